@@ -171,7 +171,7 @@ def inspect(
 ) -> list[FileInfo]:
     """What is understood of each file. An unreadable one raises nothing: see `FileInfo.error`."""
     from spanwatch.config.load import load_bridge
-    from spanwatch.config.schema import Traffic
+    from spanwatch.config.traffic_schema import Traffic
     from spanwatch.readers.finder import locate
     from spanwatch.readers.inspection import inspect_file
 

@@ -38,6 +38,13 @@ class BarStatus:
     area_loss: float = 0.0
     pits: bool = False
     kind: str = "bar"
+    damage_interval: tuple[float, float] | None = None
+    """The 90 % interval of `damage`, by resampling days. `None` if the record is too short."""
+    damage_per_year_interval: tuple[float, float] | None = None
+    """The same for `damage_per_year`."""
+    unconfirmed_damage: float | None = None
+    """What `damage` would be at the rate of the unconfirmed gauges. `None` if all are counted."""
+    unconfirmed_damage_per_year: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +61,12 @@ class SectionStatus:
     """Why the forecast could not be made or renewed."""
     checks: tuple[Check, ...] = ()
     cracking: Cracking | None = None
+    week_coverage: float | None = None
+    """The share of the week's 168 hours that the counted data has seen."""
+    days_needed: float | None = None
+    """How long the campaign must still run for a whole week and a rate that is precise enough."""
+    caveats: tuple[str, ...] = ()
+    """Why its figures cannot be taken as they stand. While there is one, no check is `met`."""
 
     @property
     def layers(self) -> list[str]:
@@ -69,6 +82,18 @@ class SetAsideTotal:
 
 
 @dataclass(frozen=True, kw_only=True)
+class GaugeVerdict:
+    """How far a gauge is believed in one stretch of time."""
+
+    start: datetime
+    end: datetime
+    verdict: str
+    """`believed`, `unconfirmed` or `not counted`."""
+    reason: str
+    """Empty where it is believed."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class GaugeStatus:
     id: str
     section: str
@@ -79,6 +104,13 @@ class GaugeStatus:
     set_aside: tuple[SetAsideTotal, ...]
     kind: str = "strain"
     stress_range_mpa: tuple[float, float] | None = None
+    verdict: str | None = None
+    """The last of `verdicts`. `None` for a thermometer, or if an earlier release assessed it."""
+    reason: str = ""
+    verdicts: tuple[GaugeVerdict, ...] = ()
+    """In order of time. Only the last 100 are listed."""
+    ratio_to_wim: float | None = None
+    """Its recent response by that which the weighed vehicles should have caused."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,6 +147,8 @@ class Alert:
     since: datetime
     """When its state or its rule last changed."""
     acknowledgement: Acknowledgement | None = None
+    unconfirmed: bool = False
+    """Whether the data cannot decide between a fault and a load. The message says why."""
 
 
 @dataclass(frozen=True, kw_only=True)

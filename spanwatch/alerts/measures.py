@@ -42,5 +42,6 @@ LEVEL_AND_MEASURES = {
     ),
     "silent": ("warning", (CONTROL_MEASUREMENT,)),
     "sensor": ("warning", (CONTROL_MEASUREMENT,)),
+    "input": ("warning", (CONTROL_MEASUREMENT,)),
     "wim_sensor": ("warning", (CONTROL_MEASUREMENT,)),
 }

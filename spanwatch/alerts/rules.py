@@ -1,11 +1,11 @@
 """The rules that hold a section's stored series against the thresholds."""
 
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
 
 from spanwatch.config.schema import BridgeFile
 from spanwatch.models.arrays import Floats
-from spanwatch.models.clock import HOUR, YEAR, spell_time, to_datetime
+from spanwatch.models.clock import HOUR, YEAR, to_datetime
 from spanwatch.models.estimates import traffic_years
 from spanwatch.models.standing import Record, Standing
 from spanwatch.models.vehicles import Vehicles
@@ -25,6 +25,7 @@ class Finding:
     message: str
     gauge: str = ""
     hours: int = 0
+    unconfirmed: bool = False
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class Evidence:
     """The vehicle that has it."""
     standing: Collection[str]
     """The rules that held at the last commit, under the same bridge file."""
+    doubts: Mapping[int, str]
+    """The hours with a counted swing that may be a fault, each with a sentence that says why."""
 
     def reaches(self, rule: str, figure: float, limit: float) -> bool:
         """An estimate wavers, so an alert on it ends only well below its threshold."""
@@ -54,10 +57,19 @@ class Evidence:
         hour = record.hours[self.section.bars.index(bar)]
         return f"in the hour from {to_datetime(int(hour) * HOUR):%Y-%m-%d %H:%M} UTC"
 
+    def with_doubt(self, finding: Finding, record: Record, bar: BarStatus) -> Finding:
+        """Mark the finding as unconfirmed, if the swing in its worst hour may be a fault."""
+        doubt = self.doubts.get(int(record.hours[self.section.bars.index(bar)]))
+        if doubt is None:
+            return finding
+        return replace(
+            finding, message=f"{finding.message} This is unconfirmed. {doubt}", unconfirmed=True
+        )
+
 
 def findings(evidence: Evidence) -> Iterator[Finding]:
     """At most one for each cause, on the bar that it concerns most."""
-    for rule in (_fatigue_limit, _damage, _yield, _overweight_axle):
+    for rule in (_fatigue_limit, _damage, _yield):
         yield from rule(evidence)
 
 
@@ -70,7 +82,8 @@ def _fatigue_limit(seen: Evidence) -> Iterator[Finding]:
             f"{seen.worst_hour(seen.so_far.largest_range_mpa, bar)}, "
             f"above its fatigue limit of {limit:.1f} MPa."
         )
-        yield Finding("fatigue_limit", seen.section.id, bar.id, size, limit, "MPa", message)
+        finding = Finding("fatigue_limit", seen.section.id, bar.id, size, limit, "MPa", message)
+        yield seen.with_doubt(finding, seen.so_far.largest_range_mpa, bar)
 
 
 def _damage(seen: Evidence) -> Iterator[Finding]:
@@ -125,18 +138,7 @@ def _yield(seen: Evidence) -> Iterator[Finding]:
         )
         hours = seen.so_far.hours_at_yield
         message += f" This has happened in {hours} different hours." * (hours > 1)
-        yield Finding("yield", seen.section.id, bar.id, stress, limit, "MPa", message, hours=hours)
-
-
-def _overweight_axle(seen: Evidence) -> Iterator[Finding]:
-    if (vehicle := seen.heaviest_axle) is None:
-        return
-    load, when = float(vehicle.loads_kn.max()), spell_time(vehicle.span_ns[0])
-    when = f"at {when}" if vehicle.speeds_m_s[0] else f"in the hour from {when}"
-    bar, limit = seen.most_damaged, seen.settings.alerts.overweight_axle_kn
-    if load > limit:
-        message = (
-            f"An axle of {load:.1f} kN crossed {when}, above {limit:g} kN. "
-            f"The most damaged bar is {bar.id}."
+        finding = Finding(
+            "yield", seen.section.id, bar.id, stress, limit, "MPa", message, hours=hours
         )
-        yield Finding("overweight_axle", seen.section.id, bar.id, load, limit, "kN", message)
+        yield seen.with_doubt(finding, seen.so_far.peak_stress_mpa, bar)

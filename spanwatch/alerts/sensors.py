@@ -11,7 +11,6 @@ from spanwatch.models.set_aside import Reason
 from spanwatch.results import SetAsideTotal
 
 _MANY_SPIKES = 500  # so many may be vehicles that the logger is too slow to follow
-_MANY_VEHICLES = 10
 
 
 @dataclass(frozen=True)
@@ -52,17 +51,3 @@ def gauge_findings(health: Health, limits: Alerts) -> Iterator[Finding]:
     last = max(total.last for total in totals)
     message = f"Gauge {gauge.id} {what}, up to {last:%Y-%m-%d %H:%M} UTC. Check the gauge."
     yield Finding("sensor", gauge.section, gauge.bar or "", *figures, message, gauge.id)
-
-
-def wim_findings(
-    section: str, sound: int, set_aside: Sequence[SetAsideTotal], limits: Alerts
-) -> Iterator[Finding]:
-    """From the last week of the station's record."""
-    rejects = sum(total.events for total in set_aside)
-    limit = max(_MANY_VEHICLES, limits.sensor_share * (sound + rejects))
-    if rejects >= limit:
-        message = (
-            f"The WIM station had {rejects:,} of its last {sound + rejects:,} vehicles set aside "
-            f"({', '.join(total.reason for total in set_aside)}). Check the station."
-        )
-        yield Finding("wim_sensor", section, "", rejects, limit, "vehicles", message)

@@ -8,7 +8,6 @@ from spanwatch.config import schema
 from spanwatch.config.beams import movement_gauge
 from spanwatch.config.layers import layers_of, prestress_of
 from spanwatch.config.roads import girder_of, road_of, slab_shear_road
-from spanwatch.models.conditioning.settings import Conditioning
 from spanwatch.models.damage import Gauge, Member
 from spanwatch.models.girder import Web
 from spanwatch.models.section import Rectangle, Section
@@ -70,24 +69,6 @@ def member_of(section: schema.Section, gauges: Sequence[schema.Gauge]) -> Member
     if any(gauge.kind != "strain" for gauge in own):  # their models are those of a cracked beam
         member = replace(member, tensile_mpa=0.0)
     return replace(member, gauges=tuple(_gauge_of(section, member, gauge) for gauge in own))
-
-
-def conditioning_of(gauge: schema.Gauge) -> Conditioning | None:
-    keys = gauge.conditioning
-    if keys is None:
-        return None
-    return Conditioning(
-        zero=keys.zero_microstrain,
-        longest_passage_s=keys.longest_passage_s,
-        stuck_s=keys.stuck_s,
-        gate=float(keys.gate_microstrain),
-        spike=float(keys.spike_microstrain),
-        step=float(keys.step_microstrain),
-        lowest=float(keys.lowest_microstrain),
-        highest=float(keys.highest_microstrain),
-        plausible=float(keys.plausible_microstrain),
-        error_codes=tuple(code * gauge.microstrain_in_unit for code in keys.error_codes),
-    )
 
 
 def _gauge_of(section: schema.Section, member: Member, keys: schema.Gauge) -> Gauge:

@@ -54,5 +54,6 @@ class Input(Table):
     date_order: Literal["day-first", "month-first"] | None = None
     rate_hz: float | None = Field(default=None, ge=1e-5, le=1e6)
     start_in_name: Annotated[str, AfterValidator(_start_pattern)] | None = None
+    triggered: bool = False
     ignore: Names = Field(default_factory=list)
     wim: WimColumns = WimColumns()

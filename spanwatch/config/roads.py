@@ -2,6 +2,7 @@
 
 from spanwatch.config import schema
 from spanwatch.config.influence_schema import Influence
+from spanwatch.config.traffic_schema import Traffic
 from spanwatch.models import influence, shear_lines
 from spanwatch.models.codes.grob_1977 import Truss
 from spanwatch.models.girder import Girder
@@ -18,7 +19,7 @@ def girder_of(section: schema.Section) -> Girder | None:
     return Girder(truss, permanent, bool(section.stirrups), keys.at_moment_peak)
 
 
-def road_of(section: schema.Section, traffic: schema.Traffic) -> Carriageway | None:
+def road_of(section: schema.Section, traffic: Traffic) -> Carriageway | None:
     """For the signal that the section's steel follows."""
     moment, shear, torsion = (
         _road(keys, traffic, effect) if keys else None
@@ -28,14 +29,14 @@ def road_of(section: schema.Section, traffic: schema.Traffic) -> Carriageway | N
     return TrussedWay.of([moment, shear, torsion], girder) if girder and shear else moment
 
 
-def slab_shear_road(section: schema.Section, traffic: schema.Traffic) -> Carriageway | None:
+def slab_shear_road(section: schema.Section, traffic: Traffic) -> Carriageway | None:
     shear = section.shear
     if shear and shear.influence and shear.resistance_kn:
         return _road(shear.influence, traffic, "shear")
     return None
 
 
-def _road(keys: Influence, traffic: schema.Traffic, effect: str) -> Carriageway:
+def _road(keys: Influence, traffic: Traffic, effect: str) -> Carriageway:
     reverse = keys.share if keys.reverse_share is None else keys.reverse_share
     lanes = frozenset(traffic.reverse_lanes)
     return Carriageway(_line(keys, effect), keys.share, reverse, lanes, keys.dynamic_factor)

@@ -16,6 +16,7 @@ from spanwatch.config.code_schema import (
     Tendons,
     Torsion,
 )
+from spanwatch.config.conditioning_schema import Conditioning
 from spanwatch.config.curve_schema import Curve, CurveName, code_of_curve
 from spanwatch.config.fields import (
     Day,
@@ -30,7 +31,9 @@ from spanwatch.config.fields import (
 from spanwatch.config.influence_schema import Influence
 from spanwatch.config.input_schema import Input
 from spanwatch.config.life_schema import BarStrength, Beam, Creep, Forecast
+from spanwatch.config.traffic_schema import Traffic
 from spanwatch.config.units import UNITS_OF_KIND, stored_per
+from spanwatch.config.verdict_schema import Verdicts
 from spanwatch.models.clock import to_ns
 from spanwatch.models.kenel.beam import tensile_strength_mpa
 
@@ -128,43 +131,6 @@ class Section(Table):
         return [code_of_curve(self.sn_curve)] if given is None else list(dict.fromkeys(given))
 
 
-class Temperature(Table):
-    column: str = Field(min_length=1)
-    microstrain_per_degree: float = Field(ge=-1000, le=1000)
-    reference_c: float = Field(default=20, ge=-60, le=100)
-
-
-_CODES_OF_EITHER_SIGN = (6999.0, 7999.0, 9999.0, 9999.9, 9999.99, 32767.0, 99999.0)
-_ERROR_CODES = [-999.0, -999.9, -999.99, -32768.0, 65535.0]
-_ERROR_CODES += [sign * code for code in _CODES_OF_EITHER_SIGN for sign in (-1, 1)]
-
-
-class Conditioning(Table):
-    drift: Literal["remove", "keep"] = "remove"
-    zero_microstrain: float | None = Field(default=None, ge=-1e6, le=1e6)
-    temperature: Temperature | None = None
-    longest_passage_s: float = Field(default=600, ge=60, le=7200)
-    gate_microstrain: float = Field(default=5, ge=0.001, le=200)
-    spike_microstrain: Positive = 20
-    step_microstrain: Positive = 20
-    stuck_s: float = Field(default=600, ge=30, le=21_600)
-    lowest_microstrain: float = Field(default=-50_000, ge=-1e6)
-    highest_microstrain: float = Field(default=50_000, le=1e6)
-    plausible_microstrain: float = Field(default=2500, ge=100, le=1e6)
-    error_codes: list[float] = Field(default=_ERROR_CODES, max_length=100)
-
-    @model_validator(mode="after")
-    def _agrees(self) -> Self:
-        if self.drift == "keep" and self.zero_microstrain is None:
-            cause = 'is missing; drift = "keep" needs the reading under the permanent moment'
-            raise WrongKeyError("zero_microstrain", cause)
-        if self.drift == "remove" and self.zero_microstrain is not None:
-            raise WrongKeyError("zero_microstrain", 'belongs to drift = "keep"')
-        if self.highest_microstrain <= self.lowest_microstrain:
-            raise WrongKeyError("highest_microstrain", "must lie above lowest_microstrain")
-        return self
-
-
 def _switch_or_table(value: object) -> object:
     if not isinstance(value, bool | dict | Conditioning | None):
         raise ValueError(f"found {value!r:.60}; write true, false or a table")
@@ -236,15 +202,6 @@ class Gauge(Table):
         return self
 
 
-class Traffic(Table):
-    growth_per_year: float = Field(default=0, ge=-0.1, le=0.2)
-    reverse_lanes: list[int] = Field(default_factory=list)
-    longest_headway_hours: float = Field(default=3, ge=1, le=1000)
-    heaviest_axle_kn: Positive = 500
-    fastest_kmh: Positive = 250
-    gross_tolerance: float = Field(default=0.1, gt=0, le=10)
-
-
 class BridgeFile(Table):
     id: Id
     name: str = Field(default="", max_length=500)
@@ -253,6 +210,7 @@ class BridgeFile(Table):
     traffic: Traffic = Traffic()
     input: Input = Input()
     alerts: Alerts = Alerts()
+    verdicts: Verdicts = Verdicts()
     forecast: Forecast = Forecast()
     sections: list[Section] = Field(min_length=1)
     gauges: list[Gauge] = Field(default_factory=list)

@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from spanwatch.config.bridge import Bridge, conditioning_of
+from spanwatch.config.bridge import Bridge
+from spanwatch.config.conditioning import conditioning_of
 from spanwatch.models.traffic import lane_without_share
 from spanwatch.objects import Place
 from spanwatch.pipelines.placement import Placement, weighed_in_its_pass

@@ -4,13 +4,11 @@ from collections.abc import Iterator, Sequence
 
 from spanwatch.config.bridge import Bridge
 from spanwatch.models.clock import HOUR, SECOND, YEAR, spell_duration
+from spanwatch.pipelines.input_faults import input_notes
 from spanwatch.pipelines.sections import SectionRecord
-from spanwatch.store import unread
 from spanwatch.store.account import Account
 
 _SHORT_RECORD_NS = 7 * 24 * HOUR  # less misses a part of the week's traffic
-_UNDER_ANY_NOISE = 1.0  # µε; a lorry in millistrain gives a fraction of it
-_SLOW_NS = SECOND // 9
 
 
 def notes(
@@ -48,31 +46,11 @@ def notes(
                 "apply today's to all of it, run its files again with --recount."
             )
     for section in sections:
-        for name, record in section.gauges.items():
-            low, high = record.source.blocks.extremes_in(
-                record.stretches[-1].last_ns // HOUR - 24, 2**62, False
-            )
-            if high - low < _UNDER_ANY_NOISE:  # else the years before need not be read
-                low, high = record.extremes()
-            if 0 < (swing := high - low) < _UNDER_ANY_NOISE:
-                yield (
-                    f'Gauge "{name}" has never moved by more than {swing:.1g} µε, so it does no '
-                    f'damage. Check that its files are in unit = "{record.settings.unit}".'
-                )
-            if (interval_ns := record.stretches[-1].interval_ns) > _SLOW_NS:
-                yield (
-                    f'Gauge "{name}" is sampled at {SECOND / interval_ns:.3g} Hz, which can miss '
-                    "the peak of a passing vehicle. Its damage may be too low."
-                )
+        for record in section.gauges.values():
+            yield from record.notes()
     for name in stored:
         yield f'The bridge file no longer has gauge "{name}". Its stored data is left out.'
-    if not bridge.roads and len(account.vehicles):
-        yield "No section has an influence line, so the stored vehicles add no damage."
-    if count := unread.count(account.db, settings.id):
-        yield (
-            f"Files or messages that `watch` could not read: {count:,}. "
-            "`spanwatch export --table unread` lists them."
-        )
+    yield from input_notes(account, bridge)
 
 
 def _on_events(section: SectionRecord) -> Iterator[str]:

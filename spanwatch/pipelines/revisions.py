@@ -7,10 +7,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from spanwatch.config.bridge import Bridge
+from spanwatch.config.conditioning_schema import Conditioning
 from spanwatch.config.fields import hint
 from spanwatch.config.history import EventError, histories_of
 from spanwatch.config.roads import girder_of
-from spanwatch.config.schema import BridgeFile, Conditioning, Gauge
+from spanwatch.config.schema import BridgeFile, Gauge
 from spanwatch.errors import BridgeFileError
 from spanwatch.models.traffic import lane_without_share
 from spanwatch.store import bookmarks, events, forecasts, records

@@ -1,10 +1,11 @@
 """Which of the stored data of a section's gauges counts, and how sound each gauge is."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from spanwatch.alerts.sensors import Health
 from spanwatch.config import schema
+from spanwatch.config.conditioning_schema import Conditioning
 from spanwatch.models.blocks import Blocks
 from spanwatch.models.clock import HOUR, SECOND
 from spanwatch.models.conditioning.witnesses import is_real, swing_in_bars
@@ -16,6 +17,8 @@ from spanwatch.store.sources import Source
 
 RECENT_HOURS = 7 * 24
 """The end of a sensor's record from which its health is judged."""
+_UNDER_ANY_NOISE = 1.0  # µε; a lorry in millistrain gives a fraction of it
+_SLOW_NS = SECOND // 9
 
 
 @dataclass
@@ -29,6 +32,8 @@ class GaugeRecord:
     """With the time of those swings that were real."""
     verdicts: dict[int, bool] = field(default_factory=dict)
     """For each hour with a swing beyond the plausible, whether it counts."""
+    doubts: dict[int, str] = field(default_factory=dict)
+    """The hours with a counted swing that may be a fault, each with a sentence that says why."""
 
     @classmethod
     def of(cls, settings: schema.Gauge, source: Source) -> "GaugeRecord":
@@ -73,6 +78,24 @@ class GaugeRecord:
             set_aside=log.totals(),
         )
 
+    def notes(self) -> Iterator[str]:
+        """Yield what a reader must know of the signal to judge its damage."""
+        low, high = self.source.blocks.extremes_in(
+            self.stretches[-1].last_ns // HOUR - 24, 2**62, False
+        )
+        if high - low < _UNDER_ANY_NOISE:  # else the years before need not be read
+            low, high = self.extremes()
+        if 0 < (swing := high - low) < _UNDER_ANY_NOISE:
+            yield (
+                f'Gauge "{self.settings.id}" has never moved by more than {swing:.1g} µε, so it does no '
+                f'damage. Check that its files are in unit = "{self.settings.unit}".'
+            )
+        if (interval_ns := self.stretches[-1].interval_ns) > _SLOW_NS:
+            yield (
+                f'Gauge "{self.settings.id}" is sampled at {SECOND / interval_ns:.3g} Hz, which can miss '
+                "the peak of a passing vehicle. Its damage may be too low."
+            )
+
     def health(self) -> Health:
         end_ns = self.stretches[-1].last_ns + self.stretches[-1].interval_ns
         recent = self.measured.within(end_ns - RECENT_HOURS * HOUR, end_ns)
@@ -109,7 +132,7 @@ def _counts(member: Member, gauges: Mapping[str, GaugeRecord], name: str, hour: 
         return swing_in_bars(member, member.responses()[name], *gauges[name].extremes_in(hour))
 
     gauge, size, witnessed = gauges[name], swing(name), []
-    plausible = (gauge.settings.conditioning or schema.Conditioning()).plausible_microstrain
+    plausible = (gauge.settings.conditioning or Conditioning()).plausible_microstrain
     when = gauge.source.set_aside.gaps(swings=True).in_hour(hour)
     for other in gauges.keys() - {name}:
         unseen_ns = when.without(gauges[other].readable.in_hour(hour)).duration_ns

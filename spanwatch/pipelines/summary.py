@@ -10,19 +10,20 @@ from spanwatch.alerts.checks import with_check_findings
 from spanwatch.alerts.life import fracture_findings, outlook_findings
 from spanwatch.alerts.patience import Patience
 from spanwatch.alerts.rules import Evidence, Finding, findings
-from spanwatch.alerts.sensors import gauge_findings, wim_findings
+from spanwatch.alerts.sensors import gauge_findings
 from spanwatch.alerts.silence import Silence
 from spanwatch.alerts.states import reconcile
 from spanwatch.alerts.trends import trend_findings
+from spanwatch.alerts.wim import overweight_findings
 from spanwatch.config.bridge import Bridge
 from spanwatch.config.schema import BridgeFile
 from spanwatch.models.arrays import Floats
 from spanwatch.models.clock import HOUR, to_datetime, to_ns
 from spanwatch.models.damage import largest_damage_under
 from spanwatch.models.standing import Standing
+from spanwatch.pipelines.input_faults import input_findings
 from spanwatch.pipelines.notes import notes
 from spanwatch.pipelines.sections import SectionRecord, record_ns
-from spanwatch.pipelines.sensors import RECENT_HOURS
 from spanwatch.pipelines.verification import gauge_statuses, notes_on_models, verified
 from spanwatch.results import BarStatus, BridgeStatus, SectionStatus
 from spanwatch.store import records
@@ -56,8 +57,11 @@ def summarise(
         rules = {alert.rule for alert in known if alert.section == member.id and not revised}
         due_ns = section.history.next_inspection_ns(settings.alerts, until_ns)
         seen = statuses[-1], standing, member.yields_mpa, until_ns, due_ns
+        doubts = {h: why for gauge in section.gauges.values() for h, why in gauge.doubts.items()}
+        evidence = Evidence(settings, *seen, axle, rules, doubts)
         own = [
-            *findings(Evidence(settings, *seen, axle, rules)),
+            *findings(evidence),
+            *overweight_findings(evidence),
             *fracture_findings(section.history),
             *outlook_findings(statuses[-1], settings.alerts),
             *trend_findings(section.trends, statuses[-1], settings, rules),
@@ -65,8 +69,7 @@ def summarise(
         found += with_check_findings(own, section.verifier, section.envelope, statuses[-1], rules)
         for health in section.health():
             found += gauge_findings(health, settings.alerts)
-    for name in list(bridge.roads)[:1]:
-        found += wim_findings(name, *log.recent(RECENT_HOURS), settings.alerts)
+    found += input_findings(account, bridge)
     silence = Silence(bridge, account.heard(), patience.listening_ns if patience else None)
     found += silence.findings({x.section for x in known if x.rule == "silent"}, to_ns(now))
     if patience:

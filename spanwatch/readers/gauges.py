@@ -8,7 +8,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from spanwatch.config.bridge import conditioning_of
+from spanwatch.config.conditioning import conditioning_of
 from spanwatch.config.schema import Gauge
 from spanwatch.models.arrays import Floats, Ints
 from spanwatch.models.clock import spell_time

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spanwatch.config.schema import Traffic
+from spanwatch.config.traffic_schema import Traffic
 from spanwatch.errors import InputError
 from spanwatch.models.arrays import Floats
 from spanwatch.models.clock import HOUR, SECOND, to_datetime

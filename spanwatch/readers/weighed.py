@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from spanwatch.config.schema import Traffic
+from spanwatch.config.traffic_schema import Traffic
 from spanwatch.models.arrays import Flags, Floats, Ints
 from spanwatch.models.clock import HOUR
 from spanwatch.models.set_aside import Reason

@@ -1,4 +1,4 @@
-"""The hourly blocks of one source, in the ledger. `schema.sql` explains their parts."""
+"""The hourly blocks of one source, in the ledger. `schema/cycles.sql` explains their parts."""
 
 import math
 from collections.abc import Collection, Mapping

@@ -13,7 +13,7 @@ from pathlib import Path
 from spanwatch.errors import StoreError
 from spanwatch.store import migrations
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 FILE_NAME = "ledger.sqlite"
 _APPLICATION_ID = 0x53504E57  # "SPNW"
 _WAIT_SECONDS = 600

@@ -14,11 +14,12 @@ if TYPE_CHECKING:
 def statements() -> Iterator[str]:
     """Those that make a ledger of today's format."""
     statement = ""
-    for line in files(__package__).joinpath("schema.sql").read_text("utf-8").splitlines(True):
-        statement += line
-        if complete_statement(statement):
-            yield statement
-            statement = ""
+    for name in ("cycles.sql", "vehicles.sql", "ledger.sql"):
+        for line in (files(__package__) / "schema" / name).read_text("utf-8").splitlines(True):
+            statement += line
+            if complete_statement(statement):
+                yield statement
+                statement = ""
 
 
 def _from_1(db: "Database") -> None:
@@ -53,9 +54,14 @@ def _from_1(db: "Database") -> None:
 
 
 def _add_tables(db: "Database") -> None:
-    """Formats 3 and 4 only add tables, which an older Spanwatch would ignore or leave wrong."""
+    """Formats 3 to 5 only add tables, which an older Spanwatch would ignore or leave wrong."""
     for statement in statements():
         db.execute(statement)
 
 
-FROM_FORMAT: dict[int, Callable[["Database"], None]] = {1: _from_1, 2: _add_tables, 3: _add_tables}
+FROM_FORMAT: dict[int, Callable[["Database"], None]] = {
+    1: _from_1,
+    2: _add_tables,
+    3: _add_tables,
+    4: _add_tables,
+}

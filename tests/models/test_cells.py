@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spanwatch.config import schema
-from spanwatch.config.bridge import conditioning_of
+from spanwatch.config.conditioning import conditioning_of
 from spanwatch.models.conditioning.cells import CALM, LEVEL, Samples, reduce
 from spanwatch.models.order import ranked
 from tests.support import reference

@@ -1,0 +1,14 @@
+"""The keys under `[traffic]`. `docs/bridge-file.md` explains each."""
+
+from pydantic import Field
+
+from spanwatch.config.fields import Positive, Table
+
+
+class Traffic(Table):
+    growth_per_year: float = Field(default=0, ge=-0.1, le=0.2)
+    reverse_lanes: list[int] = Field(default_factory=list)
+    longest_headway_hours: float = Field(default=3, ge=1, le=1000)
+    heaviest_axle_kn: Positive = 500
+    fastest_kmh: Positive = 250
+    gross_tolerance: float = Field(default=0.1, gt=0, le=10)
