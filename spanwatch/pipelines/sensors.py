@@ -80,6 +80,7 @@ class GaugeRecord:
 
     def notes(self) -> Iterator[str]:
         """Yield what a reader must know of the signal to judge its damage."""
+        name = self.settings.id
         low, high = self.source.blocks.extremes_in(
             self.stretches[-1].last_ns // HOUR - 24, 2**62, False
         )
@@ -87,12 +88,12 @@ class GaugeRecord:
             low, high = self.extremes()
         if 0 < (swing := high - low) < _UNDER_ANY_NOISE:
             yield (
-                f'Gauge "{self.settings.id}" has never moved by more than {swing:.1g} µε, so it does no '
+                f'Gauge "{name}" has never moved by more than {swing:.1g} µε, so it does no '
                 f'damage. Check that its files are in unit = "{self.settings.unit}".'
             )
         if (interval_ns := self.stretches[-1].interval_ns) > _SLOW_NS:
             yield (
-                f'Gauge "{self.settings.id}" is sampled at {SECOND / interval_ns:.3g} Hz, which can miss '
+                f'Gauge "{name}" is sampled at {SECOND / interval_ns:.3g} Hz, which can miss '
                 "the peak of a passing vehicle. Its damage may be too low."
             )
 
