@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 def record_event(
     kind: EventKind,
-    date: dt.date | str,
+    date: dt.date | str | None = None,
     *,
     bridge: str | None = None,
     section: str | None = None,
@@ -50,18 +50,19 @@ def record_event(
     """Record what happened, and reassess the stored history. `docs/events.md` has each kind's keys.
 
     The only bridge, and its only section, need no name. Among `bars`, a layer stands for all of
-    its own. Without `renew`, the forecast stays outdated until `renew_forecasts`.
+    its own. Without `renew`, the forecast stays outdated until `renew_forecasts`. Only a
+    `confirmed-gauge` may leave out its date.
     """
-    from spanwatch.config.event_checks import moment_of
+    from spanwatch.config.event_checks import date_of_event, moment_of
     from spanwatch.pipelines.recording import record
     from spanwatch.store.ledger import open_ledger
 
-    def make(number: int, settings: "BridgeFile") -> Event:
+    def make(number: int, settings: "BridgeFile", data_until: dt.datetime | None) -> Event:
         return Event(
             id=number,
             bridge=settings.id,
             kind=kind,
-            date=moment_of(date, settings),
+            date=date_of_event(kind, date, settings, data_until),
             recorded_at=dt.datetime.now(dt.UTC),
             section=section or "",
             by=printable(by.strip()),

@@ -5,7 +5,14 @@ from datetime import datetime
 from typing import Literal
 
 EventKind = Literal[
-    "inspection", "broken-bar", "corrosion", "repair", "added-bars", "replaced-gauge", "restriction"
+    "inspection",
+    "broken-bar",
+    "corrosion",
+    "repair",
+    "added-bars",
+    "replaced-gauge",
+    "confirmed-gauge",
+    "restriction",
 ]
 
 

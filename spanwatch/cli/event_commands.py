@@ -196,6 +196,23 @@ def restriction(
     return {"weight_limit_t": weight_limit, "closed_lanes": close_lane or ()}
 
 
+def confirmed_gauge(
+    gauge: Annotated[str, Argument(help="The gauge's id.")],
+    by: Annotated[str, Option(help="Who checked it.", metavar="NAME")],
+    note: Annotated[str, Option("--note", "--reason", help="Why it is known to read truly.")],
+    date: Annotated[
+        str | None,
+        Option("--date", help="When it was checked.", metavar="DATE", show_default="now"),
+    ] = None,
+    bridge: OneBridge = None,
+) -> dict[str, Any]:
+    """A gauge that an engineer has checked, so that its unconfirmed readings are believed."""
+    return {"gauge": gauge, "by": by, "note": note, "date": date, "bridge": bridge}
+
+
+_command(functools.partial(event_api.record_event, "confirmed-gauge"), confirmed_gauge)
+
+
 def withdraw(
     number: Annotated[int, Argument(help="The event's id.", metavar="ID")],
     by: Annotated[str, Option(help="Who withdraws it.", metavar="NAME")],

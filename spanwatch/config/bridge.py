@@ -72,12 +72,13 @@ def member_of(section: schema.Section, gauges: Sequence[schema.Gauge]) -> Member
 
 
 def _gauge_of(section: schema.Section, member: Member, keys: schema.Gauge) -> Gauge:
+    sign = -1 if keys.inverted else 1
     if keys.kind != "strain":
         gauge = movement_gauge(section, member, keys)
     elif layer := member.layer_of(keys.bar):
         factor = layer.factors[layer.bars.index(keys.bar or "")]
-        gauge = Gauge(keys.id, layer.depth_mm, factor, keys.bar)
+        gauge = Gauge(keys.id, layer.depth_mm, sign * factor, keys.bar)
     else:
-        gauge = Gauge(keys.id, keys.depth_mm or 0.0, keys.factor or 1.0, None)
+        gauge = Gauge(keys.id, keys.depth_mm or 0.0, sign * (keys.factor or 1.0), None)
     levelled = keys.conditioning is not None and keys.conditioning.drift == "remove"
     return replace(gauge, sees_restraint=not levelled)

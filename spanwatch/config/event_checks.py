@@ -17,6 +17,7 @@ _NEEDS_AND_TAKES = {
     "repair": ("bars", ""),
     "added-bars": ("layer count diameter_mm depth_mm", ""),
     "replaced-gauge": ("gauge", "factor bars"),
+    "confirmed-gauge": ("gauge", ""),
     "restriction": ("", "weight_limit_t closed_lanes"),
 }
 _OF_ANY = "id bridge kind date recorded_at section by note"
@@ -50,6 +51,16 @@ def moment_of(given: date | str, settings: BridgeFile) -> datetime:
     return moment.astimezone(zone) if moment.tzinfo else moment.replace(tzinfo=zone)
 
 
+def date_of_event(
+    kind: str, given: date | str | None, settings: BridgeFile, data_until: datetime | None
+) -> datetime:
+    """Read an event's date. Only a confirmation has a default: now, or the data's later end."""
+    if given is None and kind != "confirmed-gauge":
+        raise ValueError("date is missing")
+    now = datetime.now(UTC)
+    return moment_of(max(now, data_until or now) if given is None else given, settings)
+
+
 def completed(
     event: Event, settings: BridgeFile, others: Sequence[Event], data_until: datetime | None
 ) -> Event:
@@ -70,6 +81,8 @@ def completed(
         event = replace(event, section=name, bars=tuple(dict.fromkeys(bars)))
     if event.kind == "replaced-gauge" and len(event.bars) > 1:
         raise ValueError("a gauge sits on one bar")
+    if event.kind == "confirmed-gauge":
+        _check_confirmation(event, settings)
     event = replace(event, summary=f"{'; '.join(_clauses(event))}.")
     for other in others:
         if replace(event, id=other.id, recorded_at=other.recorded_at) == other:
@@ -97,6 +110,19 @@ def _check_fields(event: Event) -> None:
         raise ValueError("give the loss of area, or pits. Rust on the surface costs no life")
     if max(len(event.by), len(event.note)) > _LONGEST_TEXT:
         raise ValueError(f"a name or a note has at most {_LONGEST_TEXT:,} characters")
+
+
+def _check_confirmation(event: Event, settings: BridgeFile) -> None:
+    if not event.by or not event.note.strip():
+        raise ValueError(
+            "a confirmation needs the name of the person who checked the gauge, and a note that "
+            "says why it reads truly"
+        )
+    kinds = {gauge.id: gauge.kind for gauge in settings.gauges if gauge.section == event.section}
+    if event.gauge not in kinds:
+        raise ValueError(f'section "{event.section}" has no gauge "{event.gauge}"')
+    if kinds[event.gauge] == "temperature":
+        raise ValueError(f'gauge "{event.gauge}" is a thermometer, which needs no confirmation')
 
 
 def _check_dates(event: Event, settings: BridgeFile, data_until: datetime | None) -> None:
@@ -153,6 +179,8 @@ def _clauses(event: Event) -> Iterator[str]:
             yield f"Layer {event.layer} added: {size}"
         case "replaced-gauge":
             yield f"Gauge {event.gauge} replaced" + f", now on bar {bars}" * bool(bars)
+        case "confirmed-gauge":
+            yield f"Gauge {event.gauge} confirmed to read truly"
         case _:
             rules = [f"weight limit {event.weight_limit_t:g} t"] if event.weight_limit_t else []
             rules += [f"lane {lane} closed" for lane in event.closed_lanes]

@@ -24,7 +24,16 @@ from spanwatch.models.spans import Spans
 
 _NEVER = Spans.of([])
 _RUST_STEPS = 4  # from the onset to the finding, each with the loss at its end
-_ORDER = "added-bars", "corrosion", "inspection", "broken-bar", "repair", "replaced-gauge"
+_ORDER = (
+    "added-bars",
+    "corrosion",
+    "inspection",
+    "broken-bar",
+    "repair",
+    "replaced-gauge",
+    "confirmed-gauge",
+    "restriction",
+)
 """Within one hour, whatever the order in which they were recorded."""
 
 
@@ -122,8 +131,7 @@ def histories_of(bridge: Bridge, events: Sequence[Event]) -> dict[str, History]:
 
 def _in_force(events: Iterable[Event], section: str) -> list[Event]:
     own = (each for each in events if each.section in ("", section) and not each.withdrawal)
-    order = (*_ORDER, "restriction")
-    return sorted(own, key=lambda each: (hour_of(each.date), order.index(each.kind), each.id))
+    return sorted(own, key=lambda each: (hour_of(each.date), _ORDER.index(each.kind), each.id))
 
 
 def _with_layers(keys: schema.Section, events: Iterable[Event]) -> schema.Section:
@@ -272,11 +280,11 @@ class _State:
         if self.keys.sn_curve == "din-1045-1":
             member = member.corroding(corroding)
         factors = dict(zip(member.bars, (x for y in member.layers for x in y.factors), strict=True))
-        gauges = [
-            replace(each, factor=factors.get(each.bar or "", each.factor) * self.gains[each.id])
-            for each in member.gauges
-            if each.id in self.gains
-        ]
+        gauges = []
+        for gauge in member.gauges:
+            if gauge.id in self.gains:
+                factor = math.copysign(factors.get(gauge.bar or "", gauge.factor), gauge.factor)
+                gauges.append(replace(gauge, factor=factor * self.gains[gauge.id]))
         seeing = (each for each in gauges if _sees(replace(member, gauges=(each,))))
         return replace(member, gauges=tuple(seeing))
 

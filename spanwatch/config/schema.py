@@ -138,7 +138,7 @@ def _switch_or_table(value: object) -> object:
 
 
 _NOT_OF_KIND = {
-    "strain": ("crack_spacing_mm", "inverted"),
+    "strain": ("crack_spacing_mm",),
     "crack": ("bar",),
     "deflection": ("bar", "depth_mm", "crack_spacing_mm"),
     "temperature": ("bar", "factor", "crack_spacing_mm", "inverted", "conditioning"),

@@ -58,6 +58,7 @@ class Gauge:
     id: str
     depth_mm: float
     factor: float
+    """Its reading as a multiple of the section's strain at its depth. Negative if inverted."""
     bar: str | None
     kind: str = "strain"
     """A `crack` opens with the strain at its depth. A `deflection` is `factor` × the moment."""

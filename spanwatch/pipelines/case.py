@@ -73,7 +73,8 @@ class Case:
         measured = np.array([bar.measured_damage for bar in status.bars])
         estimate = section.estimate(settings, measured, until_ns)
         assert estimate
-        now = max([-(-until_ns // HOUR), *(hour_of(each.date) for each in history.events)])
+        hours = [hour_of(x.date) for x in history.events if x.kind != "confirmed-gauge"]
+        now = max([-(-until_ns // HOUR), *hours])
         opened_ns = first_ns if settings.opened_ns is None else min(settings.opened_ns, first_ns)
         times = opened_ns, until_ns, now * HOUR, covered_ns
         return cls(bridge, section.history, status, loads, estimate, *times)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from datetime import datetime
 
 from spanwatch.config.event_checks import completed
 from spanwatch.config.history import EventError
@@ -21,18 +22,17 @@ from spanwatch.transforms.step import in_place
 def record(
     db: Database,
     bridge: str | None,
-    make: Callable[[int, BridgeFile], Event],
+    make: Callable[[int, BridgeFile, datetime | None], Event],
     progress: Progress | None,
 ) -> EventResult:
-    """`make` gives the event with this id."""
+    """`make` gives the event, from its id, the settings and the end of the data."""
     with writing(db):
         before = records.one_status(db, bridge)
         keeper = _keeper_of(db, before)
         settings, others = keeper.bridge.settings, events.of_bridge(db, before.id)
         try:
-            event = completed(
-                make(events.next_id(db), settings), settings, others, before.data_until
-            )
+            given = make(events.next_id(db), settings, before.data_until)
+            event = completed(given, settings, others, before.data_until)
         except ValueError as error:
             raise SpanwatchError(f"nothing was recorded: {error}") from None
         return _commit(keeper, before, event, progress)

@@ -199,6 +199,43 @@ def test_a_replaced_gauge_counts_again_on_its_new_bar_with_its_own_factor(site):
     assert result.bridge.sections[0].covered_hours == close_to(200 / 3600)
 
 
+@pytest.mark.parametrize("place", ['bar = "lower-1"', "depth_mm = 0"])
+def test_an_inverted_strain_gauge_gives_the_same_account_through_events(site, place):
+    sign, found = (1 if "bar" in place else -0.25), []
+    for key, wiring in [("", 1), ("\ninverted = true", -1)]:
+        bridge = edited(STRAIN_BRIDGE, 'bar = "lower-1"', place + key)
+        site.new_store().run(bridge, *(passage(n, S1=800 * sign * wiring) for n in range(4)))
+        record(site, "broken-bar", "2026-03-02T09:00", bars="lower-7")
+        result = record(site, "replaced-gauge", gauge="S1", factor=0.8)
+        found.append([(x.damage, x.peak_stress_mpa) for x in bars_of(result).values()])
+    assert np.array(found[1]) == close_to(np.array(found[0]))
+    assert found[0][0][0] > 0
+
+
+def test_a_confirmed_gauge_needs_a_name_and_a_reason_and_changes_no_figure(site):
+    before = site.run(STRAIN_BRIDGE, passage(0, S1=800)).bridge
+    who = {"gauge": "S1", "by": "Ueli", "note": "Load test"}
+    for wrong, message in [
+        ({"by": " "}, "needs the name"),
+        ({"note": " "}, "needs the name"),
+        ({"gauge": "S2"}, 'no gauge "S2"'),
+        ({"gauge": "S2", "section": "midspan"}, 'no gauge "S2"'),
+    ]:
+        with pytest.raises(SpanwatchError, match=message):
+            record(site, "confirmed-gauge", **who | wrong)
+    with pytest.raises(SpanwatchError, match="date is missing"):
+        record(site, "inspection", None)
+    result = record(site, "confirmed-gauge", None, **who)
+    assert result.event.date >= max(before.data_until, before.assessed_at)
+    assert measured(result.bridge) == close_to(measured(before))
+    arguments = "S1", "--by", "Vreni", "--reason", "Shunt", "--store", site.store
+    done = site.command("event", "confirmed-gauge", *arguments)
+    assert "Gauge S1 confirmed to read truly" in done.stdout, done.stderr
+    spanwatch.withdraw_event(2, by="Vreni", reason="Other gauge", store=site.store, renew=False)
+    listed = spanwatch.list_events(store=site.store)
+    assert [(x.note, bool(x.withdrawal)) for x in listed] == [("Load test", False), ("Shunt", True)]
+
+
 def test_cracks_that_an_inspection_finds_make_the_section_cracked(site):
     bridge = edited(STRAIN_BRIDGE, "tensile_mpa = 0", "tensile_mpa = 9")
     assert not site.run(bridge, passage(0, S1=20)).bridge.sections[0].cracked
