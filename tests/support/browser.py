@@ -27,8 +27,8 @@ _NAME = "chromium-headless-shell"
 _UNPACKED = servers.TOOLS / _NAME
 
 
-def _packages_missing():
-    """Those that apt would install with Chromium on this machine."""
+def _libraries_missing():
+    """List the libraries that apt would install with Chromium on this machine."""
     if _UNPACKED.is_dir() or not shutil.which("apt-get"):
         return []
     (servers.TOOLS / "lists" / "partial").mkdir(parents=True, exist_ok=True)
@@ -36,14 +36,18 @@ def _packages_missing():
     options = {"capture_output": True, "text": True, "timeout": 300}
     subprocess.run([*apt, "-qq", "-o", "Acquire::Retries=3", "update"], **options)
     plan = subprocess.run([*apt, "-s", "--no-install-recommends", "install", _NAME], **options)
-    return re.findall(r"^Inst (chromium-common|lib(?!c6)\S+)", plan.stdout, re.MULTILINE)
+    return re.findall(r"^Inst (lib(?!c6)\S+)", plan.stdout, re.MULTILINE)
 
 
 def _chromium():
     if found := shutil.which(_NAME):
         return found, dict(os.environ)
-    path = servers.program(_NAME, _NAME, *_packages_missing(), place="lib/chromium")
-    folders = sorted({str(each.parent) for each in _UNPACKED.rglob("lib*.so*")})
+    # The shell reads its data files from its own folder, so an installed chromium-common is no use.
+    if _UNPACKED.is_dir() and not (_UNPACKED / "usr/lib/chromium/icudtl.dat").exists():
+        shutil.rmtree(_UNPACKED)
+    packages = _NAME, "chromium-common", *_libraries_missing()
+    path = servers.program(_NAME, *packages, place="lib/chromium")
+    folders = sorted({str(library.parent) for library in _UNPACKED.rglob("lib*.so*")})
     return path, os.environ | {"LD_LIBRARY_PATH": ":".join(folders)}
 
 
