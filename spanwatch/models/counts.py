@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from spanwatch.models.blocks import Blocks
+from spanwatch.models.observations import Observation
 from spanwatch.models.set_aside import SetAside
 
 
@@ -13,9 +14,11 @@ class Counts:
     doubtful: dict[int, Blocks] = field(default_factory=dict)
     """By hour: swings so large that they count only if the gauges around agree."""
     set_aside: list[SetAside] = field(default_factory=list)
+    observations: list[Observation] = field(default_factory=list)
 
     def add(self, other: "Counts") -> None:
         for ours, theirs in ((self.sound, other.sound), (self.doubtful, other.doubtful)):
             for hour, blocks in theirs.items():
                 ours[hour] = Blocks.merge([ours[hour], blocks]) if hour in ours else blocks
         self.set_aside += other.set_aside
+        self.observations += other.observations

@@ -10,6 +10,7 @@ from spanwatch.models.blocks import Blocks
 from spanwatch.models.clock import HOUR, SECOND
 from spanwatch.models.conditioning.witnesses import is_real, swing_in_bars
 from spanwatch.models.damage import Member
+from spanwatch.models.observations import Kind, ZeroStep
 from spanwatch.models.spans import Spans
 from spanwatch.models.tally import Stretch
 from spanwatch.results import GaugeStatus
@@ -62,6 +63,15 @@ class GaugeRecord:
     def extremes_in(self, hour: int) -> tuple[float, float]:
         return self.source.blocks.extremes_in(hour, hour, with_doubtful=True)
 
+    def steps(self) -> list[ZeroStep]:
+        """Return the gauge's zero steps, in order of time."""
+        described = {
+            step.start_ns: ZeroStep(step.start_ns, step.size, step.detail)
+            for step in self.source.observations.of_kind(Kind.STEP)
+        }
+        times = self.source.set_aside.step_times()
+        return [described.get(time_ns) or ZeroStep(time_ns, None, None) for time_ns in times]
+
     def status(self, until_ns: int) -> GaugeStatus:
         log = self.source.set_aside
         sound_ns = max(0, self.covered.duration_ns - log.brief_ns())
@@ -97,12 +107,19 @@ class GaugeRecord:
                 "the peak of a passing vehicle. Its damage may be too low."
             )
 
+    def _recent_from_ns(self) -> int:
+        """Return when the last week of measured data began, however many gaps lie in it."""
+        starts, ends = self.measured.starts[::-1], self.measured.ends[::-1]
+        spare_ns = (ends - starts).cumsum() - RECENT_HOURS * HOUR
+        span = int(spare_ns.searchsorted(0))
+        return int(starts[span] + spare_ns[span]) if span < len(starts) else 0
+
     def health(self) -> Health:
-        end_ns = self.stretches[-1].last_ns + self.stretches[-1].interval_ns
-        recent = self.measured.within(end_ns - RECENT_HOURS * HOUR, end_ns)
+        since_ns = self._recent_from_ns()
+        recent = self.measured.within(since_ns, 2**62)
         lost = recent.without(self.covered)
         longest_ns = int((lost.ends - lost.starts).max(initial=0))
-        totals = self.source.set_aside.totals(end_ns // HOUR - RECENT_HOURS)
+        totals = self.source.set_aside.totals(since_ns // HOUR)
         return Health(self.settings, recent.duration_ns / SECOND, longest_ns / SECOND, totals)
 
 

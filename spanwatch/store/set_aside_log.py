@@ -65,6 +65,11 @@ class SetAsideLog:
         query = "SELECT start_ns FROM set_aside WHERE source = ? AND lifted"
         return {start_ns // HOUR for (start_ns,) in self.db.execute(query, [self.source])}
 
+    def step_times(self) -> list[int]:
+        query = "SELECT start_ns FROM set_aside WHERE source = ? AND reason = ? ORDER BY 1"
+        values = [self.source, Reason.ZERO_STEP]
+        return self._kept("steps", lambda: [ns for (ns,) in self.db.execute(query, values)])
+
     def brief_ns(self) -> int:
         query = "SELECT total(lost_ns) FROM set_aside WHERE source = ? AND NOT is_gap"
         return self._kept("brief", lambda: int(self.db.execute(query, [self.source]).fetchone()[0]))

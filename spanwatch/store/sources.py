@@ -18,12 +18,14 @@ from spanwatch.models.conditioning.edges import Edges
 from spanwatch.models.conditioning.recall import Recall
 from spanwatch.models.conditioning.settings import Conditioning
 from spanwatch.models.counting import NO_RESIDUE, Residue
+from spanwatch.models.counts import Counts
 from spanwatch.models.tally import Stretch, Tally, chains, provisional, taken
 from spanwatch.store.blocks_codec import Row
 from spanwatch.store.codec import pack, unpack
 from spanwatch.store.held_edges import HeldEdges
 from spanwatch.store.hourly_blocks import FINAL, OPEN, HourlyBlocks
 from spanwatch.store.ledger import Database
+from spanwatch.store.observation_log import ObservationLog
 from spanwatch.store.open_cycles import OpenCycles
 from spanwatch.store.set_aside_log import SetAsideLog
 
@@ -39,6 +41,7 @@ class Source:
     def __init__(self, db: Database, number: int, kind: Kind, taken_as: dict[str, Any]) -> None:
         self.db, self.id, self.taken_as = db, number, taken_as
         self.blocks, self.set_aside = HourlyBlocks(db, number), SetAsideLog(db, number)
+        self.observations = ObservationLog(db, number)
         fine_from = FINE_FROM_MICROSTRAIN if kind == "gauge" else FINE_FROM_KNM
         self._open, self._edges = OpenCycles(self.blocks, fine_from), HeldEdges(db, number)
         self._last_put: tuple[int, Edges | None, Recall] = 0, None, Recall()
@@ -77,6 +80,7 @@ class Source:
             for hour, blocks in by_hour.items():
                 self.blocks.add(hour, FINAL, blocks, bool(doubtful))
         changed |= touched.counts.sound.keys() | self.set_aside.add(FINAL, touched.counts.set_aside)
+        changed |= self.observations.add(FINAL, touched.counts.observations)
         for first_ns in gone - {stretch.first_ns for stretch in touched.stretches}:
             changed |= self._delete(first_ns)
         for stretch in touched.stretches:
@@ -174,7 +178,12 @@ class Source:
         counts, residue = provisional(stretch, how, recall)
         self._put(replace(stretch, residue=residue))
         self._last_put = first_ns, stretch.edges, recall
+        return self._replace_part(first_ns, counts)
+
+    def _replace_part(self, first_ns: int, counts: Counts) -> set[int]:
+        """Store what the edges of a stretch add, and return the hours that have changed."""
         changed = self.blocks.replace(first_ns, counts.sound, counts.doubtful)
+        changed |= self.observations.replace(first_ns, counts.observations)
         return changed | self.set_aside.replace(first_ns, counts.set_aside)
 
     def _put(self, stretch: Stretch) -> None:
@@ -189,7 +198,7 @@ class Source:
         query = "DELETE FROM stretches WHERE source = ? AND first_ns = ?"
         self.db.execute(query, [self.id, first_ns])
         self._edges.delete(first_ns)
-        return self.blocks.replace(first_ns, {}) | self.set_aside.replace(first_ns, [])
+        return self._replace_part(first_ns, Counts())
 
 
 def _times_of(stretches: Iterable[Stretch]) -> Ints:

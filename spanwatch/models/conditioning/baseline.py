@@ -9,6 +9,7 @@ _MINUTE = 6  # cells
 _CREEP = 4.0  # µε a cell. Slower change is drift; a daily swing of ±200 µε has 0.15
 _AT_REST = 10.0  # µε from the fitted line
 _SUDDEN = 20.0  # µε: a change of the baseline that drift does not explain
+_UNMISTAKABLE = 400.0  # µε: a shift whose sharpest part is not that of a passing axle
 HELD = 3 * _MINUTE
 
 
@@ -44,7 +45,9 @@ def zero_step_fits(index: Ints, level: Floats, jump: Floats, reach: int, least: 
         old = _median_of(level, max(start, cell - 3), cell)
         new = _median_of(level, cell + 1, min(end, cell + 4))
         shift, after_hole = new - old, jump[cell] == np.inf
-        if abs(shift) < least or not (after_hole or jump[cell] / shift > 0.3):
+        # A logger's filter spreads a step over some samples.
+        share = 0.15 if abs(shift) > _UNMISTAKABLE else 0.3
+        if abs(shift) < least or not (after_hole or jump[cell] / shift > share):
             continue
         if (level[cell + 1] - level[cell - 1]) / shift < 0.75:  # it happens in another cell
             continue

@@ -98,6 +98,20 @@ class Cells:
     def own_extremes(self) -> tuple[Floats, Floats]:
         return self.extremes(self.points)
 
+    @cached_property
+    def ranges(self) -> Floats:
+        low, high = self.own_extremes
+        return high - low
+
+    @cached_property
+    def levels(self) -> Floats:
+        """The mean of each cell's quietest tenth, without its thermal strain."""
+        return self.table[:, LEVEL] - self.table[:, THERMAL]
+
+    @cached_property
+    def after_hole(self) -> Flags:
+        return np.concatenate([[False], self.index[1:] - self.index[:-1] > 1])
+
     def extremes(self, points: Floats) -> tuple[Floats, Floats]:
         """The lowest and the highest of each cell's share of `points`."""
         firsts = self.firsts

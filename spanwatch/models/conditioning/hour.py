@@ -10,15 +10,13 @@ from spanwatch.models.conditioning import baseline
 from spanwatch.models.conditioning.cells import (
     BEFORE_JUMP,
     CALM,
-    JUMP,
-    JUMP_AT,
-    LEVEL,
     SAMPLES,
     THERMAL,
     Cells,
 )
 from spanwatch.models.conditioning.recall import Recall
 from spanwatch.models.conditioning.settings import CELL, CELLS_AN_HOUR, Conditioning
+from spanwatch.models.conditioning.steps import describe_step, find_steps
 from spanwatch.models.counting import Cycles, Residue, count_piece, finish
 from spanwatch.models.counts import Counts
 from spanwatch.models.set_aside import Reason, SetAside
@@ -49,7 +47,8 @@ def count_hour(
     points = cells.points - np.repeat(cells.table[:, THERMAL], cells.sizes)
     steps, rest = _rest(cells, own, how, recall)
     for cell in steps[own[steps]]:
-        time_ns = int(cells.index[cell]) * CELL + int(cells.table[cell, JUMP_AT])
+        counts.observations.append(step := describe_step(cells, cell, how))
+        time_ns = step.start_ns
         counts.set_aside.append(SetAside(time_ns, time_ns, Reason.ZERO_STEP, 0, 1, False))
     load = points - rest
     doubtful = own & _in_doubt(cells, load, how)
@@ -96,11 +95,7 @@ def _stuck(cells: Cells, how: Conditioning) -> Flags:
 def _rest(cells: Cells, own: Flags, how: Conditioning, recall: Recall) -> tuple[Ints, Floats]:
     """The cells with a zero step, and the baseline under each point in or near the hour."""
     index, table = cells.index, cells.table
-    level = table[:, LEVEL] - table[:, THERMAL]
-    after_hole = np.concatenate([[False], index[1:] - index[:-1] > 1])
-    jump = np.where(after_hole, np.inf, table[:, JUMP])
-    misfit = baseline.zero_step_fits(index, level, jump, how.reach, how.step)
-    steps = 1 + np.flatnonzero((misfit[1:-1] < misfit[:-2]) & (misfit[1:-1] <= misfit[2:]))
+    level, after_hole, steps = cells.levels, cells.after_hole, find_steps(cells, how)
     low, high = (each - table[:, THERMAL] for each in cells.own_extremes)
     rows, lean = np.array([level, table[:, CALM], low, high]), low + high - 2 * level
     loaded = -1.0 if (lean < -_NOISE).sum() > (lean > _NOISE).sum() + 4 else 1.0

@@ -72,3 +72,17 @@ CREATE TABLE IF NOT EXISTS set_aside (
     lifted INTEGER NOT NULL   -- 1 for a swing that the last assessment found real
 );
 CREATE INDEX IF NOT EXISTS set_aside_by_part ON set_aside (source, part);
+
+-- What conditioning has noted about a signal. `models/observations.py` explains the kinds.
+CREATE TABLE IF NOT EXISTS observations (
+    source INTEGER NOT NULL REFERENCES sources ON DELETE CASCADE,
+    part INTEGER NOT NULL,
+    kind TEXT NOT NULL,
+    start_ns INTEGER NOT NULL,
+    end_ns INTEGER NOT NULL,
+    size REAL NOT NULL,
+    detail REAL,
+    lifted INTEGER NOT NULL DEFAULT 0  -- 1 for a large step that the last assessment counted
+);
+CREATE INDEX IF NOT EXISTS observations_by_part ON observations (source, part);
+CREATE INDEX IF NOT EXISTS observations_by_kind ON observations (source, kind, start_ns);
