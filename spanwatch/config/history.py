@@ -249,19 +249,23 @@ class _State:
         self.gauges[gauge.id], self.gains[gauge.id] = gauge, event.factor or 1.0
 
     def era_from(self, hour: int) -> Era:
-        losses, pitted = dict[str, float](), set[str]()
+        losses, even_losses, pitted = dict[str, float](), dict[str, float](), set[str]()
         for event in self.events:
             if steps := [loss for since, loss in _rust_steps(event) if since <= hour]:
                 for bar in filter(lambda bar: self._is_same_bar(bar, event, hour), event.bars):
                     losses[bar] = max(losses.get(bar, 0), *steps)
-                    pitted |= {bar} if event.pits else set()
+                    if event.pits:
+                        pitted.add(bar)
+                    else:
+                        even_losses[bar] = max(even_losses.get(bar, 0), *steps)
         areas = {bar: 1 - loss for bar, loss in losses.items() if loss}
-        areas |= {bar: 0 for x in self.drawn.layers if x.id in self.absent for bar in x.bars}
+        areas |= {bar: 0.0 for x in self.drawn.layers if x.id in self.absent for bar in x.bars}
         condition = Condition(
             areas,
             {bar: 1 / pit_factor(losses[bar]) for bar in pitted},
             frozenset(self.broken),
             {bar: since * HOUR / YEAR for bar, since in self.replaced.items()},
+            {bar: 1 - even_losses.get(bar, 0.0) for bar in pitted},
         )
         later = (x for x in self.events if x.kind == "repair" and hour_of(x.date) > hour)
         retired = frozenset(bar for each in later for bar in each.bars)
@@ -290,7 +294,7 @@ class _State:
 
 
 def _sees(member: Member) -> bool:
-    """With other steel, the neutral axis may have come to lie at its gauge."""
+    """With added steel, the neutral axis may have come to lie at its gauge."""
     try:
         return bool(member.responses())
     except ValueError:

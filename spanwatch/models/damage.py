@@ -1,6 +1,7 @@
 """A monitored section with its bars and gauges, and what loads do to it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from spanwatch.models.arrays import Flags, Floats, Ints
 from spanwatch.models.codes.din_1045_1 import corroded
+from spanwatch.models.defects import Defects, Reach, cases_among
 from spanwatch.models.girder import Web
 from spanwatch.models.prestress import Prestress
 from spanwatch.models.response import Response, gauge_response, moment_response
@@ -36,6 +38,9 @@ class Layer:
     yield_mpa: float | None = None
     """Where it is not the member's."""
     corrodes: bool = False
+    defects: Defects | None = None
+    net_factors: tuple[float, ...] = ()
+    """For each bar, its whole stress at a pit as a multiple of that beside it. By default, 1."""
 
     @property
     def bars(self) -> list[str]:
@@ -47,10 +52,16 @@ class Layer:
 
     @cached_property
     def kinds(self) -> tuple[Floats, Ints]:
-        """The distinct pairs of factor and knee, by rising factor, and each bar's place in them."""
-        pairs = np.column_stack([self.factors, self.knees_mpa])
-        kinds, places = np.unique(pairs, axis=0, return_inverse=True)
-        return kinds, places.ravel()
+        """The distinct kinds of bar, with the most stressed last, and each bar's place in them.
+
+        A kind is a row of the factor in the net section, the knee, and the net factor.
+        """
+        factors = np.array(self.factors)
+        nets = np.array(self.net_factors or [1.0] * len(factors))
+        at_worst = factors * self.defects.net_factors("elsewhere") if self.defects else factors
+        rows = np.column_stack([at_worst, factors * nets, self.knees_mpa, nets])
+        kinds, places = np.unique(rows, axis=0, return_inverse=True)
+        return kinds[:, 1:].copy(), places.ravel()
 
 
 @dataclass(frozen=True)
@@ -81,6 +92,8 @@ class Member:
     prestress: Prestress | None = None
     """Its force and moment are part of the permanent ones."""
     web: Web | None = None
+    is_case: bool = False
+    """Whether it is one of another member's `cases`."""
 
     @property
     def bars(self) -> list[str]:
@@ -122,6 +135,89 @@ class Member:
             return (self,)
         return tuple(self.with_prestress(prestress.times(each)) for each in prestress.factors)
 
+    @cached_property
+    def cases(self) -> tuple["Member", ...]:
+        """The member under each way to read its defects. Its own steel has every loss as long."""
+        damaged = [number for number, layer in enumerate(self.layers) if layer.defects]
+        if self.is_case or not damaged:
+            return (self,)
+        return tuple(dict.fromkeys(map(self._case, cases_among(damaged))))
+
+    def _case(self, reaches: Mapping[int, Reach]) -> "Member":
+        layers, areas = list(self.layers), {}
+        for number, layer in enumerate(self.layers):
+            if defects := layer.defects:
+                reach = reaches[number]
+                if reach == "elsewhere":
+                    defects = replace(defects, seen_by_gauges=(0.0,) * len(layer.factors))
+                nets = tuple(defects.net_factors(reach).tolist())
+                layers[number] = replace(layer, defects=defects, net_factors=nets)
+                areas[number] = defects.stiff_areas(reach)
+        return replace(self, layers=tuple(layers), is_case=True)._with_areas(areas)
+
+    def _with_areas(self, areas: Mapping[int, Floats]) -> "Member":
+        """Give the bars of layers with defects these shares of their drawn area."""
+        layers, steel, gains = (
+            list(self.layers),
+            list(self.section.steel),
+            dict[str | None, float](),
+        )
+        for number, shares in areas.items():
+            old = layers[number]
+            assert old.defects
+            new = layers[number] = replace(old, factors=old.defects.factors_with(shares))
+            area_mm2 = old.defects.sound_mm2 * float(shares.mean())
+            steel[number] = replace(steel[number], area_mm2=area_mm2)
+            for bar, before, after in zip(old.bars, old.factors, new.factors, strict=True):
+                gains[bar] = after / before if before else 1.0
+        gauges = tuple(replace(x, factor=x.factor * gains.get(x.bar, 1.0)) for x in self.gauges)
+        return replace(self.with_steel(steel), layers=tuple(layers), gauges=gauges)
+
+    @cached_property
+    def seen_by_gauges(self) -> dict[str, float]:
+        """The share of its area that each broken bar is taken to lack where the gauges sit."""
+        return {
+            bar: share
+            for layer in self.layers
+            if layer.defects
+            for bar, share in zip(layer.bars, layer.defects.seen_by_gauges, strict=True)
+            if share
+        }
+
+    def lacking_only(self, losses: Mapping[str, float]) -> "Member":
+        """The member with no defects but these shares of its broken bars' areas."""
+        areas = {
+            number: 1 - np.array([losses.get(bar, 0.0) for bar in layer.bars])
+            for number, layer in enumerate(self.layers)
+            if layer.defects
+        }
+        if not areas:
+            return self
+        member = self._with_areas(areas)
+        layers = tuple(replace(layer, defects=None, net_factors=()) for layer in member.layers)
+        return replace(member, layers=layers)
+
+    @cached_property
+    def sound(self) -> "Member":
+        """With the area that its defects have taken."""
+        return self.lacking_only({})
+
+    def at_gauge(self, gauge: str, losses: Mapping[str, float] | None = None) -> "Member":
+        """The member that a gauge is read with: it has the fractures, and no corrosion.
+
+        `losses` takes the place of `seen_by_gauges`. Where the fractures would move the neutral
+        axis to the gauge, it is read with the sound member.
+        """
+        member = self._at_gauges if losses is None else self.lacking_only(losses)
+        with suppress(ValueError):
+            member._response_to(gauge)
+            return member
+        return self.sound
+
+    @cached_property
+    def _at_gauges(self) -> "Member":
+        return self.lacking_only(self.seen_by_gauges) if self.seen_by_gauges else self.sound
+
     def stresses_mpa(self, added: ArrayLike = 0.0) -> list[Floats]:
         """The total stress in each layer, where traffic adds this to the signal."""
         added, section = np.asarray(added, np.float64), self.section
@@ -155,9 +251,27 @@ class Member:
 
     @cached_property
     def _responses(self) -> dict[str | None, Response]:
-        traffic = self._traffic_response()
-        return {None: traffic} | {x.id: self._gauge_response(traffic, x) for x in self.gauges}
+        return {None: self._traffic_response} | {x.id: self._response_to(x.id) for x in self.gauges}
 
+    @cached_property
+    def _known_responses(self) -> dict[str, Response]:
+        return {}
+
+    def _response_to(self, name: str) -> Response:
+        """Raises `ValueError` for a gauge whose readings say nothing."""
+        if name not in self._known_responses:
+            traffic = self._traffic_response
+            if any(layer.defects for layer in self.layers):
+                response = traffic.driven_by(self.at_gauge(name)._response_to(name))
+            else:
+                response = self._gauge_response(traffic, self._gauge(name))
+            self._known_responses[name] = response
+        return self._known_responses[name]
+
+    def _gauge(self, name: str) -> Gauge:
+        return next(gauge for gauge in self.gauges if gauge.id == name)
+
+    @cached_property
     def _traffic_response(self) -> Response:
         modulus = self.section.steel_modulus_mpa
         if self.web:
@@ -190,21 +304,32 @@ class Member:
 
     def swings_read(self, gauge: Gauge, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """The cycles in µε that a gauge reads under cycles of traffic, as `Response.swings`."""
+        response, factor = self._at_place_of(gauge)
         if gauge.kind != "deflection":
-            low, high = self._seen_by(self.responses()[None], gauge).swings(
-                gauge.depth_mm, low, high
-            )
-        return 1e6 * gauge.factor * low, 1e6 * gauge.factor * high
+            low, high = response.swings(gauge.depth_mm, low, high)
+        return 1e6 * factor * low, 1e6 * factor * high
 
     def readings(self, gauge: Gauge, moments: Floats) -> Floats:
         """In µε, under these moments of traffic."""
+        response, factor = self._at_place_of(gauge)
         if gauge.kind != "deflection":
-            moments = self._seen_by(self.responses()[None], gauge).strain(gauge.depth_mm, moments)
-        return 1e6 * gauge.factor * moments
+            moments = response.strain(gauge.depth_mm, moments)
+        return 1e6 * factor * moments
+
+    def _at_place_of(self, gauge: Gauge) -> tuple[Response, float]:
+        """The response to traffic where a gauge sits, and the gauge's factor there."""
+        member = self
+        if gauge in self.gauges and any(layer.defects for layer in self.layers):
+            member = self.at_gauge(gauge.id)
+            gauge = member._gauge(gauge.id)
+        return member._seen_by(member._traffic_response, gauge), gauge.factor
 
     def moments_behind(self, gauge: str | None, signal: Floats) -> Floats:
-        """The moment in kNm that traffic adds, where a gauge has these readings."""
-        return signal if gauge is None else self.responses()[gauge].moments_behind(signal)
+        """The moment in kNm that traffic adds, where a gauge has these readings.
+
+        It is that of the sound member, so that no recorded defect makes the traffic lighter.
+        """
+        return signal if gauge is None else self.sound._response_to(gauge).moments_behind(signal)
 
     def unseen(self, gauge: str | None, restraint_knm: Floats | None) -> Floats | float:
         """What a source's signal lacks, where a temperature gradient adds this moment."""
@@ -251,5 +376,7 @@ def largest_damage_under(member: Member, response: Response, signal_range: float
         steepest = np.abs(response.in_layer(layer.id).line(layer.depth_mm)[1])
         range_mpa = member.section.steel_modulus_mpa * steepest.max() * signal_range
         as_whole = np.array(layer.factors) * layer.curve.knee_mpa / layer.knees_mpa
+        if layer.defects:
+            as_whole *= layer.defects.net_factors("elsewhere")
         parts.append(layer.curve.damage_per_cycle(range_mpa * as_whole))
     return np.concatenate(parts)

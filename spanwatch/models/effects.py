@@ -98,7 +98,7 @@ def _sum_layer(
 
     `line` is the layer's change of stress over the signal, as `Response.line` gives it. `curve`
     has both slopes, the cycles at the knee, and the change of stress below which nothing counts.
-    `kinds` has rows of a factor and a knee, and the spectrum is that of the last.
+    `kinds` has the rows of `Layer.kinds`, and the spectrum is that of the last.
     """
     (nodes, values, slopes, branches), (steep, flat, knee_cycles, floor) = line, curve
     room = 1
@@ -122,7 +122,7 @@ def _sum_layer(
         for kind in range(len(kinds)):
             factor, knee = kinds[kind, 0], kinds[kind, 1]
             if kind == 0 or floor > -np.inf:
-                least, largest = floor / max(factor, 1e-9), 0.0
+                least, largest = floor * kinds[kind, 2] / max(factor, 1e-9), 0.0
                 for i in range(used):
                     sizes[i] = abs(max(lasts[i], least) - max(firsts[i], least))
                     largest = max(largest, sizes[i])
@@ -154,7 +154,8 @@ def effect_of(member: Member, whole: Response, table: BlockTable) -> Effect:
         by_kind = np.empty((3, hours, len(kinds)))
         _sum_layer(table, line, (*numbers, floor), kinds, by_kind, classes)
         changes = modulus * response.strain(layer.depth_mm, table.extremes)
-        peaks = np.abs(permanent + changes[:, :, np.newaxis] * kinds[:, 0]).max(axis=0)
+        totals = permanent * kinds[:, 2] + changes[:, :, np.newaxis] * kinds[:, 0]
+        peaks = np.abs(totals).max(axis=0)
         by_kind[2] = peaks * (kinds[:, 0] > 0) * table.present[:, np.newaxis]
         by_layer.append(by_kind[:, :, of_bar])
     damage, largest, peak = np.concatenate(by_layer, axis=2)
@@ -164,10 +165,11 @@ def effect_of(member: Member, whole: Response, table: BlockTable) -> Effect:
 def worst_effect(
     member: Member, gauge: str | None, table: BlockTable, restraint_knm: Floats | None = None
 ) -> Effect:
-    """For each hour and bar, that of the prestress that harms it most."""
+    """For each hour and bar, that of the prestress and the case of defects that harm it most."""
     effects = [
-        effect_of(each, each.responses()[gauge], table.shifted(each.unseen(gauge, restraint_knm)))
-        for each in member.variants
+        effect_of(case, case.responses()[gauge], table.shifted(case.unseen(gauge, restraint_knm)))
+        for variant in member.variants
+        for case in variant.cases
     ]
     if len(effects) == 1:
         return effects[0]
@@ -196,7 +198,7 @@ def hourly_effect(
     shares = _shares(member, hours, loadings, effects)
     leading, first = [], 0
     for layer in member.layers:
-        leading.append(first + int(np.argmax(layer.factors)))
+        leading.append(first + int(layer.kinds[1].argmax()))
         first += len(layer.factors)
     damage, largest, peak = np.zeros((3, len(hours), first))
     spectrum = np.zeros((len(hours), len(member.layers), len(SPECTRUM_EDGES_MPA)))

@@ -8,6 +8,7 @@ import numpy as np
 from spanwatch.models.arrays import Flags
 from spanwatch.models.clock import HOUR
 from spanwatch.models.damage import Member
+from spanwatch.models.defects import Defects
 from spanwatch.models.restriction import Restriction
 
 FIRST_HOUR, LAST_HOUR = -2_000_000, 2_500_000  # before and after any date of a bridge file
@@ -25,6 +26,8 @@ class Condition:
     """Bars that carry nothing."""
     replaced: Mapping[str, float] = field(default_factory=dict)
     """The year in which a bar was last replaced. Each new year here is a new, undamaged bar."""
+    beside_pits: Mapping[str, float] = field(default_factory=dict)
+    """For each bar with pits, the share of its area beside them. `areas` has that at the pit."""
 
 
 @dataclass(frozen=True)
@@ -57,19 +60,26 @@ def pit_factor(area_loss: float) -> float:
 
 
 def in_condition(drawn: Member, condition: Condition) -> Member:
-    """A bar that carries nothing has the factor 0, and the others keep their layer's force."""
+    """Apply a condition to a member. A bar that carries nothing has the factor 0."""
     layers, steel = [], []
     for layer, part in zip(drawn.layers, drawn.section.steel, strict=True):
-        factors = np.array(layer.factors)
-        areas = np.array([condition.areas.get(bar, 1.0) for bar in layer.bars])
-        left = areas * [bar not in condition.broken for bar in layer.bars]
-        if left.any():
-            factors = factors * (
-                np.average(factors, weights=areas) / np.average(factors, weights=left)
-            )
         strengths = tuple(condition.strengths.get(bar, 1.0) for bar in layer.bars)
-        layers.append(
-            replace(layer, factors=tuple((factors * (left > 0)).tolist()), strengths=strengths)
-        )
-        steel.append(replace(part, area_mm2=part.area_mm2 * float(left.mean())))
+        areas = tuple(condition.areas.get(bar, 1.0) for bar in layer.bars)
+        broken = tuple(bar in condition.broken for bar in layer.bars)
+        factors, defects, share = layer.factors, None, 1.0
+        if not any(areas):
+            factors, share = areas, 0.0
+        elif any(broken) or min(areas) < 1:
+            defects = Defects(
+                sound_factors=layer.factors,
+                sound_mm2=part.area_mm2,
+                broken=broken,
+                areas=areas,
+                beside_pits=tuple(map(condition.beside_pits.get, layer.bars)),
+                seen_by_gauges=tuple(np.where(broken, areas, 0.0).tolist()),
+            )
+            left = defects.stiff_areas("long")
+            factors, share = defects.factors_with(left), float(left.mean())
+        layers.append(replace(layer, factors=factors, strengths=strengths, defects=defects))
+        steel.append(replace(part, area_mm2=part.area_mm2 * share))
     return replace(drawn.with_steel(steel), layers=tuple(layers))

@@ -10,6 +10,7 @@ from spanwatch.models.arrays import Floats, Ints
 from spanwatch.models.section import Section, StrainPlane
 
 _LEAST_SENSITIVITY = 0.05  # strain at a gauge, as a share of that at the extreme fibre
+_ANY_DEPTH_MM = 1000.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,14 @@ class Response:
         change = StrainPlane(self.change.top[nodes], self.change.curvature_per_mm[nodes])
         layers = {name: each.at_nodes(nodes, signal) for name, each in self.layers.items()}
         return Response(signal, change, self.permanent, self.moments[nodes], layers)
+
+    def driven_by(self, other: "Response") -> "Response":
+        """This response to the moment, for a signal that gives the moments of `other`."""
+        top = self.strain(0, other.moments)
+        curvature = (self.strain(_ANY_DEPTH_MM, other.moments) - top) / _ANY_DEPTH_MM
+        layers = {name: layer.driven_by(other) for name, layer in self.layers.items()}
+        change = StrainPlane(top, curvature)
+        return Response(other.signal, change, self.permanent, other.moments, layers)
 
     def moments_behind(self, signal: Floats) -> Floats:
         return self._moments.strain(0, signal)

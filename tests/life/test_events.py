@@ -99,8 +99,9 @@ def test_an_event_after_the_data_changes_only_the_rate(weighed):
 def test_corrosion_costs_area_and_pits_cost_strength(weighed, loss, pits, divisor):
     found = bars_of(record(weighed, "corrosion", bars="lower-1", area_loss=loss, pits=pits))
     rusty = without(0, left=1 - loss)
+    at_the_pit = per_axle(DRAWN, 0, 170 / divisor * (1 - loss))
     assert found["lower-1"].measured_damage == close_to(
-        2 * per_axle() + 2 * per_axle(rusty, 0, 170 / divisor)
+        2 * per_axle() + 2 * (at_the_pit if pits else per_axle(rusty))
     )
     assert found["lower-2"].measured_damage == close_to(2 * per_axle() + 2 * per_axle(rusty))
     assert (found["lower-1"].area_loss, found["lower-1"].pits) == (loss, pits)

@@ -1,0 +1,72 @@
+"""What corrosion and fractures have taken from a layer, and the ways to read that. They are ours.
+
+A finding does not say how far a loss reaches along the bar. A short one leaves the bar its force,
+which then acts on the net section. A long one softens the bar, and its neighbours take the force.
+A crack or two away, the layer may be as drawn. Each is a case, and a bar's worst case counts.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Literal
+
+import numpy as np
+
+from spanwatch.models.arrays import Floats
+
+Reach = Literal["long", "pits", "pitted bars", "elsewhere"]
+"""Which losses soften the layer: all; all but the pits; those of bars with no pits; or none."""
+
+
+@dataclass(frozen=True)
+class Defects:
+    """The defects of one layer. Each tuple has a value for each bar, and areas are shares."""
+
+    sound_factors: tuple[float, ...]
+    sound_mm2: float
+    """The area of the whole layer, as drawn."""
+    broken: tuple[bool, ...]
+    areas: tuple[float, ...]
+    """What corrosion has left where the bar is thinnest."""
+    beside_pits: tuple[float | None, ...]
+    """What it has left beside the pits. `None` for a bar that has none."""
+    seen_by_gauges: tuple[float, ...]
+    """The loss that a gauge's readings are taken to show already: what a fracture took."""
+
+    def stiff_areas(self, reach: Reach) -> Floats:
+        """The areas with which the bars share the layer's force."""
+        if reach == "elsewhere":
+            return np.ones(len(self.areas))
+        return self._long_areas(reach) * np.logical_not(self.broken)
+
+    def net_factors(self, reach: Reach) -> Floats:
+        """The stress in each bar's net section, as a multiple of that beside its pits."""
+        return self._long_areas("pitted bars" if reach == "elsewhere" else reach) / self.areas
+
+    def _long_areas(self, reach: Reach) -> Floats:
+        areas = np.array(self.areas)
+        for bar, beside in enumerate(self.beside_pits):
+            if beside is not None and reach != "long":
+                areas[bar] = beside if reach == "pits" else 1.0
+        return areas
+
+    def factors_with(self, areas: Floats) -> tuple[float, ...]:
+        """The bars' factors that keep the layer's force with these areas. A broken bar has 0."""
+        factors = np.array(self.sound_factors)
+        if areas.any():
+            factors *= factors.mean() / np.average(factors, weights=areas)
+        return tuple((factors * np.logical_not(self.broken)).tolist())
+
+
+def cases_among(layers: Sequence[int]) -> Iterator[dict[int, Reach]]:
+    """Yield the reach in each of the layers with defects, for each case.
+
+    A loss in one layer can relieve another, so any of them may also lie elsewhere. With many
+    layers, only the cases are taken in which none, one, all but one or all of them do.
+    """
+    counts = sorted({0, 1, len(layers) - 1, len(layers)})
+    absent: list[Collection[int]] = [x for count in counts for x in combinations(layers, count)]
+    reaches: tuple[Reach, ...] = "long", "pits", "pitted bars"
+    for elsewhere in absent:
+        for reach in reaches:
+            yield {layer: "elsewhere" if layer in elsewhere else reach for layer in layers}
