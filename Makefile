@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test check benchmarks lock
+.PHONY: demo test check campaign benchmarks lock
 
 demo: $(INSTALLED)
 	$(BIN)/spanwatch demo --store spanwatch-demo
@@ -14,6 +14,9 @@ check: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+campaign: $(INSTALLED)
+	$(BIN)/python -m validation.campaign
 
 benchmarks: $(INSTALLED)
 	$(BIN)/pip install --quiet --constraint requirements.lock --editable '.[test,bench]'

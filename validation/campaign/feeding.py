@@ -1,0 +1,108 @@
+"""The two ways into Spanwatch. No other module of the campaign calls it.
+
+`run_files` is the public `spanwatch.run`. `commit` takes arrays and files through the code that
+`watch` uses, which saves writing the logs and starting Beam.
+"""
+
+import pickle
+from collections.abc import Iterable, Sequence
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv, parquet
+
+import spanwatch
+from spanwatch.api import reading_of
+from spanwatch.config.load import load_bridge
+from spanwatch.models.sampling import Sampling
+from spanwatch.pipelines.keeper import Keeper
+from spanwatch.pipelines.revisions import put_in_force
+from spanwatch.progress import Meter
+from spanwatch.readers.finder import Location, locate
+from spanwatch.readers.gauges import GaugeReader, samples_of
+from spanwatch.readers.input_file import InputFile
+from spanwatch.results import FileReport, RunResult
+from spanwatch.store import records
+from spanwatch.store.account import Account
+from spanwatch.store.ledger import open_ledger, writing
+from spanwatch.transforms.step import in_place
+from validation.campaign.simulation import Log
+from validation.campaign.traffic import Vehicles
+
+_ARRAYS = Location(Path("arrays"))
+
+
+class Feeder:
+    """A folder with a bridge file, its inputs and its store."""
+
+    def __init__(self, folder: Path, bridge_text: str, start_ns: int) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self.folder, self.store, self._start_ns = folder, folder / "store", start_ns
+        self._bridge_file, self._numbers = folder / "bridge.toml", count(1)
+        self._bridge_file.write_text(bridge_text, encoding="utf-8")
+        self._bridge = load_bridge(self._bridge_file)
+        self._reading = reading_of(self._bridge.settings)
+
+    def write_log(self, log: Log) -> Path:
+        path = self.folder / f"strain-{next(self._numbers):03}.parquet"
+        times = pa.array(self._times_ns(log.seconds), pa.timestamp("ns", "UTC"))
+        table = pa.table({"time": times, **log.microstrain})
+        parquet.write_table(
+            table, path, compression="none", use_dictionary=False, write_statistics=False
+        )
+        return path
+
+    def write_vehicles(self, vehicles: Vehicles) -> Path:
+        path = self.folder / f"wim-{next(self._numbers):03}.csv"
+        columns = {
+            "time": pa.array(self._times_ns(vehicles.seconds) // 10**6, pa.timestamp("ms")),
+            "lane": vehicles.lanes,
+            "speed_kmh": (3.6 * vehicles.speeds_m_s).round(2),
+        }
+        for number, loads in enumerate(vehicles.loads_kn.T, 1):
+            columns[f"load_{number}_kn"] = loads.round(1)
+        for number, spacings in enumerate(vehicles.spacings_m.T, 1):
+            columns[f"spacing_{number}_m"] = spacings
+        csv.write_csv(pa.table(columns), path)
+        return path
+
+    def run_files(self, files: Sequence[Path]) -> RunResult:
+        one_process = ["--direct_num_workers=1"]
+        return spanwatch.run(self._bridge_file, files, store=self.store, beam_options=one_process)
+
+    def count(self, logs: Iterable[Log]) -> bytes:
+        """Condition and count logs that overlap nothing stored. Many stores can take the result."""
+        reader = GaugeReader(InputFile(_ARRAYS, self._reading), {})
+        for log in logs:
+            if not len(log.seconds):
+                continue
+            times = self._times_ns(log.seconds)
+            sampling = Sampling.of(times)
+            for gauge in self._bridge.settings.gauges:
+                if gauge.id in log.microstrain:
+                    values = log.microstrain[gauge.id].astype(np.float64)
+                    reader.take(gauge, samples_of(gauge, times, values, None), sampling)
+        return pickle.dumps(reader.counted(FileReport(path=_ARRAYS.name)))
+
+    def commit(self, counted: Sequence[bytes], files: Sequence[Path]) -> RunResult:
+        """Take results of `count`, and files, in one transaction."""
+        name = self._bridge.settings.id
+        inputs = [_ARRAYS] * len(counted) + locate(files)
+        ready = dict(enumerate(map(pickle.loads, counted)))
+        with open_ledger(self.store, create=True) as db, writing(db):
+            before = records.status_of(db, name)
+            renewed = put_in_force(db, self._bridge)
+            keeper = Keeper(Account(db, name), self._bridge, in_place, renewed)
+            taken = keeper.take(inputs, self._reading, Meter(None, "", 0), ready)
+            reports = tuple(file.report for file in taken)
+            records.add_inputs(db, name, reports)
+            return RunResult(bridge=keeper.settle(before), files=reports, reassessed=False)
+
+    def _times_ns(self, seconds: np.ndarray) -> np.ndarray:
+        """Round to milliseconds."""
+        times = np.rint(seconds * 1000).astype(np.int64)
+        times *= 10**6
+        times += self._start_ns
+        return times
