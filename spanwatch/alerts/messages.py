@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from spanwatch.alerts.levels import LEVELS
+from spanwatch.caveats import section_caveats
 from spanwatch.results import Alert, BridgeStatus
 
 _IN_FULL = 20
@@ -12,7 +13,7 @@ def compose(bridge: BridgeStatus, alerts: Sequence[Alert]) -> tuple[str, str]:
     """Title and body. Open alerts come first, and the gravest of them leads."""
     alerts = sorted(alerts, key=lambda alert: (alert.state != "open", -LEVELS.index(alert.level)))
     first, rest = alerts[0], alerts[_IN_FULL:]
-    title = f"{_heading(first)} on {bridge.id}: {first.rule}"
+    title = f"{_heading(first)} on {bridge.id}: {rule_name(first)}"
     title += f", and {len(alerts) - 1} more" * (len(alerts) > 1)
     parts = [f"Bridge {bridge.id}" + f" ({bridge.name})" * bool(bridge.name)]
     if bridge.data_until:
@@ -20,7 +21,15 @@ def compose(bridge: BridgeStatus, alerts: Sequence[Alert]) -> tuple[str, str]:
     parts += ["\n".join(_lines(alert)) for alert in alerts[:_IN_FULL]]
     if rest:
         parts.append(f"{len(rest)} more are listed by `spanwatch alerts --history`.")
+    for section in bridge.sections:
+        is_concerned = any(alert.section == section.id for alert in alerts)
+        if is_concerned and (caveats := section_caveats(bridge, section.id)):
+            parts.append(" ".join([f"The figures of section {section.id} are in doubt.", *caveats]))
     return title, "\n\n".join(parts)
+
+
+def rule_name(alert: Alert) -> str:
+    return f"{alert.rule} (unconfirmed)" if alert.unconfirmed else alert.rule
 
 
 def measures_line(alert: Alert) -> str:
@@ -32,7 +41,7 @@ def _heading(alert: Alert) -> str:
 
 
 def _lines(alert: Alert) -> Iterator[str]:
-    yield f"{_heading(alert)}: alert {alert.id}, {alert.rule}, section {alert.section}"
+    yield f"{_heading(alert)}: alert {alert.id}, {rule_name(alert)}, section {alert.section}"
     yield f"No longer holds: {alert.message}" if alert.state == "resolved" else alert.message
     if alert.state != "resolved":
         yield measures_line(alert)

@@ -7,6 +7,7 @@ from typer import Argument, Option
 from typer.models import OptionInfo
 
 from spanwatch import api, check_api
+from spanwatch.caveats import section_caveats
 from spanwatch.cli.check_views import show_checks, show_verification
 from spanwatch.cli.options import Decimal, Json, OnlyBridge, Store
 from spanwatch.cli.terminal import out, print_json
@@ -58,8 +59,11 @@ def check(
     if as_json:
         print_json({"sections": found})
         return
-    for each in found:
-        show_verification(each, stored=bridge_file is None)
+    stored = bridge_file is None
+    statuses = {x.id: x for x in api.status(store=store, bridge=bridge)} if stored else {}
+    for result in found:
+        caveats = section_caveats(statuses[result.bridge], result.section) if stored else ()
+        show_verification(result, stored, caveats)
     if not found:
         out.print("The store has no bridge yet.")
 

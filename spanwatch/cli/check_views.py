@@ -8,7 +8,7 @@ from rich.padding import Padding
 from rich.text import Text
 
 from spanwatch.check_results import Check, Cracking, Verification
-from spanwatch.cli.terminal import out, plain, table_of
+from spanwatch.cli.terminal import out, plain, show_caveats, table_of
 
 _STYLES = {"met": "green", "failed": "bold red", "not made": "dim"}
 _BASES = {"measured": ", from the measured data", "given": ", under the given actions"}
@@ -61,10 +61,13 @@ def _legend(alike: Sequence[Check]) -> list[str]:
     return [*lines, *(f"  {check.bar}: {check.note}" for check in alike if check.note)]
 
 
-def show_verification(found: Verification, stored: bool) -> None:
+def show_verification(found: Verification, stored: bool, caveats: Sequence[str] = ()) -> None:
     out.print(
         plain(f"Bridge {found.bridge}, section {found.section}", "bold underline"), end="\n\n"
     )
+    if caveats:
+        show_caveats(caveats)
+        out.print()
     show_checks(found.checks)
     if found.cracking:
         _show_cracking(found.cracking)
@@ -74,8 +77,10 @@ def show_verification(found: Verification, stored: bool) -> None:
         remedy = "Run the bridge file with data" if stored else "Give --moments"
         out.print(f"Fatigue is not verified. {remedy}, or add [sections.actions].", style="yellow")
     elif found.met is None:
-        open_ones = "The notes above say what is missing."
+        open_ones = f"The {'caveats and ' if caveats else ''}notes above say what is missing."
         out.print(f"No check has failed, but the proof is not whole. {open_ones}", style="yellow")
+    elif found.met and caveats:
+        out.print("The verification of fatigue is met, but see the caveats.", style="yellow")
     elif found.met:
         out.print("The verification of fatigue is met.", style="green")
     else:

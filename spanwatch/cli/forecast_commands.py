@@ -6,6 +6,7 @@ import typer
 from typer import Option
 
 from spanwatch import api, forecast_api
+from spanwatch.caveats import section_caveats
 from spanwatch.cli.forecast_views import is_beyond_the_model, show_forecast, show_what_if
 from spanwatch.cli.options import Json, OneBridge, OneSection, OnlyBridge, Store
 from spanwatch.cli.terminal import complain, out, print_json, progress_bars
@@ -42,9 +43,16 @@ def forecast(
             kind = "error" if (each.bridge, each.section) in failed else "warning"
             complain(kind, f'bridge "{each.bridge}", section "{each.section}": {each.error}')
         elif each.outlook and not as_json:
-            show_forecast(each, each.outlook, every_year)
+            show_forecast(
+                each, each.outlook, every_year, _caveats(store, each.bridge, each.section)
+            )
     if failed:
         raise typer.Exit(1)
+
+
+def _caveats(store: Store, bridge: str, section: str) -> tuple[str, ...]:
+    (status,) = api.status(store=store, bridge=bridge)
+    return section_caveats(status, section)
 
 
 def _beyond_the_model(store: Store) -> set[tuple[str, str]]:
@@ -94,4 +102,4 @@ def what_if(
     if as_json:
         print_json(result)
     else:
-        show_what_if(result, target_life)
+        show_what_if(result, target_life, _caveats(store, result.bridge, result.section))

@@ -1,8 +1,9 @@
 """Forecasts as tables for people."""
 
+from collections.abc import Sequence
 from dataclasses import astuple
 
-from spanwatch.cli.terminal import out, plain, table_of
+from spanwatch.cli.terminal import out, plain, show_caveats, table_of
 from spanwatch.exhibits.forecast_wording import advice, index, some_years, when, years
 from spanwatch.forecast_results import (
     HORIZON_YEARS,
@@ -29,9 +30,13 @@ def is_beyond_the_model(section: SectionStatus) -> bool:
     return section.outlook is None and any(bar.kind != "bar" for bar in section.bars)
 
 
-def show_forecast(result: Forecast, outlook: Outlook, every_year: bool) -> None:
+def show_forecast(
+    result: Forecast, outlook: Outlook, every_year: bool, caveats: Sequence[str]
+) -> None:
     out.print(plain(f"{result.bridge}, section {result.section}", "bold"))
-    out.print(f"As of {outlook.as_of}, from {result.runs:,} runs with seed {result.seed}\n")
+    out.print(f"As of {outlook.as_of}, from {result.runs:,} runs with seed {result.seed}")
+    show_caveats(caveats)
+    out.print()
     table = table_of("", "5 %", "50 %", "95 %")
     first, coming, failure = (
         [when(day, outlook.as_of) for day in astuple(dates or outlook.first_fracture)]
@@ -74,8 +79,9 @@ def _show_notes(notes: tuple[str, ...]) -> None:
     out.print()
 
 
-def show_what_if(result: WhatIf, target: float | None) -> None:
+def show_what_if(result: WhatIf, target: float | None, caveats: Sequence[str]) -> None:
     out.print(plain(f"{result.bridge}, section {result.section}", "bold"))
+    show_caveats(caveats)
     if target and result.weight_limit_t:
         limit = f"{result.weight_limit_t:g} t is the highest weight limit"
         out.print(f"{limit} with which 95 % of the lives last {target:g} years.")

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, is_dataclass
 from datetime import date
@@ -31,6 +31,17 @@ def table_of(first: str, *numbers: str) -> Table:
     for name in numbers:
         table.add_column(name, justify="right", overflow="fold")
     return table
+
+
+def show_caveats(caveats: Iterable[str]) -> None:
+    """Print why the figures beside them are in doubt."""
+    grid = Table.grid(padding=(0, 1))
+    grid.add_column(style="bold yellow", no_wrap=True)
+    grid.add_column(style="yellow", overflow="fold")
+    for caveat in caveats:
+        grid.add_row("Caveat:", plain(caveat))
+    if grid.row_count:
+        out.print(grid)
 
 
 def complain(kind: str, message: str) -> None:

@@ -1,5 +1,6 @@
 """Results as tables for people."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
@@ -7,13 +8,23 @@ from pathlib import Path
 from rich.padding import Padding
 from rich.text import Text
 
-from spanwatch.alerts.messages import measures_line
+from spanwatch.alerts.messages import measures_line, rule_name
+from spanwatch.caveats import NOT_JUDGED, bridge_caveats, section_caveats, verdict_of
 from spanwatch.cli.file_views import complain_of_file
 from spanwatch.cli.forecast_views import is_beyond_the_model, outlook_line
-from spanwatch.cli.terminal import complain, out, plain, table_of
-from spanwatch.exhibits.wording import years
+from spanwatch.cli.terminal import complain, out, plain, show_caveats, table_of
+from spanwatch.exhibits import estimate_wording
+from spanwatch.exhibits.wording import ratio, years
 from spanwatch.models.clock import spell_duration
-from spanwatch.results import Alert, BarStatus, BridgeStatus, FileReport, RunResult, SectionStatus
+from spanwatch.results import (
+    Alert,
+    BarStatus,
+    BridgeStatus,
+    FileReport,
+    GaugeStatus,
+    RunResult,
+    SectionStatus,
+)
 
 _COLOURS = {"notice": "cyan", "warning": "yellow", "critical": "red", "emergency": "reverse red"}
 _FILES_LISTED = 20
@@ -32,33 +43,65 @@ def show_bridge(bridge: BridgeStatus) -> None:
         out.print(f"Data from {span}" + f", {bridge.vehicles:,} vehicles" * bool(bridge.vehicles))
     for section in bridge.sections:
         out.print()
-        _show_section(section)
+        _show_section(section, section_caveats(bridge, section.id))
     out.print()
     _show_sensors(bridge)
     for alert in bridge.alerts:
         show_alert(alert)
-    if not bridge.alerts:
+    if not bridge.alerts and bridge_caveats(bridge):
+        out.print("No alerts, but the figures are in doubt: see the caveats.", style="yellow")
+    elif not bridge.alerts:
         out.print("No alerts.", style="green" if bridge.data_from else None)
     for note in bridge.notes:
         out.print(plain(f"Note: {note}", "dim"))
     out.print()
 
 
-def _show_section(section: SectionStatus) -> None:
+def _alike_bars(section: SectionStatus) -> Iterator[tuple[str, BarStatus]]:
+    """Join neighbours that have the same figures, under a name like "lower-1 to 7"."""
+    for bar, alike in groupby(section.bars, lambda bar: replace(bar, id="")):
+        first, *others = (neighbour.id for neighbour in alike)
+        yield first + (f" to {others[-1].rpartition('-')[2]}" if others else ""), bar
+
+
+def _interval(ends: tuple[float, float] | None) -> str:
+    return "–" if ends is None else " to ".join(map(_figure, ends))
+
+
+def _show_intervals(section: SectionStatus) -> None:
+    table = table_of("90 % interval", "Total damage", "Damage a year")
+    for name, bar in _alike_bars(section):
+        intervals = bar.damage_interval, bar.damage_per_year_interval
+        table.add_row(plain(name), *map(_interval, intervals))
+    out.print()
+    out.print(table)
+
+
+def _show_unconfirmed(section: SectionStatus) -> None:
+    second = "By the\nunconfirmed\ngauge"
+    table = table_of("Bars", "Total\ndamage", second, "Damage\na year", second)
+    for name, bar in _alike_bars(section):
+        damages = bar.damage, bar.unconfirmed_damage
+        rates = bar.damage_per_year, bar.unconfirmed_damage_per_year
+        table.add_row(plain(name), *map(_figure, (*damages, *rates)))
+    out.print()
+    out.print(table)
+
+
+def _show_section(section: SectionStatus, caveats: Sequence[str]) -> None:
     facts = "cracked" if section.cracked else "uncracked"
     if section.coverage is not None:
         facts += f", {spell_duration(section.covered_hours * 3600)} of data"
         facts += f", {_percent(section.coverage)} of the time covered"
     out.print(plain(f"Section {section.id}: {facts}"))
+    show_caveats(caveats)
     table = table_of(
         "Bars",
         *("Measured\ndamage", "Gaps\n(est.)", "Before\n(est.)", "Total\ndamage"),
         *("Damage\na year", "Years\nleft", "Range\nMPa"),
     )
-    for bar, alike in groupby(section.bars, lambda bar: replace(bar, id="")):
-        first, *others = (each.id for each in alike)
+    for name, bar in _alike_bars(section):
         damages = bar.measured_damage, bar.gap_damage, bar.prior_damage, bar.damage
-        name = first + (f" to {others[-1].rpartition('-')[2]}" if others else "")
         table.add_row(
             plain(name + _remarks(bar)),
             *map(_figure, (*damages, bar.damage_per_year)),
@@ -66,6 +109,12 @@ def _show_section(section: SectionStatus) -> None:
             f"{bar.largest_range_mpa:.1f}",
         )
     out.print(table)
+    if estimate_wording.has_unconfirmed(section):
+        _show_unconfirmed(section)
+    if estimate_wording.has_intervals(section):
+        _show_intervals(section)
+    if record_length := estimate_wording.record_length(section):
+        out.print(record_length)
     if bound := max(bar.gated_damage_bound for bar in section.bars):
         out.print(f"Ranges under the noise gate could add at most {bound:.0e}.", style="dim")
     if section.outlook:
@@ -86,20 +135,36 @@ def _percent(share: float) -> str:
     return f"{int(share * 1000 + 1e-9) / 10:g} %"
 
 
+def _verdict(gauge: GaugeStatus) -> list[str]:
+    """Say how far the gauge is believed, since when, and how it compares with WIM."""
+    verdict = verdict_of(gauge)
+    if verdict in (None, NOT_JUDGED):
+        return [verdict] if verdict else []
+    text = f"{verdict}"
+    if len(gauge.verdicts) > 1:
+        text += f" since {gauge.verdicts[-1].start:%Y-%m-%d %H:%M} UTC"
+    if gauge.reason:
+        text += f" ({gauge.reason})"
+    if gauge.ratio_to_wim is None:
+        return [text]
+    return [text, f"reads {ratio(gauge.ratio_to_wim)} of what WIM gives"]
+
+
 def _show_sensors(bridge: BridgeStatus) -> None:
     for gauge in bridge.gauges:
-        covered = f"{_percent(gauge.coverage or 0)} of the time covered"
+        facts = [*_verdict(gauge), f"{_percent(gauge.coverage or 0)} of the time covered"]
         if band := gauge.stress_range_mpa:
             sizes = " to ".join(dict.fromkeys(f"{size:.0f}" for size in band))
-            covered += f"; its largest swing means {sizes} MPa in the bars"
+            facts.append(f"its largest swing means {sizes} MPa in the bars")
         parts = [
             f"{total.reason} {total.events:,} ×"
             + f" ({spell_duration(total.seconds)})" * (total.seconds >= 1)
             for total in gauge.set_aside
         ]
-        out.print(
-            plain(f"Gauge {gauge.id}: {covered}" + f"; set aside: {', '.join(parts)}" * bool(parts))
-        )
+        if parts:
+            facts.append(f"set aside: {', '.join(parts)}")
+        style = "" if verdict_of(gauge) in (None, "believed") else "yellow"
+        out.print(plain(f"Gauge {gauge.id}: {'; '.join(facts)}", style))
     if bridge.vehicles_set_aside:
         parts = [f"{total.reason} {total.events:,} ×" for total in bridge.vehicles_set_aside]
         out.print(f"Vehicles set aside: {', '.join(parts)}")
@@ -111,7 +176,7 @@ def show_alert(alert: Alert, with_place: bool = False) -> None:
     level = (alert.level.upper(), f"bold {_COLOURS[alert.level]}")
     place = f"bridge {alert.bridge}, " * with_place + f"section {alert.section}"
     state = f" (alert {alert.id}, {alert.state}" + f" {alert.since:%Y-%m-%d %H:%M} UTC" * with_place
-    out.print(Text.assemble(level, plain(f" {alert.rule}, {place}", "bold"), f"{state})"))
+    out.print(Text.assemble(level, plain(f" {rule_name(alert)}, {place}", "bold"), f"{state})"))
     lines = [alert.message]
     if alert.state != "resolved":
         lines.append(measures_line(alert))

@@ -23,12 +23,14 @@ from spanwatch.exhibits import (
     charts,
     check_tables,
     damage_tables,
+    estimate_wording,
     fleet_tables,
     forecast_charts,
     forecast_wording,
     life_tables,
     scale,
     sensor_tables,
+    verdict_tables,
     wording,
 )
 from spanwatch.exhibits.section_drawing import CAPTION, section_svg
@@ -80,6 +82,8 @@ _templates.globals |= {
     "damage_tables": damage_tables,
     "fleet_tables": fleet_tables,
     "sensor_tables": sensor_tables,
+    "verdict_tables": verdict_tables,
+    "estimate_wording": estimate_wording,
     "CAPTION": CAPTION,
     "WINDOWS": _WINDOWS,
 }
@@ -159,8 +163,10 @@ def pages(store: Path) -> APIRouter:
                 return render("empty", store=store)
             changes = recent_alert_changes(found[0].db, _CHANGES_SHOWN)
             names = {each.status.id: each.status.name for each in found}
-            alerts = fleet.by_urgency(each for _, each in fleet.ranked(found, datetime.now(UTC)))
-            return render("alerts", alerts=alerts, names=names, changes=changes)
+            ranked = fleet.ranked(found, datetime.now(UTC))
+            alerts = fleet.by_urgency(dossier for _, dossier in ranked)
+            doubted = [summary for summary, _ in ranked if summary.caveats]
+            return render("alerts", alerts=alerts, names=names, changes=changes, doubted=doubted)
 
     @router.get("/report")
     def report_page(bridge: str = "") -> HTMLResponse:

@@ -61,6 +61,9 @@ def life(course: Course, bar: BarStatus) -> Chart:
     traces.append(Trace("Monitored", "solid", INK, course.times_ns[rows], totals, width=3))
     if rate:
         traces.append(Trace("At today’s traffic", "dot", BLUE, future, level))
+    if bar.damage_interval:
+        ends = np.clip(bar.damage_interval, *y.span)
+        traces.append(Trace("90 % interval", "solid", GREY, [until_ns] * 2, ends, 0.6, width=5))
     traces.append(Trace("Last data", "point", INK, [until_ns], [bar.damage]))
     labels = []
     for name, value, colour, ink in (

@@ -41,7 +41,7 @@ def standing(section: str, some: Sequence[Check]) -> str:
     return f"Section {section} {_STANDINGS[is_met(some)]}: {tally}."
 
 
-def checks(some: Iterable[Check], title: str = "Code checks") -> Table:
+def checks(some: Iterable[Check], title: str = "Code checks", caveats: Sequence[str] = ()) -> Table:
     """Those that failed come first."""
 
     def row(check: Check) -> list[Cell]:
@@ -63,8 +63,9 @@ def checks(some: Iterable[Check], title: str = "Code checks") -> Table:
         [row(check) for check in sorted(some, key=lambda check: check.verdict != "failed")],
         "Compliance is the resistance divided by the action, and must reach 1. A superseded "
         "check is not met, but another level decides. One that is met so far rests on less than "
-        "the whole service life, or on under a week of data.",
+        "the whole service life, or on a record with a caveat.",
         details={"Check": "Code and basis", "Action": "Unit", "Equation": "Source and note"},
+        caveats=caveats,
     )
 
 

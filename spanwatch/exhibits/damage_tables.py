@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 
+from spanwatch.exhibits import estimate_wording
 from spanwatch.exhibits import table as cell
 from spanwatch.exhibits.table import Cell, Place, Table
 from spanwatch.readout.course import Course
@@ -14,6 +15,7 @@ from spanwatch.readout.vehicles import VehicleClass
 from spanwatch.results import BarStatus
 
 NO_DATA = "The section has no data yet, so nothing is known of its damage."
+_CERTAINTY = "How sure the damage is"
 _NONE_THEN = "There is no damage on record in this period."
 
 
@@ -68,7 +70,66 @@ def totals(part: Part, grouped: bool = True) -> Table:
         f"As of the last data. A range with an arrow is above the fatigue limit: {limit}.",
         NO_DATA,
         {"Bar": "State"},
+        part.caveats,
     )  # fmt: skip
+
+
+def certainty(part: Part) -> Table:
+    """List each bar's damage and rate beside their intervals and any unconfirmed figures."""
+    section = part.status
+    has_intervals = estimate_wording.has_intervals(section)
+    has_unconfirmed = estimate_wording.has_unconfirmed(section)
+
+    def pair(
+        figure: float | None, ends: tuple[float, float] | None, second: float | None
+    ) -> list[Cell]:
+        interval = estimate_wording.interval(ends)
+        if has_unconfirmed:
+            return [replace(cell.figure(figure), detail=interval), cell.figure(second)]
+        return [cell.figure(figure), cell.text(interval)]
+
+    rows = [
+        [
+            *pair(bar.damage, bar.damage_interval, bar.unconfirmed_damage),
+            *pair(
+                bar.damage_per_year, bar.damage_per_year_interval, bar.unconfirmed_damage_per_year
+            ),
+        ]
+        for bar in section.bars
+    ]
+    beside = "#By the unconfirmed gauge" if has_unconfirmed else "#90 % interval"
+    note = estimate_wording.record_length(section)
+    if has_unconfirmed and has_intervals:
+        note = f"Under a figure stands its 90 % interval. {note}"
+    return Table(
+        _CERTAINTY,
+        ("Bar", "#Total", beside, "#Damage a year", beside),
+        _by_bar(part, rows, grouped=True) if has_intervals or has_unconfirmed else [],
+        note,
+        note or "The next “spanwatch run” gives the intervals.",
+    )
+
+
+def certainty_in_full(part: Part) -> Table:
+    """List the same for a spreadsheet: a row for each bar, and a column for each number."""
+
+    def row(bar: BarStatus) -> list[Cell]:
+        total = bar.damage, bar.unconfirmed_damage, *(bar.damage_interval or (None, None))
+        rates = bar.damage_per_year, bar.unconfirmed_damage_per_year
+        return [
+            *map(cell.figure, (*total, *rates, *(bar.damage_per_year_interval or (None, None)))),
+            cell.percent(part.status.week_coverage),
+            cell.number(part.status.days_needed),
+        ]
+
+    endings = "", " by the unconfirmed gauge", ", low", ", high"
+    figures = (f"#{name}{ending}" for name in ("Total", "Damage a year") for ending in endings)
+    return Table(
+        _CERTAINTY,
+        ("Bar", *figures, "#Week seen %", "#Days needed"),
+        _by_bar(part, list(map(row, part.status.bars)), grouped=False),
+        caveats=part.caveats,
+    )
 
 
 def in_period(part: Part, course: Course | None, period: Period, grouped: bool = True) -> Table:

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 
+from spanwatch.exhibits import estimate_wording, wording
 from spanwatch.exhibits import table as cell
-from spanwatch.exhibits import wording
 from spanwatch.exhibits.table import Cell, Place, Table
 from spanwatch.readout.dossier import Dossier
 from spanwatch.readout.fleet import Summary
@@ -13,13 +13,23 @@ from spanwatch.results import Alert
 
 
 def level(summary: Summary) -> Cell:
-    """With no fresh data, no alert is no good news."""
+    """Show the gravest alert. Having none is good news only on fresh data with no caveat."""
     if summary.level:
         seen = f"{summary.open_alerts} of {summary.alerts} open"
         return cell.text(summary.level.capitalize(), seen, summary.level)
     if summary.damage is None:
         return cell.text("Unknown", tone="stale")
+    if summary.caveats:
+        return cell.text("In doubt", "but no alert", "doubt")
     return cell.text("No alert", tone="stale" if summary.stale else "good")
+
+
+def _damage(summary: Summary, dossier: Dossier) -> Cell:
+    lines = [estimate_wording.interval(summary.damage_interval)]
+    if summary.unconfirmed_damage is not None:
+        lines.append(f"{wording.figure(summary.unconfirmed_damage)} unconfirmed")
+    figure = cell.damage(summary.damage, dossier.settings.alerts)
+    return replace(figure, detail="\n".join(filter(None, lines)))
 
 
 def ranking(ranked: Sequence[tuple[Summary, Dossier]]) -> Table:
@@ -29,11 +39,11 @@ def ranking(ranked: Sequence[tuple[Summary, Dossier]]) -> Table:
         since = wording.moment(each.data_until) if each.data_until else ""
         age = "stale, " * (each.stale and (each.age_s or 0) > 0) + wording.age(each)
         return [
-            cell.number(rank),
+            replace(cell.number(rank), caveats=each.caveats),
             cell.text(each.id, each.name, place=Place(each.id)),
             level(each),
             cell.text(each.bar, each.section or "", place=bar),
-            cell.damage(each.damage, dossier.settings.alerts),
+            _damage(each, dossier),
             replace(cell.years(each.years_left), detail=broken),
             cell.percent(each.coverage),
             Cell(each.data_until, age.capitalize(), since, "stale" * each.stale),
@@ -45,10 +55,12 @@ def ranking(ranked: Sequence[tuple[Summary, Dossier]]) -> Table:
          "Last data"),
         [row(rank, *pair) for rank, pair in enumerate(ranked, 1)],
         "Ranked by alert level, broken bars, years left and damage. Damage is Miner’s sum on the "
-        "design curve, estimates included; at 1 the design life is used up. Years left are "
+        "design curve, estimates included; at 1 the design life is used up. Under it stand its "
+        "90 % interval, if the record is long enough, and the figure by any unconfirmed gauge. "
+        "Years left are "
         "those of the worst whole bar, from the last data, at today’s traffic.",
         details={"Bridge": "Name", "Alert level": "Alerts", "Worst bar": "Section",
-                 "Years left": "Broken"},
+                 "Damage": "Interval and unconfirmed damage", "Years left": "Broken"},
     )  # fmt: skip
 
 

@@ -30,9 +30,11 @@ def caveat(part: Part) -> str:
     return " ".join([*outdated, *outlook.warnings])
 
 
-def doubt(outlook: Outlook) -> str:
-    """In a word, for where the caveat has no room."""
-    return "outdated" if outlook.outdated else "in doubt" * bool(outlook.warnings)
+def doubt(outlook: Outlook, caveats: Sequence[str] = ()) -> str:
+    """Say in a word why the forecast is not to be relied on. Empty if all is well."""
+    if outlook.outdated:
+        return "outdated"
+    return "in doubt" if caveats or outlook.warnings else ""
 
 
 def chance(value: Probability) -> Cell:

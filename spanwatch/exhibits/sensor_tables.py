@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from spanwatch.exhibits import table as cell
+from spanwatch.exhibits import verdict_tables
 from spanwatch.exhibits.table import Cell, Table
 from spanwatch.models.clock import DAY, HOUR, spell_duration
 from spanwatch.readout.course import Course
@@ -12,7 +13,7 @@ from spanwatch.readout.period import Period
 from spanwatch.readout.sensors import sensors_of
 from spanwatch.results import SetAsideTotal
 
-_TONES = {"sound": "good", "faulty": "warning"}
+_TONES = {"sound": "good", "faulty": "warning"} | verdict_tables.TONES
 
 
 def _set_aside(totals: Sequence[SetAsideTotal]) -> Cell:
@@ -61,6 +62,6 @@ def coverage(courses: Sequence[Course], period: Period) -> Table:
         "Coverage",
         ("~Section", "#Hours by gauges", "#Hours by WIM", "#Of the period %", "#Of the record %"),
         list(map(row, courses)),
-        f"The period is {period}. Where both cover a section, its gauges count.",
+        f"The period is {period}. Where both cover a section, its believed gauges count.",
         "There is no data yet.",
     )

@@ -23,19 +23,32 @@ class Place:
 
 
 @dataclass(frozen=True)
+class Stretch:
+    """A part of a timeline. Its ends are shares of the whole length."""
+
+    start: float
+    end: float
+    tone: str
+
+
+@dataclass(frozen=True)
 class Cell:
     value: Value
     text: str
     detail: str = ""
     """A second line."""
     tone: str = ""
-    """An alert's level, `good`, `stale` or `above`. It shows as a sign, and as a colour."""
+    """An alert's level, `good`, `stale`, `doubt` or `above`. It shows as a sign and a colour."""
     place: Place | None = None
     meter: float | None = None
     """The length of a bar beside the text, from 0 to 1."""
     colour: str = ""
     """Of a dot beside the text."""
     is_formula: bool = False
+    timeline: tuple[Stretch, ...] = ()
+    """Drawn above the text."""
+    caveats: tuple[str, ...] = ()
+    """Of a row's first cell: why the row's figures are in doubt. They stand under the row."""
 
     @property
     def is_time(self) -> bool:
@@ -56,6 +69,8 @@ class Table:
     empty: str = "None."
     details: dict[str, str] = field(default_factory=dict)
     """For a spreadsheet: what to call the second lines of a column."""
+    caveats: Sequence[str] = ()
+    """Why all of its figures are in doubt. They stand between the title and the rows."""
 
     @property
     def heads(self) -> list[tuple[str, str]]:

@@ -28,6 +28,11 @@ _RULES = {
     "silent": "Sensor is silent",
     "sensor": "Faulty gauge",
     "wim_sensor": "Faulty WIM station",
+    "gauge_verdict": "Gauge is not believed",
+    "suspected_fracture": "Suspected fracture",
+    "unseen_bars": "Bars that no sensor sees",
+    "unseen_hours": "Hours of the week never seen",
+    "input": "Input is in doubt",
     "failure_probability": "Failure is too likely",
     "inspection_interval": "Inspections are too far apart",
     "verification": "Code check failed",
@@ -71,6 +76,11 @@ def percent(share: float | None) -> str:
     return unbroken(f"{text} %")
 
 
+def ratio(value: float) -> str:
+    """Spell a ratio in whole per cent. It may be negative, or more than 1."""
+    return f"{round(100 * value):,} %".replace("-", "−")
+
+
 def moment(time: datetime, seconds: bool = False) -> str:
     return f"{time.astimezone(UTC):%Y-%m-%d %H:%M{':%S' * seconds}}"
 
@@ -91,7 +101,8 @@ def age(summary: "Summary") -> str:
 
 
 def title(alert: Alert) -> str:
-    return _RULES.get(alert.rule) or alert.rule.replace("_", " ").capitalize()
+    name = _RULES.get(alert.rule) or alert.rule.replace("_", " ").capitalize()
+    return f"{name} (unconfirmed)" if alert.unconfirmed else name
 
 
 def place(alert: Alert) -> str:

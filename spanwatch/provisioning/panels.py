@@ -17,7 +17,17 @@ _DAMAGE = {
     "decimals": 2,
     "thresholds": {"mode": "absolute", "steps": [{"value": x, "color": c} for x, c in _STEPS]},
 }
+_NOT_KNOWN = {"mappings": [{"type": "value", "options": {"-1": {"text": "–"}}}]}
+_ESTIMATE = {"unit": "sci", "decimals": 2} | _NOT_KNOWN
+_BESIDE_DAMAGE = "damage_low", "damage_high", "unconfirmed_damage"
+_YES_OR_NO = {
+    "mappings": [{"type": "value", "options": {"0": {"text": "no"}, "1": {"text": "yes"}}}]
+}
 _LAST = {"orientation": "horizontal", "reduceOptions": {"calcs": ["lastNotNull"]}}
+
+
+def _quoted(*fields: str) -> str:
+    return ", ".join(f'"{field}"' for field in fields)
 
 
 def _panel(title: str, kind: str, query: str, alias: str = "", **settings: Any) -> Json:
@@ -55,31 +65,47 @@ def _bars(title: str, query: str, alias: str, **style: Any) -> Json:
 
 def _fleet() -> list[Json]:
     """With no time filter, so that a bridge does not drop out when it falls silent."""
+    beside = _quoted("in_doubt", *_BESIDE_DAMAGE)
+    record = _quoted("caveats", "week_coverage", "days_needed")
+    alert = _quoted("level", "unconfirmed", "state", "message", "measures", "due")
     return [
         _table(
             "Most damaged bar of each bridge",
-            'SELECT max("damage") AS "damage", "section", "bar" FROM (SELECT last("damage") AS '
-            '"damage" FROM "spanwatch_totals" GROUP BY "bridge", "section", "bar") '
-            'GROUP BY "bridge"',
+            f'SELECT max("damage") AS "damage", {beside}, "section", "bar" FROM (SELECT '
+            f'last("damage") AS "damage", {beside} FROM "spanwatch_totals" '
+            'GROUP BY "bridge", "section", "bar") GROUP BY "bridge"',
             "damage",
             damage=_DAMAGE,
+            in_doubt=_YES_OR_NO,
+            **dict.fromkeys(_BESIDE_DAMAGE, _ESTIMATE),
+        ),
+        _table(
+            "Figures in doubt",
+            f'SELECT "in_doubt", {record} FROM (SELECT last("in_doubt") AS "in_doubt", {record} '
+            'FROM "spanwatch_sections" GROUP BY "bridge", "section") '
+            'WHERE "in_doubt" > 0 GROUP BY "bridge", "section"',
+            "days_needed",
+            in_doubt=_YES_OR_NO,
+            week_coverage={"unit": "percentunit"} | _NOT_KNOWN,
+            days_needed={"decimals": 0} | _NOT_KNOWN,
         ),
         _table(
             "Unresolved alerts",
-            'SELECT "severity", "level", "state", "message", "measures", "due" FROM (SELECT '
-            'last("severity") AS "severity", "level", "state", "message", "measures", "due" FROM '
+            f'SELECT "severity", {alert} FROM (SELECT last("severity") AS "severity", {alert} FROM '
             '"spanwatch_alerts" GROUP BY "bridge", "section", "cause", "gauge") '
             'WHERE "severity" > 0 GROUP BY "bridge", "section"',
             "severity",
+            unconfirmed=_YES_OR_NO,
         ),
         _table(
             "Forecast, in years from the last data",
             'SELECT last("failure_probability") AS "failure_probability", "is_bound", '
             '"first_fracture_years_p50", "failure_years_p05", "failure_years_p50", '
-            '"inspection_interval_years", "outdated" FROM "spanwatch_forecast" '
+            '"inspection_interval_years", "outdated", "in_doubt" FROM "spanwatch_forecast" '
             'GROUP BY "bridge", "section"',
             "failure_probability",
             failure_probability={"unit": "sci", "decimals": 1},
+            in_doubt=_YES_OR_NO,
         ),
     ]
 
@@ -88,16 +114,20 @@ def _section() -> list[Json]:
     classes = ", ".join(
         f'sum("from_{edge:03}_mpa") AS "from {edge} MPa"' for edge in reversed(SPECTRUM_EDGES_MPA)
     )
+    beside_rate = "damage_per_year_low", "damage_per_year_high", "unconfirmed_damage_per_year"
     limits = {"custom": {"thresholdsStyle": {"mode": "dashed"}, "showPoints": "always"}}
     return [
         _table(
             "Bars",
-            'SELECT last("damage") AS "damage", "measured_damage", "damage_per_year", '
+            f'SELECT last("damage") AS "damage", {_quoted("in_doubt", *_BESIDE_DAMAGE)}, '
+            f'"measured_damage", "damage_per_year", {_quoted(*beside_rate)}, '
             f'"years_left", "broken" FROM "spanwatch_totals" WHERE {_SECTION} GROUP BY "bar"',
             "damage",
             damage=_DAMAGE,
             measured_damage=_DAMAGE,
             damage_per_year=_DAMAGE,
+            in_doubt=_YES_OR_NO,
+            **dict.fromkeys((*_BESIDE_DAMAGE, *beside_rate), _ESTIMATE),
         ),
         _lines(
             "Damage with its estimates, at each assessment",
@@ -137,9 +167,11 @@ def _section() -> list[Json]:
         ),
         _table(
             "Gauges",
-            'SELECT last("covered_s") AS "covered_s", "coverage", "set_aside_s" FROM '
+            'SELECT last("covered_s") AS "covered_s", "verdict", "reason", "ratio_to_wim", '
+            '"coverage", "set_aside_s" FROM '
             f'"spanwatch_gauges" WHERE {_SECTION} GROUP BY "gauge"',
             "set_aside_s",
+            ratio_to_wim={"unit": "percentunit"} | _NOT_KNOWN,
             coverage={"unit": "percentunit"},
             covered_s={"unit": "s"},
             set_aside_s={"unit": "s"},

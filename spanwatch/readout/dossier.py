@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from spanwatch.alerts.levels import LEVELS
+from spanwatch.caveats import section_caveats
 from spanwatch.config import schema
 from spanwatch.config.bridge import Bridge
 from spanwatch.config.fields import hint
@@ -165,6 +166,10 @@ class Part:
         """Of its gravest unresolved alert."""
         levels = (x.level for x in self.dossier.status.alerts if x.section == self.status.id)
         return max(levels, key=LEVELS.index, default=None)
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        return section_caveats(self.dossier.status, self.status.id)
 
     @property
     def worst(self) -> BarStatus:

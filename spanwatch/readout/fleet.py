@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 from spanwatch.alerts.levels import LEVELS
+from spanwatch.caveats import bridge_caveats
 from spanwatch.readout.dossier import Dossier, Part
 from spanwatch.results import Alert
 
@@ -39,6 +40,12 @@ class Summary:
     age_s: float | None
     stale: bool
     """Whether there is no data, or the last is older than expected or lies in the future."""
+    damage_interval: tuple[float, float] | None
+    """The 90 % interval of `damage`. `None` if the record is too short."""
+    unconfirmed_damage: float | None
+    """Of the same bar, by a gauge that is unconfirmed."""
+    caveats: tuple[str, ...]
+    """Why its figures are in doubt: each section's caveats, and each gauge that is not believed."""
 
 
 def summary_of(dossier: Dossier, now: datetime) -> Summary:
@@ -62,6 +69,9 @@ def summary_of(dossier: Dossier, now: datetime) -> Summary:
         data_until=status.data_until,
         age_s=age_s,
         stale=age_s is None or not -_CLOCK_SLACK_S <= age_s <= _longest_quiet_s(dossier),
+        damage_interval=part.worst.damage_interval if part else None,
+        unconfirmed_damage=part.worst.unconfirmed_damage if part else None,
+        caveats=bridge_caveats(status),
     )
 
 
@@ -80,12 +90,16 @@ def _longest_quiet_s(dossier: Dossier) -> float:
 
 
 def ranked(dossiers: Iterable[Dossier], now: datetime) -> list[tuple[Summary, Dossier]]:
-    """By alert level, broken bars, years left and damage. Unknown comes before sound."""
+    """Rank by alert level, broken bars, years left and damage.
 
-    def urgency(each: Summary) -> tuple[float, ...]:
-        level = LEVELS.index(each.level) if each.level else -1
-        years = math.inf if each.years_left is None else each.years_left
-        return -level, each.damage is not None, not each.broken_bars, years, -(each.damage or 0)
+    A bridge with no data comes first in its level. One with a caveat comes before the sound ones.
+    """
+
+    def urgency(summary: Summary) -> tuple[float, ...]:
+        level = LEVELS.index(summary.level) if summary.level else -1
+        is_known, is_sound = summary.damage is not None, not (summary.level or summary.caveats)
+        years = math.inf if summary.years_left is None else summary.years_left
+        return -level, is_known, not summary.broken_bars, is_sound, years, -(summary.damage or 0)
 
     pairs = ((summary_of(dossier, now), dossier) for dossier in dossiers)
     return sorted(pairs, key=lambda pair: urgency(pair[0]))

@@ -15,7 +15,10 @@ class Sensor:
     name: str
     place: str
     health: str
-    """`sound`, `faulty` while it has an alert, `silent`, `lost` with its bar, or `no data`."""
+    """`sound`, `faulty` while it has an alert, `silent`, `lost` with its bar, or `no data`.
+
+    A gauge that is unconfirmed or not counted is never `sound`: its verdict stands in that place.
+    """
     last: datetime | None
     coverage: float | None
     set_aside: tuple[SetAsideTotal, ...]
@@ -41,6 +44,9 @@ def sensors_of(dossier: Dossier, now: datetime) -> Iterator[Sensor]:
             health(lasts.get(gauge.id), settings.alerts.silent_s, faulty),
             known.get(gauge.id),
         )
+        verdict = seen.verdict if seen else None
+        if state[0] == "sound" and verdict and verdict != "believed":
+            state = verdict, state[1]
         record = (seen.coverage, seen.set_aside) if seen else (None, ())
         then, today = ({x.id for x in each.gauges} for each in (part.history.drawn, part.member))
         state = ("lost", state[1]) if gauge.id in then - today else state

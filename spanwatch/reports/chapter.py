@@ -1,16 +1,19 @@
 """The pages of one bridge."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime
 
 from spanwatch.exhibits import (
     charts,
     check_tables,
     damage_tables,
+    estimate_wording,
     fleet_tables,
     forecast_charts,
     life_tables,
     sensor_tables,
+    verdict_tables,
     wording,
 )
 from spanwatch.exhibits.forecast_wording import when
@@ -22,7 +25,7 @@ from spanwatch.readout.fleet import Summary
 from spanwatch.readout.loading import loading_of
 from spanwatch.readout.period import Period
 from spanwatch.readout.vehicles import classes_in
-from spanwatch.reports.document import Block, Drawing, Heading, Listing, Pair, Paragraph
+from spanwatch.reports.document import Block, Caveats, Drawing, Heading, Listing, Pair, Paragraph
 from spanwatch.results import BarStatus
 
 
@@ -57,6 +60,11 @@ def blocks(
     if period:
         yield Listing(sensor_tables.coverage([x for x in courses if x], period), place)
     yield Listing(sensor_tables.sensors(dossier, now), place)
+    if gauges := verdict_tables.judged_gauges(status):
+        yield Listing(verdict_tables.verdicts(status), place)
+        if any(gauge.verdicts for gauge in gauges):
+            latest, whole = (verdict_tables.verdict_history(status, x) for x in (True, False))
+            yield Listing(latest, place, whole)
     yield from (Paragraph(note, "item") for note in status.notes)
 
 
@@ -68,18 +76,32 @@ def _opening(summary: Summary, dossier: Dossier, period: Period | None) -> Itera
             yield Paragraph(check_tables.standing(section.id, section.checks), style)
     if summary.damage is None or not (record and status.data_until):
         yield Paragraph("There is no data yet, so nothing is known of its damage.", "stale")
+        yield Caveats(summary.caveats)
         return
-    left = (
-        f" Years left until a damage of 1, at today’s traffic: {wording.years(summary.years_left)}."
-    )
-    yield Paragraph(
-        f"The most damaged bar is {summary.bar} in section {summary.section}, with a damage of "
-        f"{wording.figure(summary.damage)}.{left * (summary.years_left is not None)} "
-        f"The data runs from {record.first} to {wording.moment(status.data_until)}."
-    )
+    figures = [wording.figure(summary.damage)]
+    if summary.damage_interval:
+        interval = estimate_wording.interval(summary.damage_interval)
+        figures.append(f"with a 90 % interval of {interval}")
+    sentences = [
+        f"The most damaged bar is {summary.bar} in section {summary.section}. Its damage is "
+        f"{', '.join(figures)}."
+    ]
+    if summary.unconfirmed_damage is not None:
+        second = wording.figure(summary.unconfirmed_damage)
+        sentences.append(f"By the unconfirmed gauge it would be {second}.")
+    if summary.years_left is not None:
+        left = wording.years(summary.years_left)
+        sentences.append(f"Years left until a damage of 1, at today’s traffic: {left}.")
+    sentences.append(f"The data runs from {record.first} to {wording.moment(status.data_until)}.")
+    yield Paragraph(" ".join(sentences))
+    yield Caveats(summary.caveats)
     if (weakest := dossier.first_to_fail) and (outlook := weakest.status.outlook):
         early, median = (when(x, outlook.as_of) for x in (outlook.failure.p05, outlook.failure.p50))
-        doubt = f" The forecast is {life_tables.doubt(outlook)}." * bool(life_tables.doubt(outlook))
+        doubt = (
+            f" The forecast is {word}."
+            if (word := life_tables.doubt(outlook, weakest.caveats))
+            else ""
+        )
         yield Paragraph(
             f"Forecast failure of section {weakest.status.id}: {early} with a chance of 5 %, and "
             f"{median} with one of 50 %.{doubt}"
@@ -105,6 +127,8 @@ def _section(part: Part, course: Course | None, period: Period | None) -> Iterat
     yield Heading(f"Section {part.status.id}", 2)
     yield Pair(drawing, charts.life(course, bar).of(bar.id) if course else Paragraph(""))
     yield Listing(damage_tables.totals(part), place, damage_tables.totals(part, grouped=False))
+    if part.has_data:
+        yield Listing(damage_tables.certainty(part), place, damage_tables.certainty_in_full(part))
     if course and period:
         short, full = (damage_tables.in_period(part, course, period, x) for x in (True, False))
         yield Listing(short, place, full)
@@ -112,7 +136,7 @@ def _section(part: Part, course: Course | None, period: Period | None) -> Iterat
     if part.status.checks or part.status.cracking:
         yield Heading(f"Verification of {part.status.id}", 2)
     if part.status.checks:
-        yield Listing(check_tables.checks(part.status.checks), place)
+        yield Listing(check_tables.checks(part.status.checks, caveats=part.caveats), place)
     if part.status.cracking:
         yield Listing(check_tables.appearances(part.status.cracking), place)
     if course and period:
@@ -125,10 +149,10 @@ def _forecast(part: Part, place: Place) -> Iterator[Block]:
     if caveat := life_tables.caveat(part):
         yield Paragraph(caveat, "stale" if outlook else "plain")
     if outlook and forecast:
-        dates, chart = (
-            Listing(life_tables.dates(forecast, outlook), place),
-            forecast_charts.probabilities(forecast),
-        )
+        table = life_tables.dates(forecast, outlook)
+        dates = Listing(table, place, replace(table, caveats=part.caveats))
+        chart = forecast_charts.probabilities(forecast)
+        yield Caveats(part.caveats)
         yield from (Paragraph(x, "item") for x in life_tables.conclusions(forecast, outlook))
         yield Pair(dates, chart) if chart else dates
         yield Listing(life_tables.chances(forecast), place, life_tables.chances(forecast, False))

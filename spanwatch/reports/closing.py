@@ -15,7 +15,10 @@ ASSUMPTIONS = (
     "Damage is Miner’s sum on the design S-N curve, with the partial factor and no cut-off. It is "
     "an account of the design life used, not a prediction of fracture, and it runs past 1.",
     "Cycles are rainflow-counted to ASTM E1049. Where gauges and weighed vehicles both cover a "
-    "section, the gauges count and the vehicles fill their gaps.",
+    "section, the gauges that are believed count, and the vehicles fill their gaps.",
+    "Each gauge has a verdict for each stretch of time, by thresholds of Spanwatch’s own. A gauge "
+    "that reads much less than expected is unconfirmed: the damage does not rest on it, and its "
+    "figure is shown beside the damage until an engineer confirms the gauge.",
     "Stresses come from a linear section model in which cracked concrete takes no tension "
     "(Fehlmann, eqs. 5.9 and 5.10). A gauge is taken to read the strain of that plane. Vehicles "
     "act through the influence line, the share and the dynamic factor of the bridge file.",
@@ -23,8 +26,10 @@ ASSUMPTIONS = (
     "follow Grob’s truss, with no share for the concrete. Crack and deflection gauges give the "
     "bars’ stress by Kenel’s model. Each code check names its own equation and source.",
     "Measured damage comes from the data alone. The estimates for gaps and for the years before "
-    "monitoring apply the measured mean rate, scaled by the growth of traffic; that method is "
-    "Spanwatch’s own. A short record misses the rare heavy vehicles that do much of the damage.",
+    "monitoring apply the measured rate, weighted by the hour of the week and scaled by the "
+    "growth of traffic; that method is Spanwatch’s own. The 90 % intervals come from resampling "
+    "days, and leave out any error of the model. A short record misses the rare heavy vehicles "
+    "that do much of the damage.",
     "Years left are the time until a damage of 1 at the rate of the last year of data, without "
     "growth.",
     "The forecast is apart from that account. It follows Fehlmann’s model: each bar’s strength is "

@@ -63,6 +63,15 @@ def _findings(
             if late
             else f"The first measures are due by {first}.",
         ]
+    if doubted := sum(bool(summary.caveats) for summary in bridges):
+        if not alerts:
+            found = ["No alert calls for a measure, but that is no all-clear."]
+        found.append(f"{share(doubted, 'has', 'have')} figures in doubt. The ranking says why.")
+    if unconfirmed := sum(alert.unconfirmed for alert in alerts):
+        found.append(
+            f"For {wording.count(unconfirmed, 'unconfirmed alert')}, the data cannot decide "
+            "between a fault and a load."
+        )
     if broken := sum(each.broken_bars > 0 for each in bridges):
         found.append(f"{share(broken, 'has', 'have')} broken bars.")
     if stale := sum(each.stale for each in bridges):

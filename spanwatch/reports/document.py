@@ -1,5 +1,6 @@
 """What a report is made of. The PDF and the workbook render the same document."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -19,6 +20,13 @@ class Paragraph:
     text: str
     style: str = "plain"
     """Or `note`, `item` of a list, `stale` or `grave`."""
+
+
+@dataclass(frozen=True)
+class Caveats:
+    """Why the figures beside them are in doubt."""
+
+    sentences: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,7 @@ class Pair:
     right: "Block"
 
 
-Block = Heading | Paragraph | Listing | Drawing | Chart | Pair
+Block = Heading | Paragraph | Caveats | Listing | Drawing | Chart | Pair
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from collections.abc import Sequence
+from dataclasses import astuple
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -16,16 +17,28 @@ from spanwatch.exhibits import wording
 from spanwatch.exhibits.chart import Chart
 from spanwatch.exhibits.table import Cell, Table
 from spanwatch.progress import Meter, Progress
-from spanwatch.reports.document import Block, Document, Drawing, Heading, Listing, Pair, Paragraph
+from spanwatch.reports.document import (
+    Block,
+    Caveats,
+    Document,
+    Drawing,
+    Heading,
+    Listing,
+    Pair,
+    Paragraph,
+)
 from spanwatch.reports.plots import chart_svg
 
 _TYPESET = Path(__file__).with_name("typeset.py")
 _CHART_MM, _LONGEST_LABEL, _LETTERS_OF_PROSE = (84, 52), 24, 55
+_LETTERS_OF_TIMELINE = 100
 
 
 def _column(name: str, kind: str, cells: Sequence[Cell]) -> dict[str, Any]:
     """Prose shares the free width by its weight. So do labels that are too long for a line."""
     lengths = [len(cell.text) + 0.8 * len(cell.detail) for cell in cells] or [0]
+    if any(cell.timeline for cell in cells):
+        lengths = [_LETTERS_OF_TIMELINE]
     if kind == "label" and any(max(len(x.text), len(x.detail)) > _LONGEST_LABEL for x in cells):
         kind = "prose"
     weight = max(16, (max(lengths) + fmean(lengths)) / 2) ** 0.6
@@ -43,6 +56,10 @@ def _columns(table: Table) -> list[dict[str, Any]]:
     return columns
 
 
+def _legible(sentences: Sequence[str]) -> list[str]:
+    return [wording.legible(sentence) for sentence in sentences]
+
+
 def _table(table: Table) -> dict[str, Any]:
     keys = "tone", "meter", "colour"
     return {
@@ -53,12 +70,14 @@ def _table(table: Table) -> dict[str, Any]:
             [
                 {"text": wording.legible(x.text), "detail": wording.legible(x.detail)}
                 | {key: getattr(x, key) for key in keys}
+                | {"caveats": _legible(x.caveats), "timeline": list(map(astuple, x.timeline))}
                 | {"formula": [x.pieces(x.text), x.pieces(x.detail)] if x.is_formula else None}
                 for x in row
             ]
             for row in table.rows
         ],
         "note": table.note if table.rows else table.empty,
+        "caveats": _legible(table.caveats),
     }
 
 
@@ -68,6 +87,8 @@ def _block(block: Block) -> dict[str, Any]:
             return {"kind": "heading", "text": wording.legible(text), "level": level}
         case Paragraph(text, style):
             return {"kind": style, "text": wording.legible(text)}
+        case Caveats(sentences):
+            return {"kind": "caveats", "sentences": _legible(sentences)}
         case Listing(table):
             return _table(table)
         case Drawing(svg, title, caption):

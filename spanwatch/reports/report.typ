@@ -39,12 +39,14 @@
 #let tones = (
   good: ("✓", "#1d6b45"), notice: ("●", "#1f5fa6"), warning: ("▲", "#b06f00"),
   critical: ("■", "#b3261e"), emergency: ("✶", "#7d0f0a"), stale: (none, "#4d5966"),
-  above: ("↑", "#b06f00"),
+  above: ("↑", "#b06f00"), doubt: (none, "#5b3d91"),
 )
 #let sign(tone) = {
   let (glyph, colour) = tones.at(tone)
   let hourglass = ((0em, 0em), (0.55em, 0em), (0em, 0.7em), (0.55em, 0.7em))
-  if tone == "stale" { box(polygon(fill: rgb(colour), ..hourglass)) } else { text(fill: rgb(colour), glyph) }
+  if tone == "stale" { box(polygon(fill: rgb(colour), ..hourglass)) }
+  else if tone == "doubt" { box(baseline: 0.1em, circle(radius: 0.48em, inset: 0pt, fill: rgb(colour), place(center + horizon, text(size: 0.8em, weight: "bold", fill: white, "?")))) }
+  else { text(fill: rgb(colour), glyph) }
   sym.space.nobreak
 }
 
@@ -52,7 +54,29 @@
   if calc.odd(n) { sub(typographic: false, size: 0.75em, piece) } else { piece }
 }
 
+#let with-code(words) = for (n, piece) in words.split("`").enumerate() {
+  if calc.odd(n) { text(font: "DejaVu Sans Mono", size: 0.95em, piece) } else { piece }
+}
+#let caveat-fill = rgb("#f1ecf9")
+#let caveat-lines(sentences) = grid(
+  columns: (1.5em, 1fr), row-gutter: 0.7em, align: left,
+  ..sentences.map(sentence => (sign("doubt"), with-code(sentence))).flatten(),
+)
+#let caveats(sentences, sticky: false) = if sentences.len() > 0 {
+  block(width: 100%, inset: 6pt, below: 0.7em, fill: caveat-fill, sticky: sticky, caveat-lines(sentences))
+}
+
+// Each verdict has a height as well as a colour.
+#let timeline(stretches) = block(width: 100%, height: 9pt, below: 5pt, stroke: (bottom: 0.4pt + soft), {
+  for (start, end, tone) in stretches {
+    let height = (good: 100%, doubt: 66%, warning: 33%).at(tone)
+    let width = calc.max(end - start, 0.004) * 100%
+    place(bottom + left, dx: start * 100%, rect(width: width, height: height, fill: rgb(tones.at(tone).last())))
+  }
+})
+
 #let entry(cell, kind) = {
+  if cell.timeline.len() > 0 { timeline(cell.timeline) }
   if cell.colour != "" { box(circle(radius: 0.33em, fill: rgb(cell.colour), stroke: 0.3pt + soft)) + sym.space.nobreak }
   if cell.tone != "" { sign(cell.tone) }
   let words = if cell.formula != none { formula(cell.formula.first()) } else if kind == "prose" or cell.text.len() > 24 { cell.text } else { box(cell.text.replace(" ", "\u{a0}")) }
@@ -75,7 +99,11 @@
   })
   let cells = rows.map(row => row.zip(kinds).map(pair => [#entry(..pair)]))
   let needs = heads.enumerate().map(((n, head)) => measure(stack(head, ..cells.map(row => row.at(n)))).width + 12pt)
-  let spare = (width - needs.sum()) / needs.len()
+  let has-timeline = rows.flatten().any(cell => cell.timeline.len() > 0)
+  let spare = if has-timeline { -1pt } else { (width - needs.sum()) / needs.len() }
+  let under(row) = if row.first().caveats.len() == 0 { () } else {
+    (table.cell(colspan: kinds.len(), fill: caveat-fill, breakable: false, text(size: 7pt, caveat-lines(row.first().caveats))),)
+  }
   table(
     columns: data.columns.enumerate().map(((n, column)) => {
       if spare >= 0pt { needs.at(n) + spare }
@@ -89,14 +117,15 @@
     },
     stroke: (_, y) => (bottom: if y == 0 { 0.6pt + soft } else { 0.3pt + rule }),
     table.header(..heads),
-    ..cells.flatten().map(body => table.cell(breakable: false, body)),
+    ..cells.zip(rows).map(((bodies, row)) => bodies.map(body => table.cell(breakable: false, body)) + under(row)).flatten(),
   )
 })
 
 // A short table stays on one page.
-#let is-long(data) = data.rows.len() > 12 or data.rows.flatten().map(x => x.text.len() + x.detail.len()).sum(default: 0) > 1200
+#let is-long(data) = data.rows.len() > 12 or data.rows.flatten().map(x => x.text.len() + x.detail.len() + x.caveats.sum(default: "").len()).sum(default: 0) > 1200
 #let listing(data, width: 174mm) = block(breakable: is-long(data), above: 1.4em, width: 100%, {
   caption(data.title)
+  text(size: 7.5pt, caveats(data.caveats, sticky: true))
   if data.rows.len() > 0 { block(below: 0.6em, rows-of(data, data.rows, width: width)) }
   if data.note != "" { small(data.note) }
 })
@@ -117,6 +146,7 @@
   else if part.kind == "item" { list(part.text) }
   else if part.kind == "stale" { block(width: 100%, inset: 6pt, fill: rgb("#eef0f3"), sign("stale") + part.text) }
   else if part.kind == "grave" { block(width: 100%, inset: 6pt, fill: rgb("#fbe4e2"), sign("critical") + part.text) }
+  else if part.kind == "caveats" { caveats(part.sentences) }
   else if part.kind == "table" { listing(part, width: width) }
   else if part.kind == "figure" {
     caption(part.title)

@@ -43,6 +43,8 @@ def _records(listing: Listing) -> Iterator[dict[str, Value]]:
             record[name] = cell.value
             if name in table.details:
                 record[table.details[name]] = cell.detail or None
+        if caveats := [*table.caveats, *row[0].caveats]:
+            record["Caveats"] = " ".join(caveats)
         yield record
 
 
@@ -73,9 +75,10 @@ def _write(sheet: Any, row: int, column: int, value: Value, formats: dict[str, A
 
 
 def _fill(sheet: Any, records: list[dict[str, Value]], formats: dict[str, Any]) -> None:
-    for column, name in enumerate(records[0]):
+    names = list(dict.fromkeys(name for record in records for name in record))
+    for column, name in enumerate(names):
         sheet.write_string(0, column, name, formats["head"])
-        values = [record[name] for record in records]
+        values = [record.get(name) for record in records]
         for row, value in enumerate(values, 1):
             _write(sheet, row, column, value, formats)
         longest = max(
@@ -89,7 +92,7 @@ def _fill(sheet: Any, records: list[dict[str, Value]], formats: dict[str, Any]) 
         sheet.set_column(column, column, min(max(longest + 2, 14), 60))
     sheet.set_row(0, 48)
     sheet.freeze_panes(1, 0)
-    sheet.autofilter(0, 0, len(records), len(records[0]) - 1)
+    sheet.autofilter(0, 0, len(records), len(names) - 1)
 
 
 def workbook_of(document: Document) -> bytes:

@@ -7,13 +7,18 @@ from datetime import datetime
 from influxdb_client import Point
 
 from spanwatch.alerts.levels import LEVELS
+from spanwatch.caveats import section_caveats, verdict_of
 from spanwatch.forecast_results import HORIZON_YEARS, Outlook
 from spanwatch.models.clock import HOUR, SECOND, to_ns
 from spanwatch.models.damage import SPECTRUM_EDGES_MPA
-from spanwatch.results import Alert, BridgeStatus, SectionStatus
+from spanwatch.results import Alert, BarStatus, BridgeStatus, GaugeStatus, SectionStatus
 from spanwatch.store.damage_series import StoredHour
+from spanwatch.store.tables import estimate_figures
 
 Fields = Mapping[str, float | int | str | None]
+
+_NOT_KNOWN = -1.0
+"""Written in place of a figure that is absent, or `last()` would go on giving its old value."""
 
 
 def _line(measurement: str, tags: Mapping[str, str], fields: Fields, time_ns: int) -> str:
@@ -45,26 +50,56 @@ def hour_lines(bridge: BridgeStatus, section: SectionStatus, stored: StoredHour)
 
 def status_lines(bridge: BridgeStatus) -> Iterator[str]:
     for section in bridge.sections:
+        caveats = section_caveats(bridge, section.id)
+        doubt = {"in_doubt": int(bool(caveats))}
         for bar in section.bars:
             tags = {"bridge": bridge.id, "section": section.id, "bar": bar.id}
             names = ("damage", "measured_damage", "gap_damage", "prior_damage", "damage_per_year")
             fields = {name: getattr(bar, name) for name in (*names, "years_left")}
             fields |= {"revision": bridge.revision, "broken": int(bar.broken)}
+            fields |= {**doubt, **_estimate_fields(bar)}
             yield _line("spanwatch_totals", tags, fields, to_ns(bridge.assessed_at))
+        tags = {"bridge": bridge.id, "section": section.id}
+        record = {"week_coverage": section.week_coverage, "days_needed": section.days_needed}
+        fields = {**doubt, **_always_written(record), "caveats": " ".join(caveats)}
+        yield _line("spanwatch_sections", tags, fields, to_ns(bridge.assessed_at))
         if outlook := section.outlook:
-            tags, time = (
-                {"bridge": bridge.id, "section": section.id},
-                max(bridge.assessed_at, outlook.computed_at),
-            )
-            yield _line("spanwatch_forecast", tags, _outlook_fields(outlook), to_ns(time))
+            time = max(bridge.assessed_at, outlook.computed_at)
+            fields = {**doubt, **_outlook_fields(outlook)}
+            yield _line("spanwatch_forecast", tags, fields, to_ns(time))
     for gauge in bridge.gauges:
         tags = {"bridge": bridge.id, "section": gauge.section, "gauge": gauge.id}
         lost_s = float(sum(total.seconds for total in gauge.set_aside))
         fields = {"coverage": gauge.coverage, "covered_s": 3600 * gauge.covered_hours}
         fields["set_aside_s"] = lost_s
+        fields |= _verdict_fields(gauge)
         yield _line("spanwatch_gauges", tags, fields, to_ns(bridge.assessed_at))
     for alert in bridge.alerts:
         yield alert_line(alert, max(bridge.assessed_at, alert.since))
+
+
+def _always_written(figures: Mapping[str, float | None]) -> dict[str, float]:
+    return {name: _NOT_KNOWN if x is None else float(x) for name, x in figures.items()}
+
+
+def _estimate_fields(bar: BarStatus) -> Fields:
+    return {
+        **_always_written(estimate_figures(bar)),
+        # These two figures are left out where they are absent, which users' queries rely on.
+        "has_damage_per_year": int(bar.damage_per_year is not None),
+        "has_years_left": int(bar.years_left is not None),
+    }
+
+
+def _verdict_fields(gauge: GaugeStatus) -> Fields:
+    if (verdict := verdict_of(gauge)) is None:
+        return {}
+    return {
+        "verdict": verdict,
+        "believed": int(verdict == "believed"),
+        "reason": gauge.reason,
+        **_always_written({"ratio_to_wim": gauge.ratio_to_wim}),
+    }
 
 
 def _outlook_fields(outlook: Outlook) -> Fields:
@@ -96,5 +131,6 @@ def alert_line(alert: Alert, time: datetime) -> str:
     fields = {name: getattr(alert, name) for name in names}
     fields["measures"] = "; ".join(alert.measures)
     fields["due"] = alert.due.isoformat()
+    fields["unconfirmed"] = int(alert.unconfirmed)
     fields["severity"] = 0 if alert.state == "resolved" else 1 + LEVELS.index(alert.level)
     return _line("spanwatch_alerts", tags, fields, to_ns(time))

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from spanwatch.caveats import section_caveats
 from spanwatch.models.clock import DAY, HOUR, SECOND
 from spanwatch.models.damage import SPECTRUM_EDGES_MPA
-from spanwatch.results import BridgeStatus, SectionStatus
+from spanwatch.results import BarStatus, BridgeStatus, SectionStatus
 from spanwatch.store import records, strain_ratios, unread
 from spanwatch.store.damage_series import DamageSeries, StoredHour
 from spanwatch.store.ledger import Database
@@ -77,10 +78,29 @@ def _coverage(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
         }
 
 
+def estimate_figures(bar: BarStatus) -> dict[str, float | None]:
+    """Name a bar's intervals and unconfirmed figures, as the export and InfluxDB have them."""
+    damage, rate = (x or (None, None) for x in (bar.damage_interval, bar.damage_per_year_interval))
+    return {
+        "damage_low": damage[0],
+        "damage_high": damage[1],
+        "damage_per_year_low": rate[0],
+        "damage_per_year_high": rate[1],
+        "unconfirmed_damage": bar.unconfirmed_damage,
+        "unconfirmed_damage_per_year": bar.unconfirmed_damage_per_year,
+    }
+
+
 def _bars(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
     for section in bridge.sections:
+        of_section = {
+            "section": section.id,
+            "week_coverage": section.week_coverage,
+            "days_needed": section.days_needed,
+            "caveats": " ".join(section_caveats(bridge, section.id)),
+        }
         for bar in section.bars:
-            yield {"section": section.id, "bar": bar.id} | asdict(bar)
+            yield of_section | {"bar": bar.id} | asdict(bar) | estimate_figures(bar)
 
 
 def _blocks(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
@@ -159,7 +179,8 @@ TABLES = {
     "bars": FlatTable(
         "section:text bar:text measured_damage gap_damage prior_damage damage gated_damage_bound "
         "damage_per_year years_left largest_range_mpa fatigue_limit_mpa peak_stress_mpa "
-        "yielded:flag",
+        "yielded:flag damage_low damage_high damage_per_year_low damage_per_year_high "
+        "unconfirmed_damage unconfirmed_damage_per_year week_coverage days_needed caveats:text",
         _bars,
     ),
     "spectrum": FlatTable("section:text layer:text hour:time from_mpa cycles", _spectrum),
@@ -174,7 +195,7 @@ TABLES = {
     "alerts": FlatTable(
         "time:time id:whole section:text rule:text level:text state:text bar:text gauge:text "
         "figure threshold unit:text message:text measures:text due:text "
-        "acknowledged_by:text note:text",
+        "acknowledged_by:text note:text unconfirmed:flag",
         _alerts,
     ),
     "strain-ratios": FlatTable("gauge:text day:time ratio", _strain_ratios),

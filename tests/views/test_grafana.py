@@ -8,6 +8,7 @@ import pytest
 
 import spanwatch
 from spanwatch import Influx, SpanwatchError
+from spanwatch.caveats import bridge_caveats
 from tests.support.fleet import CYCLE, ODD_BAR, ODD_BRIDGE, ODD_ID, ODD_LAYER, ODD_SECTION
 from tests.support.reference import close_to
 from tests.support.servers import fetch
@@ -79,6 +80,9 @@ def test_every_panel_and_variable_has_the_figures_of_the_store(published, files,
     assert {name: n for name, n in classes.items() if n and "MPa" in name} == {"from 160 MPa": 150}
     assert [x["by gauges"] for x in rows("Hours covered")[:4]] == [0, 1, 1, 0]
     assert [(x["gauge"], x["covered_s"]) for x in rows("Gauges")] == [("S1", 3 * 3600)]
+    doubted = {x["bridge"]: x["caveats"] for x in rows("Figures in doubt")}
+    assert doubted == {x.id: " ".join(bridge_caveats(x)) for x in bridges if bridge_caveats(x)}
+    assert ODD_ID in doubted  # three hours of data
     assert not queries, "these panels were not tried"
 
     source, *variables = board["templating"]["list"]

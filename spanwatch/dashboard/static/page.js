@@ -4,7 +4,7 @@ import { keepFresh, refresh } from "./live.js";
 
 function filterFleet() {
   const words = document.getElementById("find")?.value.toLowerCase().trim() ?? "";
-  for (const row of document.querySelectorAll("#ranking tbody tr")) {
+  for (const row of document.querySelectorAll("#ranking tbody tr:not(.under)")) {
     row.hidden = !row.cells[1].textContent.toLowerCase().includes(words);
   }
 }

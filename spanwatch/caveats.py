@@ -1,0 +1,58 @@
+"""The sentences that must stand beside a bridge's figures, wherever those are shown."""
+
+import re
+
+from spanwatch.results import BridgeStatus, GaugeStatus
+
+NOT_JUDGED = "not judged yet"
+
+
+def verdict_of(gauge: GaugeStatus) -> str | None:
+    """Return the gauge's verdict, `NOT_JUDGED` if an earlier release assessed it, or `None`.
+
+    `None` is for a sensor that gets no verdict, such as a thermometer.
+    """
+    if gauge.verdict is None and gauge.kind == "strain":
+        return NOT_JUDGED
+    return gauge.verdict
+
+
+def section_caveats(bridge: BridgeStatus, section_id: str) -> tuple[str, ...]:
+    """Return the section's caveats, and a sentence for each other gauge that is not believed."""
+    (section,) = (section for section in bridge.sections if section.id == section_id)
+    sentences, unjudged = list(section.caveats), []
+    for gauge in bridge.gauges:
+        verdict = verdict_of(gauge)
+        if gauge.section != section_id or verdict in (None, "believed"):
+            continue
+        if verdict == NOT_JUDGED:
+            unjudged.append(gauge.id)
+        elif not any(_names(caveat, gauge.id) for caveat in section.caveats):
+            sentences.append(f"Gauge {gauge.id} is {verdict}: {gauge.reason}.")
+    if len(unjudged) == 1:
+        sentences.append(
+            f"Gauge {unjudged[0]} is {NOT_JUDGED}. The next `spanwatch run` judges it."
+        )
+    elif unjudged:
+        names = ", ".join(unjudged)
+        sentences.append(f"Gauges {names} are {NOT_JUDGED}. The next `spanwatch run` judges them.")
+    return tuple(sentences)
+
+
+def bridge_caveats(bridge: BridgeStatus) -> tuple[str, ...]:
+    """Return the caveats of all sections. Where there are several, each names its sections."""
+    sections_of: dict[str, list[str]] = {}
+    for section in bridge.sections:
+        for caveat in section_caveats(bridge, section.id):
+            sections_of.setdefault(caveat, []).append(section.id)
+    if len(bridge.sections) == 1:
+        return tuple(sections_of)
+    return tuple(
+        f"{'Sections' if len(names) > 1 else 'Section'} {', '.join(names)}: {caveat}"
+        for caveat, names in sections_of.items()
+    )
+
+
+def _names(sentence: str, gauge_id: str) -> bool:
+    pattern = rf"[Gg]auge \"?{re.escape(gauge_id)}(?![\w-])"
+    return re.search(pattern, sentence) is not None
