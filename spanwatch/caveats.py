@@ -27,7 +27,7 @@ def section_caveats(bridge: BridgeStatus, section_id: str) -> tuple[str, ...]:
             continue
         if verdict == NOT_JUDGED:
             unjudged.append(gauge.id)
-        elif not any(_names(caveat, gauge.id) for caveat in section.caveats):
+        elif not any(_names(caveat, "gauge", gauge.id) for caveat in section.caveats):
             sentences.append(f"Gauge {gauge.id} is {verdict}: {gauge.reason}.")
     if len(unjudged) == 1:
         sentences.append(
@@ -47,12 +47,22 @@ def bridge_caveats(bridge: BridgeStatus) -> tuple[str, ...]:
             sections_of.setdefault(caveat, []).append(section.id)
     if len(bridge.sections) == 1:
         return tuple(sections_of)
-    return tuple(
-        f"{'Sections' if len(names) > 1 else 'Section'} {', '.join(names)}: {caveat}"
-        for caveat, names in sections_of.items()
-    )
+    return tuple(_with_place(caveat, names) for caveat, names in sections_of.items())
 
 
-def _names(sentence: str, gauge_id: str) -> bool:
-    pattern = rf"[Gg]auge \"?{re.escape(gauge_id)}(?![\w-])"
-    return re.search(pattern, sentence) is not None
+def _with_place(caveat: str, section_ids: list[str]) -> str:
+    if len(section_ids) > 1:
+        return f"Sections {', '.join(section_ids)}: {caveat}"
+    is_named = _names(caveat, "section", section_ids[0])
+    return caveat if is_named else f"Section {section_ids[0]}: {caveat}"
+
+
+def other_notes(bridge: BridgeStatus) -> list[str]:
+    """Return the bridge's notes without the caveats, which stand beside the figures."""
+    caveats = {caveat for section in bridge.sections for caveat in section.caveats}
+    return [note for note in bridge.notes if note not in caveats]
+
+
+def _names(sentence: str, kind: str, name: str) -> bool:
+    """Tell whether the sentence names this gauge or section."""
+    return re.search(rf'(?i:{kind}) "?{re.escape(name)}(?![\w-])', sentence) is not None

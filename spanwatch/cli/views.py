@@ -9,7 +9,7 @@ from rich.padding import Padding
 from rich.text import Text
 
 from spanwatch.alerts.messages import measures_line, rule_name
-from spanwatch.caveats import NOT_JUDGED, bridge_caveats, section_caveats, verdict_of
+from spanwatch.caveats import bridge_caveats, other_notes, section_caveats, verdict_of
 from spanwatch.cli.file_views import complain_of_file
 from spanwatch.cli.forecast_views import is_beyond_the_model, outlook_line
 from spanwatch.cli.terminal import complain, out, plain, show_caveats, table_of
@@ -52,7 +52,7 @@ def show_bridge(bridge: BridgeStatus) -> None:
         out.print("No alerts, but the figures are in doubt: see the caveats.", style="yellow")
     elif not bridge.alerts:
         out.print("No alerts.", style="green" if bridge.data_from else None)
-    for note in bridge.notes:
+    for note in other_notes(bridge):
         out.print(plain(f"Note: {note}", "dim"))
     out.print()
 
@@ -138,10 +138,10 @@ def _percent(share: float) -> str:
 def _verdict(gauge: GaugeStatus) -> list[str]:
     """Say how far the gauge is believed, since when, and how it compares with WIM."""
     verdict = verdict_of(gauge)
-    if verdict in (None, NOT_JUDGED):
-        return [verdict] if verdict else []
-    text = f"{verdict}"
-    if len(gauge.verdicts) > 1:
+    if verdict is None:
+        return []
+    text = verdict
+    if len(gauge.verdicts) > 1 and gauge.verdicts[-1].verdict == verdict:
         text += f" since {gauge.verdicts[-1].start:%Y-%m-%d %H:%M} UTC"
     if gauge.reason:
         text += f" ({gauge.reason})"

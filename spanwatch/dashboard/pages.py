@@ -17,6 +17,7 @@ from markupsafe import Markup
 
 import spanwatch
 from spanwatch.alerts.levels import LEVELS
+from spanwatch.caveats import other_notes
 from spanwatch.config.fields import time_zone
 from spanwatch.dashboard.plots import figure_json
 from spanwatch.exhibits import (
@@ -84,6 +85,7 @@ _templates.globals |= {
     "sensor_tables": sensor_tables,
     "verdict_tables": verdict_tables,
     "estimate_wording": estimate_wording,
+    "other_notes": other_notes,
     "CAPTION": CAPTION,
     "WINDOWS": _WINDOWS,
 }

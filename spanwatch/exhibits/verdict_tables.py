@@ -32,8 +32,9 @@ def _timeline(gauge: GaugeStatus, start: datetime, end: datetime) -> Cell:
         )
         for stretch in gauge.verdicts
     )
-    since = f"Unchanged since {wording.moment(gauge.verdicts[-1].start)}"
-    return replace(cell.text(since), timeline=stretches)
+    last = gauge.verdicts[-1]
+    span = f"{last.verdict} from {wording.moment(last.start)} to {wording.moment(last.end)}"
+    return replace(cell.text(f"Latest: {span}"), timeline=stretches)
 
 
 def verdicts(bridge: BridgeStatus) -> Table:

@@ -26,7 +26,7 @@ _RULES = {
     "strain_drift": "Strain per load is rising",
     "strain_step": "Strain per load has jumped",
     "silent": "Sensor is silent",
-    "sensor": "Faulty gauge",
+    "sensor": "Gauge is faulty or in doubt",
     "wim_sensor": "Faulty WIM station",
     "gauge_verdict": "Gauge is not believed",
     "suspected_fracture": "Suspected fracture",

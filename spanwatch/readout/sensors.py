@@ -17,7 +17,7 @@ class Sensor:
     health: str
     """`sound`, `faulty` while it has an alert, `silent`, `lost` with its bar, or `no data`.
 
-    A gauge that is unconfirmed or not counted is never `sound`: its verdict stands in that place.
+    A gauge that is unconfirmed or not counted has that verdict for `sound` or `faulty`.
     """
     last: datetime | None
     coverage: float | None
@@ -45,7 +45,7 @@ def sensors_of(dossier: Dossier, now: datetime) -> Iterator[Sensor]:
             known.get(gauge.id),
         )
         verdict = seen.verdict if seen else None
-        if state[0] == "sound" and verdict and verdict != "believed":
+        if state[0] in ("sound", "faulty") and verdict and verdict != "believed":
             state = verdict, state[1]
         record = (seen.coverage, seen.set_aside) if seen else (None, ())
         then, today = ({x.id for x in each.gauges} for each in (part.history.drawn, part.member))

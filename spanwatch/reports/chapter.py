@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
 
+from spanwatch.caveats import other_notes
 from spanwatch.exhibits import (
     charts,
     check_tables,
@@ -65,7 +66,7 @@ def blocks(
         if any(gauge.verdicts for gauge in gauges):
             latest, whole = (verdict_tables.verdict_history(status, x) for x in (True, False))
             yield Listing(latest, place, whole)
-    yield from (Paragraph(note, "item") for note in status.notes)
+    yield from (Paragraph(note, "item") for note in other_notes(status))
 
 
 def _opening(summary: Summary, dossier: Dossier, period: Period | None) -> Iterator[Block]:

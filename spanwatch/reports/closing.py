@@ -17,8 +17,8 @@ ASSUMPTIONS = (
     "Cycles are rainflow-counted to ASTM E1049. Where gauges and weighed vehicles both cover a "
     "section, the gauges that are believed count, and the vehicles fill their gaps.",
     "Each gauge has a verdict for each stretch of time, by thresholds of Spanwatch’s own. A gauge "
-    "that reads much less than expected is unconfirmed: the damage does not rest on it, and its "
-    "figure is shown beside the damage until an engineer confirms the gauge.",
+    "that reads much less than expected is unconfirmed until an engineer confirms it. Its figure "
+    "stands beside the damage, which rests on it only where a caveat says so.",
     "Stresses come from a linear section model in which cracked concrete takes no tension "
     "(Fehlmann, eqs. 5.9 and 5.10). A gauge is taken to read the strain of that plane. Vehicles "
     "act through the influence line, the share and the dynamic factor of the bridge file.",
