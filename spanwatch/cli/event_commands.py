@@ -137,7 +137,9 @@ def corrosion(
     area_loss: Annotated[
         float | None, Option(help="Of the area as drawn. 0.2 is 20 %.", metavar="SHARE")
     ] = None,
-    pits: Annotated[bool, Option("--pits", help="Pits lower the fatigue strength.")] = False,
+    pits: Annotated[
+        bool, Option("--pits", help="The loss is local, or may be. It also costs strength.")
+    ] = False,
     onset: Annotated[
         str | None, Option(help="When it began.", metavar="DATE", show_default="its date")
     ] = None,

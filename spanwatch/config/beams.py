@@ -43,12 +43,13 @@ def beam_of(keys: schema.Section, member: Member) -> Beam:
     bars = [
         (section.steel[n].area_mm2, keys.bars[n].diameter_mm) for n in chord if n < len(keys.bars)
     ]
+    layers = [member.layers[n] for n in chord if n < len(keys.bars)]
     return Beam(
         section,
         Steel(float(np.average(depths, weights=areas)), float(areas.sum())),
         sum(area for area, _ in bars) / (sum(area / size for area, size in bars) or 1),
         tensile_mpa,
-        member.yield_mpa,
+        min((x.yield_mpa or member.yield_mpa for x in layers), default=member.yield_mpa),
         member.normal_kn,
         keys.concrete.fracture_energy_n_m,
     )

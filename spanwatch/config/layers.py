@@ -57,7 +57,8 @@ def layers_of(section: schema.Section) -> list[tuple[Layer, Steel]]:
             layer = Layer(keys.id, section.height_mm / 2, curve, (1.0,) * keys.legs, (), "stirrup")
             area = math.pi * keys.diameter_mm**2 / 4
         else:
-            layer = Layer(keys.id, keys.depth_mm, curve, tuple(keys.factors or [1.0] * keys.count))
+            factors = tuple(keys.factors or [1.0] * keys.count)
+            layer = Layer(keys.id, keys.depth_mm, curve, factors, yield_mpa=keys.yield_mpa)
             area = math.pi * keys.diameter_mm**2 / 4
         found.append((layer, Steel(layer.depth_mm, len(layer.factors) * area)))
     return found

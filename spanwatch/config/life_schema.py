@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from spanwatch.config.fields import Metres, Millimetres, Positive, Table, WrongKeyError, hint
-from spanwatch.models.life.materials import PRODUCTS
+from spanwatch.models.life.materials import PRODUCTS, YIELDS_MPA
 
 
 class Normal(Table):
@@ -19,10 +19,19 @@ class Normal(Table):
         return self
 
 
+def _product_name(text: str) -> str:
+    return text.strip().casefold().replace(" ", "-")
+
+
+def yield_of_product(bar_strength: object) -> float | None:
+    """Return the yield strength in MPa, if the value names a product that has one."""
+    return YIELDS_MPA.get(_product_name(bar_strength)) if isinstance(bar_strength, str) else None
+
+
 def _product_or_table(value: object) -> object:
     if not isinstance(value, str):
         return value
-    if (name := value.strip().casefold().replace(" ", "-")) not in PRODUCTS:
+    if (name := _product_name(value)) not in PRODUCTS:
         raise ValueError(f'no product is named "{value}"; {hint(name, PRODUCTS)}')
     return dict(zip(("mean_mpa", "sd_mpa"), PRODUCTS[name], strict=True))
 

@@ -30,7 +30,7 @@ from spanwatch.config.fields import (
 )
 from spanwatch.config.influence_schema import Influence
 from spanwatch.config.input_schema import Input
-from spanwatch.config.life_schema import BarStrength, Beam, Creep, Forecast
+from spanwatch.config.life_schema import BarStrength, Beam, Creep, Forecast, yield_of_product
 from spanwatch.config.traffic_schema import Traffic
 from spanwatch.config.units import UNITS_OF_KIND, stored_per
 from spanwatch.config.verdict_schema import Verdicts
@@ -49,6 +49,7 @@ class Bars(Table):
     rebent: Literal["cold", "warm"] | None = None
     sn_curve: CurveName | Curve | None = None
     bar_strength: BarStrength | None = None
+    yield_mpa: float | None = Field(default=None, ge=100, le=2500)
 
     @model_validator(mode="after")
     def _one_factor_a_bar(self) -> Self:
@@ -82,6 +83,22 @@ class Flange(Table):
     thickness_mm: Millimetres
 
 
+def _in_lower_case(table: object) -> dict[str, Any] | None:
+    """Return a table with plain keys. `None` leaves anything faulty to the usual checks."""
+    if not isinstance(table, dict):
+        return None
+    plain = {key.strip().casefold(): value for key, value in table.items()}
+    return plain if len(plain) == len(table) else None
+
+
+def _with_yield_of(product: object, table: object) -> object:
+    """Add the product's yield strength to a table that gives none."""
+    keys, yield_mpa = _in_lower_case(table), yield_of_product(product)
+    if keys is None or yield_mpa is None or "yield_mpa" in keys:
+        return table
+    return keys | {"yield_mpa": yield_mpa}
+
+
 class Section(Table):
     id: Id
     width_mm: Millimetres
@@ -107,6 +124,21 @@ class Section(Table):
     torsion: Torsion | None = None
     checks: Checks = Checks()
     actions: Actions | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _takes_the_yield_of_its_products(cls, table: Any) -> Any:
+        """Write it into the settings, which keep a product's numbers and not its name."""
+        keys = _in_lower_case(table)
+        if keys is None or "yield_mpa" in (_in_lower_case(keys.get("steel")) or {}):
+            return table
+        keys["steel"] = _with_yield_of(keys.get("bar_strength"), keys.get("steel", {}))
+        if isinstance(keys.get("bars"), list):
+            keys["bars"] = [
+                _with_yield_of((_in_lower_case(bars) or {}).get("bar_strength"), bars)
+                for bars in keys["bars"]
+            ]
+        return keys
 
     @property
     def layers(self) -> list[Bars | Tendons | Stirrups]:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from spanwatch.models.arrays import Flags, Floats, Ints
 from spanwatch.models.codes.din_1045_1 import corroded
-from spanwatch.models.defects import Defects, Reach, cases_among
+from spanwatch.models.defects import NO_LOSS, Defects, Reach, cases_among
 from spanwatch.models.girder import Web
 from spanwatch.models.prestress import Prestress
 from spanwatch.models.response import Response, gauge_response, moment_response
@@ -58,7 +58,7 @@ class Layer:
         """
         factors = np.array(self.factors)
         nets = np.array(self.net_factors or [1.0] * len(factors))
-        at_worst = factors * self.defects.net_factors("elsewhere") if self.defects else factors
+        at_worst = factors * self.defects.net_factors(NO_LOSS) if self.defects else factors
         rows = np.column_stack([at_worst, factors * nets, self.knees_mpa, nets])
         kinds, places = np.unique(rows, axis=0, return_inverse=True)
         return kinds[:, 1:].copy(), places.ravel()
@@ -137,7 +137,7 @@ class Member:
 
     @cached_property
     def cases(self) -> tuple["Member", ...]:
-        """The member under each way to read its defects. Its own steel has every loss as long."""
+        """The member under each way to read its defects. Its own steel lacks every loss."""
         damaged = [number for number, layer in enumerate(self.layers) if layer.defects]
         if self.is_case or not damaged:
             return (self,)
@@ -148,7 +148,7 @@ class Member:
         for number, layer in enumerate(self.layers):
             if defects := layer.defects:
                 reach = reaches[number]
-                if reach == "elsewhere":
+                if not reach.fractures:
                     defects = replace(defects, seen_by_gauges=(0.0,) * len(layer.factors))
                 nets = tuple(defects.net_factors(reach).tolist())
                 layers[number] = replace(layer, defects=defects, net_factors=nets)
@@ -210,7 +210,7 @@ class Member:
         """
         member = self._at_gauges if losses is None else self.lacking_only(losses)
         with suppress(ValueError):
-            member._response_to(gauge)
+            member.response_to(gauge)
             return member
         return self.sound
 
@@ -251,18 +251,18 @@ class Member:
 
     @cached_property
     def _responses(self) -> dict[str | None, Response]:
-        return {None: self._traffic_response} | {x.id: self._response_to(x.id) for x in self.gauges}
+        return {None: self._traffic_response} | {x.id: self.response_to(x.id) for x in self.gauges}
 
     @cached_property
     def _known_responses(self) -> dict[str, Response]:
         return {}
 
-    def _response_to(self, name: str) -> Response:
-        """Raises `ValueError` for a gauge whose readings say nothing."""
+    def response_to(self, name: str) -> Response:
+        """The response to one gauge. Raises `ValueError` if its readings say nothing."""
         if name not in self._known_responses:
             traffic = self._traffic_response
             if any(layer.defects for layer in self.layers):
-                response = traffic.driven_by(self.at_gauge(name)._response_to(name))
+                response = traffic.driven_by(self.at_gauge(name).response_to(name))
             else:
                 response = self._gauge_response(traffic, self._gauge(name))
             self._known_responses[name] = response
@@ -329,7 +329,7 @@ class Member:
 
         It is that of the sound member, so that no recorded defect makes the traffic lighter.
         """
-        return signal if gauge is None else self.sound._response_to(gauge).moments_behind(signal)
+        return signal if gauge is None else self.sound.response_to(gauge).moments_behind(signal)
 
     def unseen(self, gauge: str | None, restraint_knm: Floats | None) -> Floats | float:
         """What a source's signal lacks, where a temperature gradient adds this moment."""
@@ -377,6 +377,6 @@ def largest_damage_under(member: Member, response: Response, signal_range: float
         range_mpa = member.section.steel_modulus_mpa * steepest.max() * signal_range
         as_whole = np.array(layer.factors) * layer.curve.knee_mpa / layer.knees_mpa
         if layer.defects:
-            as_whole *= layer.defects.net_factors("elsewhere")
+            as_whole *= layer.defects.net_factors(NO_LOSS)
         parts.append(layer.curve.damage_per_cycle(range_mpa * as_whole))
     return np.concatenate(parts)

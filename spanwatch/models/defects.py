@@ -8,14 +8,26 @@ A crack or two away, the layer may be as drawn. Each is a case, and a bar's wors
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from spanwatch.models.arrays import Floats
 
-Reach = Literal["long", "pits", "pitted bars", "elsewhere"]
-"""Which losses soften the layer: all; all but the pits; those of bars with no pits; or none."""
+
+class Reach(NamedTuple):
+    """Which losses soften a layer. A pit that does not has its net section all the same."""
+
+    corrosion: Literal["all", "not pits", "not pitted bars", "none"]
+    fractures: bool
+
+
+EVERY_LOSS, NO_LOSS = Reach("all", True), Reach("none", False)
+_REACHES = [
+    Reach(corrosion, fractures)
+    for fractures in (True, False)
+    for corrosion in ("all", "not pits", "not pitted bars")
+]
 
 
 @dataclass(frozen=True)
@@ -35,19 +47,18 @@ class Defects:
 
     def stiff_areas(self, reach: Reach) -> Floats:
         """The areas with which the bars share the layer's force."""
-        if reach == "elsewhere":
-            return np.ones(len(self.areas))
-        return self._long_areas(reach) * np.logical_not(self.broken)
+        areas = np.ones(len(self.areas)) if reach.corrosion == "none" else self._long_areas(reach)
+        return areas * np.logical_not(self.broken) if reach.fractures else areas
 
     def net_factors(self, reach: Reach) -> Floats:
         """The stress in each bar's net section, as a multiple of that beside its pits."""
-        return self._long_areas("pitted bars" if reach == "elsewhere" else reach) / self.areas
+        return self._long_areas(reach) / self.areas
 
     def _long_areas(self, reach: Reach) -> Floats:
         areas = np.array(self.areas)
         for bar, beside in enumerate(self.beside_pits):
-            if beside is not None and reach != "long":
-                areas[bar] = beside if reach == "pits" else 1.0
+            if beside is not None and reach.corrosion != "all":
+                areas[bar] = beside if reach.corrosion == "not pits" else 1.0
         return areas
 
     def factors_with(self, areas: Floats) -> tuple[float, ...]:
@@ -66,7 +77,6 @@ def cases_among(layers: Sequence[int]) -> Iterator[dict[int, Reach]]:
     """
     counts = sorted({0, 1, len(layers) - 1, len(layers)})
     absent: list[Collection[int]] = [x for count in counts for x in combinations(layers, count)]
-    reaches: tuple[Reach, ...] = "long", "pits", "pitted bars"
     for elsewhere in absent:
-        for reach in reaches:
-            yield {layer: "elsewhere" if layer in elsewhere else reach for layer in layers}
+        for reach in _REACHES:
+            yield {layer: NO_LOSS if layer in elsewhere else reach for layer in layers}

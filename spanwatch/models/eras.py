@@ -8,7 +8,7 @@ import numpy as np
 from spanwatch.models.arrays import Flags
 from spanwatch.models.clock import HOUR
 from spanwatch.models.damage import Member
-from spanwatch.models.defects import Defects
+from spanwatch.models.defects import EVERY_LOSS, Defects
 from spanwatch.models.restriction import Restriction
 
 FIRST_HOUR, LAST_HOUR = -2_000_000, 2_500_000  # before and after any date of a bridge file
@@ -78,7 +78,7 @@ def in_condition(drawn: Member, condition: Condition) -> Member:
                 beside_pits=tuple(map(condition.beside_pits.get, layer.bars)),
                 seen_by_gauges=tuple(np.where(broken, areas, 0.0).tolist()),
             )
-            left = defects.stiff_areas("long")
+            left = defects.stiff_areas(EVERY_LOSS)
             factors, share = defects.factors_with(left), float(left.mean())
         layers.append(replace(layer, factors=factors, strengths=strengths, defects=defects))
         steel.append(replace(part, area_mm2=part.area_mm2 * share))

@@ -1,6 +1,6 @@
 """A year of traffic, as blocks of the moment that it adds, from a sample of the stored hours."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -66,6 +66,25 @@ def extremes_of(cycles: Cycles) -> Blocks:
     """With no cycle in them."""
     ends = np.concatenate([cycles.starts, cycles.ends, [0.0]])
     return Blocks(low=float(ends.min()), high=float(ends.max()))
+
+
+def one_cycle(low: float, high: float) -> Blocks:
+    return Blocks(sums=np.array([[1, (high - low) ** 5, (low + high) / 2]]), low=low, high=high)
+
+
+def reread(
+    cycles: Cycles, member: Member, gauge: str | None, losses: Mapping[str, float]
+) -> Cycles:
+    """Convert a gauge's `measured_cycles` to the moments behind them with these losses."""
+    if gauge is None or not losses:
+        return cycles
+    sound, weakened = member.sound.responses()[gauge], member.at_gauge(gauge, losses)
+    response = weakened.response_to(gauge)
+    starts, ends = (
+        response.moments_behind(sound.signal_under(moments))
+        for moments in (cycles.starts, cycles.ends)
+    )
+    return Cycles(starts, ends, cycles.counts)
 
 
 def scaled(moments: Blocks, factor: float) -> Blocks:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -92,6 +92,7 @@ class Response:
         return self._depths[depth_mm]
 
 
+@lru_cache(maxsize=128)  # the eras and cases of a member share few sections
 def moment_response(section: Section, permanent_knm: float, normal_kn: float) -> Response:
     """The response to a traffic moment in kNm."""
     reach = 2 * abs(permanent_knm) + 1

@@ -182,6 +182,12 @@ class Case:
             yield "The section is taken as uncracked. If it cracks, its life is far shorter."
         if any(each.kind == "corrosion" for each in self.history.events):
             yield "Corrosion is taken to stay as it was last found."
+        today = self.history.today
+        if today.condition.broken and self.loads.relief(today).min() < 0.99:
+            yield (
+                "Gauges are read as if they showed none of the recorded fractures, so that these "
+                "cannot improve the forecast. If they do show them, these dates are too early."
+            )
         if self.growth > 0 and self.now + 100 < found.failure.p50 < math.inf:
             yield f"The traffic is taken to grow by {100 * self.growth:g} % a year without end."
         yield (

@@ -1,7 +1,7 @@
 """The traffic of each era of a section: as measured, or else replayed from the stored vehicles."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -13,6 +13,7 @@ from spanwatch.models.arrays import Floats, Ints
 from spanwatch.models.blocks import Blocks
 from spanwatch.models.clock import HOUR, WEEK, YEAR, to_datetime
 from spanwatch.models.counting import Cycles
+from spanwatch.models.damage import Member
 from spanwatch.models.effects import damage_under
 from spanwatch.models.eras import Era
 from spanwatch.models.estimates import Pace, traffic_years
@@ -59,17 +60,18 @@ class Loads:
             for _, eras in groupby(section.history.eras, lambda x: x.restriction)
         ]
         durations = [each.part_of(section.covered).duration_ns for each in self._regimes]
-        self._cycles = defaultdict[int, list[Cycles]](list)
-        """By the first hour of their era."""
+        self._cycles = defaultdict[int, list[tuple[str | None, Cycles]]](list)
+        """Each with its gauge, by the first hour of their era."""
         self._measured: dict[int, Blocks] = {}
+        self._reread: dict[Hashable, Blocks] = {}
         for number, (regime, duration) in enumerate(zip(self._regimes, durations, strict=True)):
             years = self._read_sample(regime)
             if duration >= min(WEEK, max(durations)):
-                parts = (x for era in regime.eras for x in self._cycles[era.first_hour])
+                parts = (x for era in regime.eras for _, x in self._cycles[era.first_hour])
                 self._measured[number] = loads.as_year(parts, years)
         self.notes = list[str]()
         found = [self._of_regime(number) for number in range(len(self._regimes))]
-        extremes = [loads.extremes_of(x) for each in self._cycles.values() for x in each]
+        extremes = [loads.extremes_of(x) for parts in self._cycles.values() for _, x in parts]
         self.by_era = [
             loads.reaching(moments, extremes)
             for regime, moments in zip(self._regimes, found, strict=True)
@@ -79,25 +81,67 @@ class Loads:
 
     def paces(self) -> Paces:
         paces = [
-            self._pace(era, damage_under(era.member, moments))
+            self._pace(era, damage_under(era.member, moments) * self.relief(era))
             for era, moments in zip(self._section.history.eras, self.by_era, strict=True)
         ]
         corroding = None
         if self._section.history.keys.checks.corrosion_from:
             member, sound = self._section.history.today.member, paces[-1].damage
             corroded = damage_under(member.corroding(member.bars), self.by_era[-1])
+            corroded *= self.relief(self._section.history.today)
             corroding = np.divide(corroded, sound, out=np.ones(len(sound)), where=sound > 0)
         return Paces(paces, self.notes, self._section.covered.duration_ns, corroding)
 
     def _pace(self, era: Era, yearly: Floats) -> Pace:
-        parts = self._cycles[era.first_hour]
+        parts = [cycles for _, cycles in self._cycles[era.first_hour]]
         own = slice(*self._hours.searchsorted([era.first_hour, era.end_hour]))
         is_missed = self._damage[own].any() and not any(x.counts.any() for x in parts)
         if len(self._section.history.eras) == 1 or not parts or is_missed:
             return Pace(*era.span_ns, yearly, era.charged)
-        cycles = loads.as_year(parts, 1)
         usual = yearly * self._years_in(self._section.covered.within(*era.span_ns))
-        return Pace(*era.span_ns, yearly, era.charged, damage_under(era.member, cycles) - usual)
+        return Pace(*era.span_ns, yearly, era.charged, self._damage_of(era, [era]) - usual)
+
+    def relief(self, era: Era) -> Floats:
+        """For each bar, the share of the damage under `by_era` that the account charges.
+
+        It is below 1 where gauges have measured with the era's fractures already. `by_era` takes
+        their readings for those of the sound section, which would count the fractures twice.
+        """
+        ones = np.ones(len(era.member.bars))
+        if len(era.member.cases) == 1 or not self._section.gauges:
+            return ones
+        regime = sum(x.eras[0].first_hour <= era.first_hour for x in self._regimes) - 1
+        measured = self._regimes[self._donor(regime)].eras
+        parts = (cycles for x in measured for _, cycles in self._cycles[x.first_hour])
+        twice = damage_under(era.member, loads.as_year(parts, 1))
+        return np.asarray(
+            np.divide(self._damage_of(era, measured), twice, out=ones, where=twice > 0)
+        )
+
+    def _damage_of(self, era: Era, measured: Sequence[Era]) -> Floats:
+        """The damage that the cycles of some eras do with the steel of one.
+
+        A gauge is taken to show only the fractures that are known in both. One that was found
+        later may have come just before it was found, and one that was found earlier long before.
+        As in the account, each source has its own worst case.
+        """
+        total = np.zeros(len(era.member.bars))
+        for then in measured:
+            for gauge in dict.fromkeys(gauge for gauge, _ in self._cycles[then.first_hour]):
+                by_case = [damage_under(x, self._moments(then, gauge, x)) for x in era.member.cases]
+                total += np.max(by_case, axis=0)
+        return total
+
+    def _moments(self, era: Era, gauge: str | None, case: Member) -> Blocks:
+        """One source's cycles in an era, read with the fractures that it shares with a case."""
+        then = era.member.seen_by_gauges if gauge else {}
+        shared = {bar: min(x, then[bar]) for bar, x in case.seen_by_gauges.items() if bar in then}
+        key = era.first_hour, gauge, tuple(shared.items())
+        if key not in self._reread:
+            own = [cycles for source, cycles in self._cycles[era.first_hour] if source == gauge]
+            cycles = loads.reread(Cycles.concatenate(own), era.member, gauge, shared)
+            self._reread[key] = loads.as_year([cycles], 1)
+        return self._reread[key]
 
     @property
     def unseen_restriction(self) -> Restriction:
@@ -173,9 +217,10 @@ class Loads:
         taken = (weights > 0) | np.isin(hours, standing.peak_stress_mpa.hours if standing else [])
         for group in section.loadings(hours[taken]):
             counted = weights[hours.searchsorted(group.hours)]
-            self._cycles[group.era.first_hour] += loads.measured_cycles(
-                group.era.member, group.hours, group.loadings(), counted
-            )
+            loadings = group.loadings()
+            parts = loads.measured_cycles(group.era.member, group.hours, loadings, counted)
+            gauges = [loading.gauge for loading in loadings]
+            self._cycles[group.era.first_hour] += zip(gauges, parts, strict=True)
         return years
 
     def _new_replay(self, regime: _Regime, measured: Blocks) -> Replay | None:

@@ -158,7 +158,8 @@ def _prospect(case: Case, found: Forecast, era: Era, moments: Blocks, growth: fl
     bars, elapsed = case.status.bars, case.traffic_until(case.now)
     added = (0, len(era.member.bars) - len(bars))
     so_far = np.pad([bar.damage + elapsed * (bar.damage_per_year or 0) for bar in bars], added)
-    scales = np.pad(case.estimate.recent_scale, added, constant_values=1)
+    scales = case.estimate.recent_scale * case.loads.relief(case.history.today)
+    scales = np.pad(scales, added, constant_values=1)
     rates = case.level * scales * damage_under(era.member, moments)
     whole = [bar not in era.condition.broken for bar in era.member.bars]
     years = min(years_until(a, b, growth) for a, b in zip(so_far[whole], rates[whole], strict=True))

@@ -9,10 +9,10 @@ from spanwatch.config import schema
 from spanwatch.config.code_schema import Actions
 from spanwatch.config.roads import girder_of
 from spanwatch.models.arrays import Floats
-from spanwatch.models.blocks import Blocks
 from spanwatch.models.codes import grob_1977
 from spanwatch.models.damage import Member
 from spanwatch.models.effects import BlockTable, worst_effect
+from spanwatch.models.loads import one_cycle
 
 Ends = tuple[float, float]
 
@@ -68,8 +68,7 @@ def given_extremes(keys: schema.Section, member: Member, actions: Actions) -> Ex
 def given_on_steel(
     keys: schema.Section, member: Member, ends: Ends, factor: float | None
 ) -> OnSteel:
-    low, high = ends
-    cycle = Blocks(sums=np.array([[1, (high - low) ** 5, (low + high) / 2]]), low=low, high=high)
+    cycle = one_cycle(*ends)
     effect, cycles = worst_effect(member, None, BlockTable.of([cycle])), keys.checks.cycles
     damage = cycles * effect.damage[0] if cycles else None
     period = f"In {cycles:.3g} cycles." if cycles else ""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -60,9 +61,10 @@ def concrete(keys: schema.Section, member: Member, extremes: Extremes) -> Iterat
         yield Outcome(sia_262.COMPRESSION.not_made("It needs concrete.strength_mpa."))
     else:
         design_mpa, found = strength_mpa / keys.checks.concrete_factor, []
+        faces = ("top", 0), ("bottom", keys.height_mm)
         for variant, ends in zip(member.variants, extremes.by_variant, strict=True):
-            for face, depth_mm in (("top", 0), ("bottom", keys.height_mm)):
-                least, most = np.sort(-face_stress_mpa(variant, depth_mm, np.array(ends))).clip(0)
+            for case, (face, depth_mm) in product(variant.cases, faces):
+                least, most = np.sort(-face_stress_mpa(case, depth_mm, np.array(ends))).clip(0)
                 check = sia_262.concrete_in_compression(least, most, design_mpa)
                 found.append(check.noting(f"At the {face}, with f_c = {design_mpa:.1f} MPa."))
         yield Outcome(worst(found))

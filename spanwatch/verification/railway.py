@@ -13,7 +13,7 @@ from spanwatch.models.codes import grob_1977
 from spanwatch.models.codes.grob_1977 import ACTION_FACTOR
 from spanwatch.models.damage import Layer, Member
 from spanwatch.verification.demands import Extremes, OnSteel
-from spanwatch.verification.levels import steel_stress_mpa
+from spanwatch.verification.levels import steel_stress_mpa, worst
 from spanwatch.verification.verdicts import Outcome
 
 _CYCLES = 2e6
@@ -33,20 +33,27 @@ class GrobCheck:
 
     def outcomes(self, extremes: Extremes, on_steel: OnSteel) -> Iterator[Outcome]:
         member, first = self._member, 0
-        for keys, layer in zip(self._keys.layers, member.layers, strict=True):
-            number = int(np.argmax(layer.factors))
+        for index, (keys, layer) in enumerate(zip(self._keys.layers, member.layers, strict=True)):
+            number = int(layer.kinds[1].argmax())
             place, first = first + number, first + len(layer.factors)
             if isinstance(keys, Tendons) or not layer.factors[number]:
                 continue
-            if keys.detail != "straight" or min(layer.strengths, default=1) < 1:
-                found = grob_1977.STRESS.not_made("He gives no strength for joints or pits.")
+            no_strength = grob_1977.STRESS.not_made("He gives no strength for joints or pits.")
+            if keys.detail != "straight":
+                found = no_strength
             elif (load := self._load(extremes, on_steel, layer, place)) is None:
                 found = grob_1977.STRESS.not_made(on_steel.period)
             else:
-                low, high = self._stresses_mpa(layer, layer.factors[number], load[0])
-                mandrel_mm = keys.mandrel_mm or np.inf
+                mandrel_mm, yield_mpa = keys.mandrel_mm or np.inf, member.yields_mpa[place]
                 tight = grob_1977.is_tight(mandrel_mm, keys.diameter_mm, layer.kind == "stirrup")
-                found = grob_1977.upper_stress(low, high, member.yield_mpa, tight).noting(load[1])
+                by_case = [
+                    self._stresses_mpa(x, x.layers[index], number, load[0]) for x in member.cases
+                ]
+                found = worst(
+                    [grob_1977.upper_stress(low, high, yield_mpa, tight) for low, high in by_case]
+                ).noting(load[1])
+                if min(layer.strengths, default=1) < 1:
+                    found = no_strength if found.met else found.noting("Pits make it worse still.")
             yield Outcome(found, layer.bars[number])
 
     def _load(
@@ -68,10 +75,13 @@ class GrobCheck:
         note = f"In place of α_p, {share:.3g} × the heaviest load does the measured damage (ours)."
         return self._more + ACTION_FACTOR * share * ends, note
 
-    def _stresses_mpa(self, layer: Layer, factor: float, ends: Floats) -> tuple[float, float]:
+    def _stresses_mpa(
+        self, member: Member, layer: Layer, bar: int, ends: Floats
+    ) -> tuple[float, float]:
         """The lowest and the highest, which may lie between the ends."""
-        member = self._member
+        factor, net = layer.factors[bar], layer.net_factors[bar] if layer.net_factors else 1.0
         unloaded = -(member.web.permanent_kn if member.web else member.permanent_knm)
         added = np.array([self._more, np.clip(unloaded, *ends), *np.linspace(ends[0], ends[1], 33)])
         rest, *loaded = steel_stress_mpa(member, layer, added)
-        return rest + factor * (min(loaded) - rest), rest + factor * (max(loaded) - rest)
+        low, high = (net * (rest + factor * (end - rest)) for end in (min(loaded), max(loaded)))
+        return low, high

@@ -86,7 +86,24 @@ class Verifier:
     def of_measurements(self, on_steel: OnSteel, extremes: Extremes) -> list[Check]:
         if self._last is None or self._last[0] != extremes:
             self._last = extremes, *self._of_levels(self.member, extremes)
+        on_steel = self._at_todays_pits(on_steel, extremes)
         return self._checks("measured", self.member, on_steel, *self._last)
+
+    def _at_todays_pits(self, on_steel: OnSteel, extremes: Extremes) -> OnSteel:
+        """Check pitted bars also under the loads from before their pits were found."""
+        condition = self.history.today.condition
+        pitted = np.array(
+            [x in condition.beside_pits and x in condition.areas for x in self.member.bars]
+        )
+        if not pitted.any():
+            return on_steel
+        ends = float(np.min(extremes.by_variant)), float(np.max(extremes.by_variant))
+        today = demands.given_on_steel(self.keys, self.member, ends, None)
+        return replace(
+            on_steel,
+            ranges_mpa=np.maximum(on_steel.ranges_mpa, today.ranges_mpa * pitted),
+            peaks_mpa=np.maximum(on_steel.peaks_mpa, today.peaks_mpa * pitted),
+        )
 
     def _of_levels(
         self, member: Member, extremes: Extremes
@@ -130,14 +147,19 @@ class Verifier:
     def _most_stressed(
         self, member: Member, on_steel: OnSteel, tension_mpa: float | None, basis: Basis
     ) -> Iterator[tuple[bool, list[Stressed]]]:
-        """In each layer, those of its whole bars that can govern a check."""
-        first, checks = 0, self.keys.checks
+        """In each layer, the bars that can govern a check.
+
+        Until it is repaired, a broken bar stays among them with what it has borne.
+        """
+        first, checks, unrepaired = 0, self.keys.checks, self.history.unrepaired[0]
         for keys, layer in zip(self.keys.layers, member.layers, strict=True):
             own, first = slice(first, first + len(layer.factors)), first + len(layer.factors)
-            ranges, whole = on_steel.ranges_mpa[own], np.flatnonzero(layer.factors)
+            ranges = on_steel.ranges_mpa[own]
+            has_borne = np.array([bar in unrepaired for bar in layer.bars]) & (ranges > 0)
+            counted = np.flatnonzero(np.logical_or(layer.factors, has_borne))
             damage = None if on_steel.damage is None else on_steel.damage[own]
             figures = ranges, ranges / layer.knees_mpa, ranges if damage is None else damage
-            chosen = sorted({int(whole[x[whole].argmax()]) for x in figures if len(whole)})
+            chosen = sorted({int(counted[x[counted].argmax()]) for x in figures if len(counted)})
             pits = layer.strengths or [1.0] * len(layer.factors)
             bars = [
                 Stressed(

@@ -23,6 +23,7 @@ def bars_of(member: Member, materials: Materials) -> Bars:
         np.concatenate([layer.factors for layer in member.layers], dtype=np.float64),
         np.array([strength.knee_share for strength in materials.strengths])[layers],
         np.ones(len(layers)),
+        np.ones(len(layers)),
         np.array([np.mean(layer.factors) for layer in member.layers]),
         np.array([(s.slope, s.slope_beyond_knee, s.knee_cycles) for s in shapes], np.float64),
     )

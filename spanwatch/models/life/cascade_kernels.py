@@ -26,8 +26,10 @@ class Bars(NamedTuple):
     knee_shares: Floats
     """The range at the knee, as a share of the strength drawn."""
     damage_factors: Floats
+    yield_shares: Floats
+    """The stress at which the bar yields at its pits, as a share of its yield strength."""
     mean_factors: Floats
-    """Of a layer with no bar broken. Its force is kept as bars break."""
+    """Of a layer as drawn. Its force is kept as bars corrode and break."""
     curves: Floats
     """The slope, the slope beyond the knee, and the cycles at the knee."""
 
@@ -105,7 +107,8 @@ def advance(
     shape: Shape, stage: Stage, strengths: Floats, damage: Floats, broken: Floats, failed: Floats
 ) -> None:
     """Take each run, a row, through the stage. Times of what has not happened are infinite."""
-    layers, bar_areas, factors, knee_shares, damage_factors, mean_factors, curves = stage.bars
+    layers, bar_areas, factors, knee_shares, damage_factors = stage.bars[:5]
+    yield_shares, mean_factors, curves = stage.bars[5:]
     count, growth, length = len(mean_factors), stage.growth, stage.end - stage.start
     passes = stage.pace * (np.expm1(growth * length) / growth if growth else length)
     width = MOST_BRANCHES * len(stage.load.cycles) + 1
@@ -143,7 +146,7 @@ def advance(
                 factor = factors[bar] * mean_factors[layer] * areas[layer] / carried[layer]
                 for end in range(3, 5):
                     stress = facts[slot, layer, 2] + factor * facts[slot, layer, end]
-                    holds &= abs(stress) < shape.yield_mpa
+                    holds &= abs(stress) < shape.yields_mpa[layer] * yield_shares[bar]
                 scale = factor / (strengths[run, bar] * knee_shares[bar])
                 low, size = 0, int(facts[slot, layer, 1])
                 while size:  # the first range above the knee, without a branch to mispredict

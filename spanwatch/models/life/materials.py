@@ -23,6 +23,18 @@ PRODUCTS = {
 "pooled" is ours: the first six, on which the thesis bases its own distribution, weighted equally.
 """
 
+YIELDS_MPA = {
+    "torstahl-40": 414.0,
+    "box": 351.0,
+    "topar-r": 518.0,
+    "bsw-tempcore": 544.0,
+    "torstahl": 460.0,
+    "box-ultra": 460.0,
+    "tempcore-400y-16": 438.0,
+    "tempcore-400y-32": 443.0,
+}
+"""The yield strength of the products for which table 4.2 gives one."""
+
 _REFERENCE_CYCLES = 2e6
 
 

@@ -20,9 +20,10 @@ class Shape(NamedTuple):
     centroid_mm: float
     height_mm: float
     steel_modulus_mpa: float
-    yield_mpa: float
     permanent_knm: float
     normal_kn: float
+    yields_mpa: Floats
+    """Of each layer."""
 
 
 class State(NamedTuple):
@@ -36,11 +37,15 @@ class State(NamedTuple):
 def shape_of(member: Member) -> Shape:
     section = member.section
     parts = [(part.top_mm, part.bottom_mm, part.width_mm) for part in section.concrete]
-    numbers = section.centroid_mm, section.height_mm, section.steel_modulus_mpa, member.yield_mpa
     return Shape(
         np.array(parts, np.float64),
         np.array([layer.depth_mm for layer in member.layers], np.float64),
-        *map(float, (*numbers, member.permanent_knm, member.normal_kn)),
+        float(section.centroid_mm),
+        float(section.height_mm),
+        float(section.steel_modulus_mpa),
+        float(member.permanent_knm),
+        float(member.normal_kn),
+        np.array([layer.yield_mpa or member.yield_mpa for layer in member.layers], np.float64),
     )
 
 

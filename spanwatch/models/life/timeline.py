@@ -12,7 +12,8 @@ import numpy as np
 
 from spanwatch.models.arrays import Flags, Floats
 from spanwatch.models.damage import Member
-from spanwatch.models.eras import Condition
+from spanwatch.models.effects import BlockTable, effect_of, worst_effect
+from spanwatch.models.eras import Condition, in_condition
 from spanwatch.models.life.cascade import bars_of, state_in, summable, yields_at_once
 from spanwatch.models.life.cascade_kernels import Bars, Stage
 from spanwatch.models.life.concrete import ConcreteDamage, face_damage
@@ -20,6 +21,7 @@ from spanwatch.models.life.history import Future, Inspection, Period
 from spanwatch.models.life.materials import Materials
 from spanwatch.models.life.planes import Shape, shape_of
 from spanwatch.models.life.spectrum import Spectrum, condense, load_of
+from spanwatch.models.loads import one_cycle
 
 _PASSAGE_S = 1.0  # the length of a traffic cycle in Hsu's law: our own default
 
@@ -89,7 +91,8 @@ class _Columns:
     def among(self, names: Sequence[str], condition: Condition) -> Flags:
         return self.standing(condition) & (self.values(dict.fromkeys(names, 1.0), 0.0) > 0)
 
-    def bars(self, period: Period) -> Bars:
+    def bars(self, period: Period, is_future: bool) -> Bars:
+        """A pit's yielding counts only in the future, as the section has stood until now."""
         condition, drawn, bars = period.condition, self.drawn, self.member.bars
         self.values(dict.fromkeys(condition.replaced, 1.0))
         if not all(condition.strengths.values()):
@@ -97,16 +100,35 @@ class _Columns:
         rows = np.array([bars.index(name) for name in self.names])
         layers, factors = drawn.layers[rows], drawn.factors[rows]
         areas = drawn.areas_mm2[rows] * self.values(condition.areas) * self.standing(condition)
-        carried, total = np.bincount(layers, areas * factors), np.bincount(layers, areas)
+        at_pits = _rise_at_pits(self.member, period)[rows]
         return Bars(
             layers,
             summable(areas * ~self.among(list(condition.broken), condition)),
             factors,
-            drawn.knee_shares[rows] * self.values(condition.strengths),
+            drawn.knee_shares[rows] * self.values(condition.strengths) / at_pits,
             self.values(period.damage_factors),
-            carried / np.maximum(total, 1e-300),
+            1 / at_pits if is_future else np.ones(len(rows)),
+            drawn.mean_factors,
             drawn.curves,
         )
+
+
+def _rise_at_pits(drawn: Member, period: Period) -> Floats:
+    """For each bar, the stress at its pits as a multiple of that in the cascade's strain plane.
+
+    That plane has lost the pits' area already, so this is less than the loss alone would give.
+    """
+    rises, condition = np.ones(len(drawn.bars)), period.condition
+    if not condition.beside_pits:
+        return rises
+    member, spectrum = in_condition(replace(drawn, gauges=()), condition), period.spectrum
+    added = np.concatenate([spectrum.low_knm, spectrum.high_knm]) - drawn.permanent_knm
+    table = BlockTable.of([one_cycle(added.min(initial=0), added.max(initial=0))])
+    in_plane = effect_of(member, member.responses()[None], table).largest_range_mpa[0]
+    at_worst = worst_effect(member, None, table).largest_range_mpa[0]
+    pitted = np.array([bar in condition.beside_pits for bar in drawn.bars])
+    np.divide(at_worst, in_plane, out=rises, where=pitted & (in_plane > 0))
+    return rises
 
 
 def timeline_of(
@@ -138,7 +160,15 @@ def timeline_of(
         days = math.inf if period is coming else 365.25 * (end - opened)
         lasting, idle = modulus * materials.softening(days), load_of(shape, Spectrum.of([]))
         stage = Stage(
-            start, end, pace, growth, idle, columns.bars(period), modulus, lasting, cracked
+            start,
+            end,
+            pace,
+            growth,
+            idle,
+            columns.bars(period, period is coming),
+            modulus,
+            lasting,
+            cracked,
         )
         state = state_in(stage)
         load, error = condense(shape, state, materials.strengths, period.spectrum)
