@@ -106,6 +106,7 @@ def run(
     start: datetime | None = None,
     rate_hz: float | None = None,
     recount: str | Iterable[str] = (),
+    replace: bool = False,
     runner: RunnerName = "local",
     beam_options: Iterable[str] = (),
     progress: Progress | None = None,
@@ -113,8 +114,10 @@ def run(
     """Take in strain and WIM files, folders and globs, and bring damage and alerts up to date.
 
     `start` and `rate_hz` are for a file that does not say when it was measured. The gauges in
-    `recount` lose their stored data, and get that of `files` in its place. `beam_options` are
-    flags as on a command line, like `["--dask_client_address=tcp://scheduler:8786"]`.
+    `recount` lose their stored data, and get that of `files` in its place. With `replace`, WIM
+    files take the place of the stored vehicles of their time, or else `InputError` is raised and
+    nothing changes. `beam_options` are flags as on a command line, like
+    `["--dask_client_address=tcp://scheduler:8786"]`.
     An unreadable file, or a server that does not answer, raises nothing: see `RunResult.ok`.
     """
     from spanwatch.config.load import load_bridge
@@ -133,6 +136,7 @@ def run(
         progress,
         runner,
         list(beam_options),
+        replace,
     )
     return conclude(result, store, True, influx, notify, progress)
 

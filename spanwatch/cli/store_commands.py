@@ -103,6 +103,10 @@ def run(
         list[str] | None,
         Option(help="Replace all stored data of this gauge by these files.", metavar="GAUGE"),
     ] = None,
+    replace: Annotated[
+        bool,
+        Option("--replace", help="Let these WIM files replace the vehicles of their time."),
+    ] = False,
     runner: Annotated[
         api.RunnerName, Option(help="Where files are counted. Beam's own options pass through.")
     ] = "local",
@@ -125,6 +129,7 @@ def run(
             start=start,
             rate_hz=rate,
             recount=recount or [],
+            replace=replace,
             runner=runner,
             beam_options=context.meta[BEAM_OPTIONS],
             progress=progress,

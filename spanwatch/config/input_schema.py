@@ -55,5 +55,6 @@ class Input(Table):
     rate_hz: float | None = Field(default=None, ge=1e-5, le=1e6)
     start_in_name: Annotated[str, AfterValidator(_start_pattern)] | None = None
     triggered: bool = False
+    overlap_microstrain: float = Field(default=100, gt=0, le=1e6)
     ignore: Names = Field(default_factory=list)
     wim: WimColumns = WimColumns()

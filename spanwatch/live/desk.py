@@ -135,6 +135,7 @@ class Desk:
         """With the bridge file in force, and the ledger up to date with it."""
         post, bridge = self._posts.pop(name, None), self._fleet.bridges.get(name)
         if bridge is None:
+            self._telemetry.problem(f"files of {name}", None)
             if self._lookout:
                 self._lookout.follow(name, None)
             return None
@@ -153,6 +154,7 @@ class Desk:
             post.folder = Folder(roots, bridge, self._db.store, marks, wake)
             self._lookout.follow(name, post.folder)
             post.folder.scan()
+            post.folder.check_gone(unread.files(self._db, name))
         return post
 
     def _put_in_force(self, post: Post) -> None:

@@ -4,11 +4,12 @@ import math
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from spanwatch.config.bridge import Bridge
+from spanwatch.errors import printable
 from spanwatch.live.passage import Passage
 from spanwatch.readers.finder import Location, is_wanted, natural_order
 from spanwatch.store.bookmarks import Bookmark
@@ -58,6 +59,11 @@ class Folder:
         if found:  # or else the mount may be gone
             for path in set(self._stamps) - found:
                 self.look_at(path)
+
+    def check_gone(self, names: Iterable[str]) -> None:
+        """After a scan, note which of these files have been deleted or are ignored by now."""
+        with self._lock:
+            self._gone |= set(names) - set(map(printable, self._stamps))
 
     def look_at(self, path: str) -> None:
         root = next((each for each in self.roots if path.startswith(each + os.sep)), path)

@@ -99,6 +99,9 @@ class Post:
         self.alarm_ns = min(filter(None, alarms), default=math.inf)
         self._telemetry.commits.labels(self.name).inc()
         self._telemetry.show(status)
+        reasons = list(unread.files(self._db, self.name).values())
+        refused = f"Files that are not counted: {len(reasons):,}. {reasons[0]}" if reasons else None
+        self._telemetry.problem(f"files of {self.name}", refused)
         known = {alert.id: alert for alert in before.alerts} if before else {}
         changed = [x for x in status.alerts if x.since != getattr(known.pop(x.id, 0), "since", 0)]
         for alert in [*changed, *(replace(each, state="resolved") for each in known.values())]:

@@ -1,7 +1,7 @@
 """Weighed vehicles, as columns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +9,12 @@ import numpy as np
 from spanwatch.models.arrays import Flags, Floats, Ints, ragged_rows, runs
 from spanwatch.models.clock import HOUR
 
-_SAME_WEIGHT = 0.01  # two exports of one vehicle differ by no more than their rounding
+SAME_WEIGHT = 0.01  # two exports of one vehicle differ by no more than their rounding
 
 
 @dataclass(frozen=True)
 class Vehicles:
-    """The first five columns have a row for each vehicle, the last two one for each axle."""
+    """The first five columns have a row for each vehicle, the next two one for each axle."""
 
     times_ns: Ints
     """When the first axle enters the influence line."""
@@ -27,13 +27,18 @@ class Vehicles:
     loads_kn: Floats
     offsets_m: Floats
     """Distance behind the first axle."""
+    flags: Ints | None = None
+    """For each vehicle, the station's own marks of doubt, 0 for none. Few formats have them."""
 
     @classmethod
     def concatenate(cls, parts: Sequence["Vehicles"]) -> "Vehicles":
         if len(parts) == 1:
             return parts[0]
         parts = [NO_VEHICLES, *parts]
-        return cls(*map(np.concatenate, zip(*(part.columns() for part in parts), strict=True)))
+        whole = cls(*map(np.concatenate, zip(*(part.columns() for part in parts), strict=True)))
+        if all(part.flags is None for part in parts):
+            return whole
+        return replace(whole, flags=np.concatenate([part.flags_or_zeros for part in parts]))
 
     def columns(self) -> list[np.ndarray]:
         own = [self.times_ns, self.lanes, self.directions, self.speeds_m_s, self.axles]
@@ -49,7 +54,16 @@ class Vehicles:
         rows = ragged_rows(self.first_axles[which], axles)
         *own, loads, offsets = self.columns()
         times, lanes, directions, speeds, _ = (column[which] for column in own)
-        return Vehicles(times, lanes, directions, speeds, axles, loads[rows], offsets[rows])
+        flags = None if self.flags is None else self.flags[which]
+        return Vehicles(times, lanes, directions, speeds, axles, loads[rows], offsets[rows], flags)
+
+    @property
+    def flags_or_zeros(self) -> Ints:
+        return np.zeros(len(self), np.int64) if self.flags is None else self.flags
+
+    @property
+    def heaviest_axles_kn(self) -> Floats:
+        return np.maximum.reduceat(self.loads_kn, self.first_axles)
 
     @property
     def first_axles(self) -> Ints:
@@ -78,8 +92,9 @@ class Vehicles:
         for hour, place in runs(ordered.times_ns // HOUR):
             axles = slice(edges[place.start], edges[place.stop])
             times, lanes, directions, speeds, counts = (column[place] for column in own)
+            flags = None if ordered.flags is None else ordered.flags[place]
             hours[hour] = Vehicles(
-                times, lanes, directions, speeds, counts, loads[axles], offsets[axles]
+                times, lanes, directions, speeds, counts, loads[axles], offsets[axles], flags
             )
         return hours
 
@@ -93,9 +108,9 @@ class Vehicles:
             return self
         gross = self.gross_kn
         keys = [self.axles, self.directions, self.lanes, self.times_ns]
-        order = np.lexsort([self.speeds_m_s, -gross, *keys])
+        order = np.lexsort([-self.flags_or_zeros, self.speeds_m_s, -gross, *keys])
         same = np.all([np.diff(key[order]) == 0 for key in keys], axis=0)
-        same &= gross[order][1:] >= (1 - _SAME_WEIGHT) * gross[order][:-1]
+        same &= gross[order][1:] >= (1 - SAME_WEIGHT) * gross[order][:-1]
         return self[np.delete(order, np.flatnonzero(same) + 1)]
 
 

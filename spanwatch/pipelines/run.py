@@ -1,5 +1,6 @@
 """The bounded run: files in, one commit for each batch."""
 
+import os
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -7,18 +8,23 @@ from pathlib import Path
 from spanwatch.config.bridge import Bridge
 from spanwatch.errors import InputError
 from spanwatch.objects import ObjectPath, place_of
-from spanwatch.pipelines.intake import Changes
+from spanwatch.pipelines.division import divided, gathered
+from spanwatch.pipelines.intake import Changes, job_for
 from spanwatch.pipelines.keeper import Keeper
+from spanwatch.pipelines.missing_columns import with_column_warnings
+from spanwatch.pipelines.reissues import check_replaced, make_room
 from spanwatch.pipelines.revisions import forget, put_in_force
-from spanwatch.pipelines.runner import engine_of
+from spanwatch.pipelines.runner import Engine, engine_of, reporting_to
 from spanwatch.progress import Meter, Progress
+from spanwatch.readers.counted import CountedFile
 from spanwatch.readers.finder import Location, locate
 from spanwatch.readers.input_file import Reading
 from spanwatch.results import FileReport, RunResult
-from spanwatch.store import records
+from spanwatch.store import records, unread
 from spanwatch.store.account import Account
 from spanwatch.store.ledger import open_ledger, writing
 from spanwatch.store.read_files import ReadFiles
+from spanwatch.transforms.files import CountInputs
 
 # A batch's counts are held in memory, and are lost if the run is cut off before its commit.
 BATCH_BYTES = 512 << 20  # for each worker
@@ -34,7 +40,11 @@ def run_bridge(
     progress: Progress | None,
     runner: str = "local",
     beam_options: Sequence[str] = (),
+    replacing: bool = False,
 ) -> RunResult:
+    if replacing and recount:
+        raise InputError("--replace is for WIM files and --recount for gauges; run them apart")
+    at_once = replacing or bool(recount)  # stored data is given up, so it is all or nothing
     name, reassessed = bridge.settings.id, False
     from_objects = any(isinstance(place_of(path), ObjectPath) for path in paths)
     with (
@@ -43,17 +53,22 @@ def run_bridge(
     ):
         if engine.is_cluster:  # its workers stand in other folders
             paths = [x.absolute() if isinstance(place_of(x), Path) else x for x in paths]
-        read = ReadFiles(db, bridge.settings, reading, anew=bool(recount))
+        read = ReadFiles(db, bridge.settings, reading, anew=at_once)
         found = locate(paths, reading.keys.ignore, [store, *bridge.own_files], read.is_known)
         inputs, fresh = read.unknown(found), list[FileReport]()
         meter = Meter(progress, "Reading", sum(each.size for each in inputs))
-        for batch in [inputs] if recount else _batches(inputs, engine.workers):
+        for batch in [inputs] if at_once else _batches(inputs, engine.workers):
             with writing(db):
                 before = records.status_of(db, name)
                 forget(db, bridge, recount)
-                renewed = put_in_force(db, bridge) or bool(recount)
+                renewed = put_in_force(db, bridge) or at_once
                 keeper = Keeper(Account(db, name), bridge, engine.computes, renewed)
-                taken = [each.report for each in keeper.take(batch, reading, meter, None, engine)]
+                if replacing:
+                    files = _replace(keeper, batch, reading, meter, engine)
+                else:
+                    files = keeper.take(batch, reading, meter, None, engine)
+                files = with_column_warnings(keeper.account, bridge, files)
+                taken = [file.report for file in files]
                 meter.reach(sum(each.size for each in inputs[: len(fresh) + len(batch)]))
                 _check_recount(recount, taken, keeper.changes)
                 records.add_inputs(db, name, taken)
@@ -65,6 +80,25 @@ def run_bridge(
         if all(report.skipped for report in reports):  # then the folder was the wrong one
             reports = [replace(each, error=each.skipped, skipped=None) for each in reports]
     return RunResult(bridge=status, files=tuple(reports), reassessed=reassessed)
+
+
+def _replace(
+    keeper: Keeper, inputs: Sequence[Location], reading: Reading, meter: Meter, engine: Engine
+) -> list[CountedFile]:
+    """Put WIM files in the place of the stored vehicles of their time."""
+    account, numbered = keeper.account, dict(enumerate(inputs))
+    with engine.spool() as spool, reporting_to(meter) as on_read:
+        job = job_for(account, keeper.bridge, reading, spool)
+        work = divided(job, numbered, engine.workers, whole=numbered)
+        counted = make_room(account.vehicles, gathered(engine.reads(CountInputs(on_read), work)))
+        files = keeper.take(inputs, reading, meter, counted, engine)
+    check_replaced([file.report.error for file in files if file.report.error])
+    account.drop_traffic()
+    replaced = {os.path.realpath(location.name) for location in inputs}
+    for origin in unread.files(account.db, account.bridge):  # `watch` may have refused them
+        if os.path.realpath(origin) in replaced:
+            unread.drop(account.db, account.bridge, origin)
+    return files
 
 
 def _check_recount(

@@ -1,9 +1,10 @@
 """What an input adds to a bridge."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from spanwatch.models.arrays import Floats, Ints
+from spanwatch.models.spot_readings import Excerpt
 from spanwatch.models.tally import Tally
 from spanwatch.readers.weighed import Weighed
 from spanwatch.results import FileReport
@@ -35,6 +36,10 @@ class CountedFile:
     """Whether lines that are added to the file can be read without those before them."""
     spans: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     """By gauge, its earliest and its latest time, repeats included."""
+    excerpts: Sequence[Excerpt] = ()
+    """What is needed to tell its repeats from other readings for the same time."""
+    vehicle_messages: Sequence[int] = ()
+    """Of a batch of messages, the places of those that brought vehicles."""
 
     uncounted: Uncounted | None = None
     counted_with: int | None = None
@@ -43,12 +48,15 @@ class CountedFile:
     undivided: bool = False
     """Whether a share was asked for, but the file can only be read as a whole."""
     ends_in_doubt: bool = False
-    """Whether it ends in the hour that autumn repeats."""
+    """Whether it ends in the hour that autumn repeats, or its clock went back."""
     lines: int = 0
     """Of text, those below the header."""
     first_reject: tuple[int, str] = (0, "")
     weighed_span: tuple[int, int] | None = None
     """The earliest and the latest time of its sound vehicles."""
+
+    def with_warning(self, text: str) -> "CountedFile":
+        return replace(self, report=replace(self.report, warnings=(*self.report.warnings, text)))
 
     @property
     def seconds(self) -> float:

@@ -41,6 +41,9 @@ def count_file(
 ) -> CountedFile:
     try:
         counted = _count(file := InputFile(location, job.reading, on_read, siblings=siblings), job)
+        if file.steps_back and location.part and location.part[0]:
+            from_start = replace(location, part=(0, 0, location.part[2]), size=location.part[2])
+            return count_file(from_start, job, on_read)
         if file.pass_is_open:
             later = _count(InputFile(location, job.reading, second_pass=True), job)
             return replace(counted, an_hour_later=later)
@@ -85,7 +88,7 @@ def _count(file: InputFile, job: Job) -> CountedFile:
         report=report,
         resumable=file.resumable,
         undivided=undivided,
-        ends_in_doubt=file.ends_in_doubt,
+        ends_in_doubt=file.ends_in_doubt or file.steps_back,
         lines=file.lines,
     )
 

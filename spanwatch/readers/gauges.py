@@ -14,6 +14,7 @@ from spanwatch.models.arrays import Floats, Ints
 from spanwatch.models.clock import spell_time
 from spanwatch.models.conditioning.cells import Samples
 from spanwatch.models.sampling import Sampling, is_readable, take_samples
+from spanwatch.models.spot_readings import Excerpt, excerpt_of
 from spanwatch.models.tally import SLACK, Stretch, Tally, overlapping
 from spanwatch.readers.counted import CountedFile, Uncounted
 from spanwatch.readers.input_file import InputFile
@@ -39,6 +40,7 @@ class GaugeReader:
         self.samples = self.missing = self.repeats = 0
         self.fingerprint, self._spans = "", dict[str, tuple[int, int]]()
         self._uncounted: Uncounted | None = None
+        self.excerpts: list[Excerpt] = []
 
     def read(self, reader: StrainFormat, gauges: Sequence[Gauge]) -> None:
         gauges_on = self._gauges_by_channel(reader, gauges)
@@ -71,7 +73,12 @@ class GaugeReader:
         report = replace(report, samples=self.samples, missing=self.missing, repeats=self.repeats)
         tallies = {name: tally for name, tally in self.tallies.items() if tally.stretches}
         return CountedFile(
-            report, tallies, (), self.fingerprint, spans=self._spans, uncounted=self._uncounted
+            report,
+            tallies,
+            fingerprint=self.fingerprint,
+            spans=self._spans,
+            excerpts=self.excerpts,
+            uncounted=self._uncounted,
         )
 
     def _can_wait(self, found: Sequence[tuple[Gauge, Samples]], sampling: Sampling) -> bool:
@@ -116,6 +123,9 @@ class GaugeReader:
         known += overlapping(tally.stretches, *span)
         intake = take_samples(samples, sampling, known, conditioned=how is not None)
         tally.add(intake.tally, how)
+        self.excerpts.append(
+            excerpt_of(gauge.id, samples.times, samples.values, sampling.interval_ns, known)
+        )
         self.samples += intake.counted
         self.missing += intake.missing
         self.repeats += intake.repeated

@@ -74,6 +74,8 @@ class InputFile:
     """Which of how many parts a `divisible` reader is to read."""
     lines: int = 0
     ends_in_doubt: bool = False
+    steps_back: bool = False
+    """Set by a reader whose clock went back, which only the whole file can put right."""
     pass_is_open: bool = False
     """Set by a reader that had to rely on `second_pass`."""
     resumable: bool = False

@@ -47,6 +47,7 @@ def count_messages(batch: Messages, job: Job) -> CountedFile:
     """A message that cannot be read adds nothing, and is named in `unread`."""
     blocks, weighed, unread = defaultdict[str, list[tuple[int, Samples]]](list), [], {}
     file = InputFile(Location(Path("MQTT")), job.reading)
+    with_vehicles = []
     for number, message in enumerate(batch.messages):
         own = InputFile(Location(Path(message.topic)), job.reading)
         try:
@@ -56,6 +57,7 @@ def count_messages(batch: Messages, job: Job) -> CountedFile:
                     blocks[gauge].append(block)
             elif kind == "vehicles":
                 weighed += _weighed(own, vehicles_in(own, message.payload), job)
+                with_vehicles.append(number)
             else:
                 raise own.error("the topic ends in neither /strain nor /vehicles")
         except InputError as error:
@@ -68,7 +70,7 @@ def count_messages(batch: Messages, job: Job) -> CountedFile:
     report = FileReport(path="MQTT", format="MQTT", vehicles_set_aside=rejects)
     parts = [spooled(Weighed.concatenate(weighed), job.spool)] if weighed else []
     counted = reader.counted(replace(report, warnings=tuple(file.warnings)))
-    return replace(counted, weighed=parts, unread=unread)
+    return replace(counted, weighed=parts, unread=unread, vehicle_messages=with_vehicles)
 
 
 def _check_time(file: InputFile, first_ns: int, last_ns: int) -> None:
@@ -104,16 +106,22 @@ def _strain(file: InputFile, block: StrainBlock, job: Job) -> dict[str, tuple[in
 
 
 def _joined(blocks: list[tuple[int, Samples]]) -> Iterator[tuple[int, Samples]]:
-    """Blocks that follow each other as one, which is much quicker to count."""
-    run: list[Samples] = []
-    interval_ns = 0
+    """Join blocks that follow each other, which is much quicker to count.
+
+    After the clock was set back, two runs of blocks overlap. Each stays whole.
+    """
+    runs: list[tuple[int, list[Samples]]] = []
+    open_runs = runs.copy()
     for step_ns, samples in sorted(blocks, key=lambda block: int(block[1].times[0])):
-        apart_ns = int(samples.times[0] - run[-1].times[-1]) if run else 0
-        if run and not (step_ns == interval_ns and 0 < apart_ns <= 1.5 * step_ns):
-            yield interval_ns, Samples.concatenate(run)
-            run = []
-        run, interval_ns = [*run, samples], step_ns
-    if run:
+        first_ns = int(samples.times[0])
+        open_runs = [(ns, run) for ns, run in open_runs if first_ns - run[-1].times[-1] <= 1.5 * ns]
+        ended = [run for ns, run in open_runs if ns == step_ns and run[-1].times[-1] < first_ns]
+        if ended:
+            ended[0].append(samples)
+        else:
+            runs.append((step_ns, [samples]))
+            open_runs.append(runs[-1])
+    for interval_ns, run in runs:
         yield interval_ns, Samples.concatenate(run)
 
 

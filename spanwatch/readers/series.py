@@ -38,7 +38,9 @@ def count_files(
     for each in series:
         each.count()
         tallies = dict(each.reader.tallies)
-        counted[each.first] = replace(counted[each.first], tallies=tallies, counted_with=None)
+        counted[each.first] = replace(
+            counted[each.first], tallies=tallies, excerpts=each.reader.excerpts, counted_with=None
+        )
     return counted
 
 

@@ -45,7 +45,15 @@ def joined(shares: Sequence[CountedFile]) -> CountedFile | None:
         vehicles_set_aside=rejects,
         warnings=(*warnings, *islice(_notes_on_rejects(shares, rejects), 1)),
     )
-    return CountedFile(report, dict(tallies), [part for x in shares for part in x.weighed])
+    ends = [time_ns for share in shares for time_ns in share.weighed_span or ()]
+    return CountedFile(
+        report,
+        dict(tallies),
+        [part for share in shares for part in share.weighed],
+        spans={gauge: (parts[0][0], parts[-1][1]) for gauge, parts in spans.items()},
+        excerpts=[excerpt for share in shares for excerpt in share.excerpts],
+        weighed_span=(min(ends), max(ends)) if ends else None,
+    )
 
 
 def _with_lines_above(shares: Sequence[CountedFile]) -> Iterator[tuple[CountedFile, int]]:

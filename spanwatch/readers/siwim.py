@@ -19,6 +19,7 @@ DEEPEST = 64
 _LONGEST_VALUE = 200
 _STAMP = re.compile(r"(\d{4})\D(\d\d)\D(\d\d)\D(\d\d)\D(\d\d)\D(\d\d)(?:\D(\d{3}))?", re.ASCII)
 _FIELDS = {("ts",), ("lane",), ("v",), ("naxles",), ("gvw",), ("acws", "w"), ("ads", "d")}
+_FIELDS |= {("flags",)}
 
 
 def is_xml(file: InputFile) -> bool:
@@ -29,6 +30,7 @@ def is_xml(file: InputFile) -> bool:
 class Siwim:
     name = "SiWIM XML"
     by_the_hour = False
+    has_flags = True
 
     def __init__(self, file: InputFile) -> None:
         self._file = file
@@ -102,7 +104,7 @@ class Siwim:
         numbers = {
             name: [cells.to_number(text, None) for text in texts]
             for name, texts in self._fields.items()
-            if name != "ts"
+            if name not in ("ts", "flags")
         }
         if unread := [name for name, values in numbers.items() if None in values]:
             self._file.bad_rows.add(self._line, f"<{unread[0]}> holds no number")
@@ -111,7 +113,8 @@ class Siwim:
             numbers.get(name, [math.nan])[0] for name in ("lane", "v", "gvw", "naxles")
         )
         loads, spacings = numbers.get("w", []), numbers.get("d", [])
-        row = [lane, 1.0, 3.6 * (speed or 0), gross, axles]
+        flags = _flags(self._fields.get("flags", [""])[0])
+        row = [flags, lane, 1.0, 3.6 * (speed or 0), gross, axles]
         for axle in range(max(len(loads), 1)):
             row += [*(loads[axle:] or [math.nan])[:1], *(spacings[axle:] or [math.nan])[:1]]
         time_ns = _time_ns(self._fields.get("ts", [""])[0])
@@ -122,6 +125,13 @@ class Siwim:
         self._vehicles, width = [], max(map(len, rows))
         table = np.array([row + [math.nan] * (width - len(row)) for row in rows])
         return dated(self._file, np.array(lines), np.array(times), True, list(table.T))
+
+
+def _flags(text: str) -> float:
+    """Read hexadecimal flags. Any that are not understood still mark the vehicle, as 1."""
+    if re.fullmatch(r"(?i)(0x)?0*[\da-f]{1,13}", text):
+        return float(int(text, 16))
+    return float(bool(text))
 
 
 def _time_ns(text: str) -> int:

@@ -11,6 +11,7 @@ from spanwatch.config.units import stored_per
 from spanwatch.models.arrays import Floats
 from spanwatch.models.clock import spell_time
 from spanwatch.readers import cells
+from spanwatch.readers.clock_steps import ClockSteps
 from spanwatch.readers.input_file import InputFile
 from spanwatch.readers.timed import Strays, Timed
 
@@ -80,9 +81,20 @@ def ordered_segments(
 ) -> Iterator[tuple[Sequence[Channel], Timed, int]]:
     """Rows by rising time, each time once, and the number of exact repeats left out."""
     strays: dict[Channel, Strays] = {}
+    clocks: dict[tuple[Channel, ...], ClockSteps] = {}
+
+    def mended() -> Iterator[Segment]:
+        for group, block in reader.segments(channels):
+            sound = strays.setdefault(group[0], Strays(file)).without(block)
+            for part in clocks.setdefault(tuple(group), ClockSteps(file)).mended(sound):
+                yield group, part
+        for group, clock in clocks.items():
+            for part in clock.rest():
+                yield group, part
+
     rows = 0
-    for group, block in reader.segments(channels):
-        block, repeats = _in_order(file, strays.setdefault(group[0], Strays(file)).without(block))
+    for group, block in mended():
+        block, repeats = _in_order(file, block)
         rows += len(block)
         if len(block):
             yield group, block, repeats

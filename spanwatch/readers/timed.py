@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from spanwatch.models.arrays import Flags, Floats, Ints
 from spanwatch.models.clock import DAY, SECOND, YEAR, to_datetime
+from spanwatch.models.wrong_dates import LONG_BREAK_NS, SHORT_BREAK_NS, horizon_ns
 from spanwatch.readers.input_file import InputFile
 
 NO_TIME = np.iinfo(np.int64).min
@@ -142,7 +143,7 @@ class Strays:
     """Leaves out rows whose clock was wrong, so that they make no years of gap.
 
     They lie half a year from the rest of their file, and are few, or surrounded by the rest, or
-    more than five years off.
+    more than five years off. Or they lie after today, and a long break parts them from the rest.
     """
 
     def __init__(self, file: InputFile) -> None:
@@ -155,9 +156,27 @@ class Strays:
         times = np.append(block.times, self._last_ns) if self._rows else block.times
         if np.ptp(times) > YEAR // 2:
             block = block[self._kept(block, times)[: len(block)]]
+        if len(block) and block.times.max() > horizon_ns():
+            block = block[self._not_ahead(block)]
         if len(block):
             self._last_ns, self._rows = int(block.times[-1]), self._rows + len(block)
         return block
+
+    def _not_ahead(self, block: Timed) -> Flags:
+        order, kept = np.argsort(block.times, kind="stable"), np.ones(len(block), bool)
+        breaks = np.flatnonzero(np.diff(block.times[order]) > SHORT_BREAK_NS) + 1
+        until_ns, before = self._last_ns, self._rows
+        for rows in np.split(order, breaks):
+            first_ns = int(block.times[rows[0]])
+            few = len(rows) <= 3 and 10 * len(rows) <= before
+            allowed_ns = SHORT_BREAK_NS if few else LONG_BREAK_NS
+            if before and first_ns > max(horizon_ns(), until_ns + allowed_ns):
+                cause = f"{to_datetime(first_ns):%Y-%m-%d} lies in the future"
+                self._file.bad_rows.add(int(block.lines[rows.min()]), cause, len(rows))
+                kept[rows] = False
+            else:
+                until_ns, before = max(until_ns, int(block.times[rows[-1]])), before + len(rows)
+        return kept
 
     def _kept(self, block: Timed, times: Ints) -> Flags:
         order, kept = np.argsort(times, kind="stable"), np.ones(len(times), bool)

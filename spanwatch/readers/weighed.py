@@ -1,7 +1,7 @@
 """The step that all WIM formats share: from rows of numbers to checked vehicles."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -28,7 +28,8 @@ class WimFormat(Protocol):
     def rows(self) -> Iterator[Timed]:
         """Lane, direction, km/h, gross kN and the number of axles, then kN and m for each axle.
 
-        The metres lead to the next axle. What is not stated is NaN.
+        The metres lead to the next axle. What is not stated is NaN. A format that `has_flags`
+        has the station's flags in a column before all these.
         """
 
 
@@ -47,10 +48,14 @@ def weigh(file: InputFile, reader: WimFormat, limits: Traffic) -> Iterator[Weigh
     strays, seen = Strays(file), dict[int, int]()
     vehicles, rejects = 0, 0
     for block in map(strays.without, in_utc(file, reader.rows())):
-        block = _readable(file, block)
+        flags = None
+        if getattr(reader, "has_flags", False):
+            flags, block = block.columns[0], replace(block, columns=block.columns[1:])
+        readable = _readable(file, block)
+        block, flags = block[readable], None if flags is None else flags[readable]
         if reader.by_the_hour:
             block = Timed(block.lines, _labelled(block, seen), block.local, block.columns)
-        weighed, lines = checked(block, limits, reader.by_the_hour)
+        weighed, lines = checked(block, limits, reader.by_the_hour, flags)
         if len(lines) and not rejects:
             file.first_reject = int(lines[0]), list(Reason)[weighed.rejects.reasons[0]]
         vehicles, rejects = vehicles + len(weighed.vehicles), rejects + len(lines)
@@ -67,7 +72,7 @@ def note_on_rejects(count: int, place: str, cause: str) -> str:
     return f"{count:,} vehicles set aside, first in {place}: {cause}"
 
 
-def _readable(file: InputFile, block: Timed) -> Timed:
+def _readable(file: InputFile, block: Timed) -> Flags:
     lanes, directions, *_ = block.columns
     sound = np.ones(len(block), bool)
     for cause, faulty in {
@@ -78,7 +83,7 @@ def _readable(file: InputFile, block: Timed) -> Timed:
         if len(rows := np.flatnonzero(faulty & sound)):
             file.bad_rows.add(int(block.lines[rows[0]]), cause, len(rows))
             sound[rows] = False
-    return block[sound]
+    return sound
 
 
 def _labelled(block: Timed, seen: dict[int, int]) -> Ints:
@@ -103,7 +108,9 @@ def _scrambled(values: np.ndarray) -> np.ndarray:
     return np.asarray(values ^ (values >> np.uint64(31)))
 
 
-def checked(block: Timed, limits: Traffic, by_the_hour: bool) -> tuple[Weighed, Ints]:
+def checked(
+    block: Timed, limits: Traffic, by_the_hour: bool, flags: Floats | None = None
+) -> tuple[Weighed, Ints]:
     """With the lines of the rejects."""
     directions, speeds, gross, stated = block.columns[1:5]
     loads, spacings = np.column_stack(block.columns[5::2]), np.column_stack(block.columns[6::2])
@@ -134,6 +141,7 @@ def checked(block: Timed, limits: Traffic, by_the_hour: bool) -> tuple[Weighed, 
         axles[sound],
         loads[kept],
         offsets[kept],
+        None if flags is None else flags[sound].astype(np.int64),
     )
     rejects = Rejects(block.times[~sound], lanes[~sound], reasons[~sound])
     return Weighed(vehicles, rejects), block.lines[~sound]

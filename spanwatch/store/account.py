@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 from spanwatch.store.ledger import Database
+from spanwatch.store.overlap_log import OverlapLog
 from spanwatch.store.sources import Source, new_source, sources_of
 from spanwatch.store.vehicle_log import VehicleLog
 
@@ -21,6 +22,7 @@ class Account:
         self.db, self.bridge = db, bridge
         self.gauges = sources_of(db, bridge, "gauge")
         self.vehicles = VehicleLog(db, bridge)
+        self.overlaps = OverlapLog(db, bridge)
         self._traffic = sources_of(db, bridge, "traffic")
 
     def gauge(self, name: str, taken_as: dict[str, Any]) -> Source:
@@ -34,6 +36,12 @@ class Account:
             self._traffic[section] = new_source(self.db, self.bridge, "traffic", section)
         return self._traffic[section]
 
+    def drop_traffic(self) -> None:
+        """Delete the counted moments of the traffic, so that a commit counts all of it anew."""
+        for source in self._traffic.values():
+            source.delete()
+        self._traffic = {}
+
     def hear(self, sensor: str) -> None:
         """Note that it has just brought new data."""
         query = "INSERT OR REPLACE INTO heard VALUES (?, ?, ?)"
@@ -44,6 +52,8 @@ class Account:
         return dict(self.db.execute(query, [self.bridge]))
 
     def age(self) -> None:
+        self.overlaps.age()
+        self.vehicles.summaries.save_missing()
         if sum(gauge.age() for gauge in self.gauges.values()) > 1000:  # a backfill: shrink the file
             for _ in range(self.db.execute("PRAGMA freelist_count").fetchone()[0]):
                 self.db.execute("PRAGMA incremental_vacuum(1)").fetchall()

@@ -25,6 +25,22 @@ def count(db: Database, bridge: str) -> int:
     return int(db.execute("SELECT count(*) FROM unread WHERE bridge = ?", [bridge]).fetchone()[0])
 
 
+def files(db: Database, bridge: str) -> dict[str, str]:
+    """Return the reason for each file, oldest first."""
+    query = "SELECT origin, reason FROM unread WHERE bridge = ? AND digest = x'' ORDER BY rowid"
+    return dict(db.execute(query, [bridge]))
+
+
+def messages_since(db: Database, bridge: str, since_ns: int) -> tuple[int, str]:
+    """Return how many messages have come since then, and the reason of the last."""
+    number, _, reason = db.execute(
+        "SELECT count(*), max(received_ns), reason FROM unread "
+        "WHERE bridge = ? AND digest != x'' AND received_ns >= ?",
+        [bridge, since_ns],
+    ).fetchone()
+    return number, reason or ""
+
+
 def entries(
     db: Database, bridge: str, after: int = 0
 ) -> Iterator[tuple[int, int, str, str, bytes | None]]:

@@ -1,17 +1,23 @@
 """A bridge's weighed vehicles in the ledger, hour by hour."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from itertools import repeat
 
 import numpy as np
 
-from spanwatch.models.clock import HOUR, SECOND, to_datetime
+from spanwatch.config.traffic_schema import Traffic
+from spanwatch.models.arrays import Ints
+from spanwatch.models.clock import DAY, HOUR, SECOND, to_datetime
+from spanwatch.models.outages import outages
 from spanwatch.models.set_aside import Reason
 from spanwatch.models.spans import Spans
 from spanwatch.models.vehicles import Rejects, Vehicles
+from spanwatch.models.wrong_dates import LONG_BREAK_NS, horizon_ns, islands_ahead
 from spanwatch.results import SetAsideTotal
+from spanwatch.store import records
 from spanwatch.store.codec import pack, unpack
+from spanwatch.store.hour_summaries import HourSummaries
 from spanwatch.store.ledger import Database
 
 _HOUR = np.dtype(
@@ -25,6 +31,16 @@ def unpacked(hours: Sequence[bytes]) -> Vehicles:
     return Vehicles.concatenate([Vehicles(*unpack(blob)) for blob in hours])
 
 
+def _stored_columns(vehicles: Vehicles) -> list[np.ndarray]:
+    flags = vehicles.flags_or_zeros
+    return [*vehicles.columns(), flags] if flags.any() else vehicles.columns()
+
+
+def _are_equal(one: Vehicles, other: Vehicles) -> bool:
+    ours, theirs = _stored_columns(one), _stored_columns(other)
+    return len(ours) == len(theirs) and all(map(np.array_equal, ours, theirs))
+
+
 class VehicleLog:
     """It keeps its list of hours in memory, so it must be the only one to write them."""
 
@@ -32,6 +48,8 @@ class VehicleLog:
         self.db, self.bridge = db, bridge
         self._rejected: dict[int, tuple[SetAsideTotal, ...]] = {}
         self._holes: Spans | None = None
+        self.summaries = HourSummaries(db, bridge, lambda hour: self.in_hours(hour, hour))
+        self._outages: Spans | None = None
 
     @cached_property
     def _hours(self) -> np.ndarray:
@@ -57,29 +75,20 @@ class VehicleLog:
 
     def add(self, vehicles: Vehicles, rejects: Rejects) -> tuple[int, set[int]]:
         """Return how many vehicles were new, and the hours that changed."""
-        new, rows, known = 0, [], self._hours
+        new, renewed, known = 0, {}, self._hours
         arrivals = vehicles.distinct().by_hour()
         stored = set(known["hour"][np.isin(known["hour"], list(arrivals))].tolist())
         for hour, after in arrivals.items():
             if hour in stored:
                 before = self.in_hours(hour, hour)
                 after = Vehicles.concatenate([before, after]).distinct()
-                if all(map(np.array_equal, before.columns(), after.columns())):
+                if _are_equal(before, after):
                     continue
                 new -= len(before)
             new += len(after)
-            speeds = after.speeds_m_s[after.speeds_m_s > 0]
-            slowest = speeds.min() if len(speeds) else None
-            extremes = slowest, after.offsets_m.max(), after.loads_kn.max()
-            rows.append((hour, len(after), *after.span_ns, *extremes))
-            self.db.execute(
-                "INSERT OR REPLACE INTO vehicles VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                [self.bridge, *rows[-1], pack(after.columns())],
-            )
-        fresh = np.array(rows, _HOUR)
-        known = known[~np.isin(known["hour"], fresh["hour"])]
-        self._hours = np.insert(known, known["hour"].searchsorted(fresh["hour"]), fresh)
-        changed = set(fresh["hour"].tolist())
+            renewed[hour] = after
+        self._put(renewed)
+        changed = set(renewed)
         reasons = [list(Reason)[each] for each in rejects.reasons]
         self.db.executemany(
             "INSERT OR IGNORE INTO vehicles_set_aside VALUES (?, ?, ?, ?, 0)",
@@ -88,6 +97,45 @@ class VehicleLog:
         for hour in changed.union((rejects.times_ns // HOUR).tolist()):
             self._renew_holes(hour)
         return new, changed
+
+    def remove(self, spans: Spans, lanes: Ints) -> int:
+        """Delete the vehicles of these times and lanes, and return how many were sound."""
+        hours, removed = self._hours["hour"], 0
+        for hour in hours[spans.by_hour(hours) > 0].tolist():
+            before = self.in_hours(hour, hour)
+            gone = spans.contains(before.times_ns) & np.isin(before.lanes, lanes)
+            removed += int(gone.sum())
+            self._put({hour: before[~gone]})
+            self._renew_holes(hour)
+        self.db.executemany(
+            "DELETE FROM vehicles_set_aside "
+            "WHERE bridge = ? AND time_ns >= ? AND time_ns < ? AND lane = ?",
+            [(self.bridge, *span, lane) for span in spans.pairs() for lane in lanes.tolist()],
+        )
+        self._rejected, self._holes = {}, None
+        return removed
+
+    def _put(self, by_hour: Mapping[int, Vehicles]) -> None:
+        """Overwrite hours, given in rising order. One with no vehicle is deleted."""
+        known, rows = self._hours, []
+        self.summaries.put(by_hour)
+        for hour, vehicles in by_hour.items():
+            if not len(vehicles):
+                query = "DELETE FROM vehicles WHERE bridge = ? AND hour = ?"
+                self.db.execute(query, [self.bridge, hour])
+                continue
+            speeds = vehicles.speeds_m_s[vehicles.speeds_m_s > 0]
+            slowest = speeds.min() if len(speeds) else None
+            extremes = slowest, vehicles.offsets_m.max(), vehicles.loads_kn.max()
+            rows.append((hour, len(vehicles), *vehicles.span_ns, *extremes))
+            self.db.execute(
+                "INSERT OR REPLACE INTO vehicles VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                [self.bridge, *rows[-1], pack(_stored_columns(vehicles))],
+            )
+        if by_hour:
+            fresh, known = np.array(rows, _HOUR), known[~np.isin(known["hour"], list(by_hour))]
+            self._hours = np.insert(known, known["hour"].searchsorted(fresh["hour"]), fresh)
+            self._outages = None
 
     def _renew_holes(self, hour: int) -> None:
         """A vehicle that is set aside takes the time until the next, on average its fair share."""
@@ -113,7 +161,8 @@ class VehicleLog:
         """The sound vehicles at the end of the record, and those set aside by reason."""
         query = "SELECT max(time_ns) FROM vehicles_set_aside WHERE bridge = ?"
         last_ns = self.db.execute(query, [self.bridge]).fetchone()[0] or 0
-        since = max(0, int(self._hours["hour"].max(initial=last_ns // HOUR)) - hours)
+        rows = self._believed_hours()
+        since = max(0, int(rows["hour"].max(initial=last_ns // HOUR)) - hours)
         return int(self._hours["count"][self._hours["hour"] >= since].sum()), self.rejected(since)
 
     def rejected(self, since_hour: int = 0) -> tuple[SetAsideTotal, ...]:
@@ -152,18 +201,56 @@ class VehicleLog:
             firsts, lasts = firsts[near], lasts[near]
         return {a: range(a, b + 1) for a, b in zip(firsts.tolist(), lasts.tolist(), strict=True)}
 
+    def spans(self) -> Spans:
+        """Return the time from the first to the last vehicle of each hour."""
+        return Spans(self._hours["first_ns"], self._hours["end_ns"])
+
+    def period_ns(self) -> tuple[int, int]:
+        """Return when the station's record begins and ends. Both are 0 if there is none."""
+        rows = self._believed_hours()
+        return (int(rows["first_ns"][0]), int(rows["end_ns"][-1])) if len(rows) else (0, 0)
+
+    def _believed_hours(self) -> np.ndarray:
+        """Leave out a few vehicles that an earlier version has stored with a date far ahead."""
+        rows = self._hours
+        if not len(rows) or rows["end_ns"][-1] <= horizon_ns():
+            return rows
+        ahead = islands_ahead(self.spans(), LONG_BREAK_NS)
+        small = ahead.ends - ahead.starts < DAY
+        return rows[~Spans(ahead.starts[small], ahead.ends[small]).contains(rows["first_ns"])]
+
+    @cached_property
+    def _traffic(self) -> Traffic:
+        """The settings under `[traffic]` of the bridge file in force."""
+        settings = records.last_revision(self.db, self.bridge)[1] or {}
+        return Traffic.model_validate(settings.get("traffic", {}))
+
+    def outages(self) -> Spans:
+        """Return the waits that are too long for the traffic around them."""
+        if self._outages is None:
+            self._outages = outages(self.summaries.activity(), self._traffic.outage_vehicles)
+        return self._outages
+
     def coverage(self, longest_headway_hours: float) -> Spans:
         """From vehicle to vehicle, unless the wait is so long that the station was likely down."""
         if self._holes is None:
             self._holes = Spans.of((start, end) for start, end, _ in self.set_aside())
-        rows, bridging = self._hours, round(longest_headway_hours * HOUR)
-        return Spans.joined(rows["first_ns"], rows["end_ns"], bridging).without(self._holes)
+        rows, bridging = self._believed_hours(), round(longest_headway_hours * HOUR)
+        joined = Spans.joined(rows["first_ns"], rows["end_ns"], bridging)
+        return joined.without(self._holes).without(self.outages())
 
     def heaviest_axle(self) -> Vehicles | None:
-        """The vehicle that has it."""
+        """Return the vehicle that has it. If that is flagged, the heaviest unflagged follows."""
         if not len(self._hours):
             return None
         hour = int(self._hours["hour"][self._hours["heaviest_axle_kn"].argmax()])
         vehicles = self.in_hours(hour, hour)
-        heaviest = np.maximum.reduceat(vehicles.loads_kn, vehicles.first_axles)
-        return vehicles[np.argmax(heaviest, keepdims=True)]
+        heaviest = vehicles[np.argmax(vehicles.heaviest_axles_kn, keepdims=True)]
+        if not heaviest.flags_or_zeros.any():
+            return heaviest
+        if (unflagged_hour := self.summaries.hour_of_heaviest_unflagged()) is None:
+            return heaviest
+        vehicles = self.in_hours(unflagged_hour, unflagged_hour)
+        vehicles = vehicles[vehicles.flags_or_zeros == 0]
+        unflagged = vehicles[np.argmax(vehicles.heaviest_axles_kn, keepdims=True)]
+        return Vehicles.concatenate([heaviest, unflagged])

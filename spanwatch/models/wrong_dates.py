@@ -1,0 +1,44 @@
+"""Parts of a record that lie so far from the rest that their date is in doubt.
+
+The limits are our own defaults.
+"""
+
+import time
+
+import numpy as np
+
+from spanwatch.models.clock import DAY, HOUR
+from spanwatch.models.spans import Spans
+
+SHORT_BREAK_NS = 3 * DAY
+"""Data after today always continues a record across a break of up to this length."""
+LONG_BREAK_NS = 45 * DAY
+"""It never does across a longer one."""
+
+
+def horizon_ns() -> int:
+    """Return the time after which a date lies in the future, in every time zone."""
+    return time.time_ns() + DAY
+
+
+def islands_ahead(record: Spans, allowed_ns: int | None = None) -> Spans:
+    """Return the parts of a record that lie in the future and do not continue the rest.
+
+    Unless `allowed_ns` is given, a break may be half as long again as the record's longest so far.
+    A record that lies wholly in the future is taken for a simulation, if it lasts an hour.
+    """
+    parts = Spans.joined(record.starts, record.ends, SHORT_BREAK_NS)
+    breaks = np.append(0, parts.starts[1:] - parts.ends[:-1])
+    longest = np.append(0, np.maximum.accumulate(breaks)[:-1])
+    too_long = breaks > (allowed_ns or np.minimum(1.5 * longest, LONG_BREAK_NS))
+    too_long[0] = len(parts) and parts.ends[0] - parts.starts[0] < HOUR
+    ahead = np.logical_or.accumulate(too_long & (parts.starts > horizon_ns()))
+    return Spans(parts.starts[ahead], parts.ends[ahead])
+
+
+def small_islands(record: Spans) -> Spans:
+    """Return the parts under a day that lie a long break away from a far longer record."""
+    parts = Spans.joined(record.starts, record.ends, LONG_BREAK_NS)
+    lengths = parts.ends - parts.starts
+    small = (lengths < DAY) & (10 * lengths.astype(float) < lengths.max(initial=0))
+    return Spans(parts.starts[small], parts.ends[small])
