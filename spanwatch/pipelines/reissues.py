@@ -7,7 +7,7 @@ import numpy as np
 from spanwatch.errors import InputError
 from spanwatch.models.clock import DAY, HOUR, SECOND, spell_duration, spell_time
 from spanwatch.models.spans import Spans
-from spanwatch.models.twins import FARTHEST_NS, SAMPLE, Reissue, are_repeats, reissue_of
+from spanwatch.models.twins import FARTHEST_NS, NEAR_NS, SAMPLE, Reissue, are_repeats, reissue_of
 from spanwatch.models.vehicles import Vehicles
 from spanwatch.pipelines.placement import weighed_in_its_pass
 from spanwatch.readers.counted import CountedFile
@@ -38,7 +38,8 @@ def reissues(log: VehicleLog, vehicles: Vehicles) -> Iterator[Reissue]:
     for start in sorted(starts):
         sample = vehicles[new[start : start + SAMPLE]]
         first_ns, end_ns = sample.span_ns
-        if found := reissue_of(sample, log.between(first_ns - FARTHEST_NS, end_ns + FARTHEST_NS)):
+        reach_ns = FARTHEST_NS if len(stored.within(first_ns, end_ns)) else NEAR_NS
+        if found := reissue_of(sample, log.between(first_ns - reach_ns, end_ns + reach_ns)):
             yield found
 
 

@@ -191,7 +191,7 @@ def test_one_vehicle_in_the_future_is_a_bad_row(site, days):
 
 
 def test_a_record_that_runs_on_past_today_is_taken_with_a_note(site):
-    days = [lorries(TODAY + DAY * n + np.arange(0, DAY, HOUR), n) for n in range(-2, 8)]
+    days = [lorries(TODAY + DAY * n + np.arange(0, DAY, HOUR), n + 2) for n in range(-2, 8)]
     result = site.run(WIM_BRIDGE, *map(vehicles_text, days[::-1]))
     assert (result.ok, result.bridge.vehicles) == (True, 240)
     assert any("ahead of today" in note for note in result.bridge.notes)
