@@ -19,7 +19,7 @@ ACTIVITY = [
 
 _MINUTE = 60 * SECOND
 _SHORTEST_NS = 5 * _MINUTE
-_FLANK_MINUTES = 20  # busy ones, from which the rate on either side of a wait is taken
+_LONG_FLANK, _SHORT_FLANK = 20, 4  # busy minutes, which give the rate on either side of a wait
 _MOST_BUSY = 0.9  # share of the minutes
 _MOST_RESTS_A_DAY = 3
 
@@ -50,21 +50,28 @@ def outages(hours: np.ndarray, least_vehicles: float) -> Spans:
     if not len(waits):
         return Spans.of([])
     total = np.append(0, np.cumsum(busy))
-    first = np.maximum(total.searchsorted(total[waits + 1] - _FLANK_MINUTES, "right") - 1, 0)
-    last = np.minimum(total.searchsorted(total[waits + 1] + _FLANK_MINUTES), len(busy)) - 1
-    before = _per_minute(total[waits + 1] - total[first], ends[waits] - starts[first])
-    after = _per_minute(total[last + 1] - total[waits + 1], ends[last] - starts[waits + 1])
+
+    def slower_flank(minutes: int) -> Floats:
+        so_far = total[waits + 1]
+        first = np.maximum(total.searchsorted(so_far - minutes, "right") - 1, 0)
+        last = np.minimum(total.searchsorted(so_far + minutes), len(busy)) - 1
+        before = _per_minute(so_far - total[first], ends[waits] - starts[first], minutes)
+        after = _per_minute(total[last + 1] - so_far, ends[last] - starts[waits + 1], minutes)
+        return np.minimum(before, after)
+
+    # In the night, a long flank reaches into the day. A short one does not, but it scatters.
+    rates = np.minimum(slower_flank(_LONG_FLANK), 2 * slower_flank(_SHORT_FLANK))
     silences = Spans(ends[waits], starts[waits + 1])
-    due = np.minimum(before, after) * (silences.ends - silences.starts) / _MINUTE
+    due = rates * (silences.ends - silences.starts) / _MINUTE
     suspect = Spans(silences.starts[due >= least_vehicles], silences.ends[due >= least_vehicles])
     down = ~_is_rest(suspect, silences, int(starts[0]), int(ends[-1]))
     return Spans(suspect.starts[down], suspect.ends[down])
 
 
-def _per_minute(busy: Ints, elapsed_ns: Ints) -> Floats:
+def _per_minute(busy: Ints, elapsed_ns: Ints, wanted: int) -> Floats:
     """Return the rate of random arrivals that leaves so many minutes busy. Too few show none."""
     share = (busy - 1) * float(_MINUTE) / np.maximum(elapsed_ns, _MINUTE)
-    return np.where(2 * busy >= _FLANK_MINUTES, -np.log1p(-share.clip(0, _MOST_BUSY)), 0.0)
+    return np.where(2 * busy >= wanted, -np.log1p(-share.clip(0, _MOST_BUSY)), 0.0)
 
 
 def _is_rest(suspect: Spans, silences: Spans, first_ns: int, end_ns: int) -> Flags:
