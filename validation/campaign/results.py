@@ -188,7 +188,7 @@ _HEAD = """## The fault campaign
 
 `make campaign` computes this part, and `python -m validation.campaign --case SEED` shows one case.
 It simulates slabs of 7 to 10 m, girders of 20 to 32 m under road or rail, and two spans whose
-moment changes sign. They have up to eight gauges, with or without WIM, and records of one to four
+moment changes sign. They have up to eight gauges, with or without WIM, and records of one to three
 weeks with vibration, weather, cars, nights, Sundays and holidays. The truth shares no code with
 Spanwatch: it is a cracked section in closed form, cycles by `rainflow` and the SIA curve. It is
 what the record's own traffic did, with each weekday weighted alike, scaled to the bridge's life.

@@ -156,11 +156,11 @@ def _cracked_mpa_per_knm(areas_mm2: list[float], depths_mm: list[float]) -> list
 
 
 def draw_site(seed: int, layout: Layout, days: int | None = None) -> Site:
-    """Draw a site. Without `days`, its record lasts one to four weeks."""
+    """Draw a site. Without `days`, its record lasts one to three weeks."""
     random = np.random.default_rng([seed, 0])
     spans, rate_hz = _STRUCTURES[layout.structure]
     is_rail = layout.structure == "rail"
-    days = days or int(random.choice([7, 8, 9, 10, 12, 14] if layout.gauges else [10, 14, 21, 28]))
+    days = days or int(random.choice([7, 7, 8, 9, 10, 14] if layout.gauges else [10, 12, 14, 21]))
     layers = ["upper", "lower"] if layout.structure == "reversing" else ["lower"]
     # So deep in the slab, the lower bars of a reversing section are near the axis in hogging.
     covers_mm = (70, 100) if layout.structure == "reversing" else (45, 70)
