@@ -11,11 +11,10 @@ from spanwatch.config.load import load_bridge
 from spanwatch.examples.simulation import lorries
 from spanwatch.models.arrays import Floats
 from spanwatch.models.clock import DAY, HOUR
-from spanwatch.models.counting import Cycles, Residue, count_piece, finish
 from spanwatch.models.spans import Spans
-from spanwatch.models.strain_ratio import WeighedHour, ratios_of_day
-from spanwatch.models.traffic import moment_in_hour
+from spanwatch.models.strain_ratio import ratio_of_day
 from spanwatch.models.trends import step_windows, strain_drift
+from spanwatch.models.verdicts.responses import EXPECTED, ROWS, SIZE, expected_responses
 from tests.support.site import GAUGE, WIM_BRIDGE
 
 _LIMIT, _TRIALS, _YEARS = 0.05, 200, 5
@@ -60,12 +59,12 @@ def _daily_ratios(folder: Path, per_day: int, random: np.random.Generator) -> Fl
             dynamic = np.repeat(random.normal(1, _DYNAMIC, len(some)), some.axles)
             felt = replace(some, loads_kn=some.loads_kn * dynamic)
             if len(some):
-                closed, rest = count_piece(moment_in_hour(road, felt, hour, Spans.of([])))
-                cycles = Cycles.concatenate([closed, finish([Residue.in_hour(rest, hour)]).cycles])
-                fifths = float((cycles.counts * np.abs(cycles.ends - cycles.starts) ** 5).sum())
                 weighed = replace(some, loads_kn=some.loads_kn * errors)
-                hours.append(WeighedHour(hour, weighed, {"S1": fifths}))
-        ratios.append(ratios_of_day(member, road, hours)["S1"])
+                column, whole = np.zeros(ROWS), {"S1": Spans.of([(hour * HOUR, 2**62)])}
+                column[SIZE] = expected_responses(member, road, felt, hour, whole)["S1"][0]
+                column[EXPECTED] = expected_responses(member, road, weighed, hour, whole)["S1"]
+                hours.append(column)
+        ratios.append(ratio_of_day(np.column_stack(hours)))
     return np.array(ratios)
 
 

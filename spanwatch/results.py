@@ -169,7 +169,7 @@ class BridgeStatus:
     alerts: tuple[Alert, ...]
     """The unresolved ones, gravest first."""
     notes: tuple[str, ...]
-    """What a reader must know to judge the figures."""
+    """What a reader must know to judge the figures. The sections' caveats come first."""
 
 
 @dataclass(frozen=True, kw_only=True)

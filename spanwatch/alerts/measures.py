@@ -21,6 +21,11 @@ CAUSE_OF = dict.fromkeys(("damage_forecast", "damage_warning", "damage_limit"), 
 CAUSE_OF |= dict.fromkeys(("strain_drift", "strain_step"), "strain_per_load")
 """Any other rule is a cause of its own."""
 
+CAUSES_IN_THE_DATA = frozenset(
+    ("input", "sensor", "silent", "suspected_fracture", "unseen_bars", "unseen_hours", "wim_sensor")
+)
+"""The alerts on the data itself. All others are on the bridge and its loads."""
+
 LEVEL_AND_MEASURES = {
     "fatigue_limit": ("notice", (MONITOR_USE,)),
     "damage_warning": ("warning", (INSPECT, CONTROL_MEASUREMENT)),
@@ -42,6 +47,12 @@ LEVEL_AND_MEASURES = {
     ),
     "silent": ("warning", (CONTROL_MEASUREMENT,)),
     "sensor": ("warning", (CONTROL_MEASUREMENT,)),
+    "suspected_fracture": (
+        "critical",
+        (RESTRICT_USE, LIMIT_LIVE_LOADS, INSPECT, CONTROL_MEASUREMENT),
+    ),
+    "unseen_bars": ("warning", (CONTROL_MEASUREMENT,)),
+    "unseen_hours": ("notice", (MONITOR_USE,)),
     "input": ("warning", (CONTROL_MEASUREMENT,)),
     "wim_sensor": ("warning", (CONTROL_MEASUREMENT,)),
 }

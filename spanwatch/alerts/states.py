@@ -1,17 +1,19 @@
 """The life of an alert: it opens, may be acknowledged, escalates, and resolves."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import asdict, replace
 from datetime import datetime, timedelta
 
 from spanwatch.alerts.levels import LEVELS
-from spanwatch.alerts.measures import CAUSE_OF, LEVEL_AND_MEASURES
+from spanwatch.alerts.measures import CAUSE_OF, CAUSES_IN_THE_DATA, LEVEL_AND_MEASURES
 from spanwatch.alerts.patience import Patience
 from spanwatch.alerts.rules import Finding
 from spanwatch.config.schema import BridgeFile
 from spanwatch.results import Alert
 
 _WORSE = 1.1  # times the figure that was acknowledged
+_HELD = " The figures no longer show this, but the section's data is in doubt, so the alert stands."
+_NOT_HELD = CAUSES_IN_THE_DATA | {"broken_bar", "minimum_reinforcement", "overweight_axle"}
 
 
 def reconcile(
@@ -21,13 +23,20 @@ def reconcile(
     new_ids: Iterator[int],
     now: datetime,
     patience: Patience | None = None,
+    held: Collection[str] = (),
 ) -> tuple[list[Alert], list[Alert]]:
-    """The unresolved alerts, gravest first, and the alerts whose state or rule has changed."""
+    """The unresolved alerts, gravest first, and the alerts whose state or rule has changed.
+
+    In the sections that are `held`, no alert on the bridge resolves or falls to a lower level.
+    """
     unconfirmed = {(alert.section, alert.cause, alert.gauge): alert for alert in before}
     alerts, changed = [], []
 
     def waits(alert: Alert, rising: bool) -> bool:
         return bool(patience and patience.waits(alert.section, alert.cause, alert.gauge, rising))
+
+    def is_held(alert: Alert) -> bool:
+        return alert.section in held and alert.cause not in _NOT_HELD
 
     for finding in findings:
         cause = CAUSE_OF.get(finding.rule, finding.rule)
@@ -44,6 +53,9 @@ def reconcile(
             due=now.date() + timedelta(getattr(settings.alerts.due_days, level)),
             since=now,
         )
+        if known and is_held(known) and LEVELS.index(level) < LEVELS.index(known.level):
+            alerts.append(_as_held(known))
+            continue
         rising = not known or _opens_again(known, alert)
         if (rising or (known and known.rule != alert.rule)) and waits(alert, rising):
             alerts += [known] if known else []
@@ -60,17 +72,27 @@ def reconcile(
             changed.append(alert)
         alerts.append(alert)
     for alert in unconfirmed.values():
-        if waits(alert, rising=False):
+        if is_held(alert):
+            alerts.append(_as_held(alert))
+        elif waits(alert, rising=False):
             alerts.append(alert)
         else:
             changed.append(replace(alert, state="resolved", since=now))
     return sorted(alerts, key=lambda alert: -LEVELS.index(alert.level)), changed
 
 
+def _as_held(alert: Alert) -> Alert:
+    return replace(alert, message=alert.message.removesuffix(_HELD) + _HELD)
+
+
 def _opens_again(known: Alert, alert: Alert) -> bool:
     """An acknowledgement covers what was known then, and nothing worse."""
     if LEVELS.index(alert.level) > LEVELS.index(known.level):
         return True
+    if known.acknowledgement and (
+        alert.unit != known.unit or known.unconfirmed > alert.unconfirmed
+    ):
+        return True  # it has another fault now, or the doubt has gone
     if known.acknowledgement is None or alert.cause in ("damage", "sensor", "wim_sensor"):
         return False  # those figures grow by themselves
     return alert.figure > _WORSE * known.acknowledgement.figure or alert.hours > known.hours

@@ -43,6 +43,18 @@ class BlockTable(NamedTuple):
             whole.counts.copy(),
         )
 
+    def only(self, hours: Flags) -> "BlockTable":
+        """Return the table with nothing in the other hours."""
+        ends, extremes = np.where(hours, self.ends, self.starts), self.extremes * hours
+        return self._replace(ends=ends, extremes=extremes, present=self.present & hours)
+
+    def closed_late(self) -> Flags:
+        """Flag the blocks that exceed their hour's extremes, and so began in an earlier hour."""
+        sizes, flags = self.ends - self.starts, np.zeros(len(self.ranges), bool)
+        rows = ragged_rows(self.starts, sizes)
+        flags[rows] = self.ranges[rows] > 1.02 * (self.extremes[1] - self.extremes[0]).repeat(sizes)
+        return flags
+
     def shifted(self, by_hour: Floats | float) -> "BlockTable":
         if isinstance(by_hour, float):
             return self
@@ -60,6 +72,8 @@ class Loading:
     covered: Spans
     restraint_knm: Floats | None = None
     """In each hour, the moment of the measured temperature gradient beyond the assumed one."""
+    floor_for: Flags | None = None
+    """By hour and bar. If given, it counts only there, and only where the others give less."""
 
 
 @inner
@@ -196,16 +210,23 @@ def hourly_effect(
     """
     effects = [worst_effect(member, x.gauge, x.table, x.restraint_knm) for x in loadings]
     shares = _shares(member, hours, loadings, effects)
+    reaches = shares > 0
+    for row, floor in enumerate(loadings):
+        if floor.floor_for is not None:
+            reaches[row] = floor.floor_for
+            others = sum(share * x.damage for x, share in zip(effects, shares, strict=True))
+            is_worse = floor.floor_for & (effects[row].damage > others)
+            shares[:row, is_worse], shares[row] = 0, is_worse
     leading, first = [], 0
     for layer in member.layers:
         leading.append(first + int(layer.kinds[1].argmax()))
         first += len(layer.factors)
     damage, largest, peak = np.zeros((3, len(hours), first))
     spectrum = np.zeros((len(hours), len(member.layers), len(SPECTRUM_EDGES_MPA)))
-    for effect, share in zip(effects, shares, strict=True):
+    for effect, share, reach in zip(effects, shares, reaches, strict=True):
         damage += share * effect.damage
-        largest = np.maximum(largest, (share > 0) * effect.largest_range_mpa)
-        peak = np.maximum(peak, (share > 0) * effect.peak_stress_mpa)
+        largest = np.maximum(largest, reach * effect.largest_range_mpa)
+        peak = np.maximum(peak, reach * effect.peak_stress_mpa)
         spectrum += share[:, leading, np.newaxis] * effect.spectrum
     return Effect(damage, largest, peak, spectrum), shares
 
@@ -218,7 +239,8 @@ def _shares(
     """
     bars = member.bars
     shares = np.ones((len(loadings), len(hours), len(bars)))
-    rows = [row for row, loading in enumerate(loadings) if loading.gauge is not None]
+    shares[[loading.floor_for is not None for loading in loadings]] = 0
+    rows = [row for row, x in enumerate(loadings) if x.gauge is not None and x.floor_for is None]
     if len(rows) < 2:
         return shares
     gauged = [loadings[row] for row in rows]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spanwatch.models.arrays import Flags, Ints
+from spanwatch.models.arrays import Flags, Ints, ragged_rows
 from spanwatch.models.clock import HOUR
 
 
@@ -79,6 +79,15 @@ class Spans:
             return self
         start, end = int(self.starts[0]), int(self.ends[-1])
         return Spans.union([self.holes(start, end), other]).holes(start, end)
+
+    def common(self, other: "Spans") -> "Spans":
+        """Return the time that both have."""
+        return self.without(self.without(other))
+
+    def touched_hours(self) -> Ints:
+        """Return every hour that this set touches, in order."""
+        firsts, lasts = self.starts // HOUR, (self.ends - 1) // HOUR
+        return np.unique(ragged_rows(firsts, lasts - firsts + 1))
 
     def differing(self, other: "Spans") -> "Spans":
         """The time that only one of the two has."""

@@ -1,49 +1,22 @@
-"""A gauge's strain by that which the weighed vehicles should have caused. The method is our own.
+"""A gauge's strain on a day, by that which the weighed vehicles should have caused.
 
-It compares Σ n·range⁵ hour by hour, so the two clocks need only agree to a minute or so, and the
-cars that a station does not weigh hardly count.
+The method is our own. It rests on the hourly sizes of `verdicts.responses`.
 """
-
-from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
-from spanwatch.models.clock import HOUR
-from spanwatch.models.counting import Cycles, Residue, count_piece, finish
-from spanwatch.models.damage import Member
-from spanwatch.models.spans import Spans
-from spanwatch.models.traffic import Carriageway, moment_in_hour
-from spanwatch.models.vehicles import Vehicles
+from spanwatch.models.arrays import Floats
+from spanwatch.models.verdicts.responses import EXPECTED_SIZE, SIZE, VEHICLES
 
-LEAST_COVERED_NS = 0.9 * HOUR
+LEAST_COVERED_SHARE = 0.9
+"""Of an hour, by the gauge and by the station."""
 _LEAST_VEHICLES = 3
 _LEAST_HOURS = 6
 
 
-@dataclass(frozen=True)
-class WeighedHour:
-    hour: int
-    vehicles: Vehicles
-    measured: Mapping[str, float]
-    """Each gauge's Σ n·range⁵, scaled to the time that the station covers."""
-    restraint_knm: float = 0.0
-    """Of the measured temperature gradient. Near decompression it changes the strain per load."""
-
-
-def ratios_of_day(member: Member, road: Carriageway, hours: list[WeighedHour]) -> dict[str, float]:
-    """The median of the hours, for each gauge that has enough of them."""
-    found: dict[str, list[float]] = {gauge.id: [] for gauge in member.gauges}
-    for each in hours:
-        if len(each.vehicles) < _LEAST_VEHICLES:
-            continue
-        closed, rest = count_piece(moment_in_hour(road, each.vehicles, each.hour, Spans.of([])))
-        cycles = Cycles.concatenate([closed, finish([Residue.in_hour(rest, each.hour)]).cycles])
-        ends = cycles.starts + each.restraint_knm, cycles.ends + each.restraint_knm
-        for gauge in member.gauges:
-            strains = member.swings_read(gauge, *ends)
-            ranges = np.abs(strains[1] - strains[0])
-            expected = float((cycles.counts * ranges**5).sum())
-            if expected and each.measured.get(gauge.id):
-                found[gauge.id].append((each.measured[gauge.id] / expected) ** 0.2)
-    return {name: float(np.median(x)) for name, x in found.items() if len(x) >= _LEAST_HOURS}
+def ratio_of_day(responses: Floats) -> float | None:
+    """Return the median of a day's hours, which are the columns. With too few, there is none."""
+    usable = responses[VEHICLES] >= _LEAST_VEHICLES
+    usable &= (responses[SIZE] > 0) & (responses[EXPECTED_SIZE] > 0)
+    ratios = responses[SIZE, usable] / responses[EXPECTED_SIZE, usable]
+    return float(np.median(ratios)) if len(ratios) >= _LEAST_HOURS else None

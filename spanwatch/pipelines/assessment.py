@@ -12,8 +12,9 @@ from spanwatch.pipelines.envelopes import envelope_of
 from spanwatch.pipelines.intake import Changes
 from spanwatch.pipelines.loads import Loads
 from spanwatch.pipelines.runner import reporting_to
-from spanwatch.pipelines.sections import SLAB_SHEAR, SectionRecord, record_ns
+from spanwatch.pipelines.sections import ALL_VEHICLES, SLAB_SHEAR, SectionRecord, record_ns
 from spanwatch.pipelines.trends import trends_of
+from spanwatch.pipelines.verdicts import judge_gauges
 from spanwatch.progress import Meter, Progress
 from spanwatch.results import BridgeStatus
 from spanwatch.store.account import Account
@@ -41,6 +42,17 @@ def assess(
 
     `revised_from` has the first hour that a bridge file or an event has changed in a section.
     """
+    for name, section in sections.items():
+        model_changed = changes.everything or name in revised_from
+        judge_gauges(
+            account.vehicles,
+            bridge,
+            section,
+            changes.vehicle_hours,
+            model_changed,
+            runner,
+            progress,
+        )
     uncovered = {x: each.hours_with_other_coverage(earlier.get(x)) for x, each in sections.items()}
     for name in revised_from:  # a gauge may have ceased to count
         sections[name].stale |= uncovered[name]
@@ -58,12 +70,15 @@ def assess(
             section.stale |= {hour for hour in section.hours() if hour >= revised_from[name]}
     _sum_damage(sections, runner, progress)
     for name, section in sections.items():
+        weeks = earlier[name].settled_weeks if name in earlier else None
+        if weeks and weeks.end_hour <= min(section.stale, default=weeks.end_hour):
+            section.settled_weeks = weeks
         if section.stale:
             yield_mpa = bridge.settings.alerts.share_of_yield * section.member.yields_mpa
             section.series.settle(min(section.stale), yield_mpa)
             section.series.queue(min(section.stale))
         known = earlier[name].trends if name in earlier else None
-        section.trends = trends_of(account, bridge, section, known, touched[name], runner, progress)
+        section.trends = trends_of(account.db, bridge, section, known, touched[name])
         changes_pace = len(section.history.eras) > 1 or section.history.keys.checks.corrosion_from
         if changes_pace and len(section.covered):
             section.paces = earlier[name].paces if name in earlier else section.paces
@@ -99,13 +114,18 @@ def _count_traffic(
     sources = {name: traffic for name, each in sections.items() if (traffic := each.traffic)}
     sources |= {name + SLAB_SHEAR: x for name, each in sections.items() if (x := each.slab_shear)}
     roads = bridge.roads | {name + SLAB_SHEAR: x for name, x in bridge.slab_shears.items()}
+    for name, section in sections.items():
+        if section.all_vehicles:
+            sources[name + ALL_VEHICLES] = section.all_vehicles
+            roads[name + ALL_VEHICLES] = bridge.roads[name]
     earliest: dict[str, dict[int, int]] = {}  # for each hour, the first whose vehicles reach it
     for name, road in roads.items():
         gauged = sections[name].stale if name in sections else set()  # no gauge measures shear
         if name in earlier:
             gauged = sections[name].gauged.differing(earlier[name].gauged).hours()
         touched = {hour + step for hour in gauged for step in (-1, 0, 1)}
-        anew = changes.everything and not sources[name].blocks.hours()
+        may_be_new = changes.everything or (name.endswith(ALL_VEHICLES) and not earlier)
+        anew = may_be_new and not sources[name].blocks.hours()
         around = None if anew else touched | changes.vehicle_hours
         reached_from, stale = dict[int, int](), set[int]()
         for hour, present in reversed(log.presence(road.line.length_m, around).items()):
@@ -129,9 +149,10 @@ def _count_traffic(
     with reporting_to(meter) as on_done:
         for name, counted in runner(CountTraffic(on_done), groups()):
             changed[name] |= sources[name].replace_hours(counted)
-    for name in bridge.roads:
-        if earliest[name]:
-            sections[name].stale |= changed[name] | sources[name].renew_open(min(earliest[name]))
+    for name, hours in earliest.items():
+        if hours and not name.endswith(SLAB_SHEAR):
+            renewed = changed[name] | sources[name].renew_open(min(hours))
+            sections[name.removesuffix(ALL_VEHICLES)].stale |= renewed
 
 
 def _around(spans: Spans, hour: int) -> Spans:

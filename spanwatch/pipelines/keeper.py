@@ -70,6 +70,11 @@ class Keeper:
         )
         if changes.everything:
             causes = causes_of_revision(account.db, before) if before else []
+        # A status with no week is from a release that did not judge its data.
+        changes.everything |= (
+            any(x.week_coverage is None for x in before.sections) if before else False
+        )
+        if changes.everything:
             revised_from = dict.fromkeys(self.histories, FIRST_HOUR)
         sections = {
             name: SectionRecord.of(account, bridge, history, changes, earlier.get(name))

@@ -8,8 +8,6 @@ from spanwatch.pipelines.input_faults import input_notes
 from spanwatch.pipelines.sections import SectionRecord
 from spanwatch.store.account import Account
 
-_SHORT_RECORD_NS = 7 * 24 * HOUR  # less misses a part of the week's traffic
-
 
 def notes(
     account: Account, bridge: Bridge, sections: Sequence[SectionRecord], from_ns: int
@@ -19,11 +17,6 @@ def notes(
         name, covered_ns = section.member.id, section.covered.duration_ns
         if not covered_ns:
             yield f'Section "{name}" has no data yet, so nothing is known of its damage.'
-        elif covered_ns < _SHORT_RECORD_NS:
-            yield (
-                f'Section "{name}" has only {spell_duration(covered_ns / SECOND)} of data. '
-                "Its rate and estimates are rough until it has a week."
-            )
         yield from _on_events(section)
         longest_ns = (section.covered.starts[1:] - section.covered.ends[:-1]).max(initial=0)
         if longest_ns > YEAR // 2:

@@ -1,6 +1,6 @@
 """A section with what the ledger holds of it."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,27 +8,38 @@ import numpy as np
 from spanwatch.alerts.sensors import Health
 from spanwatch.alerts.trends import Trends
 from spanwatch.config.bridge import Bridge
+from spanwatch.config.fields import time_zone
 from spanwatch.config.history import History
 from spanwatch.config.schema import BridgeFile
 from spanwatch.models.arrays import Floats, Ints
-from spanwatch.models.clock import HOUR
+from spanwatch.models.clock import DAY, HOUR
 from spanwatch.models.damage import Member
 from spanwatch.models.envelope import Envelope
 from spanwatch.models.eras import Era
 from spanwatch.models.estimates import Estimate, Pace, estimate
 from spanwatch.models.spans import Spans
+from spanwatch.models.traffic import Carriageway
+from spanwatch.models.verdicts.judge import GaugeJudgement
+from spanwatch.models.verdicts.sight import BlindSpot, blind_spots
+from spanwatch.models.verdicts.stretches import Doubt, VerdictStretch, uncounted_time
 from spanwatch.pipelines.gradients import Gradients
 from spanwatch.pipelines.intake import Changes
 from spanwatch.pipelines.sensors import GaugeRecord, judge_swings
+from spanwatch.pipelines.weighting import SettledWeeks, WeightedRecord, Weighting
 from spanwatch.store.account import Account
-from spanwatch.store.block_tables import PackedHours, StoredLoadings
+from spanwatch.store.block_tables import PackedHours, StoredLoadings, StoredSource
 from spanwatch.store.damage_series import DamageSeries
 from spanwatch.store.sources import Source
+from spanwatch.store.verdicts import stretches_of
 from spanwatch.verification.verifier import Verifier
 
 SLAB_SHEAR = "\\shear"
 """Follows a section's id in the name of the source with its shear. No id has a backslash."""
+ALL_VEHICLES = "\\all"
+"""The same for its moment under all vehicles, also those that a gauge has measured."""
+_LONGEST_QUIET_NS = 30 * DAY  # between two records of a triggered logger
 _SOURCE_HOURS_AT_ONCE = 4000
+_NO_TIME = Spans.of([])
 
 
 @dataclass(frozen=True)
@@ -41,18 +52,39 @@ class Paces:
     """For each bar, today's rate on DIN 1045-1's curve for corrosion, by that on its own."""
 
 
+@dataclass(frozen=True)
+class Judgement:
+    """The verdicts on a section's gauges, with how much data there was when they were found."""
+
+    gauges: Mapping[str, GaugeJudgement]
+    until_ns: int
+    measured_ns: int
+    weighed_ns: int
+    steps: int
+    unconfirmed_rates: list[Floats | None] = field(default_factory=list)
+    """Empty until it is first asked for: each bar's damage a year if all were confirmed."""
+
+
 @dataclass
 class SectionRecord:
     history: History
     series: DamageSeries
     gauges: dict[str, GaugeRecord]
     traffic: Source | None
-    gauged: Spans
     weighed: Spans
-    covered: Spans
     gradients: Gradients
     slab_shear: Source | None
     verifier: Verifier
+    all_vehicles: Source | None
+    """Only where vehicles may take the moment out of a gauge's sight."""
+    road: Carriageway | None
+    verdicts: dict[str, tuple[VerdictStretch, ...]] = field(default_factory=dict)
+    counted: dict[str, Spans] = field(default_factory=dict)
+    """Each gauge's covered time, less that in which its verdict leaves it out."""
+    gauged: Spans = _NO_TIME
+    covered: Spans = _NO_TIME
+    judgement: Judgement | None = None
+    settled_weeks: SettledWeeks | None = None
     stale: set[int] = field(default_factory=set)
     """The hours whose damage is out of date."""
     trends: Trends = field(default_factory=Trends)
@@ -71,10 +103,13 @@ class SectionRecord:
         member, gauges = history.eras[0].member, _gauges_of(account, bridge, history)
         stale = {hour for gauge in member.gauges for hour in changes.gauge_hours[gauge.id]}
         judge_swings(member, gauges, earlier.gauges if earlier else {}, stale)
-        section = cls._with(account, bridge, history, gauges)
+        section = cls._with(account, bridge, history, gauges, earlier.verdicts if earlier else {})
         for name in section.gradients.thermometers:
             stale |= {x for x in changes.gauge_hours[name] if len(section.covered.in_hour(x))}
-        return replace(section, stale=stale, verifier=(earlier or section).verifier)
+        section.stale = stale
+        if earlier:
+            section.verifier, section.judgement = earlier.verifier, earlier.judgement
+        return section
 
     @classmethod
     def stored(cls, account: Account, bridge: Bridge, history: History) -> "SectionRecord":
@@ -85,14 +120,18 @@ class SectionRecord:
             gauge.verdicts = dict.fromkeys(log.lifted_hours(), True)
             real = Spans.of((hour * HOUR, (hour + 1) * HOUR) for hour in gauge.verdicts)
             gauge.covered = gauge.readable.without(log.gaps(swings=True).without(real))
-        return cls._with(account, bridge, history, gauges)
+        return cls._with(account, bridge, history, gauges, {})
 
     @classmethod
     def _with(
-        cls, account: Account, bridge: Bridge, history: History, gauges: dict[str, GaugeRecord]
+        cls,
+        account: Account,
+        bridge: Bridge,
+        history: History,
+        gauges: dict[str, GaugeRecord],
+        known: Mapping[str, tuple[VerdictStretch, ...]],
     ) -> "SectionRecord":
         settings, name = bridge.settings, history.keys.id
-        gauged = Spans.union(gauge.covered for gauge in gauges.values())
         traffic, weighed = None, Spans.of([])
         if name in bridge.roads:
             traffic = account.traffic(name)
@@ -104,12 +143,35 @@ class SectionRecord:
             for each in own
             if each.kind == "temperature" and each.id in account.gauges
         }
-        return cls(
-            *(history, series, gauges, traffic, gauged, weighed, Spans.union([gauged, weighed])),
-            Gradients(history.keys, thermometers),
-            account.traffic(name + SLAB_SHEAR) if name in bridge.slab_shears else None,
-            Verifier(history, own),
+        road = bridge.roads.get(name)
+        spots = (spot for era in history.eras for spot in blind_spots(era.member.with_cracks(True)))
+        may_be_blind = road and any(spot.can_be_reached(road) for spot in spots)
+        section = cls(
+            history=history,
+            series=series,
+            gauges=gauges,
+            traffic=traffic,
+            weighed=weighed,
+            gradients=Gradients(history.keys, thermometers),
+            slab_shear=account.traffic(name + SLAB_SHEAR) if name in bridge.slab_shears else None,
+            verifier=Verifier(history, own),
+            all_vehicles=account.traffic(name + ALL_VEHICLES) if may_be_blind else None,
+            road=road,
         )
+        section.follow(
+            {x: known.get(x) or stretches_of(account.db, gauges[x].source.id) for x in gauges}
+        )
+        return section
+
+    def follow(self, verdicts: dict[str, tuple[VerdictStretch, ...]]) -> None:
+        """Let each gauge cover only the time in which these verdicts count it."""
+        self.verdicts = verdicts
+        self.counted = {
+            name: gauge.covered.without(uncounted_time(verdicts[name]))
+            for name, gauge in self.gauges.items()
+        }
+        self.gauged = Spans.union(self.counted.values())
+        self.covered = Spans.union([self.gauged, self.weighed])
 
     @property
     def member(self) -> Member:
@@ -122,10 +184,60 @@ class SectionRecord:
         return Spans.union([self.covered, *(gauge.measured for gauge in self.gauges.values())])
 
     def estimate(self, settings: BridgeFile, measured: Floats, until_ns: int) -> Estimate | None:
+        """Scale the measured damage to the rest of the time, if the record stands for that."""
+        if self.is_triggered():
+            return None
         period = record_ns([self])[0], until_ns
         opened_ns, growth = settings.opened_ns, settings.traffic.growth_per_year
         before, paces = self.series.damage_before, self.paces.by_era
-        return estimate(measured, before, self.covered, period, opened_ns, growth, paces)
+        plain = estimate(measured, before, self.covered, period, opened_ns, growth, paces)
+        return plain and self.weighting(settings).applied_to(plain, until_ns)
+
+    def weighting(self, settings: BridgeFile) -> Weighting:
+        """Return the section's week, from its stored damage."""
+        bars = self.member.bars
+        seen = {
+            tuple(map(bars.index, layer.bars)): spans
+            for layer in self.member.layers
+            if (spans := self.seen_time(layer.id)) is not None
+        }
+        zone, first_ns = time_zone(settings.timezone), record_ns([self])[0]
+        record = WeightedRecord(
+            self.series, len(bars), zone, self.covered, first_ns, self.paces.by_era, seen
+        )
+        weighting = Weighting.from_record(record, self.settled_weeks)
+        self.settled_weeks = weighting.settled
+        return weighting
+
+    def is_triggered(self) -> bool:
+        """Whether a tenth of its hours are those of a logger that seems to skip the quiet time."""
+        stretches = (stretch for own in self.verdicts.values() for stretch in own)
+        time = Spans.of(x.span_ns for x in stretches if x.doubt is Doubt.TRIGGERED)
+        if not len(time):
+            return False
+        return 10 * len(self.covered.common(time).touched_hours()) >= len(
+            self.covered.touched_hours()
+        )
+
+    def seen_time(self, layer: str) -> Spans | None:
+        """Return the time in which some source could see a layer, or `None` if all could."""
+        blind = {
+            spot.gauge
+            for member in {self.member, self.history.today.member}
+            for spot in blind_spots(member)
+            if layer in spot.layers and spot.gauge in self.gauges and self._reaches(member, spot)
+        }
+        if not blind:
+            return None
+        return Spans.union([self.weighed, *(x for g, x in self.counted.items() if g not in blind)])
+
+    def _reaches(self, member: Member, spot: BlindSpot) -> bool:
+        """Whether the gauge, or WIM, has shown the moment at the edge of the gauge's sight."""
+        if not spot.can_be_reached(self.road):
+            return False
+        moments = member.moments_behind(spot.gauge, np.array(self.gauges[spot.gauge].extremes()))
+        low, high = self.all_vehicles.blocks.extremes() if self.all_vehicles else (0, 0)
+        return bool(spot.is_reached(min(low, *moments), max(high, *moments)))
 
     def health(self) -> Iterator[Health]:
         """Of the gauges that count today, over the time in which they did."""
@@ -155,28 +267,38 @@ class SectionRecord:
 
     def _loadings(self, era: Era, hours: Ints) -> StoredLoadings:
         period, counting = (hours[0] * HOUR, (hours[-1] + 1) * HOUR), era.member.responses()
-        sources: list[tuple[str | None, PackedHours, Spans]] = [
-            (name, PackedHours.read(x.source.blocks, hours, x.verdicts), x.covered.within(*period))
-            for name, x in self.gauges.items()
+        sources = [
+            StoredSource(
+                name,
+                PackedHours.read(gauge.source.blocks, hours, gauge.verdicts),
+                self.counted[name].within(*period),
+                uncounted_time(self.verdicts[name]).contains(hours * HOUR),
+            )
+            for name, gauge in self.gauges.items()
             if name in counting
         ]
         if self.traffic:
             packed = PackedHours.read(self.traffic.blocks, hours, {})
-            sources.append((None, packed, self.covered.within(*period)))
-        return StoredLoadings(era, hours, sources, self.gradients.restraint_knm(hours))
+            sources.append(StoredSource(None, packed, self.covered.within(*period)))
+        everyone = None
+        if self.all_vehicles:
+            everyone = PackedHours.read(self.all_vehicles.blocks, hours, {})
+        return StoredLoadings(era, hours, sources, self.gradients.restraint_knm(hours), everyone)
 
     def hours(self) -> set[int]:
         sources = [self.traffic, *(gauge.source for gauge in self.gauges.values())]
         with_blocks = {hour for each in sources if each for hour in each.blocks.hours()}
         return with_blocks.union(self.series.coverage())
 
-    def is_cracked(self) -> bool:
+    def is_cracked(self, by_gauges_alone: bool = False) -> bool:
         if self.member.tensile_mpa == 0 or self.history.shows_cracks:
             return True
         low, high = self.traffic.blocks.extremes() if self.traffic else (0, 0)
+        if by_gauges_alone:
+            low = high = 0
         extremes: dict[str | None, Sequence[float]] = {None: (low, high) if low <= high else ()}
         extremes |= {name: gauge.extremes() for name, gauge in self.gauges.items()}
-        if self.gradients.thermometers:
+        if self.gradients.thermometers and not by_gauges_alone:
             extremes[None] = np.ravel(self.envelope.extremes).tolist()
         return any(era.member.cracks_under(extremes) for era in self.history.eras)
 
@@ -197,5 +319,14 @@ def _gauges_of(account: Account, bridge: Bridge, history: History) -> dict[str, 
             and keys.kind != "temperature"
         ):
             gauge = gauges[keys.id] = GaugeRecord.of(keys, account.gauges[keys.id])
+            if bridge.settings.input.triggered:
+                _include_quiet_time(gauge)
             gauge.readable = gauge.covered = gauge.readable.without(history.blind(keys.id))
     return gauges
+
+
+def _include_quiet_time(gauge: GaugeRecord) -> None:
+    """Take the time between a triggered logger's records as measured."""
+    whole = Spans.joined(gauge.measured.starts, gauge.measured.ends, _LONGEST_QUIET_NS)
+    gauge.readable = Spans.union([gauge.readable, whole.without(gauge.measured)])
+    gauge.measured = whole

@@ -14,16 +14,18 @@ from spanwatch.alerts.sensors import gauge_findings
 from spanwatch.alerts.silence import Silence
 from spanwatch.alerts.states import reconcile
 from spanwatch.alerts.trends import trend_findings
+from spanwatch.alerts.verdicts import one_for_each_gauge
 from spanwatch.alerts.wim import overweight_findings
 from spanwatch.config.bridge import Bridge
-from spanwatch.config.schema import BridgeFile
 from spanwatch.models.arrays import Floats
-from spanwatch.models.clock import HOUR, to_datetime, to_ns
+from spanwatch.models.clock import HOUR, YEAR, to_datetime, to_ns
 from spanwatch.models.damage import largest_damage_under
+from spanwatch.models.estimates import traffic_years
 from spanwatch.models.standing import Standing
 from spanwatch.pipelines.input_faults import input_findings
 from spanwatch.pipelines.notes import notes
 from spanwatch.pipelines.sections import SectionRecord, record_ns
+from spanwatch.pipelines.trust import Trust
 from spanwatch.pipelines.verification import gauge_statuses, notes_on_models, verified
 from spanwatch.results import BarStatus, BridgeStatus, SectionStatus
 from spanwatch.store import records
@@ -45,13 +47,16 @@ def summarise(
     revised = before is None or reassessed
     earlier = {section.id: section for section in before.sections} if before else {}
     heaviest = log.heaviest_axle()
-    statuses, found = [], list[Finding]()
+    statuses, found, held = [], list[Finding](), set[str]()
     for section in sections:
         member = section.member
         standing = section.series.standing() or Standing.new(len(member.bars))
+        trust = Trust(settings, section)
         status_of = verified(
-            settings, section, _section_status(settings, section, standing, until_ns), until_ns
+            settings, section, _section_status(trust, standing, until_ns), until_ns
         )
+        if trust.holds_alerts and (before and before.revision) == revision:
+            held.add(member.id)
         statuses.append(_with_outlook(status_of, earlier.get(member.id), revised))
         axle = heaviest if member.id in bridge.roads or not bridge.roads else None
         rules = {alert.rule for alert in known if alert.section == member.id and not revised}
@@ -67,14 +72,17 @@ def summarise(
             *trend_findings(section.trends, statuses[-1], settings, rules),
         ]
         found += with_check_findings(own, section.verifier, section.envelope, statuses[-1], rules)
-        for health in section.health():
-            found += gauge_findings(health, settings.alerts)
+        of_health = (
+            x for health in section.health() for x in gauge_findings(health, settings.alerts)
+        )
+        found += one_for_each_gauge([*of_health, *trust.findings(statuses[-1])])
     found += input_findings(account, bridge)
     silence = Silence(bridge, account.heard(), patience.listening_ns if patience else None)
     found += silence.findings({x.section for x in known if x.rule == "silent"}, to_ns(now))
     if patience:
         patience.begin(until_ns, {x.section for x in settings.gauges if x.conditioning}, revised)
-    alerts, changed = reconcile(settings, known, found, records.new_alert_ids(db), now, patience)
+    new_ids = records.new_alert_ids(db)
+    alerts, changed = reconcile(settings, known, found, new_ids, now, patience, held)
     status = BridgeStatus(
         id=settings.id,
         name=settings.name,
@@ -87,7 +95,11 @@ def summarise(
         sections=tuple(statuses),
         gauges=tuple(x for section in sections for x in gauge_statuses(section, until_ns)),
         alerts=tuple(alerts),
-        notes=(*notes(account, bridge, sections, from_ns), *notes_on_models(sections)),
+        notes=(
+            *(caveat for section in statuses for caveat in section.caveats),
+            *notes(account, bridge, sections, from_ns),
+            *notes_on_models(sections),
+        ),
     )
     records.put_status(db, status, changed, publish=not (patience and patience.in_doubt))
     return status
@@ -125,9 +137,8 @@ def _years_left(damage: float, rate: float | None) -> float | None:
     return min((1 - damage) / rate, 1e300) if rate else None
 
 
-def _section_status(
-    settings: BridgeFile, section: SectionRecord, standing: Standing, until_ns: int
-) -> SectionStatus:
+def _section_status(trust: Trust, standing: Standing, until_ns: int) -> SectionStatus:
+    settings, section = trust.settings, trust.section
     member, covered = section.member, section.covered
     first_ns, measured, today = (
         record_ns([section])[0],
@@ -163,10 +174,50 @@ def _section_status(
                 pits=bar in today.strengths,
             )
         )
+    bars = _with_unconfirmed(trust, _with_intervals(trust, bars), first_ns, until_ns)
+    worst = max(range(len(bars)), key=lambda place: bars[place].damage_per_year or 0)
     return SectionStatus(
         id=member.id,
         cracked=member.section.cracked,
         covered_hours=covered.duration_ns / HOUR,
         coverage=covered.duration_ns / (until_ns - first_ns) if first_ns else None,
         bars=tuple(bars),
+        week_coverage=trust.week_coverage,
+        days_needed=trust.days_needed(worst, until_ns),
+        caveats=tuple(trust.caveats()),
     )
+
+
+def _with_intervals(trust: Trust, bars: list[BarStatus]) -> list[BarStatus]:
+    """Add the 90 % intervals. What was measured has none, so only the estimates vary."""
+    if (factors := trust.interval()) is None:
+        return bars
+    return [
+        replace(
+            bar,
+            damage_interval=(
+                bar.measured_damage + low * (bar.gap_damage + bar.prior_damage),
+                bar.measured_damage + high * (bar.gap_damage + bar.prior_damage),
+            ),
+            damage_per_year_interval=(
+                low * (bar.damage_per_year or 0),
+                high * (bar.damage_per_year or 0),
+            ),
+        )
+        for bar, (low, high) in zip(bars, factors.T.tolist(), strict=True)
+    ]
+
+
+def _with_unconfirmed(
+    trust: Trust, bars: list[BarStatus], first_ns: int, until_ns: int
+) -> list[BarStatus]:
+    """Add the figures that the unconfirmed gauges would give, over the same life."""
+    if (rates := trust.unconfirmed_rates()) is None:
+        return bars
+    opened_ns, growth = trust.settings.opened_ns, trust.settings.traffic.growth_per_year
+    start_ns = first_ns if opened_ns is None else min(opened_ns, first_ns)
+    years = traffic_years((start_ns - until_ns) / YEAR, 0, growth)
+    return [
+        replace(bar, unconfirmed_damage=rate * years, unconfirmed_damage_per_year=rate)
+        for bar, rate in zip(bars, rates.tolist(), strict=True)
+    ]

@@ -1,6 +1,6 @@
 """A section's daily figures, and the changes in them."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from datetime import date
 from itertools import pairwise
 
@@ -11,26 +11,22 @@ from spanwatch.config.bridge import Bridge
 from spanwatch.models import trends
 from spanwatch.models.clock import DAY, HOUR, YEAR
 from spanwatch.models.spans import Spans
-from spanwatch.models.strain_ratio import LEAST_COVERED_NS, WeighedHour
-from spanwatch.pipelines.runner import reporting_to
+from spanwatch.models.strain_ratio import LEAST_COVERED_SHARE, ratio_of_day
+from spanwatch.models.verdicts import responses
+from spanwatch.models.verdicts.stretches import Doubt, doubts_at
 from spanwatch.pipelines.sections import SectionRecord
-from spanwatch.progress import Meter, Progress
-from spanwatch.store import strain_ratios
-from spanwatch.store.account import Account
-from spanwatch.transforms.hours import CompareWithLoads
-from spanwatch.transforms.step import Runner
+from spanwatch.store import strain_ratios, verdicts
+from spanwatch.store.ledger import Database
 
 _SETTLING_NS = 3 * HOUR  # so long after midnight, conditioning may still change the day before
 
 
 def trends_of(
-    account: Account,
+    db: Database,
     bridge: Bridge,
     section: SectionRecord,
     known: Trends | None,
     touched: Collection[int],
-    runner: Runner,
-    progress: Progress | None,
 ) -> Trends:
     """They rest on whole days, so most commits leave the `known` ones as they are."""
     today = _first_open_day(section.covered)
@@ -40,12 +36,12 @@ def trends_of(
         return known
     found = Trends((today, compared), _rate_jump(section, today))
     if section.gauges and section.traffic:
-        _compare(account, bridge, section, days, compared, runner, progress)
+        _renew_ratios(db, section, days, compared)
         limits = bridge.settings.alerts
         since = (limits.strain_since - date(1970, 1, 1)).days if limits.strain_since else 0
         since = max(since, section.history.steady_since_hour // 24 + 1)
         for name, gauge in section.gauges.items():
-            series = strain_ratios.series(account.db, gauge.source.id, since, compared)
+            series = strain_ratios.series(db, gauge.source.id, since, compared)
             rise = trends.strain_steps(*series, limits.strain_rise)
             if rise := rise or trends.strain_drift(*series, limits.strain_rise):
                 found.rises[name] = rise
@@ -67,36 +63,18 @@ def _rate_jump(section: SectionRecord, today: int) -> trends.Jump | None:
     return trends.rate_jump(np.array([day.day for _, day in pairs]), np.array(rates))
 
 
-def _compare(
-    account: Account,
-    bridge: Bridge,
-    section: SectionRecord,
-    stale: set[int],
-    until_day: int,
-    runner: Runner,
-    progress: Progress | None,
-) -> None:
+def _renew_ratios(db: Database, section: SectionRecord, stale: set[int], until_day: int) -> None:
+    """Store the strain per load of each whole day that lacks one, from its believed hours."""
+    both = section.gauged.common(section.weighed).within(0, until_day * DAY)
+    days = set((both.touched_hours() // 24).tolist())
     sources = {name: gauge.source.id for name, gauge in section.gauges.items()}
-    both = section.gauged.without(section.gauged.without(section.weighed))
-    days = {hour // 24 for hour in both.within(0, until_day * DAY).hours()}
-    days -= strain_ratios.keep_but(account.db, sources.values(), stale)
-    member, road = section.member, bridge.roads[section.member.id]
-    work = ((member, road, day, list(_hours(account, section, day))) for day in sorted(days))
-    with reporting_to(Meter(progress, "Comparing strain with load", len(days))) as on_done:
-        for day, ratios in runner(CompareWithLoads(on_done), work):
-            strain_ratios.put(account.db, day, {sources[x]: ratios.get(x) for x in sources})
-
-
-def _hours(account: Account, section: SectionRecord, day: int) -> Iterator[WeighedHour]:
-    restraint = section.gradients.restraint_knm(np.arange(24 * day, 24 * day + 24))
-    for hour in range(24 * day, 24 * day + 24):
-        if (weighed_ns := section.weighed.in_hour(hour).duration_ns) >= LEAST_COVERED_NS:
-            measured = {
-                name: float(blocks.sums[:, 1].sum()) * weighed_ns / gauged_ns
-                for name, gauge in section.gauges.items()
-                if (gauged_ns := gauge.covered.in_hour(hour).duration_ns) >= LEAST_COVERED_NS
-                and (blocks := gauge.blocks(hour))
-            }
-            if measured:
-                moment = 0.0 if restraint is None else float(restraint[hour % 24])
-                yield WeighedHour(hour, account.vehicles.in_hours(hour, hour), measured, moment)
+    days -= strain_ratios.keep_but(db, sources.values(), stale)
+    for name, source in sources.items() if days else ():
+        hours, table = verdicts.responses_of(db, source, 24 * min(days), 24 * max(days) + 23)
+        table[responses.SIZE] *= table[responses.WEIGHED_SHARE] ** 0.2
+        usable = (table[responses.SHARES] >= LEAST_COVERED_SHARE).all(axis=0)
+        usable &= doubts_at(section.verdicts[name], hours) == Doubt.NONE
+        hours, table = hours[usable], table[:, usable]
+        for day in days:
+            columns = slice(*hours.searchsorted([24 * day, 24 * day + 24]))
+            strain_ratios.put(db, day, {source: ratio_of_day(table[:, columns])})

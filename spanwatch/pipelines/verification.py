@@ -9,16 +9,18 @@ import numpy as np
 from spanwatch.check_results import Check
 from spanwatch.config.beams import beam_of
 from spanwatch.config.schema import BridgeFile, Gauge
-from spanwatch.models.clock import WEEK, YEAR, to_datetime, to_ns
+from spanwatch.models.clock import HOUR, WEEK, YEAR, to_datetime, to_ns
 from spanwatch.models.codes.comparison import OutOfRangeError
 from spanwatch.models.estimates import traffic_years
 from spanwatch.models.kenel.beam import CLOSEST, WIDEST
+from spanwatch.models.verdicts.stretches import listed
 from spanwatch.pipelines.sections import SectionRecord, record_ns
 from spanwatch.pipelines.sensors import RECENT_HOURS
-from spanwatch.results import GaugeStatus, SectionStatus
+from spanwatch.results import BarStatus, GaugeStatus, GaugeVerdict, SectionStatus
 from spanwatch.verification.demands import Ends, Extremes, OnSteel
 from spanwatch.verification.verdicts import with_finer_proof
 
+_LISTED_VERDICTS = 100
 _CLEAR_SWING = 20.0  # µε as stored, four times the default noise gate
 
 
@@ -62,7 +64,12 @@ def _on_steel(
     end_ns = max(until_ns, _ns(checks.service_until) if checks.service_until else until_ns)
     period = f"From {to_datetime(start_ns):%Y-%m-%d} to {to_datetime(end_ns):%Y-%m-%d}."
     if end_ns > until_ns and status.bars[0].damage_per_year is None:
-        return OnSteel(ranges, peaks, None, "Under a minute of data gives no rate.")
+        why = (
+            "The data gives no rate."
+            if section.is_triggered()
+            else "Under a minute of data gives no rate."
+        )
+        return OnSteel(ranges, peaks, None, why, whole_life=False)
 
     def years_from(since_ns: int) -> float:
         return traffic_years(
@@ -77,17 +84,60 @@ def _on_steel(
     dates = {"opened": settings.opened, "service_until": checks.service_until}
     if missing := [key for key, day in dates.items() if day is None]:
         period += f" That is not the whole service life: give {' and '.join(missing)}."
-    if is_short := section.covered.duration_ns < WEEK:
+    if 0 < section.covered.duration_ns < WEEK:
         period += " It rests on less than a week of data."
-    return OnSteel(ranges, peaks, damage, period, whole_life=not (missing or is_short))
+    elif status.caveats:
+        period += " It is no proof while the section's figures have a caveat."
+    measured = np.array([bar.measured_damage for bar in status.bars])
+    upper = measured + (damage - measured) * np.array(list(map(_upper_factor, status.bars)))
+    if is_open := bool(damage.max() <= 1 < upper.max()):
+        period += f" The 90 % interval of the damage reaches {upper.max():.3g}."
+    whole_life = not (missing or status.caveats or is_open)
+    return OnSteel(ranges, peaks, damage, period, whole_life=whole_life)
+
+
+def _upper_factor(bar: BarStatus) -> float:
+    """Return the upper end of the interval of a bar's rate, by that rate."""
+    if bar.damage_per_year and bar.damage_per_year_interval:
+        return bar.damage_per_year_interval[1] / bar.damage_per_year
+    return 1.0
 
 
 def gauge_statuses(section: SectionRecord, until_ns: int) -> Iterator[GaugeStatus]:
     for name, gauge in (section.gauges | dict(section.gradients.thermometers)).items():
-        status = replace(gauge.status(until_ns), kind=gauge.settings.kind)
+        counted = replace(gauge, covered=section.counted.get(name, gauge.covered))
+        status = replace(counted.status(until_ns), kind=gauge.settings.kind)
+        if name in section.gauges:
+            status = _with_verdicts(status, section)
         if gauge.settings.kind == "crack":
             status = replace(status, stress_range_mpa=_stress_ranges_mpa(section, name))
         yield status
+
+
+def _with_verdicts(status: GaugeStatus, section: SectionRecord) -> GaugeStatus:
+    gauge = section.gauges[status.id]
+    verdicts = tuple(
+        GaugeVerdict(
+            start=to_datetime(start_ns),
+            end=to_datetime(end_ns),
+            verdict=doubt.verdict,
+            reason=doubt.reason,
+        )
+        for start_ns, end_ns, doubt in listed(
+            section.verdicts[status.id][-_LISTED_VERDICTS:], gauge.covered
+        )
+    )
+    if not verdicts:
+        return replace(status, verdict="not counted", reason="has no data that could be counted")
+    judged = section.judgement.gauges.get(status.id) if section.judgement else None
+    status = replace(
+        status, verdicts=verdicts, ratio_to_wim=judged.ratio_to_wim if judged else None
+    )
+    if status.id not in section.history.today.member.responses():
+        return replace(status, verdict="not counted", reason="no longer says anything of its bar")
+    if gauge.measured.ends[-1] - gauge.covered.ends[-1] > HOUR:
+        return replace(status, verdict="not counted", reason="has its readings set aside")
+    return replace(status, verdict=verdicts[-1].verdict, reason=verdicts[-1].reason)
 
 
 def _stress_ranges_mpa(section: SectionRecord, name: str) -> Ends | None:

@@ -13,16 +13,18 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from spanwatch.errors import StoreError
-from spanwatch.models.arrays import Floats, Ints, kernel
+from spanwatch.models.arrays import Flags, Floats, Ints, kernel
 from spanwatch.models.effects import BlockTable, Loading
 from spanwatch.models.eras import Era
 from spanwatch.models.spans import Spans
+from spanwatch.models.verdicts.sight import unseen_bars
 from spanwatch.store.blocks_codec import _STEPS_A_RANGE, _STEPS_AN_OCTAVE, Row, merged
 from spanwatch.store.hourly_blocks import HourlyBlocks
 
 Bytes = NDArray[np.uint8]
 _STEPS = 2 ** ((np.arange(_STEPS_AN_OCTAVE) + 0.5) / _STEPS_AN_OCTAVE)
 _ROOM_FOR_A_GROUP = "PRAGMA cache_size = -16000"  # kB; the gauges share their pages
+_NO_TIME = Spans.of([])
 _FEW_HOURS = 24  # are not worth loading the kernels for
 
 
@@ -94,19 +96,51 @@ class PackedHours:
 
 
 @dataclass(frozen=True)
+class StoredSource:
+    """Some hours of a gauge, or with no name, of the vehicles that no gauge has measured."""
+
+    gauge: str | None
+    packed: PackedHours
+    covered: Spans
+    uncounted: Flags | None = None
+    """The hours that a gauge's verdict leaves out."""
+
+
+@dataclass(frozen=True)
 class StoredLoadings:
     """What loaded a section in some hours of one era."""
 
     era: Era
     hours: Ints
-    sources: list[tuple[str | None, PackedHours, Spans]]
+    sources: list[StoredSource]
     restraint_knm: Floats | None = None
+    all_vehicles: PackedHours | None = None
+    """Their moment, for the bars that the gauges cannot see."""
 
     def loadings(self) -> list[Loading]:
-        return [
-            Loading(name, packed.table(), covered, self.restraint_knm)
-            for name, packed, covered in self.sources
-        ]
+        """Unpack them.
+
+        An uncounted hour keeps its extremes, so that no overload is lost, and the cycles of earlier
+        vehicles that closed in it.
+        """
+        member, loadings, floors = self.era.member, [], []
+        for source in self.sources:
+            table = source.packed.table()
+            if source.uncounted is not None and source.uncounted.any():
+                counts = table.counts * table.closed_late()
+                extremes = table.only(source.uncounted)._replace(counts=counts)
+                everywhere = np.ones((len(self.hours), len(member.bars)), bool)
+                floors.append(
+                    Loading(source.gauge, extremes, _NO_TIME, self.restraint_knm, everywhere)
+                )
+                table = table.only(~source.uncounted)
+            loadings.append(Loading(source.gauge, table, source.covered, self.restraint_knm))
+        if self.all_vehicles:
+            table = self.all_vehicles.table()
+            covered = {x.gauge: x.covered for x in loadings if x.gauge is not None}
+            unseen = unseen_bars(member, self.hours, covered, table.extremes)
+            floors.append(Loading(None, table, _NO_TIME, self.restraint_knm, unseen))
+        return [*loadings, *floors]
 
 
 @kernel

@@ -1,17 +1,20 @@
-"""From vehicles to moment cycles and strain ratios, hour by hour."""
+"""From vehicles to moment cycles and expected strains, hour by hour."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
+from spanwatch.models.arrays import Floats
 from spanwatch.models.damage import Member
 from spanwatch.models.spans import Spans
-from spanwatch.models.strain_ratio import WeighedHour, ratios_of_day
 from spanwatch.models.tally import Stretch
 from spanwatch.models.traffic import Carriageway, count_hour
+from spanwatch.models.verdicts.responses import expected_responses
 from spanwatch.store.blocks_codec import Row, as_row
 from spanwatch.store.vehicle_log import unpacked
 from spanwatch.transforms.step import Step
 
 HourOfTraffic = tuple[int, Sequence[bytes], Spans]
+GaugedHour = tuple[int, Sequence[bytes], Mapping[str, Spans], float]
+"""With its vehicles, the time that each gauge has measured, and the moment of a gradient."""
 OnDone = Callable[[int], None]
 
 
@@ -28,13 +31,17 @@ class CountTraffic(Step):
         return section, [(x.stretches[0], as_row(*x.counts.sound.values())) for x in tallies]
 
 
-class CompareWithLoads(Step):
-    """(member, road, day, its hours) → (day, strain ratio by gauge)."""
+class ExpectResponses(Step):
+    """(member, road, hours) → by hour and gauge, the response that the vehicles should cause."""
 
     @staticmethod
     def function(
-        day: tuple[Member, Carriageway, int, list[WeighedHour]], on_done: OnDone
-    ) -> tuple[int, dict[str, float]]:
-        member, road, number, hours = day
-        on_done(1)
-        return number, ratios_of_day(member, road, hours)
+        group: tuple[Member, Carriageway, Sequence[GaugedHour]], on_done: OnDone
+    ) -> dict[int, dict[str, Floats]]:
+        member, road, hours = group
+        expected = {
+            hour: expected_responses(member, road, unpacked(blobs), hour, measured, restraint_knm)
+            for hour, blobs, measured, restraint_knm in hours
+        }
+        on_done(len(hours))
+        return expected

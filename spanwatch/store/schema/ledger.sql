@@ -107,6 +107,25 @@ CREATE TABLE IF NOT EXISTS damage_days (
     PRIMARY KEY (bridge, section, day)
 );
 
+-- A gauge's hours, each as the few figures by which it is judged.
+CREATE TABLE IF NOT EXISTS responses (
+    source INTEGER NOT NULL REFERENCES sources ON DELETE CASCADE,
+    week INTEGER NOT NULL,   -- its hours, divided by 168
+    responses BLOB NOT NULL, -- the hours, then the rows that models/verdicts/responses.py names
+    PRIMARY KEY (source, week)
+);
+
+-- How far a gauge is believed. One with no row is believed throughout.
+CREATE TABLE IF NOT EXISTS verdicts (
+    source INTEGER NOT NULL REFERENCES sources ON DELETE CASCADE,
+    first_hour INTEGER NOT NULL,
+    end_hour INTEGER NOT NULL,
+    doubt TEXT NOT NULL,     -- the name of a Doubt
+    counts INTEGER NOT NULL,
+    is_established INTEGER NOT NULL,
+    PRIMARY KEY (source, first_hour)
+) WITHOUT ROWID;
+
 -- A gauge's strain on a day, by that which the weighed vehicles should have caused.
 CREATE TABLE IF NOT EXISTS strain_ratios (
     source INTEGER NOT NULL REFERENCES sources ON DELETE CASCADE,

@@ -1,0 +1,130 @@
+"""Whether a gauge that follows the traffic reads less than it should."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from spanwatch.models.arrays import Flags, Floats, Ints, runs
+from spanwatch.models.verdicts import responses
+from spanwatch.models.verdicts.change_points import (
+    RESTART,
+    RESTART_IF_SOUND,
+    below_reference,
+    lasting,
+)
+from spanwatch.models.verdicts.evidence import GaugeHours, Neighbours
+from spanwatch.models.week import WORKING_HOURS
+
+_SWITCH_COST = 4.0
+_SCATTER = 0.1  # of an hour's level, for which a score is 1
+_TWO_WEEKS = 336
+_BY_HOUR = (4, _TWO_WEEKS), (0.05, 3.0, 15.0)
+_BY_DAY = (1, 20), (0.12, 1.0, 1.5)
+_LEAST_DAILY_DROP = 0.15
+_ESTABLISHED_DAYS = 4  # working days, which is more than any holidays in a row
+
+
+def lasting_runs(gauge: GaugeHours, scores: Floats) -> Flags:
+    """Flag the runs in which the scores are mostly positive. A NaN goes with its neighbours."""
+    flags = np.zeros(len(gauge), bool)
+    for life in gauge.lives:
+        if (scores[life] > 0).any():
+            flags[life] = lasting(np.nan_to_num(scores[life], nan=1e-9), _SWITCH_COST)
+    return flags
+
+
+def wim_weights(gauge: GaugeHours) -> Floats:
+    """Return how much each hour's comparison with WIM says, from 0 to 1."""
+    vehicles = gauge.responses[responses.VEHICLES]
+    return np.asarray(np.minimum(vehicles / 5, 1) * np.minimum(4 * gauge.measured_share, 1))
+
+
+def under_share(gauge: GaugeHours, levels: Floats, weights: Floats | float) -> Flags:
+    """Flag the time in which the gauge reads less than `least_share` of what it is held against.
+
+    After a confirmation, that is a share of what it read then.
+    """
+    if gauge.limits.least_share == 0:
+        return np.zeros(len(gauge), bool)
+    limits = np.full(len(gauge), math.log(gauge.limits.least_share))
+    for row in gauge.rows_at(gauge.confirmed):
+        life = next(life for life in gauge.lives if row < life.stop)
+        known = np.flatnonzero(~np.isnan(levels[life])) + life.start
+        nearest = known[known <= row][-24:] if (known <= row).any() else known[:24]
+        if len(nearest):
+            confirmed = min(float(np.median(levels[nearest])), 0)
+            limits[row + 1 : life.stop] = math.log(gauge.limits.least_share) + confirmed
+    return lasting_runs(gauge, weights * np.clip((limits - levels) / _SCATTER, -3, 3))
+
+
+def drops_against_others(gauge: GaugeHours, neighbours: Neighbours, usable: Flags) -> Flags:
+    """Flag the time in which it reads less than before, for the same vehicles or neighbours."""
+    is_whole = usable & (gauge.measured_share >= 0.5)
+    least = _least_drop(gauge)
+    flags = _drops(gauge, np.where(is_whole, gauge.level_by_wim, np.nan), least, *_BY_HOUR)
+    by_neighbours = np.where(is_whole, gauge.level - neighbours.level, np.nan)
+    for rows in flagged_runs(_drops(gauge, by_neighbours, least, *_BY_HOUR)):
+        own_change, _ = gauge.change(gauge.hours[rows.start], gauge.hours[rows.stop - 1] + 1)
+        flags[rows] |= not own_change > -least / 2  # or else the neighbours have risen
+    return flags
+
+
+def drops_in_own_history(gauge: GaugeHours, usable: Flags) -> tuple[Flags, Flags]:
+    """Flag the days whose heaviest vehicles read less than before, and those runs that last.
+
+    Only working days without WIM are compared. Their size hardly depends on how many vehicles come.
+    """
+    flags, is_established = np.zeros((2, len(gauge)), bool)
+    compared = usable & (gauge.hour_of_week < WORKING_HOURS) & (gauge.weighed_share < 0.5)
+    rows = np.flatnonzero(compared & (gauge.measured_share >= 0.5))
+    days, firsts, counts = np.unique(
+        gauge.local_hours[rows] // 24, return_index=True, return_counts=True
+    )
+    by_hour = np.zeros((len(days), 24))
+    by_hour[np.repeat(np.arange(len(days)), counts), gauge.local_hours[rows] % 24] = gauge.largest[
+        rows
+    ]
+    heaviest = np.sort(by_hour, axis=1)[:, -4:-1]  # the very largest may be a freak
+    levels = np.full(len(gauge), np.nan)
+    sizes = np.log(np.maximum(heaviest, max(gauge.quiet_microstrain, 1e-6))).mean(axis=1)
+    # A day stands at its first hour, so that the whole of a low day is flagged.
+    levels[rows[firsts[counts >= 14]]] = sizes[counts >= 14]
+    least = max(_least_drop(gauge), _LEAST_DAILY_DROP)
+    for run in flagged_runs(_drops(gauge, levels, least, *_BY_DAY)):
+        flags[run] = gauge.weighed_share[run] < 0.5
+        is_established[run] = np.count_nonzero(~np.isnan(levels[run])) >= _ESTABLISHED_DAYS
+    return flags, flags & is_established
+
+
+def flagged_runs(flags: Flags) -> Iterator[slice]:
+    """Yield the rows of each run of flags."""
+    return (rows for is_flagged, rows in runs(flags.astype(np.int64)) if is_flagged)
+
+
+def _least_drop(gauge: GaugeHours) -> float:
+    return -math.log(max(1 - gauge.limits.largest_drop, 1e-12))
+
+
+def _drops(
+    gauge: GaugeHours,
+    levels: Floats,
+    least: float,
+    window: tuple[int, int],
+    scores: tuple[float, float, float],
+) -> Flags:
+    """Flag each run of low levels, with the hours up to the next level that is known."""
+    flags = np.zeros(len(gauge), bool)
+    for life in gauge.lives:
+        known = np.flatnonzero(~np.isnan(levels[life])) + life.start
+        if len(known) > window[0] and np.ptp(levels[known]) > least:
+            low = below_reference(levels[known], _restarts(gauge, known), least, window, scores)
+            flags[known[0] : life.stop] = np.repeat(low, np.diff(known, append=life.stop))
+    return flags
+
+
+def _restarts(gauge: GaugeHours, rows: Ints) -> Ints:
+    restarts = np.zeros(len(rows) + 1, np.int64)
+    restarts[gauge.hours[rows].searchsorted(gauge.changes)] = RESTART_IF_SOUND
+    restarts[rows.searchsorted(gauge.rows_at(gauge.confirmed), side="right")] = RESTART
+    return restarts

@@ -1,0 +1,244 @@
+"""What is known of one gauge, and of its neighbours, in each hour that it has measured."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from spanwatch.models.arrays import Flags, Floats, Ints
+from spanwatch.models.verdicts import responses
+from spanwatch.models.week import POOLED_HOURS, hour_of_week, pooled_hour
+
+_USUAL_RANK = 12  # so many hours may be larger than the usual largest range
+_BUSY_SHARE = 0.35  # of the usual largest range
+_LEAST_NOISE_CYCLES = 200
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The thresholds under `[verdicts]` in the bridge file."""
+
+    least_share: float
+    largest_drop: float
+    quiet_share: float
+    longest_quiet_hours: float
+    fracture_step: float
+
+
+class Step(NamedTuple):
+    """A jump of a gauge's zero."""
+
+    hour: int
+    size: float | None
+    response_after: float | None
+    """The response in the minutes after it, by that before."""
+
+
+@dataclass(frozen=True)
+class GaugeHours:
+    """A gauge's measured hours. Each array has a value, or a column, for each."""
+
+    limits: Limits
+    hours: Ints
+    local_hours: Ints
+    interval_s: Floats
+    seems_triggered: Flags
+    responses: Floats
+    """The rows that `responses` names. Those from WIM are NaN where it has no data."""
+    quiet_microstrain: float
+    """No range under this is taken for a vehicle."""
+    longest_interval_s: float
+    is_raw: bool
+    """Whether it has no conditioning, so that its readings may be peaks that a logger picked."""
+    expected_lean: float
+    """The way in which traffic should move its reading, for the time without WIM. 0 if unknown."""
+    depth_mm: float | None = None
+    """Strain gauges at one depth should read the same, but for their factors."""
+    factors: Floats | float = 1.0
+    replaced: Sequence[int] = ()
+    """The hours from which it is a new gauge."""
+    confirmed: Sequence[int] = ()
+    changes: Sequence[int] = ()
+    """The hours from which a repair or a restriction may have lowered its response."""
+    steps: Sequence[Step] = ()
+
+    def __len__(self) -> int:
+        return len(self.hours)
+
+    @property
+    def measured_share(self) -> Floats:
+        return np.asarray(self.responses[responses.MEASURED_SHARE])
+
+    @property
+    def weighed_share(self) -> Floats:
+        return np.asarray(self.responses[responses.WEIGHED_SHARE])
+
+    @cached_property
+    def lives(self) -> list[slice]:
+        """The rows of each gauge that has had this id."""
+        edges = np.unique([0, *self.hours.searchsorted(self.replaced), len(self)]).tolist()
+        return [slice(start, end) for start, end in pairwise(edges)]
+
+    @cached_property
+    def hour_of_week(self) -> Ints:
+        return hour_of_week(self.local_hours)
+
+    @cached_property
+    def pooled_hour(self) -> Ints:
+        return pooled_hour(self.hour_of_week)
+
+    @cached_property
+    def samples(self) -> Floats:
+        return 3600 * self.measured_share / self.interval_s
+
+    @cached_property
+    def largest(self) -> Floats:
+        """The largest range, or 0 in an hour of noise: many cycles about rest, few near the top."""
+        rows = self.responses
+        large = rows[responses.LARGE_CYCLES]
+        is_noise = large >= np.maximum(0.02 * self.samples, _LEAST_NOISE_CYCLES)
+        is_noise &= rows[responses.TOP_CYCLES] <= 0.05 * large
+        is_noise &= np.abs(rows[responses.LEAN]) < 0.3
+        return np.where(is_noise, 0, rows[responses.LARGEST])
+
+    @cached_property
+    def usual_largest(self) -> Floats:
+        """The largest range of a busy hour. It comes from the top, as most hours may be faulty."""
+        usual = np.zeros(len(self))
+        for life in self.lives:
+            ranked = np.sort(self.largest[life])[::-1]
+            usual[life] = ranked[min(len(ranked) // 10, _USUAL_RANK)]
+        return usual
+
+    @cached_property
+    def quiet_limit(self) -> Floats:
+        return np.maximum(self.quiet_microstrain, self.limits.quiet_share * self.usual_largest)
+
+    @cached_property
+    def answers(self) -> Flags:
+        """Whether the hour shows a vehicle."""
+        return self.largest > self.quiet_limit
+
+    @cached_property
+    def is_busy(self) -> Flags:
+        """Whether the hour shows a vehicle that no sound neighbour could miss."""
+        return self.answers & (self.largest >= _BUSY_SHARE * self.usual_largest)
+
+    @cached_property
+    def level(self) -> Floats:
+        """The logarithm of its size. NaN in an hour that is quiet, or less than half measured."""
+        sizes = self.responses[responses.SIZE] / self.measured_share**0.2
+        return _log(sizes, self.answers & (self.measured_share >= 0.5))
+
+    @cached_property
+    def level_by_wim(self) -> Floats:
+        """The logarithm of its size by the expected one. NaN where too little was expected."""
+        rows = self.responses
+        is_clear = rows[responses.EXPECTED_LARGEST] > 2 * self.quiet_limit
+        with np.errstate(all="ignore"):
+            expected = rows[responses.EXPECTED_SIZE] / self.weighed_share**0.2
+            ratios = np.maximum(rows[responses.SIZE] / expected, 1e-6)
+        return _log(ratios, is_clear & (self.weighed_share >= 0.5))
+
+    def rows_at(self, hours: Sequence[int]) -> list[int]:
+        """Return the row that holds at each of these hours: the last up to it, else the first."""
+        rows = np.maximum(self.hours.searchsorted(hours, side="right") - 1, 0)
+        for number, hour in enumerate(hours):
+            since = [replaced for replaced in self.replaced if replaced <= hour]
+            if since:  # it is the new gauge that is meant
+                rows[number] = max(rows[number], self.hours.searchsorted(max(since)))
+        return [row for row in rows.tolist() if row < len(self)]
+
+    def change(self, first_hour: int, end_hour: int) -> tuple[float, float]:
+        """Return how far its level in this time lies above that before, with a standard error.
+
+        It is the level by WIM if that is known. Else like hours of the week are compared.
+        """
+        start, end = self.hours.searchsorted([first_hour, end_hour])
+        before, after = slice(max(start - 336, 0), start), slice(start, min(end, start + 336))
+        by_wim = np.where(self.answers, self.level_by_wim, np.nan)
+        earlier, later = _known(by_wim[before]), _known(by_wim[after])
+        if min(len(earlier), len(later)) < 3:
+            known = np.flatnonzero(~np.isnan(self.level[before])) + before.start
+            counts = np.bincount(self.pooled_hour[known], minlength=POOLED_HOURS)
+            sums = np.bincount(self.pooled_hour[known], self.level[known], POOLED_HOURS)
+            with np.errstate(all="ignore"):
+                usual = sums / counts if len(known) >= 12 else sums.sum() / len(known) + 0 * sums
+            beyond = self.level - usual[self.pooled_hour]
+            earlier, later = _known(beyond[before]), _known(beyond[after])
+        if min(len(earlier), len(later)) < 2:
+            return np.nan, np.inf
+        scatter = max(robust_scatter(earlier), robust_scatter(later), 0.01)
+        error = 1.25 * scatter * np.sqrt(1 / len(earlier) + 1 / len(later))
+        return float(np.median(later) - np.median(earlier)), float(error)
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """What the section's other gauges show, in the hours of one gauge."""
+
+    gauges: Sequence[GaugeHours]
+    are_busy: Flags
+    level: Floats
+    """The median of their levels, each less its own usual one."""
+    own_by_peers: Floats
+    """The gauge's level, less the median of those at the same depth, all with a factor of 1."""
+
+
+def neighbours_of(gauges: Sequence[GaugeHours]) -> list[Neighbours]:
+    """Return the neighbours of each of a section's gauges."""
+    hours = np.unique(np.concatenate([gauge.hours for gauge in gauges]))
+    columns = [hours.searchsorted(gauge.hours) for gauge in gauges]
+    busy = np.zeros((len(gauges), len(hours)), bool)
+    relative, absolute = np.full((2, len(gauges), len(hours)), np.nan)
+    for row, (gauge, own) in enumerate(zip(gauges, columns, strict=True)):
+        busy[row, own] = gauge.is_busy
+        level = np.where(gauge.measured_share >= 0.9, gauge.level, np.nan)
+        absolute[row, own] = level - np.log(np.abs(gauge.factors))
+        for life in gauge.lives:
+            if len(known := _known(level[life])):
+                relative[row, own[life]] = level[life] - np.quantile(known, 0.75)
+    others_are_busy = busy.sum(axis=0) > busy
+    others = _median_of_others(np.where(busy, relative, np.nan))
+    by_peers = np.full(absolute.shape, np.nan)
+    for depth_mm in {gauge.depth_mm for gauge in gauges} - {None}:
+        rows = [row for row, gauge in enumerate(gauges) if gauge.depth_mm == depth_mm]
+        peers = _median_of_others(np.where(busy[rows], absolute[rows], np.nan))
+        by_peers[rows] = absolute[rows] - peers
+    return [
+        Neighbours(
+            [other for other in gauges if other is not gauge],
+            others_are_busy[row, own],
+            np.where(gauge.measured_share >= 0.9, others[row, own], np.nan),
+            by_peers[row, own],
+        )
+        for row, (gauge, own) in enumerate(zip(gauges, columns, strict=True))
+    ]
+
+
+def robust_scatter(values: Floats) -> float:
+    """Return the standard deviation that the median deviation implies."""
+    return 1.4826 * float(np.median(np.abs(values - np.median(values))))
+
+
+def _median_of_others(values: Floats) -> Floats:
+    """Return for each cell the lower median of the other known cells in its column, or NaN."""
+    order = np.argsort(values, axis=0)  # NaN comes last
+    ranks = np.argsort(order, axis=0)
+    is_known = ~np.isnan(values)
+    others = is_known.sum(axis=0) - is_known
+    middle = np.maximum(others - 1, 0) // 2
+    middle = np.minimum(middle + (ranks <= middle), len(values) - 1)
+    ranked = np.take_along_axis(values, order, axis=0)
+    return np.where(others > 0, np.take_along_axis(ranked, middle, axis=0), np.nan)
+
+
+def _known(values: Floats) -> Floats:
+    return values[~np.isnan(values)]
+
+
+def _log(values: Floats, where: Flags) -> Floats:
+    return np.log(values, out=np.full(len(values), np.nan), where=where)

@@ -1,0 +1,203 @@
+"""The verdict on each hour of a section's gauges."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from spanwatch.models.arrays import Flags, Ints
+from spanwatch.models.verdicts import drops, responses
+from spanwatch.models.verdicts.evidence import GaugeHours, Neighbours, neighbours_of
+from spanwatch.models.verdicts.fracture import Collapse, suspected_fracture
+from spanwatch.models.verdicts.quiet import judge_quiet_hours
+from spanwatch.models.verdicts.stretches import Doubt, VerdictStretch, as_stretches
+from spanwatch.models.week import WORKING_HOURS
+
+_ENOUGH_BELIEVED_HOURS = 24
+_STAND_INS = (Doubt.SIGN, Doubt.SLOW, Doubt.NO_TRAFFIC)
+"""A gauge with one of these doubts counts as it reads, while the section has nothing better."""
+_ESTABLISHED_SLOW_HOURS = 1
+_ESTABLISHED_WORKING_HOURS = 24
+_PICKED_PEAKS = 0.2  # large cycles for each reading
+_RECENT_HOURS = 168
+
+
+@dataclass(frozen=True)
+class RecentDoubt:
+    """The last established doubt in a gauge's last week of data."""
+
+    doubt: Doubt
+    first_hour: int
+    last_hour: int
+    measured_hours: float
+    is_current: bool
+    counts: bool
+
+
+@dataclass(frozen=True)
+class GaugeJudgement:
+    stretches: tuple[VerdictStretch, ...]
+    recent: RecentDoubt | None = None
+    collapse: Collapse | None = None
+    ratio_to_wim: float | None = None
+    """The median of its last week of comparisons."""
+    quiet_hours: float = 0.0
+    """At the end of its record."""
+
+
+@dataclass
+class _Hourly:
+    """One gauge's verdicts while they are being found."""
+
+    doubts: Ints
+    is_established: Flags
+    collapse: Collapse | None = None
+
+    def add(self, doubt: Doubt, flags: Flags, is_established: Flags | bool = True) -> None:
+        """Give the flagged hours this doubt, unless they have an established one already."""
+        free = (self.doubts == Doubt.NONE) | (~self.is_established & is_established)
+        self.doubts[flags & free] = doubt
+        self.is_established |= flags & free & is_established
+
+
+def judge(gauges: Mapping[str, GaugeHours], weighed_hours: float) -> dict[str, GaugeJudgement]:
+    """Judge a section's gauges, none of which is empty. WIM covers so many hours of the section."""
+    neighbours = neighbours_of(list(gauges.values()))
+    found = {
+        name: _judge_gauge(gauge, others)
+        for (name, gauge), others in zip(gauges.items(), neighbours, strict=True)
+    }
+    is_believed = {name: hourly.doubts == Doubt.NONE for name, hourly in found.items()}
+    believed_hours = np.concatenate([gauges[x].hours[flags] for x, flags in is_believed.items()])
+    longest = max(gauges[x].measured_share[flags].sum() for x, flags in is_believed.items())
+    has_better = max(longest, weighed_hours) >= _ENOUGH_BELIEVED_HOURS
+    judgements = {}
+    for name, gauge in gauges.items():
+        hourly = found[name]
+        counts = is_believed[name] | (hourly.doubts == Doubt.TRIGGERED)
+        if not has_better:
+            is_alone = (gauge.weighed_share == 0) & ~np.isin(gauge.hours, believed_hours)
+            counts |= np.isin(hourly.doubts, _STAND_INS) & is_alone
+        stretches = as_stretches(gauge.hours, hourly.doubts, counts, hourly.is_established)
+        answering = np.flatnonzero(gauge.answers)
+        quiet_hours = gauge.measured_share[answering[-1] + 1 if len(answering) else 0 :].sum()
+        judgements[name] = GaugeJudgement(stretches)
+        if max(gauge.replaced, default=gauge.hours[-1]) <= gauge.hours[-1]:
+            recent = _recent_doubt(gauge, hourly, counts)
+            judgements[name] = GaugeJudgement(
+                stretches, recent, hourly.collapse, _ratio_to_wim(gauge), float(quiet_hours)
+            )
+    return judgements
+
+
+def _recent_doubt(gauge: GaugeHours, hourly: _Hourly, counts: Flags) -> RecentDoubt | None:
+    """Return that of the gauge in use today. Gaps in its record do not make a doubt older."""
+    start = gauge.lives[-1].start
+    established = np.flatnonzero(hourly.is_established[start:]) + start
+    if not len(established) or established[-1] < len(gauge) - _RECENT_HOURS:
+        return None
+    last = int(established[-1])
+    others = np.flatnonzero(hourly.doubts[start:last] != hourly.doubts[last])
+    first = start + (int(others[-1]) + 1 if len(others) else 0)
+    return RecentDoubt(
+        Doubt(hourly.doubts[last]),
+        int(gauge.hours[first]),
+        int(gauge.hours[last]),
+        float(gauge.measured_share[first : last + 1].sum()),
+        is_current=bool((hourly.doubts[last:] != Doubt.NONE).all()),
+        counts=bool(counts[last]),
+    )
+
+
+def _judge_gauge(gauge: GaugeHours, neighbours: Neighbours) -> _Hourly:
+    hourly = _Hourly(np.zeros(len(gauge), np.int64), np.zeros(len(gauge), bool))
+    quiet = judge_quiet_hours(gauge, neighbours)
+    by_wim = np.where(quiet.has_failed, np.nan, gauge.level_by_wim)
+    under_wim = drops.under_share(gauge, by_wim, drops.wim_weights(gauge))
+    agrees_with_wim = _agrees_with_wim(gauge, under_wim | quiet.has_failed)
+
+    slow = _unconfirmed(gauge, _is_slow(gauge) & ~agrees_with_wim)
+    slow_hours = gauge.measured_share[slow].sum()
+    hourly.add(Doubt.SLOW, slow, bool(slow_hours >= _ESTABLISHED_SLOW_HOURS))
+    hourly.add(Doubt.NO_RESPONSE, quiet.has_failed, quiet.is_established)
+    hourly.add(Doubt.SIGN, _unconfirmed(gauge, _has_wrong_sign(gauge)) & ~quiet.has_failed)
+    usable = ~quiet.has_failed & ~slow
+    hourly.add(Doubt.UNDER_WIM, _unconfirmed(gauge, under_wim) & usable)
+    dropped = drops.drops_against_others(gauge, neighbours, usable)
+    hourly.add(Doubt.DROP, _unconfirmed(gauge, dropped) & usable)
+    by_peers = np.where(usable & ~agrees_with_wim, neighbours.own_by_peers, np.nan)
+    under_peers = drops.under_share(gauge, by_peers, 0.3) & ~agrees_with_wim
+    hourly.add(Doubt.UNDER_NEIGHBOURS, _unconfirmed(gauge, under_peers) & usable)
+    dropped, is_established = drops.drops_in_own_history(gauge, usable)
+    hourly.add(Doubt.DROP, _unconfirmed(gauge, dropped) & usable, is_established)
+
+    is_low = ~np.isin(hourly.doubts, (Doubt.NONE, Doubt.SIGN, Doubt.SLOW))
+    if collapse := suspected_fracture(gauge, neighbours, is_low):
+        hourly.collapse = collapse
+        hourly.doubts[collapse.row :], hourly.is_established[collapse.row :] = Doubt.FRACTURE, True
+
+    idle = _unconfirmed(gauge, _shows_no_traffic(gauge)) & (gauge.weighed_share == 0)
+    working_hours = gauge.measured_share[idle & (gauge.hour_of_week < WORKING_HOURS)].sum()
+    hourly.add(Doubt.NO_TRAFFIC, idle, bool(working_hours >= _ESTABLISHED_WORKING_HOURS))
+    triggered = _unconfirmed(gauge, gauge.seems_triggered) & (gauge.weighed_share < 0.9)
+    hourly.add(Doubt.TRIGGERED, triggered & (hourly.doubts == Doubt.NONE))
+    return hourly
+
+
+def _unconfirmed(gauge: GaugeHours, flags: Flags) -> Flags:
+    """Clear each run of flags in which an engineer has confirmed the gauge."""
+    if not gauge.confirmed or not flags.any():
+        return flags
+    flags, confirmed = flags.copy(), gauge.rows_at(gauge.confirmed)
+    for life in gauge.lives:
+        for run in drops.flagged_runs(flags[life]):
+            start, stop = life.start + run.start, life.start + run.stop
+            flags[start:stop] = not any(start <= row < stop for row in confirmed)
+    return flags
+
+
+def _agrees_with_wim(gauge: GaugeHours, is_low: Flags) -> Flags:
+    """Flag the time in which WIM shows that the gauge reads enough, at its present rate."""
+    agrees = np.zeros(len(gauge), bool)
+    weights = np.where(np.isnan(gauge.level_by_wim), 0, drops.wim_weights(gauge))
+    is_slow = gauge.interval_s > gauge.longest_interval_s
+    for life in gauge.lives:
+        for rate in (is_slow[life], ~is_slow[life]):
+            sound = rate & ~is_low[life]
+            if weights[life][sound].sum() >= max(0.2, weights[life][rate].sum() / 4):
+                agrees[life] |= sound
+    return agrees
+
+
+def _is_slow(gauge: GaugeHours) -> Flags:
+    slow = gauge.interval_s > gauge.longest_interval_s
+    if gauge.is_raw and (answers := slow & gauge.answers).any():
+        large_cycles = gauge.responses[responses.LARGE_CYCLES, answers].sum()
+        if large_cycles >= _PICKED_PEAKS * gauge.samples[answers].sum():
+            return np.zeros(len(gauge), bool)
+    return slow
+
+
+def _has_wrong_sign(gauge: GaugeHours) -> Flags:
+    by_wim = gauge.responses[responses.EXPECTED_LEAN]
+    expected = np.where(np.isnan(gauge.level_by_wim), gauge.expected_lean, by_wim)
+    measured = gauge.responses[responses.LEAN]
+    is_clear = gauge.answers & (np.abs(expected) >= 0.25) & (np.abs(measured) >= 0.2)
+    # One vehicle can swing either way, on a girder that it twists.
+    weights = np.minimum(gauge.responses[responses.LARGE_CYCLES] / 8, 1)
+    scores = -3 * weights * np.sign(expected * measured)
+    return drops.lasting_runs(gauge, np.where(is_clear, scores, np.nan))
+
+
+def _shows_no_traffic(gauge: GaugeHours) -> Flags:
+    flags = np.zeros(len(gauge), bool)
+    for life in gauge.lives:
+        flags[life] = not gauge.answers[life].any()
+    return flags
+
+
+def _ratio_to_wim(gauge: GaugeHours) -> float | None:
+    levels = gauge.level_by_wim[gauge.lives[-1]]
+    recent = levels[~np.isnan(levels)][-_RECENT_HOURS:]
+    return math.exp(np.median(recent)) if len(recent) else None

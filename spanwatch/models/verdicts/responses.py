@@ -1,0 +1,100 @@
+"""An hour's cycles as a few figures: those of a gauge, and those that WIM leads one to expect.
+
+Sizes are (Σ n·range⁵)^⅕, so the two clocks need only agree to a minute or so, and the cars that a
+station does not weigh hardly count.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from spanwatch.models.arrays import Floats, ragged_rows
+from spanwatch.models.counting import Cycles, Residue, count_piece, finish
+from spanwatch.models.damage import Member
+from spanwatch.models.effects import BlockTable
+from spanwatch.models.spans import Spans
+from spanwatch.models.traffic import Carriageway, moment_in_hour
+from spanwatch.models.vehicles import Vehicles
+
+SIZE, LARGEST, LEAN, LARGE_CYCLES, TOP_CYCLES = MEASURED = range(5)
+"""The rows of what a gauge has measured:
+
+- the size and the largest range, in µε;
+- the lean, from −1 where all cycles fall from rest to 1 where all rise from it;
+- the cycles from a quarter of the largest range up, and those from three quarters up.
+"""
+EXPECTED_SIZE, EXPECTED_LARGEST, EXPECTED_LEAN, VEHICLES, CRACKED = EXPECTED = range(5, 10)
+"""The first three again as the weighed vehicles should have caused them, the number of those
+vehicles, and 1 if the section was taken as cracked for that."""
+MEASURED_SHARE, WEIGHED_SHARE = SHARES = range(10, 12)
+"""The share of the hour that the gauge has measured, and the share of that which WIM covers."""
+ROWS = 12
+
+
+def measured_responses(table: BlockTable, rests_at_zero: bool) -> Floats:
+    """Return the rows `MEASURED`, with a column for each hour of a gauge.
+
+    A signal whose offset was not removed is taken to rest at the mean of its cycles. A cycle may
+    close hours after its vehicle has passed, so it is the hour's extremes that say what it held.
+    """
+    sizes = table.ends - table.starts
+    rows, hour = ragged_rows(table.starts, sizes), np.repeat(np.arange(len(sizes)), sizes)
+    ranges, means, counts = table.ranges[rows], table.means[rows], table.counts[rows]
+
+    def by_hour(values: Floats) -> Floats:
+        return np.bincount(hour, values, len(sizes)).astype(np.float64)
+
+    largest = table.extremes[1] - table.extremes[0]
+    counts = counts * ~table.closed_late()[rows]
+    if not rests_at_zero:
+        means = means - (by_hour(counts * means) / np.maximum(by_hour(counts), 0.5))[hour]
+    squares = ranges * ranges
+    weights = counts * squares * squares * ranges
+    total = by_hour(weights)
+    lean = by_hour(weights * _lean(means, ranges)) / np.where(total > 0, total, 1)
+    large, top = (by_hour(counts * (ranges >= share * largest[hour])) for share in (0.25, 0.75))
+    return np.array([np.maximum(total**0.2, largest), largest, lean, large, top])
+
+
+def expected_responses(
+    member: Member,
+    road: Carriageway,
+    vehicles: Vehicles,
+    hour: int,
+    measured: Mapping[str, Spans],
+    restraint_knm: float = 0.0,
+) -> dict[str, Floats]:
+    """Return each gauge's rows `EXPECTED`, from the vehicles that crossed while it `measured`.
+
+    `restraint_knm` is the moment of a temperature gradient, which changes the strain per load.
+    """
+    middles = vehicles.times_ns + road.crossing_ns(vehicles) // 2
+    by_selection: dict[bytes, Cycles] = {}
+    found = {}
+    for gauge in (gauge for gauge in member.gauges if gauge.id in measured):
+        seen = measured[gauge.id].contains(middles)
+        if (selection := seen.tobytes()) not in by_selection:
+            by_selection[selection] = _moment_cycles(road, vehicles[seen], hour)
+        cycles = by_selection[selection]
+        ends = (
+            np.append(cycles.starts, 0) + restraint_knm,
+            np.append(cycles.ends, 0) + restraint_knm,
+        )
+        starts, stops = np.atleast_2d(*member.swings_read(gauge, *ends))
+        rest = member.readings(gauge, np.array([restraint_knm]))
+        ranges = np.abs(stops - starts)
+        weights = np.append(cycles.counts, 0) * ranges**5
+        total = weights.sum()
+        lean = (weights * _lean((starts + stops) / 2 - rest, ranges)).sum() / (total or 1)
+        figures = total**0.2, ranges.max(), lean, seen.sum(), member.section.cracked
+        found[gauge.id] = np.array(figures, np.float64)
+    return found
+
+
+def _moment_cycles(road: Carriageway, vehicles: Vehicles, hour: int) -> Cycles:
+    closed, rest = count_piece(moment_in_hour(road, vehicles, hour, Spans.of([])))
+    return Cycles.concatenate([closed, finish([Residue.in_hour(rest, hour)]).cycles])
+
+
+def _lean(means: Floats, ranges: Floats) -> Floats:
+    return np.clip(2 * means / np.maximum(ranges, 1e-30), -1, 1)

@@ -1,0 +1,112 @@
+"""The verdicts on a gauge, as stretches of whole hours."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from spanwatch.models.arrays import Flags, Ints, runs
+from spanwatch.models.clock import HOUR
+from spanwatch.models.eras import FIRST_HOUR, LAST_HOUR
+from spanwatch.models.spans import Spans
+
+
+class Doubt(IntEnum):
+    """Why a gauge is not believed. The ledger stores the names."""
+
+    NONE = 0
+    NO_RESPONSE = 1
+    FRACTURE = 2
+    UNDER_WIM = 3
+    UNDER_NEIGHBOURS = 4
+    DROP = 5
+    SIGN = 6
+    SLOW = 7
+    NO_TRAFFIC = 8
+    TRIGGERED = 9
+
+    @property
+    def verdict(self) -> str:
+        if self is Doubt.NONE:
+            return "believed"
+        return "not counted" if self in (Doubt.NO_RESPONSE, Doubt.FRACTURE) else "unconfirmed"
+
+    @property
+    def reason(self) -> str:
+        return _REASONS[self]
+
+
+_REASONS = {
+    Doubt.NONE: "",
+    Doubt.NO_RESPONSE: "does not answer to traffic",
+    Doubt.FRACTURE: "has lost its response, as if its bar had broken",
+    Doubt.UNDER_WIM: "reads much less than WIM gives",
+    Doubt.UNDER_NEIGHBOURS: "reads much less than its neighbours",
+    Doubt.DROP: "reads less than it used to",
+    Doubt.SIGN: "reads with the wrong sign",
+    Doubt.SLOW: "is sampled too slowly to catch a vehicle",
+    Doubt.NO_TRAFFIC: "has not shown any traffic",
+    Doubt.TRIGGERED: "seems to record only around vehicles",
+}
+
+
+@dataclass(frozen=True)
+class VerdictStretch:
+    """One verdict, until the next begins. A gauge's first and last reach over all time."""
+
+    first_hour: int = FIRST_HOUR
+    end_hour: int = LAST_HOUR
+    doubt: Doubt = Doubt.NONE
+    counts: bool = True
+    """Whether its time is covered and its cycles do damage."""
+    is_established: bool = False
+    """Whether the doubt is firm enough for an alert. A holiday can cause one that is not."""
+
+    @property
+    def span_ns(self) -> tuple[int, int]:
+        return self.first_hour * HOUR, self.end_hour * HOUR
+
+
+BELIEVED = (VerdictStretch(),)
+
+
+def as_stretches(
+    hours: Ints, doubts: Ints, counts: Flags, established: Flags
+) -> tuple[VerdictStretch, ...]:
+    """Join a gauge's measured hours that have the same verdict."""
+    firsts = [rows.start for _, rows in runs(4 * doubts + 2 * counts + established)]
+    edges = [FIRST_HOUR, *hours[firsts[1:]].tolist(), LAST_HOUR]
+    stretches = tuple(
+        VerdictStretch(
+            edges[number],
+            edges[number + 1],
+            Doubt(doubts[row]),
+            bool(counts[row]),
+            bool(established[row]),
+        )
+        for number, row in enumerate(firsts)
+    )
+    return stretches or BELIEVED
+
+
+def uncounted_time(stretches: Sequence[VerdictStretch]) -> Spans:
+    """Return the time in which the gauge does not count."""
+    return Spans.of(stretch.span_ns for stretch in stretches if not stretch.counts)
+
+
+def doubts_at(stretches: Sequence[VerdictStretch], hours: Ints) -> Ints:
+    """Return the `Doubt` of each hour."""
+    places = np.searchsorted([stretch.end_hour for stretch in stretches], hours, side="right")
+    return np.array([stretch.doubt for stretch in stretches], np.int64)[places]
+
+
+def listed(stretches: Sequence[VerdictStretch], measured: Spans) -> list[tuple[int, int, Doubt]]:
+    """Return each doubt with the start and end of its measured time, with like ones joined."""
+    rows: list[tuple[int, int, Doubt]] = []
+    for stretch in stretches:
+        if len(part := measured.within(*stretch.span_ns)):
+            goes_on = rows and rows[-1][2] is stretch.doubt
+            start_ns = rows.pop()[0] if goes_on else int(part.starts[0])
+            rows.append((start_ns, int(part.ends[-1]), stretch.doubt))
+    return rows

@@ -1,0 +1,147 @@
+"""Bringing the hourly responses of a section's gauges up to date with the ledger."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from spanwatch.config.history import History, hour_of
+from spanwatch.models.arrays import Flags, Floats, Ints
+from spanwatch.models.clock import HOUR
+from spanwatch.models.damage import Member
+from spanwatch.models.eras import FIRST_HOUR
+from spanwatch.models.traffic import Carriageway
+from spanwatch.models.verdicts import responses
+from spanwatch.pipelines.runner import reporting_to
+from spanwatch.pipelines.sections import SectionRecord
+from spanwatch.pipelines.sensors import GaugeRecord
+from spanwatch.progress import Meter, Progress
+from spanwatch.store import verdicts
+from spanwatch.store.block_tables import PackedHours
+from spanwatch.store.vehicle_log import VehicleLog
+from spanwatch.transforms.hours import ExpectResponses, GaugedHour
+from spanwatch.transforms.step import Runner, in_place
+
+UNSETTLED_HOURS = 4
+"""At the end of a record. They may have changed since their responses were stored."""
+_HOURS_AT_ONCE = 2000
+_WEIGHED_HOURS_AT_ONCE = 168
+_REBUILDS = ("added-bars", "repair", "replaced-gauge")
+
+
+@dataclass(frozen=True)
+class Responses:
+    """Of one gauge, with a column for each hour that it has measured."""
+
+    hours: Ints
+    table: Floats
+    renewed: Flags
+
+
+def members_as_built(history: History) -> dict[int, Member]:
+    """Return the section by the hour from which it was so built and gauged.
+
+    A recorded defect may be local, so it does not change what a gauge is expected to read.
+    """
+    hours = {FIRST_HOUR, *(hour_of(x.date) for x in history.events if x.kind in _REBUILDS)}
+    return {
+        hour: next(era.member for era in history.eras if hour < era.end_hour)
+        for hour in sorted(hours)
+    }
+
+
+def renewed_responses(
+    section: SectionRecord,
+    history: History,
+    log: VehicleLog,
+    road: Carriageway | None,
+    changed_hours: Collection[int],
+    model_changed: bool,
+    runner: Runner,
+    progress: Progress | None,
+) -> dict[str, Responses]:
+    """Store and return the responses of each gauge that has any."""
+    changed = np.fromiter(changed_hours, np.int64)
+    found = {
+        name: _measured(section, gauge, changed)
+        for name, gauge in section.gauges.items()
+        if len(gauge.covered)
+    }
+    for own in found.values():
+        is_weighed = own.table[responses.WEIGHED_SHARE] > 0
+        cracked_otherwise = own.table[responses.CRACKED] != history.drawn.section.cracked
+        own.renewed[:] |= is_weighed & (cracked_otherwise | model_changed)
+        own.table[np.ix_(np.array(responses.EXPECTED), own.renewed)] = np.nan
+    if road:
+        _fill_in_expected(section, history, log, road, found, runner, progress)
+    for name, own in found.items():
+        own.table[:] = own.table.astype(np.float32)  # so that it compresses to half the size
+        source = section.gauges[name].source
+        renewed = own.hours[own.renewed].tolist()
+        verdicts.put_responses(source.db, source.id, own.hours, own.table, renewed)
+    return found
+
+
+def _measured(section: SectionRecord, gauge: GaugeRecord, changed: Ints) -> Responses:
+    """Take the stored responses, and find anew what the gauge measured in the outdated hours."""
+    hours, source = gauge.covered.touched_hours(), gauge.source
+    measured_ns = gauge.covered.by_hour(hours)
+    weighed_ns = gauge.covered.common(section.weighed).by_hour(hours)
+    shares = np.array([measured_ns / HOUR, weighed_ns / measured_ns], np.float32)
+    stored_hours, stored = verdicts.responses_of(source.db, source.id)
+    table = np.full((responses.ROWS, len(hours)), np.nan)
+    table[:, np.isin(hours, stored_hours)] = stored[:, np.isin(stored_hours, hours)]
+    renewed = (table[responses.SHARES] != shares).any(axis=0) | np.isin(hours, changed)
+    renewed |= hours > stored_hours.max(initial=0) - UNSETTLED_HOURS
+    table[responses.SHARES] = shares
+    outdated = np.flatnonzero(renewed)
+    for start in range(0, len(outdated), _HOURS_AT_ONCE):
+        columns = outdated[start : start + _HOURS_AT_ONCE]
+        blocks = PackedHours.read(source.blocks, hours[columns], gauge.verdicts).table()
+        keys = gauge.settings.conditioning
+        rests_at_zero = keys is not None and keys.drift == "remove"
+        table[np.ix_(np.array(responses.MEASURED), columns)] = responses.measured_responses(
+            blocks, rests_at_zero
+        )
+    return Responses(hours, table, renewed)
+
+
+def _fill_in_expected(
+    section: SectionRecord,
+    history: History,
+    log: VehicleLog,
+    road: Carriageway,
+    found: Mapping[str, Responses],
+    runner: Runner,
+    progress: Progress | None,
+) -> None:
+    gauges_in = defaultdict[int, list[str]](list)
+    for name, own in found.items():
+        for hour in own.hours[own.renewed & (own.table[responses.WEIGHED_SHARE] > 0)].tolist():
+            gauges_in[hour].append(name)
+    hours = np.array(sorted(gauges_in), np.int64)
+    restraint = section.gradients.restraint_knm(hours)
+
+    def gauged_hour(place: int) -> GaugedHour:
+        hour = int(hours[place])
+        measured = {x: section.gauges[x].covered.in_hour(hour) for x in gauges_in[hour]}
+        moment_knm = 0.0 if restraint is None else float(restraint[place])
+        return hour, log.packed(hour, hour), measured, moment_knm
+
+    def groups() -> Iterator[tuple[Member, Carriageway, list[GaugedHour]]]:
+        members = members_as_built(history)
+        edges = [*hours.searchsorted(list(members)).tolist(), len(hours)]
+        for number, member in enumerate(members.values()):
+            for start in range(edges[number], edges[number + 1], _WEIGHED_HOURS_AT_ONCE):
+                end = min(start + _WEIGHED_HOURS_AT_ONCE, edges[number + 1])
+                yield member, road, [gauged_hour(place) for place in range(start, end)]
+
+    if len(hours) <= _WEIGHED_HOURS_AT_ONCE:  # a pipeline would take longer to start
+        runner = in_place
+    with reporting_to(Meter(progress, "Comparing strain with load", len(hours))) as on_done:
+        for by_hour in runner(ExpectResponses(on_done), groups()):
+            for hour, by_gauge in by_hour.items():
+                for name, expected in by_gauge.items():
+                    own = found[name]
+                    own.table[responses.EXPECTED, own.hours.searchsorted(hour)] = expected

@@ -1,0 +1,319 @@
+"""Gauges that lie, against the damage of the lorries in closed form."""
+
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pytest
+
+import spanwatch
+from tests.support import road
+from tests.support.reference import close_to
+from tests.support.road import LORRY_BAN, Lorries, bridge, days, from_day, logged
+from tests.support.site import edited
+
+MONDAY = datetime(2026, 3, 2, tzinfo=UTC)
+TWO_DAYS = Lorries.draw(2)
+EIGHT_DAYS = Lorries.draw(8)
+KEYS = "[alerts]\noverweight_axle_kn = 500\ndamage_warning = 0.01\ndamage_limit = 0.02\n"
+
+
+def section(result):
+    assert result.ok, result.files
+    return result.bridge.sections[0]
+
+
+def worst(result):
+    return max(section(result).bars, key=lambda bar: bar.damage)
+
+
+def on_the_data(result):
+    """Each alert on the data, as its rule and its gauge."""
+    rules = "sensor", "suspected_fracture", "unseen_bars", "unseen_hours", "wim_sensor", "input"
+    return {(alert.rule, alert.gauge) for alert in result.bridge.alerts if alert.rule in rules}
+
+
+def alert(result, rule="sensor"):
+    (found,) = [alert for alert in result.bridge.alerts if alert.rule == rule]
+    return found
+
+
+def verdicts(result, gauge=0):
+    return [verdict.verdict for verdict in result.bridge.gauges[gauge].verdicts]
+
+
+def resolved(site):
+    history = spanwatch.list_alerts(store=site.store, history=True)
+    return [change.rule for change in history if change.state == "resolved"]
+
+
+def is_met(site):
+    return spanwatch.check(store=site.store)[0].met
+
+
+def record(site, kind, day, **keys):
+    date = MONDAY + timedelta(day)
+    return spanwatch.record_event(kind, date, store=site.store, renew=False, **keys)
+
+
+def confirm(site, day):
+    return record(site, "confirmed-gauge", day, gauge="S1", by="Engineer", note="Load test")
+
+
+@pytest.mark.parametrize("wim", [True, False])
+@pytest.mark.parametrize("week", [road.WEEK, LORRY_BAN])
+def test_a_sound_gauge_is_believed_through_nights_and_a_weekend(wim, week, site):
+    lorries = Lorries.draw(8, week=week, load_kn=150)
+    result = site.run(bridge(wim), logged(S1=lorries.strain()), *([lorries.wim] if wim else []))
+    assert (verdicts(result), on_the_data(result)) == (["believed"], set())
+    assert worst(result).measured_damage == close_to(lorries.damage, 0.06)
+    assert (section(result).caveats, section(result).days_needed, is_met(site)) == ((), 0, True)
+    assert result.bridge.gauges[0].ratio_to_wim == (close_to(1, 0.02) if wim else None)
+
+
+@pytest.mark.parametrize("fault", ["loose", "loose and noisy", "one reading in ten minutes"])
+def test_a_gauge_that_does_not_answer_never_displaces_wim(fault, site):
+    before = site.run(bridge(keys=KEYS), TWO_DAYS.wim)
+    assert alert(before, "damage_limit")
+    strain = {
+        "loose": lambda: logged(S1=0 * TWO_DAYS.strain()),
+        "loose and noisy": lambda: logged(S1=0 * TWO_DAYS.strain(), noise=25),
+        "one reading in ten minutes": lambda: logged(slice(0, None, 6000), S1=TWO_DAYS.strain()),
+    }[fault]()
+    result = site.run(bridge(keys=KEYS), strain)
+    assert worst(result).measured_damage == close_to(TWO_DAYS.damage, 0.005)
+    assert worst(result).damage == close_to(worst(before).damage, 0.02)
+    assert (on_the_data(result), resolved(site)) == ({("sensor", "S1")}, [])
+    assert "believed" not in verdicts(result)
+    assert site.table("coverage").gauged_s.sum() == 0
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_gauge_that_reads_30_percent_shows_both_figures_until_it_is_confirmed(order, site):
+    for file in [EIGHT_DAYS.wim, logged(S1=0.3 * EIGHT_DAYS.strain())][::order]:
+        result = site.run(bridge(keys=KEYS), file)
+    bar, gauge = worst(result), result.bridge.gauges[0]
+    assert (gauge.verdict, gauge.ratio_to_wim) == ("unconfirmed", close_to(0.3, 0.02))
+    assert bar.measured_damage == close_to(EIGHT_DAYS.damage, 0.005)
+    assert f"{bar.damage:.3g} without" in alert(result).message
+    assert f"{bar.unconfirmed_damage:.3g} at their rate" in alert(result).message
+    assert "30 % of what WIM gives" in section(result).caveats[0]
+    assert (alert(result, "damage_limit").state, resolved(site), is_met(site)) == (
+        "open",
+        [],
+        None,
+    )
+
+    confirmed = confirm(site, 8)
+    scaled = Lorries(EIGHT_DAYS.seconds, 0.3 * EIGHT_DAYS.loads_kn, 8)
+    assert worst(confirmed).measured_damage == close_to(scaled.damage, 0.06)
+    assert worst(confirmed).damage == close_to(bar.unconfirmed_damage, 0.01)
+    assert (verdicts(confirmed), on_the_data(confirmed), is_met(site)) == (
+        ["believed"],
+        set(),
+        True,
+    )
+
+    again = spanwatch.withdraw_event(1, by="Engineer", reason="Wrong gauge", store=site.store)
+    assert (worst(again).damage, verdicts(again)) == (close_to(bar.damage, 1e-6), ["unconfirmed"])
+
+
+def test_a_confirmed_gauge_is_doubted_again_if_it_falls_further(site):
+    lorries = Lorries.draw(3)
+    signal = from_day(2.5, 0.6 * lorries.strain(), 0.6)
+    site.run(bridge(), lorries.wim, logged(days(0, 2), S1=signal))
+    assert verdicts(confirm(site, 2)) == ["believed"]
+    result = site.run(bridge(), logged(days(2, 3), S1=signal))
+    assert (verdicts(result), on_the_data(result)) == (
+        ["believed", "unconfirmed"],
+        {("sensor", "S1")},
+    )
+
+
+def test_a_confirmation_does_not_revive_a_dead_gauge(site):
+    site.run(bridge(), TWO_DAYS.wim, logged(S1=0 * TWO_DAYS.strain()))
+    assert verdicts(confirm(site, 2)) == ["not counted"]
+
+
+@pytest.mark.parametrize("factor", [0, 0.5])
+def test_the_time_of_a_lone_gauge_that_fades_on_day_9_is_a_gap(factor, site):
+    lorries = Lorries.draw(16, week=LORRY_BAN)
+    result = site.run(bridge(wim=False), logged(S1=from_day(9, lorries.strain(), factor)))
+    first_days = lorries.between(0, 9)
+    assert worst(result).measured_damage == close_to(first_days.damage, 0.03)
+    assert worst(result).damage_per_year == close_to(lorries.between(0, 7).damage * 365.25 / 7, 0.1)
+    assert section(result).covered_hours == pytest.approx(9 * 24, abs=6)
+    assert on_the_data(result) == {("sensor", "S1")}
+    assert section(result).caveats
+
+
+def test_holidays_on_a_road_with_a_lorry_ban_raise_no_alert_and_lower_no_rate(site):
+    lorries = Lorries.draw(16, week=LORRY_BAN)
+    easter = (lorries.seconds > 11 * road.DAY_S) & (lorries.seconds < 15 * road.DAY_S)
+    result = site.run(bridge(wim=False), logged(S1=lorries.where(~easter).strain()))
+    assert on_the_data(result) == set()
+    assert worst(result).damage_per_year == close_to(lorries.between(0, 7).damage * 365.25 / 7, 0.1)
+
+
+@pytest.mark.parametrize("factor", [0, 0.6])
+@pytest.mark.parametrize("day", [0, 1.4])
+def test_a_faulty_gauge_gives_way_to_its_neighbour(day, factor, site):
+    signal = TWO_DAYS.strain()
+    result = site.run(bridge(False, 2), logged(S1=from_day(day, signal, factor), S2=signal))
+    assert section(result).bars[0].measured_damage == close_to(TWO_DAYS.damage, 0.05)
+    assert (on_the_data(result), verdicts(result, 1)) == ({("sensor", "S1")}, ["believed"])
+
+
+def test_a_gauge_is_not_doubted_because_its_neighbour_has_risen(site):
+    signal = Lorries.draw(3).strain()
+    result = site.run(bridge(False, 2), logged(S1=signal, S2=from_day(2, signal, 1.2)))
+    assert verdicts(result) == ["believed"]
+
+
+def test_later_data_overturns_a_verdict(site):
+    signal = from_day(1.5, TWO_DAYS.strain(), 0)
+    assert verdicts(site.run(bridge(), logged(S1=signal))) == ["believed", "not counted"]
+    only_cars = TWO_DAYS.between(1.5, 2)
+    wim = (
+        TWO_DAYS.between(0, 1.5).wim,
+        Lorries(only_cars.seconds, 0 * only_cars.loads_kn + 12, 2).wim,
+    )
+    assert verdicts(site.run(bridge(), *wim)) == ["believed"]
+
+
+def test_an_overload_counts_even_on_a_gauge_that_is_not_believed(site):
+    signal = 0.3 * TWO_DAYS.strain()
+    signal[1_000_000:1_000_041] += 2300 * np.hanning(41)
+    result = site.run(bridge(), TWO_DAYS.wim, logged(S1=signal))
+    assert (verdicts(result), alert(result, "yield").level) == (["unconfirmed"], "emergency")
+
+
+def test_no_alert_closes_while_a_gauge_is_in_doubt(site):
+    """The gauge reads a fifth more than WIM, until WIM shows that it has the wrong sign."""
+    text = edited(bridge(keys="[alerts]\ndamage_limit = 1e6\n"), "= 50.0", "= 150.0")
+    by_wim = worst(site.run(text, TWO_DAYS.wim)).damage
+    text += f"damage_warning = {1.3 * by_wim}\n"
+    reversed_line = edited(text, "share = 0.1", "share = { 1 = 0.1, 2 = -0.1 }")
+    before = site.new_store().run(reversed_line, logged(S1=-1.2 * TWO_DAYS.strain()))
+    result = site.run(reversed_line, TWO_DAYS.wim)
+    assert worst(result).damage < 0.9 * 1.3 * by_wim < worst(before).damage
+    assert "the alert stands" in alert(result, "damage_warning").message
+    assert "damage_warning" not in resolved(site)
+
+
+@pytest.mark.parametrize("wim", [True, False])
+def test_a_gauge_on_the_compression_face_that_is_wired_the_other_way_round(wim, site):
+    text = edited(bridge(wim), 'bar = "lower-1"', "depth_mm = 0")
+    top_by_bar = road.strip_mpa_per_knm(0) / road.strip_mpa_per_knm()
+    files = logged(S1=-top_by_bar * TWO_DAYS.strain()), *([TWO_DAYS.wim] if wim else [])
+    result = site.run(text, *files)
+    assert result.bridge.gauges[0].reason == "reads with the wrong sign"
+    assert "`inverted`" in alert(result).message
+    result = site.run(edited(text, "depth_mm = 0", "depth_mm = 0\ninverted = true"))
+    assert (verdicts(result), on_the_data(result)) == (["believed"], set())
+    assert worst(result).measured_damage == close_to(TWO_DAYS.damage, 0.06)
+
+
+def reversing(wim):
+    """A section with no permanent moment, which lorries first sag and then hog twice as much."""
+    line = 'kind = "table"\npoints = [[0, 0], [2, 1], [4, 0], [6, -2], [8, 0]]'
+    text = edited(bridge(wim), "= 50.0", "= 0.0", "depth_mm = 340", "depth_mm = 50")
+    old = 'kind = "simple_span"\nspan_m = 8.0\nposition_m = 4.0'
+    return edited(text, old, line) if wim else text
+
+
+def test_a_gauge_counts_only_for_the_bars_that_it_can_see(site):
+    lorries = Lorries.draw(2, load_kn=200)
+    by_wim = {bar.id: bar for bar in section(site.run(reversing(True), lorries.wim)).bars}
+    peak = by_wim["lower-1"].largest_range_mpa / 0.205 / lorries.strain().max()
+    strain = logged(S1=0.95 * peak * lorries.strain((0, 1, 0, 0, 0)))
+    result = site.run(reversing(True), strain)
+    bars = {bar.id: bar for bar in section(result).bars}
+    assert verdicts(result) == ["believed"]
+    assert bars["lower-1"].measured_damage < 0.8 * by_wim["lower-1"].measured_damage
+    assert bars["upper-1"].largest_range_mpa == close_to(by_wim["upper-1"].largest_range_mpa, 0.001)
+    assert bars["upper-1"].damage == close_to(by_wim["upper-1"].damage, 0.02)
+
+    result = site.new_store().run(reversing(False), strain)
+    assert on_the_data(result) == {("unseen_bars", "")}
+    assert 'the bars of "upper"' in section(result).caveats[0]
+
+
+def test_bars_that_only_wim_can_see_take_their_rate_from_its_time(site):
+    lorries = Lorries.draw(4, load_kn=200, week=np.ones(168))
+    by_wim = section(site.run(reversing(True), lorries.wim)).bars
+    peak = by_wim[0].largest_range_mpa / 0.205 / lorries.strain().max()
+    strain = logged(S1=peak * lorries.strain((0, 1, 0, 0, 0)))
+    result = site.new_store().run(reversing(True), strain, lorries.between(0, 1).wim)
+    assert section(result).bars[-1].damage_per_year == close_to(by_wim[-1].damage_per_year, 0.15)
+
+
+@pytest.mark.parametrize("hours_after", [0.4, 3, 30])
+def test_a_response_that_collapses_with_a_step_is_a_suspected_fracture(hours_after, site):
+    signal = from_day(1.4, Lorries.draw(3, an_hour=60).strain(), 0.05, -580)
+    result = site.run(bridge(wim=False), logged(days(0, 1.4 + hours_after / 24), S1=signal))
+    fracture = alert(result, "suspected_fracture")
+    assert (fracture.level, fracture.bar, fracture.unconfirmed) == ("critical", "lower-1", True)
+    assert "2026-03-03 09:00 UTC" in fracture.message
+    recorded = record(site, "broken-bar", 1.4, bars="lower-1")
+    assert "suspected_fracture" not in [alert.rule for alert in recorded.bridge.alerts]
+    assert alert(recorded, "broken_bar").level == "critical"
+
+
+@pytest.mark.parametrize(("rise", "rule"), [(7 / 6, "suspected_fracture"), (1, "sensor")])
+def test_a_collapse_is_a_suspected_fracture_only_if_a_neighbour_rises(rise, rule, site):
+    signal = Lorries.draw(3, an_hour=60).strain()
+    strain = logged(S1=from_day(2, signal, 0.05), S2=from_day(2, signal, rise))
+    assert on_the_data(site.run(bridge(False, 2), strain)) == {(rule, "S1")}
+
+
+def test_a_step_that_leaves_the_response_is_no_fracture(site):
+    result = site.run(bridge(wim=False), logged(S1=from_day(1.4, TWO_DAYS.strain(), 1, -580)))
+    assert "suspected_fracture" not in [alert.rule for alert in result.bridge.alerts]
+    assert verdicts(result) == ["believed"]
+
+
+def test_a_replaced_gauge_begins_with_a_clean_record(site):
+    lorries = Lorries.draw(3)
+    signal = lorries.strain()
+    signal[days(1, 2)] = 0
+    assert on_the_data(site.run(bridge(), lorries.wim, logged(days(0, 2), S1=signal)))
+    assert on_the_data(record(site, "replaced-gauge", 2, gauge="S1")) == set()
+    result = site.run(bridge(), logged(days(2, 3), S1=signal))
+    assert (verdicts(result), on_the_data(result)) == (
+        ["believed", "not counted", "believed"],
+        set(),
+    )
+
+
+def test_the_verdicts_do_not_depend_on_the_order_of_the_files(site):
+    lorries = Lorries.draw(3)
+    signal = lorries.strain()
+    channels = {"S1": from_day(1.5, signal, 0.5), "S2": from_day(2.2, signal, 0)}
+    whole = site.run(bridge(gauges=2), lorries.wim, logged(**channels))
+    files = [logged(days(day, day + 1), **channels) for day in (2, 0, 1)]
+    site.new_store()
+    for file in [
+        files[0],
+        lorries.between(1, 3).wim,
+        files[1],
+        lorries.between(0, 1).wim,
+        files[2],
+    ]:
+        result = site.run(bridge(gauges=2), file)
+    assert [x.verdicts for x in result.bridge.gauges] == [x.verdicts for x in whole.bridge.gauges]
+    assert worst(result).damage == close_to(worst(whole).damage, 0.002)
+
+
+def test_the_thresholds_are_settings(site):
+    files = TWO_DAYS.wim, logged(S1=0.7 * TWO_DAYS.strain())
+    assert verdicts(site.run(bridge(), *files)) == ["unconfirmed"]
+    assert verdicts(site.run(bridge(keys="[verdicts]\nleast_share = 0.6"))) == ["believed"]
+
+
+def test_a_gauge_under_one_train_in_two_hours_is_believed(site):
+    trains = Lorries.draw(6, an_hour=0.5, week=np.ones(168))
+    result = site.run(bridge(), trains.wim, logged(S1=trains.strain(), noise=0.5))
+    assert (verdicts(result), result.bridge.gauges[0].ratio_to_wim) == (
+        ["believed"],
+        close_to(1, 0.02),
+    )
