@@ -15,6 +15,8 @@ def conditioning_of(gauge: schema.Gauge) -> Conditioning | None:
         gate=float(keys.gate_microstrain),
         spike=float(keys.spike_microstrain),
         step=float(keys.step_microstrain),
+        large_step=float(keys.large_step_microstrain),
+        transient=float(keys.transient_microstrain),
         lowest=float(keys.lowest_microstrain),
         highest=float(keys.highest_microstrain),
         plausible=float(keys.plausible_microstrain),

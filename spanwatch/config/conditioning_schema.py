@@ -26,6 +26,8 @@ class Conditioning(Table):
     gate_microstrain: float = Field(default=5, ge=0.001, le=200)
     spike_microstrain: Positive = 20
     step_microstrain: Positive = 20
+    large_step_microstrain: Positive = 500
+    transient_microstrain: Positive = 100
     stuck_s: float = Field(default=600, ge=30, le=21_600)
     lowest_microstrain: float = Field(default=-50_000, ge=-1e6)
     highest_microstrain: float = Field(default=50_000, le=1e6)

@@ -12,9 +12,11 @@ class Counts:
     sound: dict[int, Blocks] = field(default_factory=dict)
     """By hour."""
     doubtful: dict[int, Blocks] = field(default_factory=dict)
-    """By hour: swings so large that they count only if the gauges around agree."""
+    """By hour: swings, transients and steps that count unless the gauges around deny them."""
     set_aside: list[SetAside] = field(default_factory=list)
     observations: list[Observation] = field(default_factory=list)
+    activity: dict[int, bytes] = field(default_factory=dict)
+    """By hour, as `pack_activity` makes it."""
 
     def add(self, other: "Counts") -> None:
         for ours, theirs in ((self.sound, other.sound), (self.doubtful, other.doubtful)):
@@ -22,3 +24,4 @@ class Counts:
                 ours[hour] = Blocks.merge([ours[hour], blocks]) if hour in ours else blocks
         self.set_aside += other.set_aside
         self.observations += other.observations
+        self.activity |= other.activity

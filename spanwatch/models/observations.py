@@ -3,21 +3,59 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from spanwatch.models.arrays import Ints
+from spanwatch.models.conditioning.settings import CELL
+
 
 class Kind(StrEnum):
+    """Each says what an observation's `size` and `detail` are."""
+
     STEP = "step"
-    """`size` is the shift of the zero, and `detail` is `ZeroStep.response_after`."""
+    """A zero step: its signed size, and `ZeroStep.response_after`."""
+    SHIFTED = "shifted"
+    """A large step that adds to the hour's extremes: its signed size."""
+    SWING = "swing"
+    """Beyond the plausible: its range, and its sharpest change between two samples."""
+    TRANSIENT = "transient"
+    """Too abrupt for a vehicle: its range, and its sharpest change between two samples."""
+    VIBRATION = "vibration"
+    """Abrupt cells that are too many to doubt: their largest range, and their number."""
+    HUM = "hum"
+    """A steady oscillation: its range, and its seconds."""
+    UNREST = "unrest"
+    """A signal that is hardly ever quiet: the range of its quieter cells, and its seconds."""
+    FAST_DRIFT = "fast drift"
+    """The largest rise of a ramp, and the fastest rate in µε a minute."""
+    CONGESTION = "congestion"
+    """Traffic that stands or never rests: its highest level, and its seconds."""
+    NEW_ZERO = "new zero"
+    """A time with one zero in congestion: the zero's change at its start, and its signed peak."""
+    NOISELESS = "noiseless"
+    """The gauge rests on one value between vehicles."""
 
 
 @dataclass(frozen=True)
 class Observation:
-    """Something that the signal did within one hour. `size` is in microstrain."""
+    """Something that the signal did. `size` is in microstrain."""
 
     kind: Kind
+    hour: int
+    """The hour on whose count it bears. It may itself lie just outside."""
     start_ns: int
     end_ns: int
     size: float
     detail: float | None = None
+
+    @property
+    def span_ns(self) -> tuple[int, int]:
+        """Its first and its last instant."""
+        return self.start_ns, max(self.start_ns, self.end_ns - 1)
+
+
+def of_cells(kind: Kind, hour: int, index: Ints, size: float, detail: float) -> Observation:
+    """Make an observation that lasts from the first of these cells to the last."""
+    start_ns, end_ns = int(index[0]) * CELL, (int(index[-1]) + 1) * CELL
+    return Observation(kind, hour, start_ns, end_ns, float(size), float(detail))
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ class Reason(StrEnum):
     SPEED = "impossible speed"
     SPACING = "impossible spacing"
     GROSS_WEIGHT = "axles contradict gross weight"
+    TRANSIENT = "transient"
 
 
 @dataclass(frozen=True)

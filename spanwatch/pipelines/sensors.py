@@ -5,14 +5,15 @@ from dataclasses import dataclass, field
 
 from spanwatch.alerts.sensors import Health
 from spanwatch.config import schema
-from spanwatch.config.conditioning_schema import Conditioning
 from spanwatch.models.blocks import Blocks
-from spanwatch.models.clock import HOUR, SECOND
-from spanwatch.models.conditioning.witnesses import is_real, swing_in_bars
+from spanwatch.models.clock import HOUR, SECOND, spell_time
+from spanwatch.models.conditioning.witnesses import HOURS_AROUND, Verdict
 from spanwatch.models.damage import Member
 from spanwatch.models.observations import Kind, ZeroStep
 from spanwatch.models.spans import Spans
 from spanwatch.models.tally import Stretch
+from spanwatch.pipelines.signal_notes import disturbance_notes
+from spanwatch.pipelines.swings import judge_hour
 from spanwatch.results import GaugeStatus
 from spanwatch.store.sources import Source
 
@@ -32,7 +33,7 @@ class GaugeRecord:
     covered: Spans
     """With the time of those swings that were real."""
     verdicts: dict[int, bool] = field(default_factory=dict)
-    """For each hour with a swing beyond the plausible, whether it counts."""
+    """For each hour with an implausible swing, a transient or a large step, whether it counts."""
     doubts: dict[int, str] = field(default_factory=dict)
     """The hours with a counted swing that may be a fault, each with a sentence that says why."""
 
@@ -106,6 +107,14 @@ class GaugeRecord:
                 f'Gauge "{name}" is sampled at {SECOND / interval_ns:.3g} Hz, which can miss '
                 "the peak of a passing vehicle. Its damage may be too low."
             )
+        yield from disturbance_notes(name, self.source.observations)
+        if self.doubts:
+            last = max(self.doubts)
+            yield (
+                f'The figures of gauge "{name}" include swings that may be faults, in '
+                f"{len(self.doubts):,} of its hours. The last is that from "
+                f"{spell_time(last * HOUR)}. {self.doubts[last]}"
+            )
 
     def _recent_from_ns(self) -> int:
         """Return when the last week of measured data began, however many gaps lie in it."""
@@ -119,8 +128,24 @@ class GaugeRecord:
         recent = self.measured.within(since_ns, 2**62)
         lost = recent.without(self.covered)
         longest_ns = int((lost.ends - lost.starts).max(initial=0))
-        totals = self.source.set_aside.totals(since_ns // HOUR)
-        return Health(self.settings, recent.duration_ns / SECOND, longest_ns / SECOND, totals)
+        since_hour, log = since_ns // HOUR, self.source.observations
+        steps = log.of_kind(Kind.SHIFTED, hours=range(since_hour, 2**62))
+        step = max(steps, key=lambda step: abs(step.size), default=None)
+        hum, hum_share = log.summary(Kind.HUM, since_hour), 0.0
+        if hum:
+            low, high = self.source.blocks.extremes_in(since_hour, 2**62, with_doubtful=False)
+            hum_share = hum.largest / max(high - low, hum.largest)
+        return Health(
+            gauge=self.settings,
+            measured_s=recent.duration_ns / SECOND,
+            longest_gap_s=longest_ns / SECOND,
+            set_aside=self.source.set_aside.totals(since_hour),
+            large_step=step,
+            step_denied=step is not None and not self.verdicts.get(step.hour, False),
+            hum_microstrain=hum.largest if hum else 0.0,
+            hum_s=hum.detail_sum if hum else 0.0,
+            hum_share=hum_share,
+        )
 
 
 def judge_swings(
@@ -129,32 +154,23 @@ def judge_swings(
     earlier: Mapping[str, GaugeRecord],
     changed: Collection[int],
 ) -> None:
-    """Decide, for each gauge and hour with a swing beyond the plausible, whether it counts.
+    """Decide, for each gauge and hour with a swing, a transient or a large step, whether it counts.
 
     That is done here and not on reading, as the witnesses may come in other files, and later.
     """
+    around = range(-HOURS_AROUND, HOURS_AROUND + 1)
     for name, gauge in gauges.items():
-        known = earlier[name].verdicts if name in earlier else {}
+        known = earlier.get(name)
         for hour in gauge.source.blocks.doubtful_hours():
-            stands = hour in known and hour not in changed
-            gauge.verdicts[hour] = known[hour] if stands else _counts(member, gauges, name, hour)
+            if known and hour in known.verdicts and not any(hour + n in changed for n in around):
+                verdict = Verdict(known.verdicts[hour], known.doubts.get(hour))
+            else:
+                verdict = judge_hour(member, gauges, name, hour)
+            gauge.verdicts[hour] = verdict.counts
+            if verdict.doubt:
+                gauge.doubts[hour] = verdict.doubt
         if gauge.verdicts:
             real = Spans.of((hour * HOUR, (hour + 1) * HOUR) for hour in gauge.real)
             rejected = gauge.source.set_aside.gaps(swings=True).without(real)
             gauge.covered = gauge.readable.without(rejected)
             gauge.source.set_aside.lift(gauge.real)
-
-
-def _counts(member: Member, gauges: Mapping[str, GaugeRecord], name: str, hour: int) -> bool:
-    def swing(name: str) -> float:
-        return swing_in_bars(member, member.responses()[name], *gauges[name].extremes_in(hour))
-
-    gauge, size, witnessed = gauges[name], swing(name), []
-    plausible = (gauge.settings.conditioning or Conditioning()).plausible_microstrain
-    when = gauge.source.set_aside.gaps(swings=True).in_hour(hour)
-    for other in gauges.keys() - {name}:
-        unseen_ns = when.without(gauges[other].readable.in_hour(hour)).duration_ns
-        agrees = is_real(size, [echo := swing(other)], plausible)
-        if unseen_ns == 0 or (agrees and unseen_ns < when.duration_ns):
-            witnessed.append(echo)
-    return is_real(size, witnessed, plausible)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spanwatch.models.arrays import runs
-from spanwatch.models.conditioning.cells import Cells, Samples
+from spanwatch.models.conditioning.cells import COLUMNS, Cells, Samples
 from spanwatch.models.conditioning.edges import Edges
 from spanwatch.models.counting import Residue
 from spanwatch.store.codec import pack, unpack
@@ -72,4 +72,5 @@ def _columns(cells: Cells) -> list[np.ndarray]:
 
 def _cells(columns: list[np.ndarray]) -> Cells:
     index, sizes, points, *table = columns
+    table += [np.zeros(len(index))] * (COLUMNS - len(table))  # format 4 had fewer
     return Cells(index, np.column_stack(table), sizes, points)

@@ -7,7 +7,7 @@ from spanwatch.models.blocks import Blocks
 from spanwatch.store.blocks_codec import Row, as_row, merged, pack_condensed, unpack_blocks
 from spanwatch.store.ledger import Database
 
-FINAL, OPEN = 0, 1
+FINAL, OPEN, LONG_LOADS = 0, 1, 2
 _UNSETTLED_HOURS = 4
 
 
@@ -45,6 +45,16 @@ class HourlyBlocks:
             f"SELECT min(low), max(high) FROM (SELECT low, high FROM archive {rows} "
             f"UNION ALL SELECT low, high FROM blocks {rows} AND doubtful <= ?4)",
             [self.source, first, last, with_doubtful],
+        ).fetchone()
+        return (math.inf, -math.inf) if low is None else (low, high)
+
+    def counted_extremes(self, hour: int) -> tuple[float, float]:
+        """Return an hour's extremes beyond doubt, without the long loads that derive from them."""
+        rows = "WHERE source = ?1 AND hour = ?2"
+        low, high = self.db.execute(
+            f"SELECT min(low), max(high) FROM (SELECT low, high FROM archive {rows} UNION ALL "
+            f"SELECT low, high FROM blocks {rows} AND NOT doubtful AND part != ?3)",
+            [self.source, hour, LONG_LOADS],
         ).fetchone()
         return (math.inf, -math.inf) if low is None else (low, high)
 

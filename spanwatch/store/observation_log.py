@@ -1,28 +1,46 @@
 """What conditioning has noted about one gauge, in the ledger."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
-from spanwatch.models.clock import HOUR
 from spanwatch.models.observations import Kind, Observation
 from spanwatch.store.ledger import Database
 
-_COLUMNS = "kind, start_ns, end_ns, size, detail"
+_COLUMNS = "kind, hour, start_ns, end_ns, size, detail"
+_ALWAYS = range(2**62)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Of the observations of one kind."""
+
+    largest: float
+    """The largest size, without its sign."""
+    detail_sum: float
+    detail_max: float
+    last_ns: int
 
 
 class ObservationLog:
+    """Its summaries are kept until an observation changes."""
+
     def __init__(self, db: Database, source: int) -> None:
         self.db, self.source = db, source
+        self._summaries: dict[tuple[Kind, int], Summary | None] = {}
 
     def add(self, part: int, observations: Sequence[Observation]) -> set[int]:
         """Store observations, and return their hours."""
+        if not observations:
+            return set()
         self.db.executemany(
-            f"INSERT INTO observations (source, part, {_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?)",
+            f"INSERT INTO observations (source, part, {_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
             [
-                (self.source, part, x.kind, x.start_ns, x.end_ns, x.size, x.detail)
+                (self.source, part, x.kind, x.hour, x.start_ns, x.end_ns, x.size, x.detail)
                 for x in observations
             ],
         )
-        return {observation.start_ns // HOUR for observation in observations}
+        self._summaries.clear()
+        return {observation.hour for observation in observations}
 
     def replace(self, part: int, observations: Sequence[Observation]) -> set[int]:
         """Give a part new content, and return the hours that have changed."""
@@ -31,18 +49,34 @@ class ObservationLog:
             query = "DELETE FROM observations WHERE source = ? AND part = ?"
             self.db.execute(query, [self.source, part])
             self.add(part, observations)
-        return {observation.start_ns // HOUR for observation in differing}
+            self._summaries.clear()
+        return {observation.hour for observation in differing}
 
-    def of_kind(self, *kinds: Kind, since_ns: int = 0, until_ns: int = 2**62) -> list[Observation]:
-        """Return those that start in this time, in order."""
-        places = ", ".join("?" * len(kinds))
-        condition = f"kind IN ({places}) AND start_ns >= ? AND start_ns < ?"
-        return self._read(condition, *kinds, since_ns, until_ns)
+    def of_kind(self, *kinds: Kind, hours: range = _ALWAYS) -> list[Observation]:
+        """Return those that bear on these hours, in order of time."""
+        condition = f"kind IN ({', '.join('?' * len(kinds))}) AND hour >= ? AND hour < ?"
+        return self._read(condition, *kinds, hours.start, hours.stop)
+
+    def summary(self, kind: Kind, since_hour: int = 0) -> Summary | None:
+        """Sum up the observations of one kind. Return `None` if there are none."""
+        if len(self._summaries) > 2 * len(Kind):  # the hour moves on
+            self._summaries.clear()
+        if (kind, since_hour) not in self._summaries:
+            largest, total, most, last_ns = self.db.execute(
+                "SELECT max(abs(size)), total(detail), ifnull(max(detail), 0), max(end_ns) "
+                "FROM observations WHERE source = ? AND kind = ? AND hour >= ?",
+                [self.source, kind, since_hour],
+            ).fetchone()
+            found = None if largest is None else Summary(largest, total, most, last_ns)
+            self._summaries[kind, since_hour] = found
+        return self._summaries[kind, since_hour]
 
     def _read(self, condition: str, *values: int | str) -> list[Observation]:
         query = f"SELECT {_COLUMNS} FROM observations WHERE source = ? AND {condition}"
-        rows = sorted(self.db.execute(query, [self.source, *values]), key=lambda row: row[1])
-        return [
-            Observation(Kind(kind), start_ns, end_ns, size, detail)
-            for kind, start_ns, end_ns, size, detail in rows
+        found = [
+            Observation(Kind(kind), hour, start_ns, end_ns, size, detail)
+            for kind, hour, start_ns, end_ns, size, detail in self.db.execute(
+                query, [self.source, *values]
+            )
         ]
+        return sorted(found, key=lambda observation: observation.start_ns)

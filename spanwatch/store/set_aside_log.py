@@ -1,15 +1,20 @@
 """What was set aside of one gauge, in the ledger."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import json
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any, TypeVar, cast
 
 from spanwatch.models.clock import HOUR, SECOND, to_datetime
+from spanwatch.models.observations import Kind
 from spanwatch.models.set_aside import Reason, SetAside
 from spanwatch.models.spans import Spans
 from spanwatch.results import SetAsideTotal
 from spanwatch.store.ledger import Database
 
 _T = TypeVar("_T")
+_IN_DOUBT = f"reason IN ('{Reason.SWING}', '{Reason.TRANSIENT}')"
+_STUCK = f"reason = '{Reason.STUCK}' AND is_gap"
+_QUIET_HOURS = 72  # a road may have no vehicle over a long weekend
 
 
 class SetAsideLog:
@@ -44,26 +49,61 @@ class SetAsideLog:
         return _hours_of(differing)
 
     def gaps(self, swings: bool) -> Spans:
-        """The time under doubt for a swing, lifted or not, or else the time lost for good."""
-        query = "SELECT start_ns, end_ns FROM set_aside WHERE source = ? AND is_gap"
-        query += " AND (reason = ?) = ?"
-        values = [self.source, Reason.SWING, swings]
-        return self._kept(("gaps", swings), lambda: Spans.of(self.db.execute(query, values)))
+        """Return the time of swings and transients, lifted or not, or else that lost for good."""
+        query = "SELECT start_ns, end_ns FROM set_aside WHERE source = ? AND is_gap AND "
+        query += _IN_DOUBT if swings else f"NOT lifted AND NOT {_IN_DOUBT}"
+        return self._kept(("gaps", swings), lambda: Spans.of(self.db.execute(query, [self.source])))
 
     def lift(self, hours: set[int]) -> None:
-        """Mark the swings in these hours, and no others, as real."""
+        """Mark the swings, transients and large steps in these hours, and no others, as real."""
+        is_real = "(hour IN (SELECT value FROM json_each(?3)))"
+        self.db.execute(
+            f"UPDATE observations SET lifted = {is_real} "
+            f"WHERE source = ?1 AND kind = ?2 AND lifted != {is_real}",
+            [self.source, Kind.SHIFTED, json.dumps(sorted(hours))],
+        )
         if self._sums.get("lifted") == hours:
             return
-        query = "SELECT rowid, start_ns, lifted FROM set_aside WHERE source = ? AND reason = ?"
-        for row, start_ns, lifted in self.db.execute(query, [self.source, Reason.SWING]).fetchall():
+        query = f"SELECT rowid, start_ns, lifted FROM set_aside WHERE source = ? AND {_IN_DOUBT}"
+        for row, start_ns, lifted in self.db.execute(query, [self.source]).fetchall():
             if lifted != (start_ns // HOUR in hours):
                 self.db.execute("UPDATE set_aside SET lifted = NOT lifted WHERE rowid = ?", [row])
                 self._sums.clear()
         self._sums["lifted"] = set(hours)
 
     def lifted_hours(self) -> set[int]:
-        query = "SELECT start_ns FROM set_aside WHERE source = ? AND lifted"
-        return {start_ns // HOUR for (start_ns,) in self.db.execute(query, [self.source])}
+        """Return the hours whose doubtful blocks counted at the last assessment."""
+        rows = self.db.execute(
+            f"SELECT start_ns / {HOUR} FROM set_aside WHERE source = ?1 AND lifted AND {_IN_DOUBT} "
+            "UNION SELECT hour FROM observations WHERE source = ?1 AND kind = ?2 AND lifted",
+            [self.source, Kind.SHIFTED],
+        )
+        return {hour for (hour,) in rows}
+
+    def excuse_rest(self, changed: Collection[int]) -> set[int]:
+        """Lift the stuck time of a gauge that was seen to be noiseless at about that time.
+
+        An hour of one value cannot itself tell a quiet road from a fault. Look only around the
+        `changed` hours, and return the hours that now differ.
+        """
+        hour = f"set_aside.start_ns / {HOUR}"
+        rests = (
+            "EXISTS (SELECT 1 FROM observations WHERE source = ?1 AND kind = ?2 "
+            f"AND hour BETWEEN {hour} - ?3 AND {hour} + ?3)"
+        )
+        first_ns, end_ns = (
+            (min(changed) - _QUIET_HOURS) * HOUR,
+            (max(changed) + _QUIET_HOURS + 1) * HOUR,
+        )
+        rows = self.db.execute(
+            f"UPDATE set_aside SET lifted = NOT lifted WHERE source = ?1 AND {_STUCK} "
+            f"AND start_ns >= ?4 AND start_ns < ?5 AND lifted != {rests} "
+            "RETURNING start_ns, end_ns",
+            [self.source, Kind.NOISELESS, _QUIET_HOURS, first_ns, end_ns],
+        ).fetchall()
+        if rows:
+            self._sums.clear()
+        return Spans.of(rows).hours()
 
     def step_times(self) -> list[int]:
         query = "SELECT start_ns FROM set_aside WHERE source = ? AND reason = ? ORDER BY 1"

@@ -6,24 +6,27 @@ import time
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Literal
 
 import numpy as np
 
+from spanwatch.models import observations
 from spanwatch.models.arrays import Ints
 from spanwatch.models.blocks import FINE_FROM_KNM, FINE_FROM_MICROSTRAIN
 from spanwatch.models.clock import DAY, HOUR
 from spanwatch.models.conditioning.edges import Edges
+from spanwatch.models.conditioning.long_loads import LONGEST_HOURS, long_loads
 from spanwatch.models.conditioning.recall import Recall
 from spanwatch.models.conditioning.settings import Conditioning
 from spanwatch.models.counting import NO_RESIDUE, Residue
 from spanwatch.models.counts import Counts
 from spanwatch.models.tally import Stretch, Tally, chains, provisional, taken
+from spanwatch.store.activity_log import ActivityLog
 from spanwatch.store.blocks_codec import Row
 from spanwatch.store.codec import pack, unpack
 from spanwatch.store.held_edges import HeldEdges
-from spanwatch.store.hourly_blocks import FINAL, OPEN, HourlyBlocks
+from spanwatch.store.hourly_blocks import FINAL, LONG_LOADS, OPEN, HourlyBlocks
 from spanwatch.store.ledger import Database
 from spanwatch.store.observation_log import ObservationLog
 from spanwatch.store.open_cycles import OpenCycles
@@ -41,7 +44,7 @@ class Source:
     def __init__(self, db: Database, number: int, kind: Kind, taken_as: dict[str, Any]) -> None:
         self.db, self.id, self.taken_as = db, number, taken_as
         self.blocks, self.set_aside = HourlyBlocks(db, number), SetAsideLog(db, number)
-        self.observations = ObservationLog(db, number)
+        self.observations, self.activity = ObservationLog(db, number), ActivityLog(db, number)
         fine_from = FINE_FROM_MICROSTRAIN if kind == "gauge" else FINE_FROM_KNM
         self._open, self._edges = OpenCycles(self.blocks, fine_from), HeldEdges(db, number)
         self._last_put: tuple[int, Edges | None, Recall] = 0, None, Recall()
@@ -81,10 +84,13 @@ class Source:
                 self.blocks.add(hour, FINAL, blocks, bool(doubtful))
         changed |= touched.counts.sound.keys() | self.set_aside.add(FINAL, touched.counts.set_aside)
         changed |= self.observations.add(FINAL, touched.counts.observations)
+        self.activity.add(FINAL, touched.counts.activity)
         for first_ns in gone - {stretch.first_ns for stretch in touched.stretches}:
             changed |= self._delete(first_ns)
         for stretch in touched.stretches:
             changed |= self._put_with_ends(stretch, how)
+        if how:
+            changed |= self._renew_long_loads(min(changed)) | self.set_aside.excuse_rest(changed)
         kept = [each for each in self.stretches[near] if each.first_ns not in gone]
         self._splice(near, [*kept, *touched.stretches])
         return changed | self._open.renew(touched.stretches[0].first_ns, how.gate if how else 0)
@@ -125,6 +131,13 @@ class Source:
 
     def delete(self) -> None:
         self.db.execute("DELETE FROM sources WHERE id = ?", [self.id])
+
+    def _renew_long_loads(self, since_hour: int) -> set[int]:
+        """Derive the peaks on top of long loads from an hour on. Return the hours that differ."""
+        hours = range(since_hour - LONGEST_HOURS, 2**62)
+        zeros = self.observations.of_kind(observations.Kind.NEW_ZERO, hours=hours)
+        peaks = long_loads(zeros, since_hour, cache(self.blocks.counted_extremes))
+        return self.blocks.replace(LONG_LOADS, peaks, since_hour=since_hour)
 
     def _let_go(self, written_before_ns: int, begun_before_ns: int) -> None:
         for (first_ns,) in self.db.execute(
@@ -184,6 +197,7 @@ class Source:
         """Store what the edges of a stretch add, and return the hours that have changed."""
         changed = self.blocks.replace(first_ns, counts.sound, counts.doubtful)
         changed |= self.observations.replace(first_ns, counts.observations)
+        changed |= self.activity.replace(first_ns, counts.activity)
         return changed | self.set_aside.replace(first_ns, counts.set_aside)
 
     def _put(self, stretch: Stretch) -> None:

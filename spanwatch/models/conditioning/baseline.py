@@ -10,7 +10,7 @@ _CREEP = 4.0  # µε a cell. Slower change is drift; a daily swing of ±200 µε
 _AT_REST = 10.0  # µε from the fitted line
 _SUDDEN = 20.0  # µε: a change of the baseline that drift does not explain
 _UNMISTAKABLE = 400.0  # µε: a shift whose sharpest part is not that of a passing axle
-HELD = 3 * _MINUTE
+_BLOCK = 3 * _MINUTE
 
 
 @inner
@@ -133,8 +133,9 @@ def _never_rests(low: Floats, high: Floats, quiet_levels: Floats, work: Floats) 
 
 @kernel
 def fit_baseline(index: Ints, cells: Floats, reach: int, first: int, end: int, out: Floats) -> None:
-    """Write the baseline and its slope as the two rows of `out`, for the cells `first` to `end`.
+    """Write the baseline as the first row of `out`, for the cells `first` to `end`.
 
+    The second row is 1 where the signal never rests, and the baseline is only its mean.
     The rows of `cells` are level, calm, low and high. Each minute gets a line through the quiet
     cells within `reach`.
     """
@@ -142,7 +143,7 @@ def fit_baseline(index: Ints, cells: Floats, reach: int, first: int, end: int, o
     x, y, work = np.empty(size), np.empty(size), np.empty(size)
     # A recording that an event has triggered is mostly load, but begins and ends at rest.
     by_ends = index[-1] - index[0] <= 2 * reach and abs(level[-1] - level[0]) < _SUDDEN
-    minute, centre, value, slope = -1, 0.0, 0.0, 0.0
+    minute, centre, value, slope, restless = -1, 0.0, 0.0, 0.0, False
     for cell in range(first, end):
         if index[cell] // _MINUTE != minute:
             minute = index[cell] // _MINUTE
@@ -159,27 +160,77 @@ def fit_baseline(index: Ints, cells: Floats, reach: int, first: int, end: int, o
                 i = int(x[each])
                 x[kept], y[kept] = index[i] - centre, level[i]
                 kept += calm[i] <= quiet
-            if _never_rests(low[start:stop], high[start:stop], y[:kept], work):
+            restless = _never_rests(low[start:stop], high[start:stop], y[:kept], work)
+            if restless:
                 value, slope = total / (stop - start), 0.0
             else:
                 value, slope = _fit(x[:kept], y[:kept], work)
-        out[0, cell], out[1, cell] = value + slope * (index[cell] - centre), slope
+        out[0, cell], out[1, cell] = value + slope * (index[cell] - centre), restless
 
 
 @kernel
-def hold(index: Ints, fitted: Floats, loaded: float, first: int, end: int, out: Floats) -> None:
-    """Where the baseline changes suddenly, keep its less loaded side for three minutes.
+def is_steady(level: Floats) -> bool:
+    """Tell quickly that no load stands: in each three minutes, most cells are near one level."""
+    previous, work = _median_of(level, 0, min(_BLOCK, len(level))), np.empty(_BLOCK)
+    for start in range(0, len(level), _BLOCK):
+        block = level[start : start + _BLOCK]
+        for i in range(len(block)):
+            work[i] = block[i]
+        middle, strays = median(work[: len(block)]), 0
+        for value in block:
+            strays += abs(value - middle) > _SUDDEN
+        if abs(middle - previous) > _SUDDEN or 2 * strays > len(block):
+            return False
+        previous = middle
+    return True
 
-    So a load that stays too long to be told from drift still counts, as it comes and as it goes.
-    `loaded` is 1 if traffic raises the reading, and −1 if it lowers it.
+
+@inner
+def _slow_drift(index: Ints, level: Floats, calm: Floats) -> float:
+    """Return the median change of the level from one still cell to the next."""
+    changes, size = np.empty(len(level)), 0
+    for cell in range(1, len(level)):
+        changes[size] = level[cell] - level[cell - 1]
+        still = max(calm[cell], calm[cell - 1]) < _AT_REST and abs(changes[size]) < _CREEP
+        size += still and index[cell] - index[cell - 1] == 1
+    return median(changes[:size]) if 4 * size > len(level) else 0.0
+
+
+@kernel
+def hold(
+    index: Ints,
+    cells: Floats,
+    fitted: Floats,
+    loaded: float,
+    limits: tuple[float, float],
+    out: Floats,
+) -> None:
+    """Write the baseline, with the least loaded level nearby wherever traffic may have moved it.
+
+    That is near a sudden change of the `fitted` baseline, and near a signal that never rests.
+    `loaded` is 1 if traffic raises the reading, and −1 if it lowers it. `limits` are the cells
+    that are near, and the plausible swing.
     """
-    for cell in range(first, end):
-        lightest, sudden = 0.0, False
-        for other in range(max(first, cell - HELD), min(end, cell + HELD + 1)):
-            apart = index[other] - index[cell]
-            if abs(apart) <= HELD:
-                change = fitted[0, other] - fitted[0, cell] - fitted[1, cell] * apart
-                lightest = min(lightest, loaded * change)
-                before = max(first, other - 1)
-                sudden |= abs(fitted[0, other] - fitted[0, before]) > _SUDDEN
-        out[cell] = fitted[0, cell] + (loaded * lightest if sudden else 0.0)
+    (near, plausible), level, size = limits, cells[0], len(index)
+    slope = _slow_drift(index, level, cells[1])
+    loads, moved = np.empty(size), np.zeros(size + 1, np.int64)
+    for cell in range(size):
+        wild = max(cells[3, cell], fitted[0, cell]) - min(cells[2, cell], fitted[0, cell])
+        believed = fitted[0, cell] if wild > plausible else level[cell]
+        loads[cell] = loaded * (believed - slope * (index[cell] - index[0]))
+        sudden = abs(fitted[0, cell] - fitted[0, max(cell - 1, 0)]) > _SUDDEN
+        moved[cell + 1] = moved[cell] + (sudden or fitted[1, cell] > 0)
+    start = end = 0
+    for cell in range(size):
+        while index[cell] - index[start] > near:
+            start += 1
+        while end < size and index[end] - index[cell] <= near:
+            end += 1
+        out[cell] = fitted[0, cell]
+        if moved[end] > moved[start]:
+            least = np.inf
+            for other in range(start, end):
+                least = min(least, loads[other])
+            floor = loaded * least + slope * (index[cell] - index[0])
+            if loaded * (fitted[0, cell] - floor) > _SUDDEN:
+                out[cell] = floor

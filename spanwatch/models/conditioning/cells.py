@@ -10,19 +10,22 @@ import numpy as np
 from spanwatch.models.arrays import Flags, Floats, Ints, inner, kernel, ragged_rows
 from spanwatch.models.conditioning import screening
 from spanwatch.models.conditioning.screening import MARGIN, SOUND, Marks, is_code, screen
-from spanwatch.models.conditioning.settings import CELL, Conditioning
+from spanwatch.models.conditioning.settings import CELL, CELLS_AN_HOUR, Conditioning
 from spanwatch.models.counting_kernels import thin
 from spanwatch.models.set_aside import Reason, SetAside, records_of
 
-LEVEL, CALM, JUMP, BEFORE_JUMP, JUMP_AT, SAMPLES, THERMAL = range(7)
+LEVEL, CALM, JUMP, BEFORE_JUMP, JUMP_AT, SAMPLES, THERMAL, SHARPEST, REBOUND = range(9)
 """The columns of `Cells.table`:
 
 - the mean and the range of the cell's quietest tenth;
 - its largest step between two samples (infinite after a hole), the number of points before that
   step, and its time in the cell;
-- its sound samples, and its thermal strain.
+- its sound samples, and its thermal strain;
+- its largest step between two sound samples, and the largest step the other way close to that.
+  Both are 0 in a smooth cell.
 """
-COLUMNS = 7
+COLUMNS = 9
+_REBOUND_SAMPLES = 8
 
 _REASONS = {
     screening.MISSING: Reason.MISSING,
@@ -112,6 +115,9 @@ class Cells:
     def after_hole(self) -> Flags:
         return np.concatenate([[False], self.index[1:] - self.index[:-1] > 1])
 
+    def in_hour(self, hour: int) -> Flags:
+        return (self.index >= hour * CELLS_AN_HOUR) & (self.index < (hour + 1) * CELLS_AN_HOUR)
+
     def extremes(self, points: Floats) -> tuple[Floats, Floats]:
         """The lowest and the highest of each cell's share of `points`."""
         firsts = self.firsts
@@ -149,11 +155,25 @@ def _describe(values: Floats, split: int, gate: float, row: Floats, points: Floa
 
 
 @inner
+def _rebound(values: Floats, marks: Marks, at: int, sign: float) -> float:
+    """Return the largest step against `sign` near row `at`. Infinite if those rows are missing."""
+    if not _REBOUND_SAMPLES < at < len(values) - _REBOUND_SAMPLES:
+        return np.inf
+    largest, previous = 0.0, np.nan
+    for i in range(at - _REBOUND_SAMPLES - 1, at + _REBOUND_SAMPLES + 1):
+        if marks[i] == SOUND:
+            if sign * (previous - values[i]) > largest:
+                largest = sign * (previous - values[i])
+            previous = values[i]
+    return largest
+
+
+@inner
 def _screened(
     values: Floats, marks: Marks, start: int, end: int, row: Floats, kept: Floats
 ) -> tuple[int, int, int]:
     """Keep a cell's sound samples. Return their number, and the place and row of their jump."""
-    previous, size, split, at = np.nan, 0, 0, start
+    previous, size, split, at, sharpest = np.nan, 0, 0, start, start
     for i in range(end):
         if marks[i] != SOUND:
             continue
@@ -161,9 +181,12 @@ def _screened(
             jump = values[i] - previous if previous == previous else np.inf
             if abs(jump) > abs(row[JUMP]):
                 row[JUMP], split, at = jump, size, i
+            if abs(row[SHARPEST]) < abs(jump) < np.inf:
+                row[SHARPEST], sharpest = jump, i
             kept[size] = values[i]
             size += 1
         previous = values[i]
+    row[REBOUND] = _rebound(values, marks, sharpest, np.sign(row[SHARPEST]))
     return size, split, at
 
 

@@ -65,7 +65,9 @@ def advance(
     measured, known = Spans(times[:1], times[-1:] + interval_ns), recall or Recall()
     for first, end in _undone(counted, [each.counted for each in chain]):
         for hour in range(first, end):
-            found = known.hours.get(hour) or count_hour(cells, hour, measured, how, known)
+            found = known.hours.get(hour) or count_hour(
+                cells, hour, measured, interval_ns, how, known
+            )
             if recall and (hour + 1) * CELLS_AN_HOUR + how.context <= chain[0].reduced[1]:
                 recall.hours[hour] = found
             of_hour, residues[hour] = found

@@ -16,6 +16,9 @@ _SHARP = 3.0  # a jump is this many times the changes beside it
 _OVER_NOISE = 10.0  # and this many times the median change
 _INSTANT_MS = 45  # about a metre of road, which is shorter than the pulse of any axle
 _AXLES_MS = 700  # within this, an axle has another
+_FAST_MS = 12.6  # at this interval or less, the pulse of an axle has two samples or more
+_PULSE_MS = 40  # a sharp pulse has returned within this of its peak
+_SHORTEST_PULSE_MS = 19
 _UNDOUBTED = 1000.0  # µε: a spike this large may be longer, or in a slower signal
 
 
@@ -111,6 +114,54 @@ def _may_be_an_axle(
 
 
 @inner
+def _has_companion(values: Floats, peak: int, apart: int, reach: int, height: float) -> bool:
+    """Tell whether the signal rises and falls by a quarter of `height` again, within `reach`."""
+    for way in (-1, 1):
+        for step in range(apart, reach):
+            place = peak + way * step
+            before, after = _change(values, place, -apart), _change(values, place, apart)
+            if max(before / height, after / height) < -0.25:
+                return True
+    return False
+
+
+@inner
+def _is_axle_pulse(values: Floats, start: int, end: int, interval_ms: float) -> bool:
+    """Tell whether a departure in a fast signal has the duration and the shape of an axle's pulse.
+
+    It must be rounded, or else have another axle near it.
+    """
+    sign, peak = (1.0 if values[start] > values[start - 1] else -1.0), start
+    for place in range(start, end):
+        if sign * (values[place] - values[peak]) > 0:
+            peak = place
+    apart, left, right = int(_PULSE_MS / interval_ms), 0.0, 0.0
+    for step in range(1, apart + 1):
+        left = max(left, -sign * _change(values, peak, -step))
+        right = max(right, -sign * _change(values, peak, step))
+    height = min(left, right)
+    if height <= 0:
+        return False
+    samples, flank, shoulders = 1, 0, 0.0
+    for way in (-1, 1):
+        for step in range(1, apart + 1):
+            share = 1 + sign * _change(values, peak, way * step) / height
+            if share < 0.08:
+                break
+            samples, flank = samples + 1, flank + (share < 0.9)
+            shoulders += share if step == 1 else 0.0
+    if samples * interval_ms < _SHORTEST_PULSE_MS or shoulders < 0.2:
+        return False
+    if flank >= 2 and shoulders >= 0.45:
+        return True
+    reach = int(_AXLES_MS / interval_ms)
+    unseen = not reach <= peak < len(values) - reach  # the other axle may be in the next cell
+    return (unseen and (samples == 2 or flank > 0)) or _has_companion(
+        values, peak, apart, reach, sign * height
+    )
+
+
+@inner
 def _is_spike(
     values: Floats, start: int, end: int, interval_ms: float, least: float, plausible: float
 ) -> bool:
@@ -132,6 +183,8 @@ def _is_spike(
         following = min(following, abs(_change(values, after, 2)))
     beside = max(abs(_change(values, before, -1)), following, across / (width + 1))
     if size <= _SHARP * (beside if instant or giant else max(beside, within)):
+        return False
+    if interval_ms <= _FAST_MS and _is_axle_pulse(values, start, end, interval_ms):
         return False
     if giant or large:
         return True

@@ -7,6 +7,8 @@ from spanwatch.models.clock import HOUR, SECOND
 
 CELL = 10 * SECOND
 CELLS_AN_HOUR = HOUR // CELL
+NOISE = 20.0
+"""µε. A signal that varies by more is under load."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,8 @@ class Conditioning:
     gate: float
     spike: float
     step: float
+    large_step: float
+    transient: float
     lowest: float
     highest: float
     plausible: float
@@ -38,3 +42,11 @@ class Conditioning:
     def context(self) -> int:
         """Cells on either side of an hour that have a say in it."""
         return max(2 * self.reach, self.stuck_cells) + 36
+
+    @property
+    def hold(self) -> int:
+        """Cells on either side in which the zero under a standing load is looked for.
+
+        The baseline of all those cells lies within the context, so two hours agree where they meet.
+        """
+        return self.context - self.reach - 8

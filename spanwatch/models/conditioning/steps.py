@@ -1,11 +1,17 @@
 """The zero steps in an hour's cells: where they are, their size, and the response around them."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
-from spanwatch.models.arrays import Floats, Ints
+from spanwatch.models.arrays import Flags, Floats, Ints
+from spanwatch.models.blocks import FINE_FROM_MICROSTRAIN, Blocks
+from spanwatch.models.clock import HOUR
 from spanwatch.models.conditioning import baseline
 from spanwatch.models.conditioning.cells import CALM, JUMP, JUMP_AT, Cells
 from spanwatch.models.conditioning.settings import CELL, Conditioning
+from spanwatch.models.counting import Cycles
 from spanwatch.models.observations import Kind, Observation
 
 _COMPARED = 90  # cells on either side of a step
@@ -26,7 +32,40 @@ def describe_step(cells: Cells, place: int, how: Conditioning) -> Observation:
     time_ns = int(cells.index[place]) * CELL + int(cells.table[place, JUMP_AT])
     before, after = cells.levels[max(place - 3, 0) : place], cells.levels[place + 1 : place + 4]
     size = float(np.median(after) - np.median(before))
-    return Observation(Kind.STEP, time_ns, time_ns, size, _response_after(cells, place, how))
+    response = _response_after(cells, place, how)
+    return Observation(Kind.STEP, time_ns // HOUR, time_ns, time_ns, size, response)
+
+
+def excursion(peak: float, cycles: int) -> Blocks:
+    """Return blocks whose extremes reach from rest to `peak`, with so many cycles of that range."""
+    closed = Cycles.closed(np.zeros(cycles), np.full(cycles, peak))
+    return Blocks.of(closed, FINE_FROM_MICROSTRAIN, min(peak, 0), max(peak, 0))
+
+
+def large_steps(
+    cells: Cells, load: Floats, steps: Ints, hour: int, sound: Flags, how: Conditioning
+) -> Iterator[tuple[Observation, Blocks]]:
+    """Yield each large step that bears on this hour, with the peak if it was real strain.
+
+    The peak includes the traffic on top. A step that a second one takes back adds a cycle.
+    One across a hole is left out, as loggers find a new zero when they start.
+    """
+    found = [(place, describe_step(cells, place, how)) for place in steps.tolist()]
+    found = [(place, step) for place, step in found if abs(step.size) >= how.large_step]
+    found = [(place, step) for place, step in found if not cells.after_hole[place]]
+    if not found:
+        return
+    (low, high), offset, own = cells.extremes(load), 0.0, cells.in_hour(hour)
+    for number, (place, step) in enumerate(found):
+        offset += step.size
+        end, following = found[number + 1] if number + 1 < len(found) else (len(cells), None)
+        if abs(offset) < how.large_step or not own[place:end].any():
+            continue
+        on_top = (high if offset > 0 else -low)[place + 1 : end][sound[place + 1 : end]]
+        peak = float(offset + np.sign(offset) * on_top.max(initial=0))
+        returns = following is not None and abs(offset + following.size) < how.large_step
+        shifted = replace(step, kind=Kind.SHIFTED, hour=hour, detail=None)
+        yield shifted, excursion(peak, cycles=int(returns and own[end - 1]))
 
 
 def _response_after(cells: Cells, place: int, how: Conditioning) -> float | None:

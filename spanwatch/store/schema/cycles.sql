@@ -33,8 +33,9 @@ CREATE TABLE IF NOT EXISTS held_cells (
 );
 CREATE INDEX IF NOT EXISTS held_cells_by_stretch ON held_cells (source, first_ns, chunk, present);
 
--- A part says what more data can still change. 0 is final. 1 holds the cycles in the residues. Any
--- other is the first_ns of a stretch, and holds what its edges add.
+-- A part says what more data can still change. 0 is final. 1 holds the cycles in the residues, and
+-- 2 the peaks on top of loads that stand for long. Any other is the first_ns of a stretch, and
+-- holds what its edges add.
 
 CREATE TABLE IF NOT EXISTS blocks (
     source INTEGER NOT NULL REFERENCES sources ON DELETE CASCADE,
@@ -69,15 +70,19 @@ CREATE TABLE IF NOT EXISTS set_aside (
     lost_ns INTEGER NOT NULL,
     events INTEGER NOT NULL,
     is_gap INTEGER NOT NULL,  -- 0 for brief events between the two times
-    lifted INTEGER NOT NULL   -- 1 for a swing that the last assessment found real
+    lifted INTEGER NOT NULL   -- 1 for a swing that the last assessment found real, or for stuck
+                              -- time that was a noiseless gauge at rest
 );
 CREATE INDEX IF NOT EXISTS set_aside_by_part ON set_aside (source, part);
+CREATE INDEX IF NOT EXISTS stuck_time ON set_aside (source, start_ns)
+    WHERE reason = 'stuck' AND is_gap;
 
 -- What conditioning has noted about a signal. `models/observations.py` explains the kinds.
 CREATE TABLE IF NOT EXISTS observations (
     source INTEGER NOT NULL REFERENCES sources ON DELETE CASCADE,
     part INTEGER NOT NULL,
     kind TEXT NOT NULL,
+    hour INTEGER NOT NULL,
     start_ns INTEGER NOT NULL,
     end_ns INTEGER NOT NULL,
     size REAL NOT NULL,
@@ -85,4 +90,14 @@ CREATE TABLE IF NOT EXISTS observations (
     lifted INTEGER NOT NULL DEFAULT 0  -- 1 for a large step that the last assessment counted
 );
 CREATE INDEX IF NOT EXISTS observations_by_part ON observations (source, part);
-CREATE INDEX IF NOT EXISTS observations_by_kind ON observations (source, kind, start_ns);
+CREATE INDEX IF NOT EXISTS observations_by_kind ON observations (source, kind, hour);
+
+-- How much a gauge moved in each ten seconds of an hour. See `models/conditioning/activity.py`.
+CREATE TABLE IF NOT EXISTS activity (
+    source INTEGER NOT NULL REFERENCES sources ON DELETE CASCADE,
+    hour INTEGER NOT NULL,
+    part INTEGER NOT NULL,
+    cells BLOB NOT NULL,
+    PRIMARY KEY (source, hour, part)
+) WITHOUT ROWID;
+CREATE INDEX IF NOT EXISTS provisional_activity ON activity (source, part) WHERE part > 0;
