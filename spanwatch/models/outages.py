@@ -18,7 +18,7 @@ ACTIVITY = [
 """An hour's traffic as two spells, before and after its longest wait."""
 
 _MINUTE = 60 * SECOND
-_SHORTEST_NS = 5 * _MINUTE
+SHORTEST_OUTAGE_NS = 5 * _MINUTE
 _LONG_FLANK, _SHORT_FLANK = 20, 4  # busy minutes, which give the rate on either side of a wait
 _MOST_BUSY = 0.9  # share of the minutes
 _MOST_RESTS_A_DAY = 3
@@ -46,7 +46,7 @@ def outages(hours: np.ndarray, least_vehicles: float) -> Spans:
     starts = np.column_stack([hours["first_ns"], hours["wait_until_ns"]]).ravel()
     ends = np.column_stack([hours["wait_from_ns"], hours["end_ns"]]).ravel()
     busy = np.column_stack([hours["busy_before"], hours["busy_after"]]).ravel()
-    waits = np.flatnonzero(starts[1:] - ends[:-1] >= _SHORTEST_NS)  # the spell before each
+    waits = np.flatnonzero(starts[1:] - ends[:-1] >= SHORTEST_OUTAGE_NS)  # the spell before each
     if not len(waits):
         return Spans.of([])
     total = np.append(0, np.cumsum(busy))

@@ -13,7 +13,7 @@ from spanwatch.models.spans import Spans
 SHORT_BREAK_NS = 3 * DAY
 """Data after today always continues a record across a break of up to this length."""
 LONG_BREAK_NS = 45 * DAY
-"""It never does across a longer one."""
+"""A longer break must be usual in the record, and what follows must be of its usual size."""
 
 
 def horizon_ns() -> int:
@@ -21,17 +21,23 @@ def horizon_ns() -> int:
     return time.time_ns() + DAY
 
 
-def islands_ahead(record: Spans, allowed_ns: int | None = None) -> Spans:
+def islands_ahead(record: Spans, allowed_ns: int = SHORT_BREAK_NS) -> Spans:
     """Return the parts of a record that lie in the future and do not continue the rest.
 
-    Unless `allowed_ns` is given, a break may be half as long again as the record's longest so far.
+    A break may last `allowed_ns`, or half as long again as the record's longest so far.
     A record that lies wholly in the future is taken for a simulation, if it lasts an hour.
     """
+    if not len(record):
+        return record
     parts = Spans.joined(record.starts, record.ends, SHORT_BREAK_NS)
     breaks = np.append(0, parts.starts[1:] - parts.ends[:-1])
     longest = np.append(0, np.maximum.accumulate(breaks)[:-1])
-    too_long = breaks > (allowed_ns or np.minimum(1.5 * longest, LONG_BREAK_NS))
-    too_long[0] = len(parts) and parts.ends[0] - parts.starts[0] < HOUR
+    lengths = (parts.ends - parts.starts).astype(float)
+    is_small = 10 * lengths < np.maximum.accumulate(lengths)
+    too_long = (breaks > np.maximum(1.5 * longest, allowed_ns)) | is_small & (
+        breaks > LONG_BREAK_NS
+    )
+    too_long[0] = lengths[0] < HOUR
     ahead = np.logical_or.accumulate(too_long & (parts.starts > horizon_ns()))
     return Spans(parts.starts[ahead], parts.ends[ahead])
 

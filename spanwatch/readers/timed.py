@@ -165,16 +165,17 @@ class Strays:
     def _not_ahead(self, block: Timed) -> Flags:
         order, kept = np.argsort(block.times, kind="stable"), np.ones(len(block), bool)
         breaks = np.flatnonzero(np.diff(block.times[order]) > SHORT_BREAK_NS) + 1
-        until_ns, before = self._last_ns, self._rows
+        until_ns, before, longest_ns = self._last_ns, self._rows, 0
         for rows in np.split(order, breaks):
             first_ns = int(block.times[rows[0]])
             few = len(rows) <= 3 and 10 * len(rows) <= before
-            allowed_ns = SHORT_BREAK_NS if few else LONG_BREAK_NS
+            allowed_ns = max(SHORT_BREAK_NS if few else LONG_BREAK_NS, longest_ns * 3 // 2)
             if before and first_ns > max(horizon_ns(), until_ns + allowed_ns):
                 cause = f"{to_datetime(first_ns):%Y-%m-%d} lies in the future"
                 self._file.bad_rows.add(int(block.lines[rows.min()]), cause, len(rows))
                 kept[rows] = False
             else:
+                longest_ns = max(longest_ns, first_ns - until_ns) if before else 0
                 until_ns, before = max(until_ns, int(block.times[rows[-1]])), before + len(rows)
         return kept
 

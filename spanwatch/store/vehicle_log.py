@@ -9,7 +9,7 @@ import numpy as np
 from spanwatch.config.traffic_schema import Traffic
 from spanwatch.models.arrays import Ints
 from spanwatch.models.clock import DAY, HOUR, SECOND, to_datetime
-from spanwatch.models.outages import outages
+from spanwatch.models.outages import SHORTEST_OUTAGE_NS, outages
 from spanwatch.models.set_aside import Reason
 from spanwatch.models.spans import Spans
 from spanwatch.models.vehicles import Rejects, Vehicles
@@ -229,15 +229,22 @@ class VehicleLog:
         """Return the waits that are too long for the traffic around them."""
         if self._outages is None:
             self._outages = outages(self.summaries.activity(), self._traffic.outage_vehicles)
-        return self._outages
+        if not len(self._outages) or not len(holes := self._set_aside_spans()):
+            return self._outages
+        rest = self._outages.without(holes)  # a station that weighs wrongly is not down
+        is_long = rest.ends - rest.starts >= SHORTEST_OUTAGE_NS
+        return Spans(rest.starts[is_long], rest.ends[is_long])
+
+    def _set_aside_spans(self) -> Spans:
+        if self._holes is None:
+            self._holes = Spans.of((start, end) for start, end, _ in self.set_aside())
+        return self._holes
 
     def coverage(self, longest_headway_hours: float) -> Spans:
         """From vehicle to vehicle, unless the wait is so long that the station was likely down."""
-        if self._holes is None:
-            self._holes = Spans.of((start, end) for start, end, _ in self.set_aside())
         rows, bridging = self._believed_hours(), round(longest_headway_hours * HOUR)
         joined = Spans.joined(rows["first_ns"], rows["end_ns"], bridging)
-        return joined.without(self._holes).without(self.outages())
+        return joined.without(self._set_aside_spans()).without(self.outages())
 
     def heaviest_axle(self) -> Vehicles | None:
         """Return the vehicle that has it. If that is flagged, the heaviest unflagged follows."""
