@@ -28,7 +28,7 @@ def section_caveats(bridge: BridgeStatus, section_id: str) -> tuple[str, ...]:
         if verdict == NOT_JUDGED:
             unjudged.append(gauge.id)
         elif not any(_names(caveat, "gauge", gauge.id) for caveat in section.caveats):
-            sentences.append(f"Gauge {gauge.id} is {verdict}: {gauge.reason}.")
+            sentences.append(f"Gauge {gauge.id} is {verdict}, as it {gauge.reason}.")
     if len(unjudged) == 1:
         sentences.append(
             f"Gauge {unjudged[0]} is {NOT_JUDGED}. The next `spanwatch run` judges it."

@@ -28,7 +28,6 @@ _RULES = {
     "silent": "Sensor is silent",
     "sensor": "Gauge is faulty or in doubt",
     "wim_sensor": "Faulty WIM station",
-    "gauge_verdict": "Gauge is not believed",
     "suspected_fracture": "Suspected fracture",
     "unseen_bars": "Bars that no sensor sees",
     "unseen_hours": "Hours of the week never seen",

@@ -34,7 +34,7 @@ def _form_of_dates(of: Axis) -> str:
 def _ticks(drawn: axis.Axis, of: Axis) -> None:
     drawn.set_label_text(of.title, fontsize=_POINTS, color=INK)
     if of.kind == "time":
-        locator = dates.AutoDateLocator("UTC", minticks=3, maxticks=6)  # type: ignore[no-untyped-call]
+        locator = dates.AutoDateLocator("UTC", minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
         drawn.set_major_locator(locator)
         drawn.set_major_formatter(dates.DateFormatter(_form_of_dates(of), "UTC"))  # type: ignore[no-untyped-call]
     elif of.kind == "log":

@@ -10,8 +10,10 @@ import pyarrow as pa
 from spanwatch.caveats import section_caveats
 from spanwatch.models.clock import DAY, HOUR, SECOND
 from spanwatch.models.damage import SPECTRUM_EDGES_MPA
+from spanwatch.models.spans import Spans
+from spanwatch.models.verdicts.stretches import listed
 from spanwatch.results import BarStatus, BridgeStatus, SectionStatus
-from spanwatch.store import records, strain_ratios, unread
+from spanwatch.store import records, strain_ratios, unread, verdicts
 from spanwatch.store.damage_series import DamageSeries, StoredHour
 from spanwatch.store.ledger import Database
 from spanwatch.store.sources import sources_of
@@ -164,6 +166,18 @@ def _strain_ratios(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
         yield {"gauge": name, "day": days * DAY, "ratio": ratios}
 
 
+def _verdicts(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
+    sources = sources_of(db, bridge.id, "gauge")
+    for gauge in (gauge for gauge in bridge.gauges if gauge.verdicts):
+        source = sources[gauge.id]
+        first, last, interval = source.times.T
+        measured = Spans.joined(first, last + interval)
+        readable = measured.without(source.set_aside.gaps(swings=False))
+        for start_ns, end_ns, doubt in listed(verdicts.stretches_of(db, source.id), readable):
+            place = {"section": gauge.section, "gauge": gauge.id, "start": start_ns, "end": end_ns}
+            yield place | {"verdict": doubt.verdict, "reason": doubt.reason}
+
+
 def _unread(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
     for _, time_ns, origin, reason, payload in unread.entries(db, bridge.id):
         text = None if payload is None else payload.decode(errors="backslashreplace")
@@ -199,5 +213,8 @@ TABLES = {
         _alerts,
     ),
     "strain-ratios": FlatTable("gauge:text day:time ratio", _strain_ratios),
+    "verdicts": FlatTable(
+        "section:text gauge:text start:time end:time verdict:text reason:text", _verdicts
+    ),
     "unread": FlatTable("time:time origin:text reason:text payload:text", _unread),
 }
