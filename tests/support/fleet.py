@@ -18,6 +18,9 @@ ODD_BAR = f"{ODD_LAYER}-1"
 CYCLE = 1 / sia_life(164)
 """Of 800 µε."""
 
+ONE_HZ = "[verdicts]\nleast_rate_hz = 0.5\n"
+"""The signals here have a sample a second, which by default is too slow to be believed."""
+
 ODD_BRIDGE = (
     edited(
         STRAIN_BRIDGE,
@@ -28,6 +31,7 @@ ODD_BRIDGE = (
         '"lower-1"',
         json.dumps(ODD_BAR),
     ).replace('"midspan"', json.dumps(ODD_SECTION))
+    + ONE_HZ
     + "[alerts]\ndamage_warning = 1e-5\ndamage_limit = 0.5\n"
 )
 
@@ -50,7 +54,7 @@ def build(site):
     weighed += "[alerts]\noverweight_axle_kn = 400\nfatigue_limit_mpa = 20\n"
     site.run(weighed, CASES / "vehicles.csv")
     site.run(named(STRAIN_BRIDGE, "new"))
-    site.run(named(STRAIN_BRIDGE, "calm"), cycles_in(0, 10, 200))
+    site.run(named(STRAIN_BRIDGE, "calm") + ONE_HZ, cycles_in(0, 10, 200))
     spanwatch.forecast(bridge="calm", store=site.store)
 
 
