@@ -306,6 +306,15 @@ def test_vibration_after_vehicles_counts_and_raises_no_alert(rate, mode_hz, site
     assert ("sensor" in alerts(result), 'Gauge "S1"' in notes(result)) == (False, False)
 
 
+def test_records_of_three_seconds_are_conditioned_about_their_own_rest(site):
+    sizes = np.random.default_rng(0).uniform(100, 700, 40)
+    clean = np.concatenate([np.pad(bump(size, 100), 100) for size in sizes]) + noise(120, 100)
+    seconds = np.ravel(47.3 * np.arange(40)[:, np.newaxis] + clock(3, 100))
+    result = site.run(BRIDGE, strain_text(seconds, S1=clean + 1500 + seconds / 20))
+    assert first_bar(result).measured_damage == close_to(damage_of_strain(clean), 0.02)
+    assert not set_aside(result)
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_loads_and_verdicts_do_not_depend_on_how_the_files_are_cut(seed, site):
     clean, random = jam(130), np.random.default_rng(seed)

@@ -188,7 +188,10 @@ def _is_spike(
         return False
     if giant or large:
         return True
-    reach = 0 if instant else min(int(_AXLES_MS / interval_ms), MARGIN - 4)
+    # Below 80 Hz, a crest of fast vibration is one sample too, but it has others around it.
+    reach = (
+        0 if instant and interval_ms <= _FAST_MS else min(int(_AXLES_MS / interval_ms), MARGIN - 4)
+    )
     brief = duration_ms <= (110 if width == 1 else 65)
     return brief and not _may_be_an_axle(values, before, after, size, reach, least)
 

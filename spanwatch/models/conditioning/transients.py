@@ -36,7 +36,9 @@ def find_doubts(
 ) -> Doubts:
     """Find the doubts that reach into this hour. `load` has the cells' points, less their rest."""
     sharpest = np.abs(cells.table[:, SHARPEST])
-    may_be_abrupt = (sharpest > how.transient / 8).any() and interval_ns <= _TOO_SLOW_NS
+    least_share = min(_ringing_share(interval_ns), _AT_ONCE_IF_FAST)
+    # A cell's peak is at least half its range.
+    may_be_abrupt = (2 * sharpest > least_share * np.maximum(cells.ranges, how.transient)).any()
     if not may_be_abrupt and load.max(initial=0) - load.min(initial=0) <= how.plausible:
         return Doubts({}, [])
     low, high = cells.extremes(load)
@@ -48,7 +50,7 @@ def find_doubts(
     if not (abrupt | wild).any():
         return Doubts({}, [])
     ordinary = cells.ranges[~abrupt & ~wild].max(initial=0)
-    least = ordinary * (2 if interval_ns > _SLOW_NS else _MATTERS)
+    least = ordinary * _least_by_ordinary(interval_ns)
     if (abrupt & (sizes > least)).sum() > _HABIT:
         usual = abrupt & (sizes > least) & own
         least = 2 * np.sort(sizes[abrupt])[-_HABIT]
@@ -69,12 +71,24 @@ def find_doubts(
     return Doubts({Reason.SWING: swung & own, Reason.TRANSIENT: shaken & own}, observations)
 
 
+def _least_by_ordinary(interval_ns: int) -> float:
+    """Return how large a transient must be, by the largest vehicle. Slow sampling takes more."""
+    if interval_ns <= _FAST_NS:
+        return _MATTERS
+    return 1.2 if interval_ns <= _SLOW_NS else 2.0
+
+
+def _ringing_share(interval_ns: int) -> float:
+    """Return the least share of its peak by which ringing changes from one sample to the next."""
+    return min(2 * np.pi * _RINGING_HZ * interval_ns / SECOND, _AT_ONCE)
+
+
 def _is_abrupt(cells: Cells, low: Floats, high: Floats, interval_ns: int) -> Flags:
     """Flag the cells that ring about their rest, or rise at once and fall back slowly."""
     if interval_ns > _TOO_SLOW_NS:
         return np.zeros(len(cells), bool)
     sharpest, peak = np.abs(cells.table[:, SHARPEST]), np.maximum(high, -low)
-    share_a_sample = min(2 * np.pi * _RINGING_HZ * interval_ns / SECOND, _AT_ONCE)
+    share_a_sample = _ringing_share(interval_ns)
     rings = (np.minimum(high, -low) > _BOTH_SIDES * peak) & (sharpest > share_a_sample * peak)
     at_once = _AT_ONCE if interval_ns > _FAST_NS else _AT_ONCE_IF_FAST
     impulse = (sharpest > at_once * peak) & (cells.table[:, REBOUND] < _NO_REBOUND * sharpest)

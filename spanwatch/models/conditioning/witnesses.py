@@ -151,7 +151,8 @@ def _on_a_transient(seen: Observation, own: Testimony, other: Testimony) -> Answ
         return Answer.AGREES
     expected = _share_followed(seen, own, other, quantile=0.5) * sharpest
     no_traffic = _passages(own).sum() < _LEAST_PASSAGES
-    return Answer.DENIES if no_traffic or echo < expected / 2 else Answer.CANNOT_SAY
+    # A change below the noise is not stored.
+    return Answer.DENIES if no_traffic or max(echo, NOISE) < expected / 2 else Answer.CANNOT_SAY
 
 
 def _on_a_step(seen: Observation, own: Testimony, other: Testimony) -> Answer:
