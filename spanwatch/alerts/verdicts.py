@@ -15,6 +15,7 @@ _ADVICE = {
     Doubt.NO_RESPONSE: "Check the gauge and its cable.",
     Doubt.UNDER_WIM: f"Check the gauge, the station and the section's share. {_CONFIRM}",
     Doubt.UNDER_NEIGHBOURS: f"Check the gauge and the bars' factors. {_CONFIRM}",
+    Doubt.OVER_WIM: f"Check the gauge, the station and the section's share. {_CONFIRM}",
     Doubt.DROP: f"Check its bond. {_CONFIRM}",
     Doubt.SIGN: f"If it is wired the other way round, change its key `inverted`. {_CONFIRM}",
     Doubt.SLOW: f"Sample faster. {_CONFIRM}",
@@ -32,8 +33,12 @@ def doubt_sentence(gauge: str, judgement: GaugeJudgement) -> str:
     assert judgement.recent
     recent, ratio = judgement.recent, judgement.ratio_to_wim
     reason = recent.doubt.reason
-    if recent.doubt is Doubt.UNDER_WIM and recent.is_current and ratio is not None:
-        reason = f"reads only {100 * ratio:.0f} % of what WIM gives"
+    if (
+        recent.doubt in (Doubt.UNDER_WIM, Doubt.OVER_WIM)
+        and recent.is_current
+        and ratio is not None
+    ):
+        reason = f"reads {100 * ratio:.0f} % of what WIM gives"
     when = f"since {spell_hour(recent.first_hour)}"
     if not recent.is_current:
         when = f"from {spell_hour(recent.first_hour)} to {spell_hour(recent.last_hour + 1)}"
@@ -57,6 +62,8 @@ def verdict_findings(
         )
         if recent.doubt is Doubt.TRIGGERED:
             effect = "Its cycles count, but give no estimate for any other time."
+        elif recent.doubt is Doubt.OVER_WIM:
+            effect = "It counts as it reads, and the time that only WIM covers may be too low."
         elif recent.counts:
             effect = "The section has nothing better, so its figures rest on this gauge."
         elif recent.doubt.verdict == "unconfirmed":

@@ -72,7 +72,11 @@ class Case:
         section.paces = loads.paces()
         measured = np.array([bar.measured_damage for bar in status.bars])
         estimate = section.estimate(settings, measured, until_ns)
-        assert estimate
+        if estimate is None:
+            raise ValueError(
+                "its logger seems to record only around vehicles, which gives no rate of damage. "
+                "If so, set `triggered = true` under [input]"
+            )
         hours = [hour_of(x.date) for x in history.events if x.kind != "confirmed-gauge"]
         now = max([-(-until_ns // HOUR), *hours])
         opened_ns = first_ns if settings.opened_ns is None else min(settings.opened_ns, first_ns)

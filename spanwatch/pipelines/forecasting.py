@@ -19,6 +19,7 @@ from spanwatch.models.life import forecast as model
 from spanwatch.models.life.chances import Chance
 from spanwatch.pipelines.case import Case, years_of
 from spanwatch.pipelines.revisions import stored_bridge
+from spanwatch.pipelines.trust import has_open_defect
 from spanwatch.progress import Meter, Progress
 from spanwatch.store import events, forecasts, reassessments, records
 from spanwatch.store.account import Account
@@ -26,6 +27,7 @@ from spanwatch.store.forecasts import Basis
 from spanwatch.store.ledger import Database, reading, writing
 
 _YEARS = 100
+_DOUBTS = ("sensor", "suspected_fracture", "unseen_bars")
 
 
 def forecast_sections(
@@ -76,7 +78,7 @@ def _forecast(
     if stands and (case or section in forecasts.stale_sections(db, status)):
         with writing(db):
             if reassessments.last_id(db, name) == basis.reassessment:
-                _put_in_force(db, bridge.settings, result, basis)
+                _put_in_force(db, bridge.settings, result, basis, has_open_defect(history))
     yield result
 
 
@@ -135,8 +137,13 @@ def _probability(chance: Chance) -> Probability:
     )
 
 
-def _put_in_force(db: Database, settings: BridgeFile, result: Forecast, basis: Basis) -> None:
-    """After a failure, the last outlook and its alerts stay."""
+def _put_in_force(
+    db: Database, settings: BridgeFile, result: Forecast, basis: Basis, has_defect: bool
+) -> None:
+    """Store a forecast and renew its alerts. After a failure, the last outlook and those stay."""
+    last = next(
+        (x for x in forecasts.of_bridge(db, result.bridge) if x.section == result.section), None
+    )
     forecasts.put(db, result, basis)
     (status,) = records.statuses(db, result.bridge)
     old = next(each for each in status.sections if each.id == result.section)
@@ -144,7 +151,10 @@ def _put_in_force(db: Database, settings: BridgeFile, result: Forecast, basis: B
     new = replace(old, outlook=outlook, no_outlook=result.error)
     own = [x for x in status.alerts if x.section == new.id and x.rule in OUTLOOK_RULES]
     found, ids = outlook_findings(new, settings.alerts), records.new_alert_ids(db)
-    alerts, changed = reconcile(settings, own, found, ids, datetime.now(UTC))
+    in_doubt = any(x.section == new.id and x.rule in _DOUBTS for x in status.alerts)
+    is_revised = last is not None and last.revision != result.revision
+    held = [new.id] if (in_doubt or has_defect) and not is_revised else []
+    alerts, changed = reconcile(settings, own, found, ids, datetime.now(UTC), held=held)
     alerts = [*(each for each in status.alerts if each not in own), *alerts]
     status = replace(
         status,

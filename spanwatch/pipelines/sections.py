@@ -14,6 +14,7 @@ from spanwatch.config.schema import BridgeFile
 from spanwatch.models.arrays import Floats, Ints
 from spanwatch.models.clock import DAY, HOUR
 from spanwatch.models.damage import Member
+from spanwatch.models.effects import hourly_effect
 from spanwatch.models.envelope import Envelope
 from spanwatch.models.eras import Era
 from spanwatch.models.estimates import Estimate, Pace, estimate
@@ -29,6 +30,7 @@ from spanwatch.pipelines.weighting import SettledWeeks, WeightedRecord, Weightin
 from spanwatch.store.account import Account
 from spanwatch.store.block_tables import PackedHours, StoredLoadings, StoredSource
 from spanwatch.store.damage_series import DamageSeries
+from spanwatch.store.hour_columns import hour_columns
 from spanwatch.store.sources import Source
 from spanwatch.store.verdicts import stretches_of
 from spanwatch.verification.verifier import Verifier
@@ -39,6 +41,7 @@ ALL_VEHICLES = "\\all"
 """The same for its moment under all vehicles, also those that a gauge has measured."""
 _LONGEST_QUIET_NS = 30 * DAY  # between two records of a triggered logger
 _SOURCE_HOURS_AT_ONCE = 4000
+_WORKS = ("added-bars", "repair", "replaced-gauge", "restriction")
 _NO_TIME = Spans.of([])
 
 
@@ -202,12 +205,32 @@ class SectionRecord:
             if (spans := self.seen_time(layer.id)) is not None
         }
         zone, first_ns = time_zone(settings.timezone), record_ns([self])[0]
-        record = WeightedRecord(
-            self.series, len(bars), zone, self.covered, first_ns, self.paces.by_era, seen
-        )
+        read, paces = self._stored_damage, self.paces.by_era
+        if len(self.history.eras) > 1 and not any(x.kind in _WORKS for x in self.history.events):
+            read, paces = self._damage_as_drawn, ()  # or a defect could lower a weight
+        record = WeightedRecord(read, zone, self.covered, first_ns, paces, seen)
         weighting = Weighting.from_record(record, self.settled_weeks)
         self.settled_weeks = weighting.settled
         return weighting
+
+    def _stored_damage(self, first_hour: int, end_hour: int) -> tuple[Ints, Floats]:
+        stored = hour_columns(self.series, first_hour // 24, (end_hour - 1) // 24)
+        if stored is None:
+            return np.empty(0, np.int64), np.empty((0, len(self.member.bars)))
+        inside = (stored.hours >= first_hour) & (stored.hours < end_hour)
+        return stored.hours[inside], stored.damage[inside]
+
+    def _damage_as_drawn(self, first_hour: int, end_hour: int) -> tuple[Ints, Floats]:
+        hours = self.recorded.within(first_hour * HOUR, end_hour * HOUR).touched_hours()
+        return hours, self.damage_in(hours, self.history.drawn)
+
+    def damage_in(self, hours: Ints, member: Member | None = None) -> Floats:
+        """Compute each bar's damage in rising hours, for this member or else that of each era."""
+        parts = [np.empty((0, len(self.member.bars)))]
+        for stored in self.loadings(hours):
+            group = replace(stored, era=replace(stored.era, member=member or stored.era.member))
+            parts.append(hourly_effect(group.era.member, group.hours, group.loadings())[0].damage)
+        return np.vstack(parts)
 
     def is_triggered(self) -> bool:
         """Whether a tenth of its hours are those of a logger that seems to skip the quiet time."""

@@ -10,10 +10,10 @@ import numpy as np
 from spanwatch.alerts.rules import Finding
 from spanwatch.alerts.verdicts import doubt_sentence, fracture_sentence, verdict_findings
 from spanwatch.config.fields import time_zone
+from spanwatch.config.history import History
 from spanwatch.config.schema import BridgeFile
 from spanwatch.models.arrays import Floats
 from spanwatch.models.clock import DAY, HOUR, SECOND, WEEK, YEAR, spell_duration
-from spanwatch.models.effects import hourly_effect
 from spanwatch.models.spans import Spans
 from spanwatch.models.verdicts.judge import GaugeJudgement
 from spanwatch.models.week import (
@@ -29,6 +29,12 @@ from spanwatch.results import SectionStatus
 _SEEN_SHARE = 0.25  # of one hour, in all weeks together
 _WEEK_FOR_AN_INTERVAL = 0.9
 _UNCONFIRMED_HOURS = 4 * HOURS_A_WEEK
+
+
+def has_open_defect(history: History) -> bool:
+    """Whether a fracture is unrepaired, or the last thing recorded was corrosion."""
+    last = max(history.events, key=lambda event: event.id, default=None)
+    return any(history.unrepaired) or (last is not None and last.kind == "corrosion")
 
 
 @dataclass(frozen=True)
@@ -67,7 +73,7 @@ class Trust:
         """Whether lower figures may come from lost information, and so must close no alert."""
         if self.unseen_layers or any(x.recent or x.collapse for x in self.gauges.values()):
             return True
-        if self.section.is_triggered():
+        if self.section.is_triggered() or has_open_defect(self.section.history):
             return True
         # A gauge that has just failed cannot yet be told from a quiet night.
         gauged, weighed = self.section.gauged, self.section.weighed
@@ -110,6 +116,12 @@ class Trust:
                 yield f"{doubt_sentence(name, judgement)} The damage since then is not measured."
             elif last.counts and last.doubt:
                 yield f"Gauge {name} {last.doubt.reason}. The figures rest on it."
+        named, nameless = section.history.unrepaired
+        if named or nameless:
+            yield (
+                f'Section "{section.member.id}" has a broken bar that is not repaired. The figures '
+                "are those of the bars that are left."
+            )
         if section.is_triggered():
             yield (
                 f'The logger of section "{section.member.id}" seems to record only around '
@@ -167,10 +179,7 @@ class Trust:
             return None
         confirmed = replace(section, traffic=None, weighed=Spans.of([]))
         confirmed.follow(verdicts)
-        groups = confirmed.loadings(hours)
-        damage = np.vstack(
-            [hourly_effect(x.era.member, x.hours, x.loadings())[0].damage for x in groups]
-        )
+        damage = confirmed.damage_in(hours)
         record = HourlyRecord(
             local_hours(hours, time_zone(self.settings.timezone)),
             confirmed.covered.by_hour(hours) / HOUR,

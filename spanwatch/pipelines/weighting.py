@@ -1,19 +1,17 @@
 """Weighting a section's estimates by the hour of the week, from its stored hours."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 
 import numpy as np
 
-from spanwatch.models.arrays import Floats
+from spanwatch.models.arrays import Floats, Ints
 from spanwatch.models.clock import DAY, HOUR, WEEK, YEAR
 from spanwatch.models.estimates import Estimate, Pace
 from spanwatch.models.spans import Spans
 from spanwatch.models.week import hours_by_hour_of_week, local_hours
 from spanwatch.models.weighting import HourlyRecord, WeekSums, rate_interval, relative_traffic
-from spanwatch.store.damage_series import DamageSeries
-from spanwatch.store.hour_columns import hour_columns
 
 _OPEN_HOURS = 3  # at the end of the record, which nearly every commit changes
 
@@ -22,8 +20,8 @@ _OPEN_HOURS = 3  # at the end of the record, which nearly every commit changes
 class WeightedRecord:
     """What the weighting reads of a section."""
 
-    series: DamageSeries
-    bars: int
+    read_damage: Callable[[int, int], tuple[Ints, Floats]]
+    """From a first and an end hour to the hours with data, and each bar's damage in them."""
     zone: tzinfo
     covered: Spans
     first_ns: int
@@ -33,11 +31,7 @@ class WeightedRecord:
 
     def hourly(self, first_hour: int, end_hour: int) -> HourlyRecord:
         """Read the stored hours of a period."""
-        stored = hour_columns(self.series, first_hour // 24, (end_hour - 1) // 24)
-        hours, damage = np.empty(0, np.int64), np.empty((0, self.bars))
-        if stored:
-            inside = (stored.hours >= first_hour) & (stored.hours < end_hour)
-            hours, damage = stored.hours[inside], stored.damage[inside]
+        hours, damage = self.read_damage(first_hour, end_hour)
         pace, seen = np.ones(damage.shape), np.ones(damage.shape, bool)
         for era in self.paces:
             pace[slice(*(hours * HOUR).searchsorted([era.start_ns, era.end_ns]))] = (

@@ -317,3 +317,10 @@ def test_a_gauge_under_one_train_in_two_hours_is_believed(site):
         ["believed"],
         close_to(1, 0.02),
     )
+
+
+def test_a_gauge_that_reads_far_more_than_wim_counts_and_is_reported(site):
+    result = site.run(bridge(), TWO_DAYS.wim, logged(S1=2 * TWO_DAYS.strain()))
+    doubled = Lorries(TWO_DAYS.seconds, 2 * TWO_DAYS.loads_kn, 2)
+    assert worst(result).measured_damage == close_to(doubled.damage, 0.02)
+    assert "reads 200 % of what WIM gives" in alert(result).message

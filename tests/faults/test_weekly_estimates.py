@@ -75,7 +75,7 @@ def test_a_week_with_a_wide_scatter_has_an_interval_and_must_run_on(site):
 
 
 def test_a_check_is_not_met_while_its_interval_reaches_past_the_limit(site):
-    lorries = Lorries.draw(7.1, an_hour=8, week=np.ones(168), scatter=0.35, load_kn=130)
+    lorries = Lorries.draw(7.1, an_hour=8, week=np.ones(168), scatter=0.3, load_kn=160)
     text = bridge(gauges=0, keys="[alerts]\noverweight_axle_kn = 500")
     total = site.run(text, lorries.wim).bridge.sections[0].checks[2]
     factor = (0.95 / total.action) ** (1 / 7)  # at the flatter slope, so that it stays under 1
@@ -136,3 +136,19 @@ def test_a_logger_on_a_timer_is_not_taken_for_a_triggered_one(site):
     rows = np.flatnonzero(np.arange(DAY_S * RATE_HZ) % (1800 * RATE_HZ) < 240 * RATE_HZ)
     bar = site.run(bridge(wim=False), logged(rows, S1=lorries.strain())).bridge.sections[0].bars[0]
     assert bar.damage_per_year == close_to(lorries.damage * 365.25, 0.15)
+
+
+@pytest.mark.parametrize("wim", [True, False])
+@pytest.mark.parametrize("kind", ["broken-bar", "corrosion"])
+def test_a_defect_inside_an_uneven_record_lowers_no_bars_damage(kind, wim, site):
+    lorries = Lorries.draw(2.5, first_day=3.5, an_hour=10, seed=3)
+    data = lorries.wim if wim else logged(road.days(3.5, 6), S1=lorries.strain())
+    before = site.run(bridge(wim, gauges=int(not wim)), data).bridge.sections[0].bars
+    keys = {"area_loss": 0.1} if kind == "corrosion" else {}
+    event = spanwatch.record_event(
+        kind, "2026-03-06 18:00", bars="lower-7", store=site.store, renew=False, **keys
+    )
+    for old, new in zip(before, event.bridge.sections[0].bars, strict=True):
+        if not new.broken:
+            assert new.damage >= old.damage * (1 - 1e-6)
+            assert new.damage_per_year >= old.damage_per_year * (1 - 1e-6)

@@ -8,7 +8,6 @@ from validation.campaign.truth import Truth
 NO_FAULT = "no fault"
 DATA_RULES = {
     "sensor",
-    "gauge_verdict",
     "suspected_fracture",
     "unseen_bars",
     "unseen_hours",

@@ -1,4 +1,4 @@
-"""Whether a gauge that follows the traffic reads less than it should."""
+"""Whether a gauge that follows the traffic reads less, or far more, than it should."""
 
 import math
 from collections.abc import Iterator
@@ -18,6 +18,7 @@ from spanwatch.models.week import WORKING_HOURS
 
 _SWITCH_COST = 4.0
 _SCATTER = 0.1  # of an hour's level, for which a score is 1
+_LEAST_EXCESS = math.log(1.25)  # vibration that the model leaves out can add so much
 _TWO_WEEKS = 336
 _BY_HOUR = (4, _TWO_WEEKS), (0.05, 3.0, 15.0)
 _BY_DAY = (1, 20), (0.12, 1.0, 1.5)
@@ -56,6 +57,14 @@ def under_share(gauge: GaugeHours, levels: Floats, weights: Floats | float) -> F
             confirmed = min(float(np.median(levels[nearest])), 0)
             limits[row + 1 : life.stop] = math.log(gauge.limits.least_share) + confirmed
     return lasting_runs(gauge, weights * np.clip((limits - levels) / _SCATTER, -3, 3))
+
+
+def over_share(gauge: GaugeHours, by_wim: Floats) -> Flags:
+    """Flag the time in which a strain gauge reads over WIM's figure by twice that margin."""
+    if gauge.limits.least_share == 0 or gauge.depth_mm is None:
+        return np.zeros(len(gauge), bool)
+    limit = max(-2 * math.log(gauge.limits.least_share), _LEAST_EXCESS)
+    return lasting_runs(gauge, wim_weights(gauge) * np.clip((by_wim - limit) / _SCATTER, -3, 3))
 
 
 def drops_against_others(gauge: GaugeHours, neighbours: Neighbours, usable: Flags) -> Flags:

@@ -17,6 +17,8 @@ from spanwatch.models.week import WORKING_HOURS
 _ENOUGH_BELIEVED_HOURS = 24
 _STAND_INS = (Doubt.SIGN, Doubt.SLOW, Doubt.NO_TRAFFIC)
 """A gauge with one of these doubts counts as it reads, while the section has nothing better."""
+_SAFE_SIDE = (Doubt.TRIGGERED, Doubt.OVER_WIM)
+"""With one of these its cycles count, as leaving them out would lower the damage."""
 _ESTABLISHED_SLOW_HOURS = 1
 _ESTABLISHED_WORKING_HOURS = 24
 _PICKED_PEAKS = 0.2  # large cycles for each reading
@@ -75,7 +77,7 @@ def judge(gauges: Mapping[str, GaugeHours], weighed_hours: float) -> dict[str, G
     judgements = {}
     for name, gauge in gauges.items():
         hourly = found[name]
-        counts = is_believed[name] | (hourly.doubts == Doubt.TRIGGERED)
+        counts = is_believed[name] | np.isin(hourly.doubts, _SAFE_SIDE)
         if not has_better:
             is_alone = (gauge.weighed_share == 0) & ~np.isin(gauge.hours, believed_hours)
             counts |= np.isin(hourly.doubts, _STAND_INS) & is_alone
@@ -142,6 +144,8 @@ def _judge_gauge(gauge: GaugeHours, neighbours: Neighbours) -> _Hourly:
     hourly.add(Doubt.NO_TRAFFIC, idle, bool(working_hours >= _ESTABLISHED_WORKING_HOURS))
     triggered = _unconfirmed(gauge, gauge.seems_triggered) & (gauge.weighed_share < 0.9)
     hourly.add(Doubt.TRIGGERED, triggered & (hourly.doubts == Doubt.NONE))
+    over_wim = _unconfirmed(gauge, drops.over_share(gauge, by_wim))
+    hourly.add(Doubt.OVER_WIM, over_wim & (hourly.doubts == Doubt.NONE))
     return hourly
 
 
@@ -161,11 +165,15 @@ def _agrees_with_wim(gauge: GaugeHours, is_low: Flags) -> Flags:
     """Flag the time in which WIM shows that the gauge reads enough, at its present rate."""
     agrees = np.zeros(len(gauge), bool)
     weights = np.where(np.isnan(gauge.level_by_wim), 0, drops.wim_weights(gauge))
+    reads_enough = np.exp(gauge.level_by_wim) >= gauge.limits.least_share
     is_slow = gauge.interval_s > gauge.longest_interval_s
     for life in gauge.lives:
-        for rate in (is_slow[life], ~is_slow[life]):
-            sound = rate & ~is_low[life]
-            if weights[life][sound].sum() >= max(0.2, weights[life][rate].sum() / 4):
+        for at_rate in (is_slow[life], ~is_slow[life]):
+            sound = at_rate & ~is_low[life]
+            # One lorry can vouch for a record of minutes, but not for one of months.
+            needed = min(gauge.measured_share[life][at_rate].sum() / 100, 1)
+            needed = max(needed, weights[life][at_rate].sum() / 4)
+            if weights[life][sound & reads_enough[life]].sum() >= needed:
                 agrees[life] |= sound
     return agrees
 

@@ -25,6 +25,7 @@ class Doubt(IntEnum):
     SLOW = 7
     NO_TRAFFIC = 8
     TRIGGERED = 9
+    OVER_WIM = 10
 
     @property
     def verdict(self) -> str:
@@ -43,6 +44,7 @@ _REASONS = {
     Doubt.FRACTURE: "has lost its response, as if its bar had broken",
     Doubt.UNDER_WIM: "reads much less than WIM gives",
     Doubt.UNDER_NEIGHBOURS: "reads much less than its neighbours",
+    Doubt.OVER_WIM: "reads much more than WIM gives",
     Doubt.DROP: "reads less than it used to",
     Doubt.SIGN: "reads with the wrong sign",
     Doubt.SLOW: "is sampled too slowly to catch a vehicle",
