@@ -12,7 +12,10 @@ from spanwatch.config.schema import BridgeFile
 from spanwatch.results import Alert
 
 _WORSE = 1.1  # times the figure that was acknowledged
-_HELD = " The figures no longer show this, but the alert stands while the section's data is in doubt or it has an open defect."
+_HELD = (
+    " The figures no longer show this, but the alert stands while the section's data is in doubt "
+    "or it has an open defect."
+)
 _NOT_HELD = CAUSES_IN_THE_DATA | {"broken_bar", "minimum_reinforcement", "overweight_axle"}
 
 

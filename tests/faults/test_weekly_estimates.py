@@ -78,9 +78,11 @@ def test_a_check_is_not_met_while_its_interval_reaches_past_the_limit(site):
     lorries = Lorries.draw(7.1, an_hour=8, week=np.ones(168), scatter=0.3, load_kn=160)
     text = bridge(gauges=0, keys="[alerts]\noverweight_axle_kn = 500")
     total = site.run(text, lorries.wim).bridge.sections[0].checks[2]
-    factor = (0.95 / total.action) ** (1 / 7)  # at the flatter slope, so that it stays under 1
-    weaker = text.replace("partial_factor = 1.0", f"partial_factor = {factor}")
-    total = site.run(weaker).bridge.sections[0].checks[2]
+    factor = 1
+    for _ in range(3):  # steps at the flatter slope bring it up to 0.97, and never past
+        factor *= (0.97 / total.action) ** (1 / 7)
+        weaker = text.replace("partial_factor = 1.0", f"partial_factor = {factor}")
+        total = site.run(weaker).bridge.sections[0].checks[2]
     assert (total.name, total.verdict, total.action < 1) == ("Damage sum", "met so far", True)
     assert "interval of the damage reaches" in total.note
 
