@@ -19,6 +19,7 @@ from tests.support.fleet import (
     ODD_ID,
     ODD_NAME,
     ODD_SECTION,
+    ONE_HZ,
     ask,
     cycles_in,
     named,
@@ -181,7 +182,7 @@ def test_page_one_stays_one_page_however_much_there_is_to_do(site):
     bridge = named(STRAIN_BRIDGE, "x" * 100, f'name = "{"Long name " * 50}"')
     for name in "xyz":
         result = site.run(
-            bridge.replace("x" * 100, name * 100) + "[alerts]\ndamage_limit = 1e-6\n",
+            bridge.replace("x" * 100, name * 100) + ONE_HZ + "[alerts]\ndamage_limit = 1e-6\n",
             cycles_in(0, 5, 2600),
         )
     first, *others = pages_of(
