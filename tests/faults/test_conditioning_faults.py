@@ -160,7 +160,8 @@ def test_congestion_keeps_its_peak_and_is_noted(kind, sign, site):
     # Each change of the zero widens or narrows the range in which it falls.
     assert 0.9 < first_bar(result).measured_damage / damage_of_strain(clean) < 1.25
     assert "stood or never came to rest" in notes(result)
-    assert "sensor" not in alerts(result)
+    faults = [alert.message for alert in result.bridge.alerts if alert.rule == "sensor"]
+    assert ["wrong sign" in message for message in faults] == ([] if sign > 0 else [True])
 
 
 @pytest.mark.parametrize("shape", ["rounded", "triangle"])

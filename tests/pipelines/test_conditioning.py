@@ -322,10 +322,11 @@ def test_without_wim_the_time_set_aside_is_estimated(site):
 
 
 def test_a_sensor_alert_resolves_after_a_sound_week(site):
-    signal = traffic(8 * 86_400, 1, headway_s=1e9)
+    signal = traffic(8 * 86_400, 1, headway_s=600) / 2
     signal[:3600] = 0
-    assert rules(site.run(BRIDGE, recorded(1, slice(86_400), S1=signal))) == {"sensor"}
-    result = site.run(BRIDGE, recorded(1, S1=signal))
+    bridge = f"{BRIDGE}\n[verdicts]\nleast_rate_hz = 0.5\n"
+    assert rules(site.run(bridge, recorded(1, slice(86_400), S1=signal))) == {"sensor"}
+    result = site.run(bridge, recorded(1, S1=signal))
     assert (rules(result), aside(result)["stuck"].seconds) == (set(), 3600)
 
 
