@@ -35,6 +35,7 @@ TableName = Literal[
     "set-aside",
     "alerts",
     "strain-ratios",
+    "verdicts",
     "unread",
 ]
 

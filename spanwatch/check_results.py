@@ -19,7 +19,8 @@ class Check:
     """Resistance by action. `None` where the check is not made, or there is no action."""
     verdict: str
     """`met`, `failed`, `not made`, `superseded` where it is not met but a finer check decides, or
-    `met so far` where the damage behind it is not yet that of the whole service life."""
+    `met so far` where the damage behind it is not yet that of the whole service life, or the
+    section has a caveat."""
     equation: str
     source: str
     note: str = ""
@@ -63,3 +64,5 @@ class Verification:
     cracking: Cracking | None
     measures: tuple[str, ...]
     """Those of SIA 269 that are due if it is not met."""
+    caveats: tuple[str, ...] = ()
+    """Why the measured data proves nothing yet."""

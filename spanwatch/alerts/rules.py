@@ -44,6 +44,8 @@ class Evidence:
     """The rules that held at the last commit, under the same bridge file."""
     doubts: Mapping[int, str]
     """The hours with a counted swing that may be a fault, each with a sentence that says why."""
+    damage_is_doubtful: bool
+    """Whether most of the measured damage comes from those hours."""
 
     def reaches(self, rule: str, figure: float, limit: float) -> bool:
         """An estimate wavers, so an alert on it ends only well below its threshold."""
@@ -69,8 +71,13 @@ class Evidence:
 
 def findings(evidence: Evidence) -> Iterator[Finding]:
     """At most one for each cause, on the bar that it concerns most."""
-    for rule in (_fatigue_limit, _damage, _yield):
-        yield from rule(evidence)
+    yield from _fatigue_limit(evidence)
+    for finding in _damage(evidence):
+        if evidence.damage_is_doubtful:
+            why = "This is unconfirmed. Most of it comes from swings that may be faults."
+            finding = replace(finding, message=f"{finding.message} {why}", unconfirmed=True)
+        yield finding
+    yield from _yield(evidence)
 
 
 def _fatigue_limit(seen: Evidence) -> Iterator[Finding]:

@@ -17,6 +17,8 @@ _ADVICE = {
     Doubt.UNDER_NEIGHBOURS: f"Check the gauge and the bars' factors. {_CONFIRM}",
     Doubt.OVER_WIM: f"Check the gauge, the station and the section's share. {_CONFIRM}",
     Doubt.DROP: f"Check its bond. {_CONFIRM}",
+    Doubt.RISE: f"Check its amplifier, and the bars beside it. {_CONFIRM}",
+    Doubt.CLIPPED: "Widen the range of its amplifier.",
     Doubt.SIGN: f"If it is wired the other way round, change its key `inverted`. {_CONFIRM}",
     Doubt.SLOW: f"Sample faster. {_CONFIRM}",
     Doubt.NO_TRAFFIC: f"Check the gauge and its unit. {_CONFIRM}",
@@ -64,6 +66,10 @@ def verdict_findings(
             effect = "Its cycles count, but give no estimate for any other time."
         elif recent.doubt is Doubt.OVER_WIM:
             effect = "It counts as it reads, and the time that only WIM covers may be too low."
+        elif recent.doubt is Doubt.RISE:
+            effect = "It counts as it reads. If it read too little before, the rate is too low."
+        elif recent.doubt is Doubt.CLIPPED:
+            effect = "It counts as it reads, so damage and peak stress are too low."
         elif recent.counts:
             effect = "The section has nothing better, so its figures rest on this gauge."
         elif recent.doubt.verdict == "unconfirmed":

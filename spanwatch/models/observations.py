@@ -30,6 +30,8 @@ class Kind(StrEnum):
     """Traffic that stands or never rests: its highest level, and its seconds."""
     NEW_ZERO = "new zero"
     """A time with one zero in congestion: the zero's change at its start, and its signed peak."""
+    FLAT_PEAKS = "flat peaks"
+    """Peaks of a noisy gauge that all end at one reading: that reading, and their number."""
     NOISELESS = "noiseless"
     """The gauge rests on one value between vehicles."""
 

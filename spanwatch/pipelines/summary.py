@@ -62,8 +62,9 @@ def summarise(
         rules = {alert.rule for alert in known if alert.section == member.id and not revised}
         due_ns = section.history.next_inspection_ns(settings.alerts, until_ns)
         seen = statuses[-1], standing, member.yields_mpa, until_ns, due_ns
-        doubts = {h: why for gauge in section.gauges.values() for h, why in gauge.doubts.items()}
-        evidence = Evidence(settings, *seen, axle, rules, doubts)
+        worst_hours = *standing.largest_range_mpa.hours, *standing.peak_stress_mpa.hours
+        doubts = trust.doubts_for(set(map(int, worst_hours)))
+        evidence = Evidence(settings, *seen, axle, rules, doubts, trust.rests_on_doubtful_swings)
         own = [
             *findings(evidence),
             *overweight_findings(evidence),

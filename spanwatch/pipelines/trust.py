@@ -1,7 +1,7 @@
 """How far a section's figures can be trusted: its caveats, and the alerts on its data."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,6 +16,7 @@ from spanwatch.models.arrays import Floats
 from spanwatch.models.clock import DAY, HOUR, SECOND, WEEK, YEAR, spell_duration
 from spanwatch.models.spans import Spans
 from spanwatch.models.verdicts.judge import GaugeJudgement
+from spanwatch.models.verdicts.stretches import Doubt, doubts_at
 from spanwatch.models.week import (
     HOURS_A_WEEK,
     hour_of_week,
@@ -28,6 +29,7 @@ from spanwatch.results import SectionStatus
 
 _SEEN_SHARE = 0.25  # of one hour, in all weeks together
 _WEEK_FOR_AN_INTERVAL = 0.9
+_DOUBTFUL_DAYS = 30
 _UNCONFIRMED_HOURS = 4 * HOURS_A_WEEK
 
 
@@ -80,6 +82,40 @@ class Trust:
         is_weighed = len(weighed) and (not len(gauged) or weighed.ends[-1] > gauged.ends[-1] - HOUR)
         return not is_weighed and any(x.quiet_hours > 1 for x in self.gauges.values())
 
+    @cached_property
+    def doubtful_swings(self) -> dict[int, str]:
+        """The hours with a counted swing that may be a fault, each with a sentence on why."""
+        judged = self.section.judgement.gauges if self.section.judgement else {}
+        doubts = {
+            hour: f"Gauge {name} {what}."
+            for name, judgement in judged.items()
+            for hour, what in judgement.unexplained.items()
+        }
+        for gauge in self.section.gauges.values():
+            doubts |= gauge.doubts
+        return doubts
+
+    def doubts_for(self, hours: Iterable[int]) -> dict[int, str]:
+        """Return the same, and those of these hours in which a gauge had the wrong sign."""
+        asked, doubts = np.fromiter(hours, np.int64), {}
+        for name, stretches in self.section.verdicts.items():
+            for hour in asked[doubts_at(stretches, asked) == Doubt.SIGN].tolist():
+                doubts[hour] = f"Gauge {name} {Doubt.SIGN.reason} in that hour."
+        return doubts | self.doubtful_swings
+
+    @cached_property
+    def rests_on_doubtful_swings(self) -> bool:
+        """Whether hours with such a swing hold most of the worst bar's measured damage."""
+        standing = self.section.series.standing() if self.doubtful_swings else None
+        if standing is None:
+            return False
+        bar, days = int(standing.damage.argmax()), {hour // 24 for hour in self.doubtful_swings}
+        stored = (
+            x for day in sorted(days)[-_DOUBTFUL_DAYS:] for x in self.section.series.hours_of(day)
+        )
+        doubtful = sum(x.effect.damage[bar] for x in stored if x.hour in self.doubtful_swings)
+        return bool(doubtful > standing.damage[bar] / 2)
+
     def interval(self) -> Floats | None:
         """Return the factors that bound each bar's rate, if the record has seen most of a week."""
         settled = (
@@ -116,6 +152,11 @@ class Trust:
                 yield f"{doubt_sentence(name, judgement)} The damage since then is not measured."
             elif last.counts and last.doubt:
                 yield f"Gauge {name} {last.doubt.reason}. The figures rest on it."
+        if self.rests_on_doubtful_swings:
+            yield (
+                f'Most of the damage of section "{section.member.id}" comes from swings that may '
+                "be faults. If they are, it is far too high."
+            )
         named, nameless = section.history.unrepaired
         if named or nameless:
             yield (

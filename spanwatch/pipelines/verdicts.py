@@ -10,6 +10,7 @@ from spanwatch.config.history import History, hour_of
 from spanwatch.models.arrays import Flags, Floats, Ints
 from spanwatch.models.clock import HOUR, SECOND, YEAR
 from spanwatch.models.damage import Member
+from spanwatch.models.observations import Kind
 from spanwatch.models.spans import Spans
 from spanwatch.models.traffic import Carriageway
 from spanwatch.models.verdicts.evidence import GaugeHours, Limits, Step
@@ -116,6 +117,7 @@ def _evidence(bridge: Bridge, history: History, gauge: GaugeRecord, own: Respons
         local_hours=local_hours(hours, time_zone(settings.timezone)),
         interval_s=_intervals_s(gauge, hours),
         seems_triggered=_seems_triggered(gauge, hours) & (not settings.input.triggered),
+        ceilings=_ceilings(gauge, hours),
         responses=own.table,
         quiet_microstrain=max(limits.quiet_microstrain, gate),
         longest_interval_s=1.001 / rate_hz if rate_hz else np.inf,
@@ -141,6 +143,13 @@ def _intervals_s(gauge: GaugeRecord, hours: Ints) -> Floats:
     places = np.minimum(times[:, 1].searchsorted(hours * HOUR + HOUR // 2), len(times) - 1)
     begins_later = (times[places, 0] >= (hours + 1) * HOUR) & (places > 0)
     return np.asarray(times[places - begins_later, 2] / SECOND)
+
+
+def _ceilings(gauge: GaugeRecord, hours: Ints) -> Floats:
+    flat = {seen.hour: seen.size for seen in gauge.source.observations.of_kind(Kind.FLAT_PEAKS)}
+    ceilings, is_flat = np.full(len(hours), np.nan), np.isin(hours, list(flat))
+    ceilings[is_flat] = [flat[hour] for hour in hours[is_flat].tolist()]
+    return ceilings
 
 
 def _seems_triggered(gauge: GaugeRecord, hours: Ints) -> Flags:

@@ -34,6 +34,10 @@ def verified(
         measured = verifier.of_measurements(
             _on_steel(settings, section, status, until_ns), extremes
         )
+        if status.caveats:
+            measured = [
+                replace(x, verdict="met so far") if x.verdict == "met" else x for x in measured
+            ]
         given = with_finer_proof(given, measured)
     checks = (*given, *measured, *verifier.of_section)
     return replace(status, checks=checks, cracking=verifier.cracking)

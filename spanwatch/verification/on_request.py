@@ -1,6 +1,7 @@
 """The verifications that `check` returns."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,11 @@ def _no_section(name: str, known: Sequence[str]) -> SpanwatchError:
 
 
 def as_stored(bridges: Sequence[BridgeStatus], section: str | None) -> list[Verification]:
-    every = [_verification(x.id, y.id, y.checks, y.cracking) for x in bridges for y in x.sections]
+    every = [
+        replace(_verification(x.id, y.id, y.checks, y.cracking), caveats=y.caveats)
+        for x in bridges
+        for y in x.sections
+    ]
     if section is not None and section not in (known := [each.section for each in every]):
         raise _no_section(section, known)
     return [each for each in every if section in (None, each.section)]

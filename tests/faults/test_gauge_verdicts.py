@@ -1,9 +1,11 @@
 """Gauges that lie, against the damage of the lorries in closed form."""
 
+import io
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
+from pyarrow import parquet
 
 import spanwatch
 from tests.support import road
@@ -324,3 +326,41 @@ def test_a_gauge_that_reads_far_more_than_wim_counts_and_is_reported(site):
     doubled = Lorries(TWO_DAYS.seconds, 2 * TWO_DAYS.loads_kn, 2)
     assert worst(result).measured_damage == close_to(doubled.damage, 0.02)
     assert "reads 200 % of what WIM gives" in alert(result).message
+
+
+@pytest.mark.parametrize(
+    ("factor", "reason"),
+    [(0.8, "reads less than it used to"), (1.6, "reads much more than it used to")],
+)
+def test_a_lone_gauge_whose_gain_changes_is_reported_after_two_working_days(factor, reason, site):
+    signal = from_day(2, Lorries.draw(4, an_hour=40, load_kn=200).strain(), factor)
+    result = site.run(bridge(wim=False), logged(S1=signal))
+    assert (result.bridge.gauges[0].reason, on_the_data(result)) == (reason, {("sensor", "S1")})
+
+
+def test_a_lone_gauge_that_has_always_clipped_is_reported(site):
+    table = parquet.read_table(io.BytesIO(logged(S1=TWO_DAYS.strain(), noise=0.5)))
+    clipped = table.set_column(1, "S1", [np.minimum(table["S1"].to_numpy(), 1900)])
+    parquet.write_table(clipped, site.folder / "clipped.parquet")
+    result = site.run(bridge(wim=False), site.folder / "clipped.parquet")
+    assert "Gauge S1 has its peaks cut off" in alert(result).message
+
+
+@pytest.mark.parametrize(("wim", "why"), [(True, "that WIM saw"), (False, "against the way")])
+def test_a_burst_on_a_lone_slow_gauge_counts_but_its_alerts_are_unconfirmed(wim, why, site):
+    signal = TWO_DAYS.strain()
+    signal[1_000_000:1_000_030] += 1100 * np.sin(np.linspace(0, 6 * np.pi, 30))
+    result = site.run(bridge(wim, keys=KEYS), logged(S1=signal), *([TWO_DAYS.wim] if wim else []))
+    assert why in alert(result, "fatigue_limit").message
+    assert alert(result, "fatigue_limit").unconfirmed
+    assert alert(result, "damage_limit").unconfirmed
+    assert "swings that may be faults" in section(result).caveats[0]
+
+
+def test_a_lorry_that_the_two_clocks_put_in_different_hours_is_no_missed_vehicle(site):
+    lorries = Lorries.draw(2, week=LORRY_BAN)
+    cars = 86_400 + np.arange(100.0, 3500, 100)
+    seconds = np.concatenate([lorries.seconds, cars, [86_400 + 3590]])
+    loads = np.concatenate([lorries.loads_kn, np.full(len(cars), 12), [300]])
+    weighed, felt = Lorries(seconds, loads, 2), Lorries(seconds + 20, loads, 2)
+    assert verdicts(site.run(bridge(), weighed.wim, logged(S1=felt.strain()))) == ["believed"]

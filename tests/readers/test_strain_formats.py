@@ -46,8 +46,9 @@ def test_counts_of_the_public_files(names, channel, samples, cycles, largest, fo
     assert (ranges.max(), counts @ ranges**4) == close_to((largest, fourth), 1e-5)
 
 
-def test_every_public_file_is_read(public_data):
-    found = spanwatch.inspect(public_data / "*" / "*")
+def test_every_public_file_in_a_supported_format_is_read(public_data):
+    patterns = "strain/*", "wim/*", "loggers/*.tdms", "loggers/catman-*", "loggers/toa5-*"
+    found = spanwatch.inspect([public_data / pattern for pattern in patterns])
     assert len(found) == 13
     for file in found:
         assert (file.error, file.bad_rows) == (None, 0)

@@ -106,8 +106,7 @@ def test_the_stored_spectrum_is_checked_to_the_end_of_service(site):
     checks, damage = stored(site), 6 * YEAR_HOURS * 50 / sia_life(140)
     assert [check.verdict for check in checks.values()] == [
         "superseded",
-        *["met so far"] * 2,
-        "met",
+        *["met so far"] * 3,
     ]
     assert checks["Damage sum"].action == close_to(damage * 12 / 13, 1e-3)  # a sample lasts 300 s
     assert checks["Equivalent range"].action == close_to(170 * (damage * 12 / 13) ** 0.25, 1e-3)

@@ -137,11 +137,14 @@ def stuck(draw: Draw) -> Fault:
 
 
 def clipped(draw: Draw) -> Fault:
-    """The amplifier's range ends within the traffic's response."""
+    """The amplifier's range ends within the traffic's response, and cuts off its noise too."""
     lorry = abs(float(draw.record.microstrain(draw.gauge, draw.record.lorry_knm)))
     limit = round(lorry * draw.random.uniform(0.2, 0.8))
+    seconds = draw.record.seconds(day := int(draw.start_s // DAY_S))
+    at_rest = draw.record.background(draw.gauge, day)[np.searchsorted(seconds, draw.start_s)]
+    ceiling = float(at_rest) + limit
     return _on_gauges(
-        draw, {"above_rest": limit}, lambda _, response, rest: np.minimum(response, limit) + rest
+        draw, {"above_rest": limit}, lambda _, response, rest: np.minimum(response + rest, ceiling)
     )
 
 

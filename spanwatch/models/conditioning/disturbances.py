@@ -1,4 +1,4 @@
-"""What makes an hour's count less certain: hum, fast drift, and traffic that stands."""
+"""What makes an hour's count less certain: hum, flat peaks, fast drift, and traffic that stands."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from spanwatch.models.arrays import Flags, Floats
-from spanwatch.models.conditioning.cells import CALM, SAMPLES, Cells
+from spanwatch.models.conditioning.cells import CALM, LEVEL, SAMPLES, Cells
 from spanwatch.models.conditioning.rest import Rest
 from spanwatch.models.conditioning.settings import CELL, NOISE, Conditioning
 from spanwatch.models.observations import Kind, Observation, of_cells
@@ -16,6 +16,7 @@ _NOTABLE_RATE = 10 / _CELLS_A_MINUTE  # µε a cell
 _NOTABLE_RISE = 30.0  # µε
 _QUIET = 12.0  # µε within the quietest second, and half of it from cell to cell
 _WINDOW, _LEAST_WINDOW = 90, 18  # cells, of which a tenth must be quiet
+_FLAT_PEAKS = 3  # cells
 _STEADY = 0.7  # hum fills this share of a cell's range even in its quietest second
 
 
@@ -24,6 +25,7 @@ def find_disturbances(
 ) -> Iterator[Observation]:
     """Yield the observations of this hour. `sound` flags its cells that are beyond doubt."""
     yield from _unrest(cells, rest, hour, sound)
+    yield from _flat_peaks(cells, hour, sound)
     if how.zero is not None:  # drift and standing loads count as they are
         return
     if (ramps := sound & (rest.ramp_rate > _NOTABLE_RATE) & (rest.ramp_rise > _NOTABLE_RISE)).any():
@@ -34,6 +36,19 @@ def find_disturbances(
             size, seconds = np.abs(cells.levels - rest.level)[congested].max(), _seconds(congested)
             yield of_cells(Kind.CONGESTION, hour, cells.index[congested], size, seconds)
         yield from _levels(cells, load, rest, hour, sound)
+
+
+def _flat_peaks(cells: Cells, hour: int, sound: Flags) -> Iterator[Observation]:
+    """Yield the hour's highest or lowest reading, if several peaks have it in spite of noise."""
+    loaded = sound & (cells.ranges > NOISE)
+    if loaded.sum() < _FLAT_PEAKS or 2 * (cells.table[sound, CALM] > 0).sum() < sound.sum():
+        return
+    low, high = cells.own_extremes
+    for extremes, furthest in ((high, high[sound].max()), (low, low[sound].min())):
+        flat = loaded & (extremes == furthest) & (np.abs(extremes - cells.table[:, LEVEL]) > NOISE)
+        if flat.sum() >= _FLAT_PEAKS:
+            yield of_cells(Kind.FLAT_PEAKS, hour, cells.index[flat], furthest, flat.sum())
+            return
 
 
 def _seconds(flags: Flags) -> float:

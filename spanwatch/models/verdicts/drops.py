@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,7 +22,9 @@ _SCATTER = 0.1  # of an hour's level, for which a score is 1
 _LEAST_EXCESS = math.log(1.25)  # vibration that the model leaves out can add so much
 _TWO_WEEKS = 336
 _BY_HOUR = (4, _TWO_WEEKS), (0.05, 3.0, 15.0)
-_BY_DAY = (1, 20), (0.12, 1.0, 1.5)
+_BY_HEAVIEST = (1, 20), (0.12, 1.0, 1.5)
+_LEAST_DAILY_ERROR = 0.02
+_LEAST_HOURS_A_DAY, _BUSY_HOURS, _BUSY_CYCLES = 14, 6, 4
 _LEAST_DAILY_DROP = 0.15
 _ESTABLISHED_DAYS = 4  # working days, which is more than any holidays in a row
 
@@ -80,30 +83,80 @@ def drops_against_others(gauge: GaugeHours, neighbours: Neighbours, usable: Flag
 
 
 def drops_in_own_history(gauge: GaugeHours, usable: Flags) -> tuple[Flags, Flags]:
-    """Flag the days whose heaviest vehicles read less than before, and those runs that last.
+    """Flag the days that read less than those before, and the runs that no holiday explains.
 
-    Only working days without WIM are compared. Their size hardly depends on how many vehicles come.
+    A day as busy as ever is judged by its mean vehicle, and any day by its heaviest. Neither
+    depends much on how many vehicles come.
     """
-    flags, is_established = np.zeros((2, len(gauge)), bool)
-    compared = usable & (gauge.hour_of_week < WORKING_HOURS) & (gauge.weighed_share < 0.5)
-    rows = np.flatnonzero(compared & (gauge.measured_share >= 0.5))
-    days, firsts, counts = np.unique(
-        gauge.local_hours[rows] // 24, return_index=True, return_counts=True
-    )
-    by_hour = np.zeros((len(days), 24))
-    by_hour[np.repeat(np.arange(len(days)), counts), gauge.local_hours[rows] % 24] = gauge.largest[
-        rows
-    ]
-    heaviest = np.sort(by_hour, axis=1)[:, -4:-1]  # the very largest may be a freak
-    levels = np.full(len(gauge), np.nan)
-    sizes = np.log(np.maximum(heaviest, max(gauge.quiet_microstrain, 1e-6))).mean(axis=1)
-    # A day stands at its first hour, so that the whole of a low day is flagged.
-    levels[rows[firsts[counts >= 14]]] = sizes[counts >= 14]
-    least = max(_least_drop(gauge), _LEAST_DAILY_DROP)
-    for run in flagged_runs(_drops(gauge, levels, least, *_BY_DAY)):
-        flags[run] = gauge.weighed_share[run] < 0.5
-        is_established[run] = np.count_nonzero(~np.isnan(levels[run])) >= _ESTABLISHED_DAYS
+    days, least = _WorkingDays.from_hours(gauge, usable), _least_drop(gauge)
+    means, error = days.mean_vehicles()
+    by_mean = _drops(gauge, means, least, (1, 20), (max(error, _LEAST_DAILY_ERROR), 1.0, 1.5))
+    heaviest = days.heaviest_vehicles()
+    by_heaviest = _drops(gauge, heaviest, max(least, _LEAST_DAILY_DROP), *_BY_HEAVIEST)
+    is_established = by_mean.copy()
+    for run in flagged_runs(by_heaviest):
+        is_established[run] |= np.count_nonzero(~np.isnan(heaviest[run])) >= _ESTABLISHED_DAYS
+    flags = (by_mean | by_heaviest) & (gauge.weighed_share < 0.5)
     return flags, flags & is_established
+
+
+def rises_in_own_history(gauge: GaugeHours, usable: Flags) -> Flags:
+    """Flag the days without WIM whose mean vehicle reads far more than that of the days before."""
+    means, error = _WorkingDays.from_hours(gauge, usable).mean_vehicles()
+    least = max(2 * _least_drop(gauge), _LEAST_EXCESS)
+    flags = _drops(gauge, -means, least, (1, 20), (max(error, _LEAST_DAILY_ERROR), 1.0, 1.5))
+    return flags & (gauge.weighed_share < 0.5)
+
+
+@dataclass(frozen=True)
+class _WorkingDays:
+    """A gauge's working days that it has mostly measured, and WIM has not."""
+
+    gauge: GaugeHours
+    rows: Ints
+    """With a row for each day and a column for each of its hours: the gauge's row, or −1."""
+
+    @classmethod
+    def from_hours(cls, gauge: GaugeHours, usable: Flags) -> "_WorkingDays":
+        compared = usable & (gauge.hour_of_week < WORKING_HOURS) & (gauge.weighed_share < 0.5)
+        own = np.flatnonzero(compared & (gauge.measured_share >= 0.5))
+        days, places = np.unique(gauge.local_hours[own] // 24, return_inverse=True)
+        rows = np.full((len(days), 24), -1)
+        rows[places, gauge.local_hours[own] % 24] = own
+        return cls(gauge, rows[(rows >= 0).sum(axis=1) >= _LEAST_HOURS_A_DAY])
+
+    def heaviest_vehicles(self) -> Floats:
+        """Return the level of each day's second to fourth largest hour. The first may be a freak."""
+        heaviest = np.sort(self._by_hour(self.gauge.largest), axis=1)[:, -4:-1]
+        floor = max(self.gauge.quiet_microstrain, 1e-6)
+        return self._at_first_hours(np.log(np.maximum(heaviest, floor)).mean(axis=1))
+
+    def mean_vehicles(self) -> tuple[Floats, float]:
+        """Return the level of each busy day's mean vehicle, and the usual error of that level."""
+        gauge = self.gauge
+        cycles = self._by_hour(gauge.responses[responses.LARGE_CYCLES] * gauge.answers)
+        sizes, is_busy = self._by_hour(gauge.responses[responses.SIZE]), cycles >= _BUSY_CYCLES
+        totals = cycles.sum(axis=1)
+        busy_days = is_busy.sum(axis=1) >= _BUSY_HOURS
+        if not busy_days.any():
+            return np.full(len(gauge), np.nan), 0.0
+        busy_days &= totals >= np.median(totals[busy_days]) / 2
+        with np.errstate(all="ignore"):
+            levels = np.where(is_busy, np.log(sizes / cycles**0.2), np.nan)[busy_days]
+        medians = np.full(len(self.rows), np.nan)
+        medians[busy_days] = np.nanmedian(levels, axis=1)
+        scatter = 1.4826 * np.nanmedian(np.abs(levels - medians[busy_days, np.newaxis]))
+        error = 1.25 * scatter / np.sqrt(np.median(is_busy[busy_days].sum(axis=1)))
+        return self._at_first_hours(medians), float(error)
+
+    def _by_hour(self, values: Floats) -> Floats:
+        return np.where(self.rows >= 0, values[self.rows], 0)
+
+    def _at_first_hours(self, by_day: Floats) -> Floats:
+        """Put each day's value at its first hour, so that the whole of a low day is flagged."""
+        levels = np.full(len(self.gauge), np.nan)
+        levels[np.where(self.rows >= 0, self.rows, len(self.gauge)).min(axis=1)] = by_day
+        return levels
 
 
 def flagged_runs(flags: Flags) -> Iterator[slice]:

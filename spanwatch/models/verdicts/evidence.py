@@ -46,6 +46,8 @@ class GaugeHours:
     local_hours: Ints
     interval_s: Floats
     seems_triggered: Flags
+    ceilings: Floats
+    """The reading at which several of the hour's peaks were flat, or NaN."""
     responses: Floats
     """The rows that `responses` names. Those from WIM are NaN where it has no data."""
     quiet_microstrain: float
@@ -138,6 +140,7 @@ class GaugeHours:
         """The logarithm of its size by the expected one. NaN where too little was expected."""
         rows = self.responses
         is_clear = rows[responses.EXPECTED_LARGEST] > 2 * self.quiet_limit
+        is_clear &= rows[responses.VEHICLES] > 0
         with np.errstate(all="ignore"):
             expected = rows[responses.EXPECTED_SIZE] / self.weighed_share**0.2
             ratios = np.maximum(rows[responses.SIZE] / expected, 1e-6)

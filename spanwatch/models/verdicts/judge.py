@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from spanwatch.models.arrays import Flags, Ints
+from spanwatch.models.arrays import Flags, Ints, runs
 from spanwatch.models.verdicts import drops, responses
 from spanwatch.models.verdicts.evidence import GaugeHours, Neighbours, neighbours_of
 from spanwatch.models.verdicts.fracture import Collapse, suspected_fracture
@@ -17,12 +17,16 @@ from spanwatch.models.week import WORKING_HOURS
 _ENOUGH_BELIEVED_HOURS = 24
 _STAND_INS = (Doubt.SIGN, Doubt.SLOW, Doubt.NO_TRAFFIC)
 """A gauge with one of these doubts counts as it reads, while the section has nothing better."""
-_SAFE_SIDE = (Doubt.TRIGGERED, Doubt.OVER_WIM)
+_SAFE_SIDE = (Doubt.TRIGGERED, Doubt.OVER_WIM, Doubt.RISE, Doubt.CLIPPED)
 """With one of these its cycles count, as leaving them out would lower the damage."""
 _ESTABLISHED_SLOW_HOURS = 1
 _ESTABLISHED_WORKING_HOURS = 24
 _PICKED_PEAKS = 0.2  # large cycles for each reading
 _RECENT_HOURS = 168
+_CLIPPED_HOURS = 3
+_TYPICAL_HOURS = 6
+_SWINGS_BACK = "swung as far against the way of the traffic as with it"
+_NOT_WEIGHED = "swung twice as far as any vehicle that WIM saw could make it"
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,8 @@ class GaugeJudgement:
     """The median of its last week of comparisons."""
     quiet_hours: float = 0.0
     """At the end of its record."""
+    unexplained: Mapping[int, str] = field(default_factory=dict)
+    """The hours whose largest range no vehicle seems to have caused, with what the gauge did."""
 
 
 @dataclass
@@ -84,11 +90,14 @@ def judge(gauges: Mapping[str, GaugeHours], weighed_hours: float) -> dict[str, G
         stretches = as_stretches(gauge.hours, hourly.doubts, counts, hourly.is_established)
         answering = np.flatnonzero(gauge.answers)
         quiet_hours = gauge.measured_share[answering[-1] + 1 if len(answering) else 0 :].sum()
-        judgements[name] = GaugeJudgement(stretches)
+        judgements[name] = GaugeJudgement(stretches, unexplained=_unexplained_swings(gauge))
         if max(gauge.replaced, default=gauge.hours[-1]) <= gauge.hours[-1]:
-            recent = _recent_doubt(gauge, hourly, counts)
-            judgements[name] = GaugeJudgement(
-                stretches, recent, hourly.collapse, _ratio_to_wim(gauge), float(quiet_hours)
+            judgements[name] = replace(
+                judgements[name],
+                recent=_recent_doubt(gauge, hourly, counts),
+                collapse=hourly.collapse,
+                ratio_to_wim=_ratio_to_wim(gauge),
+                quiet_hours=float(quiet_hours),
             )
     return judgements
 
@@ -144,8 +153,12 @@ def _judge_gauge(gauge: GaugeHours, neighbours: Neighbours) -> _Hourly:
     hourly.add(Doubt.NO_TRAFFIC, idle, bool(working_hours >= _ESTABLISHED_WORKING_HOURS))
     triggered = _unconfirmed(gauge, gauge.seems_triggered) & (gauge.weighed_share < 0.9)
     hourly.add(Doubt.TRIGGERED, triggered & (hourly.doubts == Doubt.NONE))
-    over_wim = _unconfirmed(gauge, drops.over_share(gauge, by_wim))
-    hourly.add(Doubt.OVER_WIM, over_wim & (hourly.doubts == Doubt.NONE))
+    for doubt, flags in (
+        (Doubt.CLIPPED, _is_clipped(gauge)),
+        (Doubt.OVER_WIM, drops.over_share(gauge, by_wim)),
+        (Doubt.RISE, drops.rises_in_own_history(gauge, usable & (hourly.doubts == Doubt.NONE))),
+    ):
+        hourly.add(doubt, _unconfirmed(gauge, flags) & (hourly.doubts == Doubt.NONE))
     return hourly
 
 
@@ -196,6 +209,38 @@ def _has_wrong_sign(gauge: GaugeHours) -> Flags:
     weights = np.minimum(gauge.responses[responses.LARGE_CYCLES] / 8, 1)
     scores = -3 * weights * np.sign(expected * measured)
     return drops.lasting_runs(gauge, np.where(is_clear, scores, np.nan))
+
+
+def _is_clipped(gauge: GaugeHours) -> Flags:
+    """Flag the time from the first to the last of three or more hours with the same ceiling.
+
+    It runs on for a day, as the lighter vehicles of a night or a Sunday pass under the ceiling.
+    """
+    flags, rows = np.zeros(len(gauge), bool), np.flatnonzero(~np.isnan(gauge.ceilings))
+    for _, same in runs(np.unique(gauge.ceilings[rows], return_inverse=True)[1]):
+        if same.stop - same.start >= _CLIPPED_HOURS:
+            flags[rows[same.start] : rows[same.stop - 1] + 1 + 24] = True
+    return flags
+
+
+def _unexplained_swings(gauge: GaugeHours) -> dict[int, str]:
+    """Return the hours whose largest range no vehicle seems to have caused, and why not."""
+    rows, largest = gauge.responses, gauge.responses[responses.LARGEST]
+    typical = np.zeros(len(gauge))
+    for life in gauge.lives:
+        if len(answers := largest[life][gauge.answers[life]]) >= _TYPICAL_HOURS:
+            typical[life] = np.median(answers)
+    stands_out = (typical > 0) & (largest > 1.5 * typical)
+    usual_lean = np.median(rows[responses.LEAN, gauge.answers]) if stands_out.any() else 0.0
+    swings_back = stands_out & (abs(usual_lean) >= 0.6)
+    swings_back &= rows[responses.LEAN] * np.sign(usual_lean) < 0.4
+    # A vehicle at the turn of the hour may have been weighed in the next.
+    expected = np.pad(rows[responses.EXPECTED_LARGEST], 1)
+    expected = np.fmax(np.fmax(expected[:-2], expected[2:]), expected[1:-1])
+    not_weighed = stands_out & (gauge.weighed_share >= 0.99) & (largest > 2 * expected)
+    return dict.fromkeys(gauge.hours[swings_back].tolist(), _SWINGS_BACK) | dict.fromkeys(
+        gauge.hours[not_weighed].tolist(), _NOT_WEIGHED
+    )
 
 
 def _shows_no_traffic(gauge: GaugeHours) -> Flags:

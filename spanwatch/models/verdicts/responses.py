@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from spanwatch.models.arrays import Floats, ragged_rows
+from spanwatch.models.clock import HOUR, SECOND
 from spanwatch.models.counting import Cycles, Residue, count_piece, finish
 from spanwatch.models.damage import Member
 from spanwatch.models.effects import BlockTable
@@ -24,11 +25,14 @@ SIZE, LARGEST, LEAN, LARGE_CYCLES, TOP_CYCLES = MEASURED = range(5)
 - the cycles from a quarter of the largest range up, and those from three quarters up.
 """
 EXPECTED_SIZE, EXPECTED_LARGEST, EXPECTED_LEAN, VEHICLES, CRACKED = EXPECTED = range(5, 10)
-"""The first three again as the weighed vehicles should have caused them, the number of those
-vehicles, and 1 if the section was taken as cracked for that."""
+"""The first three again as the weighed vehicles should have caused them, the number of heavy
+ones among those that no error of the clocks moves to another hour, and 1 if the section was taken as cracked for that."""
 MEASURED_SHARE, WEIGHED_SHARE = SHARES = range(10, 12)
 """The share of the hour that the gauge has measured, and the share of that which WIM covers."""
 ROWS = 12
+
+_CLOCK_ERROR_NS = 60 * SECOND
+_HEAVY_SHARE = 0.3  # of the hour's heaviest vehicle
 
 
 def measured_responses(table: BlockTable, rests_at_zero: bool) -> Floats:
@@ -69,6 +73,8 @@ def expected_responses(
     `restraint_knm` is the moment of a temperature gradient, which changes the strain per load.
     """
     middles = vehicles.times_ns + road.crossing_ns(vehicles) // 2
+    is_inside = np.abs(middles - hour * HOUR - HOUR // 2) < HOUR // 2 - _CLOCK_ERROR_NS
+    gross_kn = vehicles.gross_kn if len(vehicles) else np.empty(0)
     by_selection: dict[bytes, Cycles] = {}
     found = {}
     for gauge in (gauge for gauge in member.gauges if gauge.id in measured):
@@ -86,7 +92,8 @@ def expected_responses(
         weights = np.append(cycles.counts, 0) * ranges**5
         total = weights.sum()
         lean = (weights * _lean((starts + stops) / 2 - rest, ranges)).sum() / (total or 1)
-        figures = total**0.2, ranges.max(), lean, seen.sum(), member.section.cracked
+        heavy = seen & is_inside & (gross_kn >= _HEAVY_SHARE * gross_kn[seen].max(initial=0))
+        figures = total**0.2, ranges.max(), lean, heavy.sum(), member.section.cracked
         found[gauge.id] = np.array(figures, np.float64)
     return found
 

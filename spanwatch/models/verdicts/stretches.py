@@ -26,6 +26,8 @@ class Doubt(IntEnum):
     NO_TRAFFIC = 8
     TRIGGERED = 9
     OVER_WIM = 10
+    RISE = 11
+    CLIPPED = 12
 
     @property
     def verdict(self) -> str:
@@ -46,6 +48,8 @@ _REASONS = {
     Doubt.UNDER_NEIGHBOURS: "reads much less than its neighbours",
     Doubt.OVER_WIM: "reads much more than WIM gives",
     Doubt.DROP: "reads less than it used to",
+    Doubt.RISE: "reads much more than it used to",
+    Doubt.CLIPPED: "has its peaks cut off",
     Doubt.SIGN: "reads with the wrong sign",
     Doubt.SLOW: "is sampled too slowly to catch a vehicle",
     Doubt.NO_TRAFFIC: "has not shown any traffic",
