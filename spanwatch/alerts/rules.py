@@ -68,6 +68,14 @@ class Evidence:
             finding, message=f"{finding.message} This is unconfirmed. {doubt}", unconfirmed=True
         )
 
+    def with_doubt_on_checks(self, finding: Finding) -> Finding:
+        """Mark a failed check on measured data as unconfirmed, if the peak may be a fault."""
+        is_given = any(x.verdict == "failed" and x.basis != "measured" for x in self.section.checks)
+        if finding.rule != "verification" or is_given:
+            return finding
+        bar = max(self.section.bars, key=lambda bar: bar.peak_stress_mpa)
+        return self.with_doubt(finding, self.so_far.peak_stress_mpa, bar)
+
 
 def findings(evidence: Evidence) -> Iterator[Finding]:
     """At most one for each cause, on the bar that it concerns most."""

@@ -11,6 +11,7 @@ from spanwatch.models.arrays import Flags, Floats, Ints
 from spanwatch.models.clock import HOUR
 from spanwatch.models.damage import Member
 from spanwatch.models.eras import FIRST_HOUR
+from spanwatch.models.observations import Kind
 from spanwatch.models.traffic import Carriageway
 from spanwatch.models.verdicts import responses
 from spanwatch.pipelines.runner import reporting_to
@@ -95,10 +96,13 @@ def _measured(section: SectionRecord, gauge: GaugeRecord, changed: Ints) -> Resp
     renewed = (table[responses.SHARES] != shares).any(axis=0) | np.isin(hours, changed)
     renewed |= hours > stored_hours.max(initial=0) - UNSETTLED_HOURS
     table[responses.SHARES] = shares
+    # A step adds to its hour's extremes, but is no answer to traffic.
+    shifted = {step.hour for step in source.observations.of_kind(Kind.SHIFTED)}
+    real_swings = dict.fromkeys(gauge.real - shifted, True)
     outdated = np.flatnonzero(renewed)
     for start in range(0, len(outdated), _HOURS_AT_ONCE):
         columns = outdated[start : start + _HOURS_AT_ONCE]
-        blocks = PackedHours.read(source.blocks, hours[columns], gauge.verdicts).table()
+        blocks = PackedHours.read(source.blocks, hours[columns], real_swings).table()
         keys = gauge.settings.conditioning
         rests_at_zero = keys is not None and keys.drift == "remove"
         table[np.ix_(np.array(responses.MEASURED), columns)] = responses.measured_responses(

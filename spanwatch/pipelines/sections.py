@@ -258,7 +258,10 @@ class SectionRecord:
         """Whether the gauge, or WIM, has shown the moment at the edge of the gauge's sight."""
         if not spot.can_be_reached(self.road):
             return False
-        moments = member.moments_behind(spot.gauge, np.array(self.gauges[spot.gauge].extremes()))
+        readings = np.nan_to_num(
+            self.gauges[spot.gauge].source.blocks.extremes(), posinf=0, neginf=0
+        )
+        moments = member.moments_behind(spot.gauge, readings)
         low, high = self.all_vehicles.blocks.extremes() if self.all_vehicles else (0, 0)
         return bool(spot.is_reached(min(low, *moments), max(high, *moments)))
 

@@ -72,7 +72,8 @@ def summarise(
             *outlook_findings(statuses[-1], settings.alerts),
             *trend_findings(section.trends, statuses[-1], settings, rules),
         ]
-        found += with_check_findings(own, section.verifier, section.envelope, statuses[-1], rules)
+        own = with_check_findings(own, section.verifier, section.envelope, statuses[-1], rules)
+        found += map(evidence.with_doubt_on_checks, own)
         of_health = (
             x for health in section.health() for x in gauge_findings(health, settings.alerts)
         )

@@ -76,7 +76,7 @@ def test_a_week_with_a_wide_scatter_has_an_interval_and_must_run_on(site):
 
 def test_a_check_is_not_met_while_its_interval_reaches_past_the_limit(site):
     lorries = Lorries.draw(7.1, an_hour=8, week=np.ones(168), scatter=0.3, load_kn=160)
-    text = bridge(gauges=0, keys="[alerts]\noverweight_axle_kn = 500")
+    text = bridge(gauges=0, opened=1850, keys="[alerts]\noverweight_axle_kn = 500")
     total = site.run(text, lorries.wim).bridge.sections[0].checks[2]
     factor = 1
     for _ in range(3):  # steps at the flatter slope bring it up to 0.97, and never past

@@ -126,7 +126,7 @@ class _WorkingDays:
         return cls(gauge, rows[(rows >= 0).sum(axis=1) >= _LEAST_HOURS_A_DAY])
 
     def heaviest_vehicles(self) -> Floats:
-        """Return the level of each day's second to fourth largest hour. The first may be a freak."""
+        """Return the level of each day's second to fourth largest hour. One may be a freak."""
         heaviest = np.sort(self._by_hour(self.gauge.largest), axis=1)[:, -4:-1]
         floor = max(self.gauge.quiet_microstrain, 1e-6)
         return self._at_first_hours(np.log(np.maximum(heaviest, floor)).mean(axis=1))

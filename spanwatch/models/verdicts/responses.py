@@ -25,8 +25,12 @@ SIZE, LARGEST, LEAN, LARGE_CYCLES, TOP_CYCLES = MEASURED = range(5)
 - the cycles from a quarter of the largest range up, and those from three quarters up.
 """
 EXPECTED_SIZE, EXPECTED_LARGEST, EXPECTED_LEAN, VEHICLES, CRACKED = EXPECTED = range(5, 10)
-"""The first three again as the weighed vehicles should have caused them, the number of heavy
-ones among those that no error of the clocks moves to another hour, and 1 if the section was taken as cracked for that."""
+"""The rows that come from WIM:
+
+- the first three again, as the weighed vehicles should have caused them;
+- the number of heavy vehicles that no error of the clocks moves to another hour;
+- 1 if the section was taken as cracked for that.
+"""
 MEASURED_SHARE, WEIGHED_SHARE = SHARES = range(10, 12)
 """The share of the hour that the gauge has measured, and the share of that which WIM covers."""
 ROWS = 12
