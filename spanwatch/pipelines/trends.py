@@ -19,6 +19,7 @@ from spanwatch.store import strain_ratios, verdicts
 from spanwatch.store.ledger import Database
 
 _SETTLING_NS = 3 * HOUR  # so long after midnight, conditioning may still change the day before
+_SHOW_A_RISE = (Doubt.NONE, Doubt.OVER_WIM, Doubt.RISE)
 
 
 def trends_of(
@@ -73,7 +74,7 @@ def _renew_ratios(db: Database, section: SectionRecord, stale: set[int], until_d
         hours, table = verdicts.responses_of(db, source, 24 * min(days), 24 * max(days) + 23)
         table[responses.SIZE] *= table[responses.WEIGHED_SHARE] ** 0.2
         usable = (table[responses.SHARES] >= LEAST_COVERED_SHARE).all(axis=0)
-        usable &= np.isin(doubts_at(section.verdicts[name], hours), (Doubt.NONE, Doubt.OVER_WIM))
+        usable &= np.isin(doubts_at(section.verdicts[name], hours), _SHOW_A_RISE)
         hours, table = hours[usable], table[:, usable]
         for day in days:
             columns = slice(*hours.searchsorted([24 * day, 24 * day + 24]))

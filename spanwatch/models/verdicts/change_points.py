@@ -3,7 +3,7 @@
 import numpy as np
 
 from spanwatch.models.arrays import Flags, Floats, Ints, inner, kernel
-from spanwatch.models.order import median
+from spanwatch.models.order import median, ranked
 
 NO_RESTART, RESTART_IF_SOUND, RESTART = range(3)
 _LEAST_SCATTER = 0.05
@@ -31,9 +31,9 @@ def lasting(scores: Floats, cost: float) -> Flags:
 
 @inner
 def _reference(sound: Floats, assumed_scatter: float) -> tuple[float, float]:
-    """Return the median and the scatter. With few values, that is at least the assumed one."""
+    """Return the upper median, and the scatter. With few values, that is at least the assumed."""
     work = sound.copy()
-    centre = median(work)
+    centre = ranked(work, len(work) // 2)
     for row in range(len(work)):
         work[row] = abs(work[row] - centre)
     scatter = 1.4826 * median(work)

@@ -72,13 +72,28 @@ def over_share(gauge: GaugeHours, by_wim: Floats) -> Flags:
 
 def drops_against_others(gauge: GaugeHours, neighbours: Neighbours, usable: Flags) -> Flags:
     """Flag the time in which it reads less than before, for the same vehicles or neighbours."""
-    is_whole = usable & (gauge.measured_share >= 0.5)
-    least = _least_drop(gauge)
-    flags = _drops(gauge, np.where(is_whole, gauge.level_by_wim, np.nan), least, *_BY_HOUR)
-    by_neighbours = np.where(is_whole, gauge.level - neighbours.level, np.nan)
-    for rows in flagged_runs(_drops(gauge, by_neighbours, least, *_BY_HOUR)):
+    return _changes_against_others(gauge, neighbours, usable, -_least_drop(gauge))
+
+
+def rises(gauge: GaugeHours, neighbours: Neighbours, usable: Flags) -> Flags:
+    """Flag the time in which it reads far more than before, by others or by its mean vehicle."""
+    least = max(2 * _least_drop(gauge), _LEAST_EXCESS)
+    means, error = _WorkingDays.from_hours(gauge, usable).mean_vehicles()
+    by_mean = _drops(gauge, -means, least, (1, 20), (max(error, _LEAST_DAILY_ERROR), 2.0, 1.5))
+    by_others = _changes_against_others(gauge, neighbours, usable, least)
+    return by_others | (by_mean & (gauge.weighed_share < 0.5))
+
+
+def _changes_against_others(
+    gauge: GaugeHours, neighbours: Neighbours, usable: Flags, change: float
+) -> Flags:
+    """Flag the time in which its level has moved further than `change`, and in that direction."""
+    turned = np.where(usable & (gauge.measured_share >= 0.5), -np.sign(change), np.nan)
+    flags = _drops(gauge, turned * gauge.level_by_wim, abs(change), *_BY_HOUR)
+    by_neighbours = turned * (gauge.level - neighbours.level)
+    for rows in flagged_runs(_drops(gauge, by_neighbours, abs(change), *_BY_HOUR)):
         own_change, _ = gauge.change(gauge.hours[rows.start], gauge.hours[rows.stop - 1] + 1)
-        flags[rows] |= not own_change > -least / 2  # or else the neighbours have risen
+        flags[rows] |= not own_change / change < 0.5  # or else it is the neighbours that moved
     return flags
 
 
@@ -90,7 +105,7 @@ def drops_in_own_history(gauge: GaugeHours, usable: Flags) -> tuple[Flags, Flags
     """
     days, least = _WorkingDays.from_hours(gauge, usable), _least_drop(gauge)
     means, error = days.mean_vehicles()
-    by_mean = _drops(gauge, means, least, (1, 20), (max(error, _LEAST_DAILY_ERROR), 1.0, 1.5))
+    by_mean = _drops(gauge, means, least, (1, 20), (max(error, _LEAST_DAILY_ERROR), 2.0, 1.5))
     heaviest = days.heaviest_vehicles()
     by_heaviest = _drops(gauge, heaviest, max(least, _LEAST_DAILY_DROP), *_BY_HEAVIEST)
     is_established = by_mean.copy()
@@ -98,14 +113,6 @@ def drops_in_own_history(gauge: GaugeHours, usable: Flags) -> tuple[Flags, Flags
         is_established[run] |= np.count_nonzero(~np.isnan(heaviest[run])) >= _ESTABLISHED_DAYS
     flags = (by_mean | by_heaviest) & (gauge.weighed_share < 0.5)
     return flags, flags & is_established
-
-
-def rises_in_own_history(gauge: GaugeHours, usable: Flags) -> Flags:
-    """Flag the days without WIM whose mean vehicle reads far more than that of the days before."""
-    means, error = _WorkingDays.from_hours(gauge, usable).mean_vehicles()
-    least = max(2 * _least_drop(gauge), _LEAST_EXCESS)
-    flags = _drops(gauge, -means, least, (1, 20), (max(error, _LEAST_DAILY_ERROR), 1.0, 1.5))
-    return flags & (gauge.weighed_share < 0.5)
 
 
 @dataclass(frozen=True)

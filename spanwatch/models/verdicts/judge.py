@@ -156,7 +156,7 @@ def _judge_gauge(gauge: GaugeHours, neighbours: Neighbours) -> _Hourly:
     for doubt, flags in (
         (Doubt.CLIPPED, _is_clipped(gauge)),
         (Doubt.OVER_WIM, drops.over_share(gauge, by_wim)),
-        (Doubt.RISE, drops.rises_in_own_history(gauge, usable & (hourly.doubts == Doubt.NONE))),
+        (Doubt.RISE, drops.rises(gauge, neighbours, usable & (hourly.doubts == Doubt.NONE))),
     ):
         hourly.add(doubt, _unconfirmed(gauge, flags) & (hourly.doubts == Doubt.NONE))
     return hourly
