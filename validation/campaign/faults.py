@@ -503,12 +503,14 @@ def _wim_only(site: Site) -> bool:
     return not site.gauges
 
 
-def _is_lone(site: Site) -> bool:
-    return len(site.gauges) == 1 and not site.wim
+def is_lone(site: Site) -> bool:
+    """Whether each of its gauges is the only source for its layer of bars."""
+    layers = [gauge.layer for gauge in site.gauges]
+    return bool(layers) and len(set(layers)) == len(layers) and not site.wim
 
 
 def _has_second_source(site: Site) -> bool:
-    return _gauged(site) and not _is_lone(site)
+    return _gauged(site) and not is_lone(site)
 
 
 def _anywhere(site: Site) -> bool:
@@ -534,8 +536,8 @@ class Kind:
 
 
 KINDS = (
-    Kind("loose gauge", 80, loose),
-    Kind("sudden loss of gain", 70, sudden_gain, _gauged, _has_second_source),
+    Kind("loose gauge", 85, loose),
+    Kind("sudden loss of gain", 75, sudden_gain, _gauged, _has_second_source),
     Kind("creeping loss of gain", 55, creeping_gain),
     Kind("loss of gain on all gauges", 30, logger_gain, _few_gauges, lambda site: site.wim),
     Kind("gain too high", 25, high_gain, _gauged, _has_second_source),
@@ -580,6 +582,6 @@ KINDS = (
     Kind("reissued WIM files", 35, reissued, _wim_only, as_files=True),
     Kind("station outages", 60, station_outages, _weighed),
     Kind("station weighs light", 20, light_station, lambda site: site.wim and _gauged(site)),
-    Kind("lone gauge, always low", 15, sudden_gain, _is_lone, always_there=True, is_limit=True),
+    Kind("lone gauge, always low", 15, sudden_gain, is_lone, always_there=True, is_limit=True),
     Kind("gain always under 20 % low", 15, small_gain, always_there=True, is_limit=True),
 )

@@ -1,12 +1,13 @@
 """Which fault strikes which site, and when. A case's seed decides all of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
-from validation.campaign.faults import KINDS, Kind
+from validation.campaign.faults import KINDS, Kind, is_lone, logger_gain, sudden_gain
 from validation.campaign.sites import DAY_S, Layout, Site, draw_site
+from validation.campaign.traffic import is_working_day
 
 _LAYOUTS = (
     *[Layout("long", 1, wim=False)] * 3,
@@ -30,6 +31,7 @@ _LAYOUTS = (
     Layout("rail", 0, wim=True),
 )
 _SEEDS_OF_A_KIND = 1000
+_ALWAYS_LOW = next(kind for kind in KINDS if kind.is_limit and kind.suits is is_lone)
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,9 @@ def case_on(site: Site, kind: Kind, seed: int) -> Case:
         start_s = 0.0
     ends_again = random.random() < 0.25
     end_s = round(random.uniform(start_s + 3600, last_s)) if ends_again else last_s
+    has_history = any(is_working_day(site, day) for day in range(int(start_s // DAY_S)))
+    if kind.make in (sudden_gain, logger_gain) and is_lone(site) and not has_history:
+        kind = replace(_ALWAYS_LOW, make=kind.make)  # it has never read a working day truly
     return Case(seed, kind, site, start_s, end_s)
 
 

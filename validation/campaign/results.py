@@ -130,9 +130,10 @@ def _limits_text(rows: Sequence[KindRow]) -> list[str]:
     return [
         """### What cannot be seen
 
-A lone gauge with no WIM that reads low from its first day gives the same data as a stiffer bridge.
-So does any gauge that is under 20 % low from the start, which can take four fifths off the damage.
-These cases are not among those above. Only a load test finds them.""",
+A gauge with no WIM, and no other gauge on its layer, gives the same data as a stiffer bridge if it
+has read low since before its first whole working day. So does any gauge that is under 20 % low from
+the start, which can take four fifths off the damage. These cases are not among those above.
+Only a load test finds them.""",
         _kind_table(rows),
     ]
 

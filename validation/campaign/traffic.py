@@ -67,6 +67,12 @@ class Vehicles:
         return (site.length_m + self.spacings_m.sum(axis=1)) / self.speeds_m_s
 
 
+def is_working_day(site: Site, day: int) -> bool:
+    """Whether the day is a Monday to Friday, and no public holiday."""
+    today = site.start + timedelta(day)
+    return today.weekday() < 5 and not (site.seasons and (today.month, today.day) in _HOLIDAYS)
+
+
 def _busyness(site: Site, day: int) -> float:
     """Return the day's heavy traffic by a working day's. Few lorries may drive on a Sunday."""
     today = site.start + timedelta(day)
