@@ -61,6 +61,8 @@ class Event:
     summary: str = ""
     """The fields above, as a sentence."""
     withdrawal: Withdrawal | None = None
+    data_until: datetime | None = None
+    """For a confirmation, the gauge's last reading at that time. It vouches for no later one."""
 
     @property
     def breaks(self) -> int:

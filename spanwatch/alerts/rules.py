@@ -61,7 +61,12 @@ class Evidence:
 
     def with_doubt(self, finding: Finding, record: Record, bar: BarStatus) -> Finding:
         """Mark the finding as unconfirmed, if the swing in its worst hour may be a fault."""
-        doubt = self.doubts.get(int(record.hours[self.section.bars.index(bar)]))
+        place = self.section.bars.index(bar)
+        doubt = self.doubts.get(int(record.hours[place]))
+        if doubt is None:  # a large cycle may close hours after its peak
+            peak_hour = self.so_far.peak_stress_mpa.hours[place]
+            is_same_cycle = peak_hour <= record.hours[place]
+            doubt = self.doubts.get(int(peak_hour)) if is_same_cycle else None
         if doubt is None:
             return finding
         return replace(
@@ -148,8 +153,10 @@ def _yield(seen: Evidence) -> Iterator[Finding]:
     if stress >= limit:
         message = (
             f"Bar {bar.id} reached an elastic stress of {stress:.0f} MPa "
-            f"{seen.worst_hour(seen.so_far.peak_stress_mpa, bar)}, at or above {limit:.0f} MPa. "
-            f"It yields at {yield_mpa:.0f} MPa."
+            f"{seen.worst_hour(seen.so_far.peak_stress_mpa, bar)}, at or above {limit:.0f} MPa"
+        )
+        message += (
+            ", where it yields." if limit == yield_mpa else f". It yields at {yield_mpa:.0f} MPa."
         )
         hours = seen.so_far.hours_at_yield
         message += f" This has happened in {hours} different hours." * (hours > 1)

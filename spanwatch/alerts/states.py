@@ -12,10 +12,7 @@ from spanwatch.config.schema import BridgeFile
 from spanwatch.results import Alert
 
 _WORSE = 1.1  # times the figure that was acknowledged
-_HELD = (
-    " The figures no longer show this, but the alert stands while the section's data is in doubt "
-    "or it has an open defect."
-)
+_HELD = "Held open while the data is in doubt or a defect is open. Its last figures were these. "
 _NOT_HELD = CAUSES_IN_THE_DATA | {"broken_bar", "minimum_reinforcement", "overweight_axle"}
 
 
@@ -85,7 +82,7 @@ def reconcile(
 
 
 def _as_held(alert: Alert) -> Alert:
-    return replace(alert, message=alert.message.removesuffix(_HELD) + _HELD)
+    return replace(alert, message=_HELD + alert.message.removeprefix(_HELD))
 
 
 def _opens_again(known: Alert, alert: Alert) -> bool:

@@ -12,13 +12,14 @@ from spanwatch.results import SectionStatus
 
 _CONFIRM = "If it reads truly, confirm it with `spanwatch event confirmed-gauge`."
 _ADVICE = {
-    Doubt.NO_RESPONSE: "Check the gauge and its cable.",
+    Doubt.NO_RESPONSE: "Check the gauge, its cable and its bar, and the logger's clock.",
     Doubt.UNDER_WIM: f"Check the gauge, the station and the section's share. {_CONFIRM}",
     Doubt.UNDER_NEIGHBOURS: f"Check the gauge and the bars' factors. {_CONFIRM}",
     Doubt.OVER_WIM: f"Check the gauge, the station and the section's share. {_CONFIRM}",
     Doubt.DROP: f"Check its bond. {_CONFIRM}",
     Doubt.RISE: f"Check its amplifier, and the bars beside it. {_CONFIRM}",
     Doubt.CLIPPED: "Widen the range of its amplifier.",
+    Doubt.UNDER_EARLIER: f"Check its bond. {_CONFIRM}",
     Doubt.SIGN: f"If it is wired the other way round, change its key `inverted`. {_CONFIRM}",
     Doubt.SLOW: f"Sample faster. {_CONFIRM}",
     Doubt.NO_TRAFFIC: f"Check the gauge and its unit. {_CONFIRM}",
@@ -34,17 +35,14 @@ def doubt_sentence(gauge: str, judgement: GaugeJudgement) -> str:
     """Say what is doubted of a gauge that has a recent doubt, and since when."""
     assert judgement.recent
     recent, ratio = judgement.recent, judgement.ratio_to_wim
-    reason = recent.doubt.reason
-    if (
-        recent.doubt in (Doubt.UNDER_WIM, Doubt.OVER_WIM)
-        and recent.is_current
-        and ratio is not None
-    ):
-        reason = f"reads {100 * ratio:.0f} % of what WIM gives"
-    when = f"since {spell_hour(recent.first_hour)}"
+    sentence = f"Gauge {gauge} {recent.doubt.reason}"
     if not recent.is_current:
-        when = f"from {spell_hour(recent.first_hour)} to {spell_hour(recent.last_hour + 1)}"
-    return f"Gauge {gauge} {reason}, {when}."
+        period = f"{spell_hour(recent.first_hour)} to {spell_hour(recent.last_hour + 1)}"
+        return f"{sentence}, from {period}."
+    sentence += f", since {spell_hour(recent.first_hour)}."
+    if recent.doubt in (Doubt.UNDER_WIM, Doubt.OVER_WIM) and ratio is not None:
+        sentence += f" Of late it reads {100 * ratio:.0f} % of what WIM gives."
+    return sentence
 
 
 def verdict_findings(

@@ -78,8 +78,9 @@ def _show_intervals(section: SectionStatus) -> None:
 
 
 def _show_unconfirmed(section: SectionStatus) -> None:
-    second = "By the\nunconfirmed\ngauge"
-    table = table_of("Bars", "Total\ndamage", second, "Damage\na year", second)
+    table = table_of(
+        "Bars", "Total\ndamage", "Total if\nconfirmed", "Damage\na year", "A year if\nconfirmed"
+    )
     for name, bar in _alike_bars(section):
         damages = bar.damage, bar.unconfirmed_damage
         rates = bar.damage_per_year, bar.unconfirmed_damage_per_year
@@ -147,7 +148,7 @@ def _verdict(gauge: GaugeStatus) -> list[str]:
         text += f" ({gauge.reason})"
     if gauge.ratio_to_wim is None:
         return [text]
-    return [text, f"reads {ratio(gauge.ratio_to_wim)} of what WIM gives"]
+    return [text, f"{ratio(gauge.ratio_to_wim)} of WIM’s strain"]
 
 
 def _show_sensors(bridge: BridgeStatus) -> None:

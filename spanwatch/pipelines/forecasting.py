@@ -27,7 +27,7 @@ from spanwatch.store.forecasts import Basis
 from spanwatch.store.ledger import Database, reading, writing
 
 _YEARS = 100
-_DOUBTS = ("sensor", "suspected_fracture", "unseen_bars")
+_DOUBTS = ("sensor", "suspected_fracture", "unseen_bars", "wim_sensor")
 
 
 def forecast_sections(

@@ -9,6 +9,7 @@ from spanwatch.config.history import EventError
 from spanwatch.config.schema import BridgeFile
 from spanwatch.errors import SpanwatchError
 from spanwatch.event_results import Event, Withdrawal
+from spanwatch.models.clock import DAY, spell_time, to_datetime, to_ns
 from spanwatch.pipelines.keeper import Keeper
 from spanwatch.pipelines.revisions import stored_bridge
 from spanwatch.progress import Progress
@@ -33,9 +34,25 @@ def record(
         try:
             given = make(events.next_id(db), settings, before.data_until)
             event = completed(given, settings, others, before.data_until)
+            if event.kind == "confirmed-gauge":
+                event = _with_data_until(event, keeper.account)
         except ValueError as error:
             raise SpanwatchError(f"nothing was recorded: {error}") from None
         return _commit(keeper, before, event, progress)
+
+
+def _with_data_until(event: Event, account: Account) -> Event:
+    """Tie a confirmation to the readings that there are. Raises `ValueError` if there are none."""
+    source = account.gauges.get(event.gauge)
+    if source is None or not source.stretches:
+        raise ValueError(f'gauge "{event.gauge}" has no data yet, so there is nothing to confirm')
+    first_ns, last_ns = source.stretches[0].first_ns, source.stretches[-1].last_ns
+    if to_ns(event.date) < first_ns - DAY:
+        raise ValueError(
+            f'the data of gauge "{event.gauge}" begins at {spell_time(first_ns)}. Give a date on '
+            "which it read what you confirm"
+        )
+    return replace(event, data_until=to_datetime(last_ns))
 
 
 def withdraw(

@@ -6,14 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spanwatch.config.bridge import Bridge
+from spanwatch.config.fields import time_zone
 from spanwatch.config.history import History, hour_of
 from spanwatch.models.arrays import Flags, Floats, Ints
 from spanwatch.models.clock import HOUR
 from spanwatch.models.damage import Member
 from spanwatch.models.eras import FIRST_HOUR
 from spanwatch.models.observations import Kind
+from spanwatch.models.spans import Spans
 from spanwatch.models.traffic import Carriageway
 from spanwatch.models.verdicts import responses
+from spanwatch.models.verdicts.drops import by_working_hour
+from spanwatch.models.week import WORKING_HOURS, hour_of_week, local_hours
 from spanwatch.pipelines.runner import reporting_to
 from spanwatch.pipelines.sections import SectionRecord
 from spanwatch.pipelines.sensors import GaugeRecord
@@ -28,6 +33,7 @@ UNSETTLED_HOURS = 4
 """At the end of a record. They may have changed since their responses were stored."""
 _HOURS_AT_ONCE = 2000
 _WEIGHED_HOURS_AT_ONCE = 168
+_WATCHED_HOURS = 24
 _REBUILDS = ("added-bars", "repair", "replaced-gauge")
 
 
@@ -82,6 +88,46 @@ def renewed_responses(
         renewed = own.hours[own.renewed].tolist()
         verdicts.put_responses(source.db, source.id, own.hours, own.table, renewed)
     return found
+
+
+def levels_weighed_elsewhere(
+    section: SectionRecord,
+    history: History,
+    log: VehicleLog,
+    bridge: Bridge,
+    found: Mapping[str, Responses],
+) -> dict[str, Floats]:
+    """Return what WIM leads one to expect of each gauge that it has hardly watched.
+
+    It is the level of each hour of a working day at a factor of 1, from the last weighed week.
+    """
+    unwatched = [
+        name
+        for name, own in found.items()
+        if own.table[responses.WEIGHED_SHARE].sum() < _WATCHED_HOURS
+    ]
+    road, member = bridge.roads.get(history.keys.id), members_as_built(history)[FIRST_HOUR]
+    if not (unwatched and road and len(section.weighed)):
+        return {}
+    hours = section.weighed.touched_hours()
+    hours = hours[section.weighed.by_hour(hours) >= 0.9 * HOUR]
+    of_week = hour_of_week(local_hours(hours, time_zone(bridge.settings.timezone)))
+    hours, of_week = (x[of_week < WORKING_HOURS][-WORKING_HOURS:] for x in (hours, of_week))
+    gauges = [
+        x
+        for x in member.gauges
+        if x.id in unwatched and not np.isin(hours, found[x.id].hours).all()
+    ]
+    always = {gauge.id: Spans.of([(0, 2**62)]) for gauge in gauges}
+    by_hour = [
+        responses.expected_responses(member, road, log.in_hours(hour, hour), hour, always)
+        for hour in (hours.tolist() if gauges else ())
+    ]
+    levels = {}
+    for gauge in gauges:
+        sizes = np.array([expected[gauge.id][0] for expected in by_hour]) / abs(gauge.factor)
+        levels[gauge.id] = by_working_hour(of_week[sizes > 0] % 24, np.log(sizes[sizes > 0]))
+    return levels
 
 
 def _measured(section: SectionRecord, gauge: GaugeRecord, changed: Ints) -> Responses:

@@ -37,6 +37,7 @@ def put_in_force(db: Database, bridge: Bridge) -> bool:
             f"{bridge.path}: contradicts event {error.event.id} in the store: {error}. Change the "
             "file, or withdraw the event"
         ) from None
+    _keep_suspected_fractures(db, bridge)
     gauges = sources_of(db, settings.id, "gauge")
     for gauge in settings.gauges:
         if gauge.id in gauges:
@@ -60,6 +61,18 @@ def put_in_force(db: Database, bridge: Bridge) -> bool:
             DamageSeries(db, settings.id, section["id"]).delete()
             forecasts.delete(db, settings.id, section["id"])
     return True
+
+
+def _keep_suspected_fractures(db: Database, bridge: Bridge) -> None:
+    """Refuse a file that drops the gauge behind such an alert, which would close it unanswered."""
+    status, kept = records.status_of(db, bridge.settings.id), [x.id for x in bridge.settings.gauges]
+    for alert in status.alerts if status else ():
+        if alert.rule == "suspected_fracture" and alert.gauge not in kept:
+            raise BridgeFileError(
+                f'{bridge.path}: no longer has gauge "{alert.gauge}", on which alert {alert.id} '
+                "suspects a fracture. First record what was found, with `spanwatch event "
+                "broken-bar`, or `confirmed-gauge` if the bar is whole"
+            )
 
 
 def _behind_moments(settings: BridgeFile) -> dict[str, object]:

@@ -27,7 +27,7 @@ from spanwatch.pipelines.notes import notes
 from spanwatch.pipelines.sections import SectionRecord, record_ns
 from spanwatch.pipelines.trust import Trust
 from spanwatch.pipelines.verification import gauge_statuses, notes_on_models, verified
-from spanwatch.results import BarStatus, BridgeStatus, SectionStatus
+from spanwatch.results import Alert, BarStatus, BridgeStatus, SectionStatus
 from spanwatch.store import records
 from spanwatch.store.account import Account
 
@@ -48,14 +48,19 @@ def summarise(
     earlier = {section.id: section for section in before.sections} if before else {}
     heaviest = log.heaviest_axle()
     statuses, found, held = [], list[Finding](), set[str]()
+    on_inputs = list(input_findings(account, bridge))
     for section in sections:
         member = section.member
         standing = section.series.standing() or Standing.new(len(member.bars))
-        trust = Trust(settings, section)
+        trust = Trust(settings, section, any(x.rule == "wim_sensor" for x in on_inputs))
         status_of = verified(
             settings, section, _section_status(trust, standing, until_ns), until_ns
         )
-        if trust.holds_alerts and (before and before.revision) == revision:
+        has_same_file = before is not None and before.revision == revision
+        has_lost_all = member.id in earlier and not len(section.covered)
+        if (trust.holds_alerts and has_same_file) or (
+            has_lost_all and _rests_on_data(known, member.id)
+        ):
             held.add(member.id)
         statuses.append(_with_outlook(status_of, earlier.get(member.id), revised))
         axle = heaviest if member.id in bridge.roads or not bridge.roads else None
@@ -78,7 +83,7 @@ def summarise(
             x for health in section.health() for x in gauge_findings(health, settings.alerts)
         )
         found += one_for_each_gauge([*of_health, *trust.findings(statuses[-1])])
-    found += input_findings(account, bridge)
+    found += on_inputs
     silence = Silence(bridge, account.heard(), patience.listening_ns if patience else None)
     found += silence.findings({x.section for x in known if x.rule == "silent"}, to_ns(now))
     if patience:
@@ -105,6 +110,13 @@ def summarise(
     )
     records.put_status(db, status, changed, publish=not (patience and patience.in_doubt))
     return status
+
+
+def _rests_on_data(alerts: Sequence[Alert], section: str) -> bool:
+    """Whether the section has an alert that only measured loads can have opened."""
+    return any(
+        x.section == section and x.cause in ("damage", "fatigue_limit", "yield") for x in alerts
+    )
 
 
 def _gated_bound(section: SectionRecord) -> Floats:

@@ -45,6 +45,8 @@ class Trust:
 
     settings: BridgeFile
     section: SectionRecord
+    station_is_faulty: bool
+    """Whether the bridge's WIM station has an alert."""
 
     @cached_property
     def gauges(self) -> dict[str, GaugeJudgement]:
@@ -71,9 +73,17 @@ class Trust:
         ]
 
     @cached_property
+    def rests_on_faulty_station(self) -> bool:
+        """Whether a station with an alert gives a tenth of the section's data."""
+        covered_ns, gauged_ns = self.section.covered.duration_ns, self.section.gauged.duration_ns
+        return self.station_is_faulty and gauged_ns < 0.9 * covered_ns
+
+    @cached_property
     def holds_alerts(self) -> bool:
         """Whether lower figures may come from lost information, and so must close no alert."""
         if self.unseen_layers or any(x.recent or x.collapse for x in self.gauges.values()):
+            return True
+        if self.rests_on_faulty_station:
             return True
         if self.section.is_triggered() or has_open_defect(self.section.history):
             return True
@@ -96,11 +106,13 @@ class Trust:
         return doubts
 
     def doubts_for(self, hours: Iterable[int]) -> dict[int, str]:
-        """Return the same, and those of these hours in which a gauge had the wrong sign."""
+        """Return the same, and those of these hours in which a gauge and WIM disagree."""
         asked, doubts = np.fromiter(hours, np.int64), {}
         for name, stretches in self.section.verdicts.items():
-            for hour in asked[doubts_at(stretches, asked) == Doubt.SIGN].tolist():
-                doubts[hour] = f"Gauge {name} {Doubt.SIGN.reason} in that hour."
+            codes = doubts_at(stretches, asked)
+            for doubt in (Doubt.SIGN, Doubt.MISSED_LOAD):
+                for hour in asked[codes == doubt].tolist():
+                    doubts[hour] = f"Gauge {name} {doubt.reason} in that hour."
         return doubts | self.doubtful_swings
 
     @cached_property
@@ -126,7 +138,7 @@ class Trust:
     def days_needed(self, bar: int, until_ns: int) -> float | None:
         """Return the days until the week is whole and this bar's rate is precise enough."""
         covered_ns = self.section.covered.duration_ns
-        if not covered_ns or self.section.is_triggered():
+        if not covered_ns or self.section.is_triggered() or self._skips_hours():
             return None
         needed_ns = float(WEEK - covered_ns)
         ahead = np.arange(HOURS_A_WEEK) + until_ns // HOUR
@@ -152,6 +164,11 @@ class Trust:
                 yield f"{doubt_sentence(name, judgement)} The damage since then is not measured."
             elif last.counts and last.doubt:
                 yield f"Gauge {name} {last.doubt.reason}. The figures rest on it."
+        if self.rests_on_faulty_station:
+            yield (
+                f'The figures of section "{section.member.id}" rest on a WIM station that has an '
+                "alert. They may be too low."
+            )
         if self.rests_on_doubtful_swings:
             yield (
                 f'Most of the damage of section "{section.member.id}" comes from swings that may '

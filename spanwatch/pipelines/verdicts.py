@@ -20,6 +20,7 @@ from spanwatch.models.week import local_hours
 from spanwatch.pipelines.responses import (
     UNSETTLED_HOURS,
     Responses,
+    levels_weighed_elsewhere,
     members_as_built,
     renewed_responses,
 )
@@ -58,8 +59,10 @@ def judge_gauges(
     history = section.history.with_cracks(section.is_cracked(by_gauges_alone=True))
     road = bridge.roads.get(history.keys.id)
     found = renewed_responses(section, history, log, road, changed, model_changed, runner, progress)
+    elsewhere = levels_weighed_elsewhere(section, history, log, bridge, found)
     gauges = {
-        name: _evidence(bridge, history, section.gauges[name], own) for name, own in found.items()
+        name: _evidence(bridge, history, section.gauges[name], own, elsewhere.get(name))
+        for name, own in found.items()
     }
     judged = judge(gauges, section.weighed.duration_ns / HOUR)
     for name, judgement in judged.items():
@@ -91,13 +94,15 @@ def _is_due(
     return max(measured_ns - last.measured_ns, weighed_ns - last.weighed_ns) >= wait_ns
 
 
-def _evidence(bridge: Bridge, history: History, gauge: GaugeRecord, own: Responses) -> GaugeHours:
+def _evidence(
+    bridge: Bridge, history: History, gauge: GaugeRecord, own: Responses, elsewhere: Floats | None
+) -> GaugeHours:
     settings, keys, hours = bridge.settings, gauge.settings, own.hours
     limits, road = settings.verdicts, bridge.roads.get(history.keys.id)
 
     def events(*kinds: str) -> list[int]:
         ours = (x for x in history.events if x.kind in kinds and x.gauge in ("", keys.id))
-        return [hour_of(event.date) for event in ours]
+        return [hour_of(min(x.date, x.data_until or x.date)) for x in ours]
 
     members = members_as_built(history)
     placed = {h: x for h, member in members.items() for x in member.gauges if x.id == keys.id}
@@ -125,6 +130,7 @@ def _evidence(bridge: Bridge, history: History, gauge: GaugeRecord, own: Respons
         expected_lean=_expected_lean(history, members[max(placed)], keys.id, road),
         depth_mm=depths.pop() if keys.kind == "strain" and len(depths) == 1 else None,
         factors=np.array([x.factor for x in placed.values()])[placing],
+        weighed_elsewhere=elsewhere,
         replaced=events("replaced-gauge"),
         confirmed=events("confirmed-gauge"),
         changes=events("added-bars", "repair", "restriction"),

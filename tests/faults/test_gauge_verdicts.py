@@ -11,7 +11,7 @@ import spanwatch
 from tests.support import road
 from tests.support.reference import close_to
 from tests.support.road import LORRY_BAN, Lorries, bridge, days, from_day, logged
-from tests.support.site import edited
+from tests.support.site import edited, vehicles_text
 
 MONDAY = datetime(2026, 3, 2, tzinfo=UTC)
 TWO_DAYS = Lorries.draw(2)
@@ -198,7 +198,7 @@ def test_no_alert_closes_while_a_gauge_is_in_doubt(site):
     before = site.new_store().run(reversed_line, logged(S1=-1.2 * TWO_DAYS.strain()))
     result = site.run(reversed_line, TWO_DAYS.wim)
     assert worst(result).damage < 0.9 * 1.3 * by_wim < worst(before).damage
-    assert "the alert stands" in alert(result, "damage_warning").message
+    assert "Held open while the data is in doubt" in alert(result, "damage_warning").message
     assert "damage_warning" not in resolved(site)
 
 
@@ -364,3 +364,67 @@ def test_a_lorry_that_the_two_clocks_put_in_different_hours_is_no_missed_vehicle
     loads = np.concatenate([lorries.loads_kn, np.full(len(cars), 12), [300]])
     weighed, felt = Lorries(seconds, loads, 2), Lorries(seconds + 20, loads, 2)
     assert verdicts(site.run(bridge(), weighed.wim, logged(S1=felt.strain()))) == ["believed"]
+
+
+def test_a_gauge_that_misses_one_overload_does_not_resolve_the_emergency(site):
+    seconds = np.append(TWO_DAYS.seconds, [131_407.0] * 2)
+    loads = np.append(TWO_DAYS.loads_kn, [495, 495])
+    overload = Lorries(seconds + np.append(0 * TWO_DAYS.seconds, [0, 0.01]), loads, 2)
+    text = edited(bridge(), "yield_mpa = 500", "yield_mpa = 250")
+    assert not alert(site.run(text, overload.wim), "yield").unconfirmed
+    result = site.run(text, logged(S1=TWO_DAYS.strain()))
+    assert "did not show a heavy load" in alert(result, "yield").message
+    assert (resolved(site), on_the_data(result)) == ([], set())
+
+
+def test_no_alert_closes_and_no_check_is_met_on_a_station_that_weighs_light(site):
+    lorries = Lorries.draw(80, an_hour=10, week=np.ones(168), scatter=0.05, load_kn=360)
+
+    def weighed(part, factor):
+        rows = zip(part.seconds, factor * part.loads_kn, strict=True)
+        return vehicles_text([(time, 1, 72, [load, 20], [9]) for time, load in rows])
+
+    text = bridge(gauges=0, keys=KEYS)
+    assert alert(site.run(text, weighed(lorries.between(0, 12), 1)), "damage_limit")
+    result = site.run(text, weighed(lorries.between(12, 80), 0.7))
+    assert "WIM station that has an alert" in section(result).caveats[0]
+    assert worst(result).damage < 0.9 * 0.02
+    assert (alert(result, "damage_limit").state, is_met(site)) == ("open", None)
+
+
+def test_a_confirmation_before_the_data_is_refused(site):
+    site.run(bridge(), TWO_DAYS.wim, logged(S1=0.3 * TWO_DAYS.strain()))
+    with pytest.raises(spanwatch.SpanwatchError, match="begins at 2026-03-02 00:00:00"):
+        confirm(site, -365)
+
+
+@pytest.mark.parametrize("wim", [True, False])
+def test_a_confirmation_does_not_vouch_for_data_that_comes_later(wim, site):
+    lorries = Lorries.draw(5, an_hour=40)
+    signal = from_day(3, from_day(0 if wim else 1, lorries.strain(), 0.7), 0.5)
+    site.run(bridge(wim), logged(days(0, 3), S1=signal), *([lorries.wim] if wim else []))
+    assert verdicts(confirm(site, 100)) == ["believed"]
+    result = site.run(bridge(wim), logged(days(3, 5), S1=signal))
+    assert verdicts(result) == ["believed", "unconfirmed"]
+
+
+def test_taking_the_gauge_out_of_the_bridge_file_closes_no_alert(site):
+    signal = from_day(1.4, TWO_DAYS.strain(), 0.05, -580)
+    site.run(bridge(False, keys=KEYS), logged(S1=signal))
+    with pytest.raises(spanwatch.BridgeFileError, match="suspects a fracture"):
+        site.run(bridge(False, gauges=0, keys=KEYS))
+    confirm(site, 2)
+    assert alert(site.run(bridge(False, gauges=0, keys=KEYS)), "damage_limit").state == "open"
+
+
+@pytest.mark.parametrize(("gain", "verdict"), [(0.4, "unconfirmed"), (1, "believed")])
+@pytest.mark.parametrize("before", ["WIM", "gauge"])
+def test_a_gauge_is_held_against_the_source_that_it_follows(before, gain, verdict, site):
+    lorries, text = Lorries.draw(4), bridge(before == "WIM")
+    signal = from_day(2, lorries.strain(), gain)
+    site.run(text, lorries.between(0, 2).wim if before == "WIM" else logged(days(0, 2), S1=signal))
+    if before == "gauge":
+        record(site, "replaced-gauge", 2, gauge="S1")
+    result = site.run(text, logged(days(2, 4), S1=signal))
+    assert result.bridge.gauges[0].verdict == verdict
+    assert worst(result).damage_per_year == close_to(lorries.damage * 365.25 / 4, 0.25)

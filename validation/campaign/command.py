@@ -153,7 +153,7 @@ def main() -> int:
         coverages=[finding for finding in findings if isinstance(finding, sound.Coverage)],
     )
     print(results.figures_text(found))
-    if not (arguments.part or arguments.kind or arguments.case or arguments.every > 1):
-        found.save()
+    if not (arguments.kind or arguments.case or arguments.every > 1):
+        found.with_stored_parts().save()
         page.write()
     return 1 if found.misses else 0

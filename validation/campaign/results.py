@@ -37,6 +37,19 @@ class Results:
     sound_runs: list[SoundRun]
     coverages: list[Coverage]
 
+    def with_stored_parts(self) -> "Results":
+        """Fill in the parts that were not run from the last results."""
+        if not RESULTS_FILE.exists():
+            return self
+        stored = Results.load()
+        faults = self if self.kinds else stored
+        return Results(
+            faults.kinds,
+            faults.misses,
+            self.sound_runs or stored.sound_runs,
+            self.coverages or stored.coverages,
+        )
+
     def save(self, path: Path = RESULTS_FILE) -> None:
         path.write_text(json.dumps(asdict(self), indent=1) + "\n", encoding="utf-8")
 
@@ -197,7 +210,8 @@ what the record's own traffic did, with each weekday weighted alike, scaled to t
 Faults of clocks, dates, columns, triggers and reissued files come as Parquet and CSV files, through
 `spanwatch.run` on their first day and through the code of `watch` after it. In all other cases,
 strain goes as arrays and vehicles as CSV into the code of `watch`. The simulated bridges behave as
-their bridge files say, and a case has one kind of fault. Real sites are less tidy."""
+their bridge files say, and a case has one kind of fault. Real sites are less tidy.
+The rules for verdicts were developed with these cases in view, so they are no blind test."""
 
 
 def part() -> str:

@@ -89,8 +89,13 @@ def run_sound(site: Site, folder: Path) -> SoundRun:
             files.append(feeder.write_vehicles(vehicles))
         result = feeder.commit([feeder.count(record.log(day, site.gauges) for day in days)], files)
         alerts = data_alerts(result.bridge)
-        opened = sorted(alerts - standing) + [file.error for file in result.files if file.error]
-        false_alerts += [f"{alert}, by {site.start + timedelta(end)}" for alert in opened]
+        opened = [
+            f"{alert.rule}: {alert.message}"
+            for alert in result.bridge.alerts
+            if f"{alert.rule} {alert.gauge}".strip() in alerts - standing
+        ]
+        opened += [file.error for file in result.files if file.error]
+        false_alerts += [f"by {site.start + timedelta(end)}, {alert}" for alert in opened]
         standing = alerts
     return SoundRun(site.describe(), len(site.gauges) * site.days / 365.25, false_alerts)
 

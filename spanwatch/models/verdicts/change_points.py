@@ -5,7 +5,8 @@ import numpy as np
 from spanwatch.models.arrays import Flags, Floats, Ints, inner, kernel
 from spanwatch.models.order import median, ranked
 
-NO_RESTART, RESTART_IF_SOUND, RESTART = range(3)
+NO_RESTART, RESTART_IF_SOUND, ACCEPT = range(3)
+"""What happens to the reference at a row. With `ACCEPT`, the low levels so far take its place."""
 _LEAST_SCATTER = 0.05
 _FORGOTTEN_DROP = 0.22  # the reference follows a slow fall only so far, which is to 80 %
 
@@ -56,11 +57,14 @@ def below_reference(
     """
     (fewest, most), (assumed_scatter, largest_score, deciding) = window, scores
     flags, sound = np.zeros(len(levels), np.bool_), np.empty(len(levels))
-    size = size_at_reference = start = 0
+    size = size_at_reference = start = low_from = 0
     reference, highest, scatter, allowed, total, is_low = 0.0, -np.inf, 0.0, 0.0, 0.0, False
     for row in range(len(levels)):
-        if restarts[row] == RESTART or (restarts[row] == RESTART_IF_SOUND and not is_low):
-            size = size_at_reference = 0
+        is_accepted = restarts[row] == ACCEPT and (is_low or total > 0)
+        if is_accepted or (restarts[row] == RESTART_IF_SOUND and not is_low):
+            first = (low_from if is_low else start) if is_accepted else row
+            size, size_at_reference = row - first, 0
+            sound[:size] = levels[first:row]
             highest, total, is_low = -np.inf, 0.0, False
         if total == 0:
             start = row
@@ -76,7 +80,7 @@ def below_reference(
             total = max(total + (-score if is_low else score), 0.0)
         flags[row] = is_low
         if total >= deciding:
-            is_low, total = not is_low, 0.0
+            is_low, total, low_from = not is_low, 0.0, start
             flags[start : row + 1] = is_low
         elif total == 0 and not is_low:
             sound[size] = levels[row]

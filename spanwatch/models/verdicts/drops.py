@@ -9,12 +9,12 @@ import numpy as np
 from spanwatch.models.arrays import Flags, Floats, Ints, runs
 from spanwatch.models.verdicts import responses
 from spanwatch.models.verdicts.change_points import (
-    RESTART,
+    ACCEPT,
     RESTART_IF_SOUND,
     below_reference,
     lasting,
 )
-from spanwatch.models.verdicts.evidence import GaugeHours, Neighbours
+from spanwatch.models.verdicts.evidence import GaugeHours, Neighbours, robust_scatter
 from spanwatch.models.week import WORKING_HOURS
 
 _SWITCH_COST = 4.0
@@ -22,7 +22,12 @@ _SCATTER = 0.1  # of an hour's level, for which a score is 1
 _LEAST_EXCESS = math.log(1.25)  # vibration that the model leaves out can add so much
 _TWO_WEEKS = 336
 _BY_HOUR = (4, _TWO_WEEKS), (0.05, 3.0, 15.0)
-_BY_HEAVIEST = (1, 20), (0.12, 1.0, 1.5)
+_ESTABLISHED_HOURS = 16
+_DAYS_BEFORE = 20
+_HEAVIEST_ERROR = 0.12
+_SURE = 5.0  # standard errors
+_HOURS_FOR_A_COMPARISON, _OTHER_TRAFFIC = 20, 0.85
+_HOLIDAY_SPREAD = 0.2
 _LEAST_DAILY_ERROR = 0.02
 _LEAST_HOURS_A_DAY, _BUSY_HOURS, _BUSY_CYCLES = 14, 6, 4
 _LEAST_DAILY_DROP = 0.15
@@ -55,11 +60,46 @@ def under_share(gauge: GaugeHours, levels: Floats, weights: Floats | float) -> F
     for row in gauge.rows_at(gauge.confirmed):
         life = next(life for life in gauge.lives if row < life.stop)
         known = np.flatnonzero(~np.isnan(levels[life])) + life.start
-        nearest = known[known <= row][-24:] if (known <= row).any() else known[:24]
-        if len(nearest):
+        if len(nearest := known[known <= row][-24:] if (known <= row).any() else known[:24]):
             confirmed = min(float(np.median(levels[nearest])), 0)
             limits[row + 1 : life.stop] = math.log(gauge.limits.least_share) + confirmed
-    return lasting_runs(gauge, weights * np.clip((limits - levels) / _SCATTER, -3, 3))
+    flags = lasting_runs(gauge, weights * np.clip((limits - levels) / _SCATTER, -3, 3))
+    return _until_confirmed(gauge, flags, np.flatnonzero(~np.isnan(levels)))
+
+
+def under_earlier_source(gauge: GaugeHours, usable: Flags) -> Flags:
+    """Flag each gauge that reads far less than the source before it did in like working hours.
+
+    That is WIM at another time, or the gauge that it has replaced. The traffic is not the same, so
+    the margin is wider. A gauge that WIM has watched, or an engineer has confirmed, needs no test.
+    """
+    flags, confirmed = np.zeros(len(gauge), bool), gauge.rows_at(gauge.confirmed)
+    levels = np.where(usable & (gauge.hour_of_week < WORKING_HOURS), gauge.level, np.nan)
+    levels -= np.log(np.abs(gauge.factors))
+    reference = gauge.weighed_elsewhere
+    for life in gauge.lives:
+        rows = np.flatnonzero(~np.isnan(levels[life])) + life.start
+        is_watched = np.count_nonzero(~np.isnan(gauge.level_by_wim[life])) >= _BUSY_HOURS
+        is_confirmed = any(life.start <= row < life.stop for row in confirmed)
+        if reference is not None and not (is_watched or is_confirmed):
+            first = rows[:_TWO_WEEKS]
+            shares = np.exp(levels[first] - reference[gauge.pooled_hour[first]])
+            if len(shares := shares[~np.isnan(shares)]) >= _HOURS_FOR_A_COMPARISON:
+                flags[life] = np.median(shares) < _OTHER_TRAFFIC * gauge.limits.least_share
+        if (
+            len(rows) >= _HOURS_FOR_A_COMPARISON
+            and not flags[life].any()
+            and gauge.depth_mm is not None
+        ):
+            first = rows[:_TWO_WEEKS]
+            reference = by_working_hour(gauge.pooled_hour[first], levels[first])
+    return flags
+
+
+def by_working_hour(pooled_hours: Ints, levels: Floats) -> Floats:
+    """Return the median level of each of a working day's 24 hours, or NaN."""
+    of_hour = (levels[pooled_hours == hour] for hour in range(24))
+    return np.array([np.median(own) if len(own) else np.nan for own in of_hour])
 
 
 def over_share(gauge: GaugeHours, by_wim: Floats) -> Flags:
@@ -70,8 +110,13 @@ def over_share(gauge: GaugeHours, by_wim: Floats) -> Flags:
     return lasting_runs(gauge, wim_weights(gauge) * np.clip((by_wim - limit) / _SCATTER, -3, 3))
 
 
-def drops_against_others(gauge: GaugeHours, neighbours: Neighbours, usable: Flags) -> Flags:
-    """Flag the time in which it reads less than before, for the same vehicles or neighbours."""
+def drops_against_others(
+    gauge: GaugeHours, neighbours: Neighbours, usable: Flags
+) -> tuple[Flags, Flags]:
+    """Flag the time in which it reads less than before, for the same vehicles or neighbours.
+
+    Also flag the part of it that is established.
+    """
     return _changes_against_others(gauge, neighbours, usable, -_least_drop(gauge))
 
 
@@ -79,22 +124,29 @@ def rises(gauge: GaugeHours, neighbours: Neighbours, usable: Flags) -> Flags:
     """Flag the time in which it reads far more than before, by others or by its mean vehicle."""
     least = max(2 * _least_drop(gauge), _LEAST_EXCESS)
     means, error = _WorkingDays.from_hours(gauge, usable).mean_vehicles()
-    by_mean = _drops(gauge, -means, least, (1, 20), (max(error, _LEAST_DAILY_ERROR), 2.0, 1.5))
-    by_others = _changes_against_others(gauge, neighbours, usable, least)
+    _, by_mean = _daily_drops(gauge, -means, least, error, 1)
+    _, by_others = _changes_against_others(gauge, neighbours, usable, least)
     return by_others | (by_mean & (gauge.weighed_share < 0.5))
 
 
 def _changes_against_others(
     gauge: GaugeHours, neighbours: Neighbours, usable: Flags, change: float
-) -> Flags:
-    """Flag the time in which its level has moved further than `change`, and in that direction."""
+) -> tuple[Flags, Flags]:
+    """Flag the time in which its level has moved past `change`, and the established part of it.
+
+    A Sunday's vehicles can load two gauges in another ratio, so neighbours need a working day.
+    """
     turned = np.where(usable & (gauge.measured_share >= 0.5), -np.sign(change), np.nan)
     flags = _drops(gauge, turned * gauge.level_by_wim, abs(change), *_BY_HOUR)
+    is_established = flags.copy()
     by_neighbours = turned * (gauge.level - neighbours.level)
     for rows in flagged_runs(_drops(gauge, by_neighbours, abs(change), *_BY_HOUR)):
         own_change, _ = gauge.change(gauge.hours[rows.start], gauge.hours[rows.stop - 1] + 1)
-        flags[rows] |= not own_change / change < 0.5  # or else it is the neighbours that moved
-    return flags
+        if not own_change / change < 0.5:  # or else it is the neighbours that moved
+            compared = ~np.isnan(by_neighbours[rows]) & (gauge.hour_of_week[rows] < WORKING_HOURS)
+            flags[rows] = True
+            is_established[rows] |= compared.sum() >= _ESTABLISHED_HOURS
+    return flags, is_established
 
 
 def drops_in_own_history(gauge: GaugeHours, usable: Flags) -> tuple[Flags, Flags]:
@@ -105,14 +157,32 @@ def drops_in_own_history(gauge: GaugeHours, usable: Flags) -> tuple[Flags, Flags
     """
     days, least = _WorkingDays.from_hours(gauge, usable), _least_drop(gauge)
     means, error = days.mean_vehicles()
-    by_mean = _drops(gauge, means, least, (1, 20), (max(error, _LEAST_DAILY_ERROR), 2.0, 1.5))
-    heaviest = days.heaviest_vehicles()
-    by_heaviest = _drops(gauge, heaviest, max(least, _LEAST_DAILY_DROP), *_BY_HEAVIEST)
-    is_established = by_mean.copy()
-    for run in flagged_runs(by_heaviest):
-        is_established[run] |= np.count_nonzero(~np.isnan(heaviest[run])) >= _ESTABLISHED_DAYS
+    by_mean, mean_is_sure = _daily_drops(gauge, means, least, error, 1)
+    heaviest, least = days.heaviest_vehicles(), max(least, _LEAST_DAILY_DROP)
+    by_heaviest, is_sure = _daily_drops(gauge, heaviest, least, _HEAVIEST_ERROR, _ESTABLISHED_DAYS)
     flags = (by_mean | by_heaviest) & (gauge.weighed_share < 0.5)
-    return flags, flags & is_established
+    return flags, flags & (mean_is_sure | is_sure)
+
+
+def _daily_drops(
+    gauge: GaugeHours, levels: Floats, least: float, error: float, fewest_days: int
+) -> tuple[Flags, Flags]:
+    """Flag the runs of low days, and those of them that are too long and deep to be chance.
+
+    A day's level is taken to scatter by `error`, until there are ten days to tell.
+    """
+    error = max(error, _LEAST_DAILY_ERROR)
+    largest_score = 2.0 if fewest_days == 1 else 1.0
+    flags = _drops(gauge, levels, least, (1, _DAYS_BEFORE), (error, largest_score, 1.5))
+    is_sure, is_known = np.zeros(len(gauge), bool), ~np.isnan(levels)
+    for run in flagged_runs(flags):
+        low = levels[run][is_known[run]]
+        before = levels[: run.start][(is_known & ~flags)[: run.start]][-_DAYS_BEFORE:]
+        if len(low) >= fewest_days and len(before):
+            scatter = error if len(before) < 10 else max(robust_scatter(before), error / 2)
+            deciding = _SURE * scatter * math.sqrt(1 / len(low) + 1 / len(before))
+            is_sure[run] = np.median(before) - low.mean() >= deciding
+    return flags, is_sure
 
 
 @dataclass(frozen=True)
@@ -134,9 +204,7 @@ class _WorkingDays:
 
     def heaviest_vehicles(self) -> Floats:
         """Return the level of each day's second to fourth largest hour. One may be a freak."""
-        heaviest = np.sort(self._by_hour(self.gauge.largest), axis=1)[:, -4:-1]
-        floor = max(self.gauge.quiet_microstrain, 1e-6)
-        return self._at_first_hours(np.log(np.maximum(heaviest, floor)).mean(axis=1))
+        return self._at_first_hours(self._heaviest())
 
     def mean_vehicles(self) -> tuple[Floats, float]:
         """Return the level of each busy day's mean vehicle, and the usual error of that level."""
@@ -153,8 +221,17 @@ class _WorkingDays:
         medians = np.full(len(self.rows), np.nan)
         medians[busy_days] = np.nanmedian(levels, axis=1)
         scatter = 1.4826 * np.nanmedian(np.abs(levels - medians[busy_days, np.newaxis]))
+        # A gain scales all vehicles alike. On a holiday, a few lorries tower over the cars.
+        spreads = self._heaviest() - medians
+        usual_spread = np.nanquantile(spreads, 0.5, method="lower")
+        medians[spreads > usual_spread + _HOLIDAY_SPREAD] = np.nan
         error = 1.25 * scatter / np.sqrt(np.median(is_busy[busy_days].sum(axis=1)))
         return self._at_first_hours(medians), float(error)
+
+    def _heaviest(self) -> Floats:
+        heaviest = np.sort(self._by_hour(self.gauge.largest), axis=1)[:, -4:-1]
+        floor = max(self.gauge.quiet_microstrain, 1e-6)
+        return np.asarray(np.log(np.maximum(heaviest, floor)).mean(axis=1))
 
     def _by_hour(self, values: Floats) -> Floats:
         return np.where(self.rows >= 0, values[self.rows], 0)
@@ -189,11 +266,22 @@ def _drops(
         if len(known) > window[0] and np.ptp(levels[known]) > least:
             low = below_reference(levels[known], _restarts(gauge, known), least, window, scores)
             flags[known[0] : life.stop] = np.repeat(low, np.diff(known, append=life.stop))
+    return _until_confirmed(gauge, flags, np.flatnonzero(~np.isnan(levels)))
+
+
+def _until_confirmed(gauge: GaugeHours, flags: Flags, known: Ints) -> Flags:
+    """Clear each run that holds at a confirmation, up to the next row whose level is known."""
+    for row in gauge.rows_at(gauge.confirmed):
+        life = next(life for life in gauge.lives if row < life.stop)
+        if flags[row]:
+            sound = np.flatnonzero(~flags[life.start : row])
+            start = life.start + (int(sound[-1]) + 1 if len(sound) else 0)
+            flags[start : known[known > row].min(initial=life.stop)] = False
     return flags
 
 
 def _restarts(gauge: GaugeHours, rows: Ints) -> Ints:
     restarts = np.zeros(len(rows) + 1, np.int64)
     restarts[gauge.hours[rows].searchsorted(gauge.changes)] = RESTART_IF_SOUND
-    restarts[rows.searchsorted(gauge.rows_at(gauge.confirmed), side="right")] = RESTART
+    restarts[rows.searchsorted(gauge.rows_at(gauge.confirmed), side="right")] = ACCEPT
     return restarts

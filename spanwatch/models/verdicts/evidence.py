@@ -13,6 +13,7 @@ from spanwatch.models.verdicts import responses
 from spanwatch.models.week import POOLED_HOURS, hour_of_week, pooled_hour
 
 _USUAL_RANK = 12  # so many hours may be larger than the usual largest range
+_TYPICAL_HOURS = 6
 _BUSY_SHARE = 0.35  # of the usual largest range
 _LEAST_NOISE_CYCLES = 200
 
@@ -60,6 +61,8 @@ class GaugeHours:
     depth_mm: float | None = None
     """Strain gauges at one depth should read the same, but for their factors."""
     factors: Floats | float = 1.0
+    weighed_elsewhere: Floats | None = None
+    """By hour of a working day, the level at a factor of 1 that WIM gives for another time."""
     replaced: Sequence[int] = ()
     """The hours from which it is a new gauge."""
     confirmed: Sequence[int] = ()
@@ -125,6 +128,21 @@ class GaugeHours:
         return self.largest > self.quiet_limit
 
     @cached_property
+    def typical_largest(self) -> Floats:
+        """The median largest range of the hours that show a vehicle, or 0 if those are few."""
+        typical = np.zeros(len(self))
+        for life in self.lives:
+            if len(answers := self.largest[life][self.answers[life]]) >= _TYPICAL_HOURS:
+                typical[life] = np.median(answers)
+        return typical
+
+    @cached_property
+    def usual_share_of_wim(self) -> float:
+        """What it reads in busy hours by what WIM gives, and 1 at most."""
+        levels = _known(self.level_by_wim[self.is_busy])
+        return min(float(np.exp(np.median(levels))), 1.0) if len(levels) else 1.0
+
+    @cached_property
     def is_busy(self) -> Flags:
         """Whether the hour shows a vehicle that no sound neighbour could miss."""
         return self.answers & (self.largest >= _BUSY_SHARE * self.usual_largest)
@@ -147,13 +165,17 @@ class GaugeHours:
         return _log(ratios, is_clear & (self.weighed_share >= 0.5))
 
     def rows_at(self, hours: Sequence[int]) -> list[int]:
-        """Return the row that holds at each of these hours: the last up to it, else the first."""
+        """Return the row that holds at each of these hours: the last up to it, else the first.
+
+        An hour more than a day before the first row has none.
+        """
         rows = np.maximum(self.hours.searchsorted(hours, side="right") - 1, 0)
         for number, hour in enumerate(hours):
             since = [replaced for replaced in self.replaced if replaced <= hour]
             if since:  # it is the new gauge that is meant
                 rows[number] = max(rows[number], self.hours.searchsorted(max(since)))
-        return [row for row in rows.tolist() if row < len(self)]
+        found = zip(rows.tolist(), hours, strict=True)
+        return [row for row, hour in found if row < len(self) and self.hours[row] <= hour + 24]
 
     def change(self, first_hour: int, end_hour: int) -> tuple[float, float]:
         """Return how far its level in this time lies above that before, with a standard error.
@@ -189,6 +211,8 @@ class Neighbours:
     """The median of their levels, each less its own usual one."""
     own_by_peers: Floats
     """The gauge's level, less the median of those at the same depth, all with a factor of 1."""
+    largest_by_typical: Floats
+    """The most that any of them exceeds its typical largest range. NaN if none is busy."""
 
 
 def neighbours_of(gauges: Sequence[GaugeHours]) -> list[Neighbours]:
@@ -196,9 +220,11 @@ def neighbours_of(gauges: Sequence[GaugeHours]) -> list[Neighbours]:
     hours = np.unique(np.concatenate([gauge.hours for gauge in gauges]))
     columns = [hours.searchsorted(gauge.hours) for gauge in gauges]
     busy = np.zeros((len(gauges), len(hours)), bool)
-    relative, absolute = np.full((2, len(gauges), len(hours)), np.nan)
+    relative, absolute, excess = np.full((3, len(gauges), len(hours)), np.nan)
     for row, (gauge, own) in enumerate(zip(gauges, columns, strict=True)):
         busy[row, own] = gauge.is_busy
+        is_known = gauge.is_busy & (gauge.typical_largest > 0) & (gauge.measured_share >= 0.99)
+        excess[row, own[is_known]] = gauge.largest[is_known] / gauge.typical_largest[is_known]
         level = np.where(gauge.measured_share >= 0.9, gauge.level, np.nan)
         absolute[row, own] = level - np.log(np.abs(gauge.factors))
         for life in gauge.lives:
@@ -217,6 +243,7 @@ def neighbours_of(gauges: Sequence[GaugeHours]) -> list[Neighbours]:
             others_are_busy[row, own],
             np.where(gauge.measured_share >= 0.9, others[row, own], np.nan),
             by_peers[row, own],
+            np.fmax.reduce(np.delete(excess[:, own], row, axis=0), initial=np.nan),
         )
         for row, (gauge, own) in enumerate(zip(gauges, columns, strict=True))
     ]

@@ -11,6 +11,7 @@ from spanwatch.models.verdicts import drops, responses
 from spanwatch.models.verdicts.evidence import GaugeHours, Neighbours, neighbours_of
 from spanwatch.models.verdicts.fracture import Collapse, suspected_fracture
 from spanwatch.models.verdicts.quiet import judge_quiet_hours
+from spanwatch.models.verdicts.single_hours import misses_a_heavy_load, unexplained_swings
 from spanwatch.models.verdicts.stretches import Doubt, VerdictStretch, as_stretches
 from spanwatch.models.week import WORKING_HOURS
 
@@ -24,9 +25,6 @@ _ESTABLISHED_WORKING_HOURS = 24
 _PICKED_PEAKS = 0.2  # large cycles for each reading
 _RECENT_HOURS = 168
 _CLIPPED_HOURS = 3
-_TYPICAL_HOURS = 6
-_SWINGS_BACK = "swung as far against the way of the traffic as with it"
-_NOT_WEIGHED = "swung twice as far as any vehicle that WIM saw could make it"
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,7 @@ class GaugeJudgement:
     recent: RecentDoubt | None = None
     collapse: Collapse | None = None
     ratio_to_wim: float | None = None
-    """The median of its last week of comparisons."""
+    """The median of the comparisons under its present verdict, over a week at most."""
     quiet_hours: float = 0.0
     """At the end of its record."""
     unexplained: Mapping[int, str] = field(default_factory=dict)
@@ -71,11 +69,8 @@ class _Hourly:
 
 def judge(gauges: Mapping[str, GaugeHours], weighed_hours: float) -> dict[str, GaugeJudgement]:
     """Judge a section's gauges, none of which is empty. WIM covers so many hours of the section."""
-    neighbours = neighbours_of(list(gauges.values()))
-    found = {
-        name: _judge_gauge(gauge, others)
-        for (name, gauge), others in zip(gauges.items(), neighbours, strict=True)
-    }
+    others = dict(zip(gauges, neighbours_of(list(gauges.values())), strict=True))
+    found = {name: _judge_gauge(gauge, others[name]) for name, gauge in gauges.items()}
     is_believed = {name: hourly.doubts == Doubt.NONE for name, hourly in found.items()}
     believed_hours = np.concatenate([gauges[x].hours[flags] for x, flags in is_believed.items()])
     longest = max(gauges[x].measured_share[flags].sum() for x, flags in is_believed.items())
@@ -90,13 +85,15 @@ def judge(gauges: Mapping[str, GaugeHours], weighed_hours: float) -> dict[str, G
         stretches = as_stretches(gauge.hours, hourly.doubts, counts, hourly.is_established)
         answering = np.flatnonzero(gauge.answers)
         quiet_hours = gauge.measured_share[answering[-1] + 1 if len(answering) else 0 :].sum()
-        judgements[name] = GaugeJudgement(stretches, unexplained=_unexplained_swings(gauge))
+        judgements[name] = GaugeJudgement(
+            stretches, unexplained=unexplained_swings(gauge, others[name])
+        )
         if max(gauge.replaced, default=gauge.hours[-1]) <= gauge.hours[-1]:
             judgements[name] = replace(
                 judgements[name],
                 recent=_recent_doubt(gauge, hourly, counts),
                 collapse=hourly.collapse,
-                ratio_to_wim=_ratio_to_wim(gauge),
+                ratio_to_wim=_ratio_to_wim(gauge, hourly.doubts),
                 quiet_hours=float(quiet_hours),
             )
     return judgements
@@ -134,14 +131,15 @@ def _judge_gauge(gauge: GaugeHours, neighbours: Neighbours) -> _Hourly:
     hourly.add(Doubt.NO_RESPONSE, quiet.has_failed, quiet.is_established)
     hourly.add(Doubt.SIGN, _unconfirmed(gauge, _has_wrong_sign(gauge)) & ~quiet.has_failed)
     usable = ~quiet.has_failed & ~slow
-    hourly.add(Doubt.UNDER_WIM, _unconfirmed(gauge, under_wim) & usable)
-    dropped = drops.drops_against_others(gauge, neighbours, usable)
-    hourly.add(Doubt.DROP, _unconfirmed(gauge, dropped) & usable)
+    hourly.add(Doubt.UNDER_WIM, under_wim & usable)
+    dropped, is_established = drops.drops_against_others(gauge, neighbours, usable)
+    hourly.add(Doubt.DROP, dropped & usable, is_established)
     by_peers = np.where(usable & ~agrees_with_wim, neighbours.own_by_peers, np.nan)
     under_peers = drops.under_share(gauge, by_peers, 0.3) & ~agrees_with_wim
-    hourly.add(Doubt.UNDER_NEIGHBOURS, _unconfirmed(gauge, under_peers) & usable)
+    hourly.add(Doubt.UNDER_NEIGHBOURS, under_peers & usable)
     dropped, is_established = drops.drops_in_own_history(gauge, usable)
-    hourly.add(Doubt.DROP, _unconfirmed(gauge, dropped) & usable, is_established)
+    hourly.add(Doubt.DROP, dropped & usable, is_established)
+    hourly.add(Doubt.UNDER_EARLIER, drops.under_earlier_source(gauge, usable) & usable)
 
     is_low = ~np.isin(hourly.doubts, (Doubt.NONE, Doubt.SIGN, Doubt.SLOW))
     if collapse := suspected_fracture(gauge, neighbours, is_low):
@@ -159,6 +157,8 @@ def _judge_gauge(gauge: GaugeHours, neighbours: Neighbours) -> _Hourly:
         (Doubt.RISE, drops.rises(gauge, neighbours, usable & (hourly.doubts == Doubt.NONE))),
     ):
         hourly.add(doubt, _unconfirmed(gauge, flags) & (hourly.doubts == Doubt.NONE))
+    missed = _unconfirmed(gauge, misses_a_heavy_load(gauge)) & (hourly.doubts == Doubt.NONE)
+    hourly.add(Doubt.MISSED_LOAD, missed, is_established=False)
     return hourly
 
 
@@ -223,26 +223,6 @@ def _is_clipped(gauge: GaugeHours) -> Flags:
     return flags
 
 
-def _unexplained_swings(gauge: GaugeHours) -> dict[int, str]:
-    """Return the hours whose largest range no vehicle seems to have caused, and why not."""
-    rows, largest = gauge.responses, gauge.responses[responses.LARGEST]
-    typical = np.zeros(len(gauge))
-    for life in gauge.lives:
-        if len(answers := largest[life][gauge.answers[life]]) >= _TYPICAL_HOURS:
-            typical[life] = np.median(answers)
-    stands_out = (typical > 0) & (largest > 1.5 * typical)
-    usual_lean = np.median(rows[responses.LEAN, gauge.answers]) if stands_out.any() else 0.0
-    swings_back = stands_out & (abs(usual_lean) >= 0.6)
-    swings_back &= rows[responses.LEAN] * np.sign(usual_lean) < 0.4
-    # A vehicle at the turn of the hour may have been weighed in the next.
-    expected = np.pad(rows[responses.EXPECTED_LARGEST], 1)
-    expected = np.fmax(np.fmax(expected[:-2], expected[2:]), expected[1:-1])
-    not_weighed = stands_out & (gauge.weighed_share >= 0.99) & (largest > 2 * expected)
-    return dict.fromkeys(gauge.hours[swings_back].tolist(), _SWINGS_BACK) | dict.fromkeys(
-        gauge.hours[not_weighed].tolist(), _NOT_WEIGHED
-    )
-
-
 def _shows_no_traffic(gauge: GaugeHours) -> Flags:
     flags = np.zeros(len(gauge), bool)
     for life in gauge.lives:
@@ -250,7 +230,10 @@ def _shows_no_traffic(gauge: GaugeHours) -> Flags:
     return flags
 
 
-def _ratio_to_wim(gauge: GaugeHours) -> float | None:
-    levels = gauge.level_by_wim[gauge.lives[-1]]
+def _ratio_to_wim(gauge: GaugeHours, doubts: Ints) -> float | None:
+    life = gauge.lives[-1]
+    doubts = np.where(doubts == Doubt.MISSED_LOAD, Doubt.NONE, doubts)[life]
+    others = np.flatnonzero(doubts != doubts[-1])
+    levels = gauge.level_by_wim[life][others.max(initial=-1) + 1 :]
     recent = levels[~np.isnan(levels)][-_RECENT_HOURS:]
     return math.exp(np.median(recent)) if len(recent) else None

@@ -29,10 +29,7 @@ class QuietHours:
 
 def missed_vehicles(gauge: GaugeHours) -> Floats:
     """Return the vehicles that WIM saw in each quiet hour, if the gauge must have shown one."""
-    by_wim = gauge.level_by_wim[gauge.is_busy]
-    by_wim = by_wim[~np.isnan(by_wim)]
-    usual_share = min(float(np.exp(np.median(by_wim))), 1) if len(by_wim) else 1
-    expected = usual_share * gauge.responses[responses.EXPECTED_LARGEST]
+    expected = gauge.usual_share_of_wim * gauge.responses[responses.EXPECTED_LARGEST]
     is_missed = ~gauge.answers & (expected > 2 * gauge.quiet_limit)
     return np.where(is_missed, gauge.responses[responses.VEHICLES], 0)
 

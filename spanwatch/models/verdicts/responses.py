@@ -54,14 +54,19 @@ def measured_responses(table: BlockTable, rests_at_zero: bool) -> Floats:
 
     largest = table.extremes[1] - table.extremes[0]
     counts = counts * ~table.closed_late()[rows]
+    rest = np.zeros(len(sizes))
     if not rests_at_zero:
-        means = means - (by_hour(counts * means) / np.maximum(by_hour(counts), 0.5))[hour]
+        rest = by_hour(counts * means) / np.maximum(by_hour(counts), 0.5)
     squares = ranges * ranges
     weights = counts * squares * squares * ranges
     total = by_hour(weights)
-    lean = by_hour(weights * _lean(means, ranges)) / np.where(total > 0, total, 1)
+    still_open = np.maximum(largest**5 - total, 0)
+    leans = by_hour(weights * _lean(means - rest[hour], ranges))
+    leans += still_open * _lean(table.extremes.mean(axis=0) - rest, largest) * rests_at_zero
+    total += still_open
+    lean = leans / np.where(total > 0, total, 1)
     large, top = (by_hour(counts * (ranges >= share * largest[hour])) for share in (0.25, 0.75))
-    return np.array([np.maximum(total**0.2, largest), largest, lean, large, top])
+    return np.array([total**0.2, largest, lean, large, top])
 
 
 def expected_responses(

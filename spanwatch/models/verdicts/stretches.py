@@ -28,6 +28,8 @@ class Doubt(IntEnum):
     OVER_WIM = 10
     RISE = 11
     CLIPPED = 12
+    UNDER_EARLIER = 13
+    MISSED_LOAD = 14
 
     @property
     def verdict(self) -> str:
@@ -50,6 +52,8 @@ _REASONS = {
     Doubt.DROP: "reads less than it used to",
     Doubt.RISE: "reads much more than it used to",
     Doubt.CLIPPED: "has its peaks cut off",
+    Doubt.UNDER_EARLIER: "reads much less than WIM or its predecessor did at other times",
+    Doubt.MISSED_LOAD: "did not show a heavy load that WIM saw",
     Doubt.SIGN: "reads with the wrong sign",
     Doubt.SLOW: "is sampled too slowly to catch a vehicle",
     Doubt.NO_TRAFFIC: "has not shown any traffic",
