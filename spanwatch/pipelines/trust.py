@@ -19,6 +19,7 @@ from spanwatch.models.verdicts.judge import GaugeJudgement
 from spanwatch.models.verdicts.stretches import Doubt, doubts_at
 from spanwatch.models.week import (
     HOURS_A_WEEK,
+    WORKING_HOURS,
     hour_of_week,
     hours_by_hour_of_week,
     local_hours,
@@ -29,6 +30,7 @@ from spanwatch.results import SectionStatus
 
 _SEEN_SHARE = 0.25  # of one hour, in all weeks together
 _WEEK_FOR_AN_INTERVAL = 0.9
+_DAYTIME = slice(6, 18)  # local hours
 _DOUBTFUL_DAYS = 30
 _UNCONFIRMED_HOURS = 4 * HOURS_A_WEEK
 
@@ -212,6 +214,13 @@ class Trust:
                 message += " If the road is empty then, raise `longest_headway_hours`."
             unseen = HOURS_A_WEEK - int(self._seen_hours.sum())
             yield Finding("unseen_hours", name, "", unseen, 1, "h", message)
+        elif self._misses_working_days() and not section.is_triggered():
+            message = (
+                f'Section "{name}" has no data from the daytime of a working day, when most heavy '
+                "traffic passes, so its rate may be far too low. Measure on a working day."
+            )
+            unseen = HOURS_A_WEEK - int(self._seen_hours.sum())
+            yield Finding("unseen_hours", name, "", unseen, 1, "h", message)
 
     def unconfirmed_rates(self) -> Floats | None:
         """Return each bar's damage a year if the unconfirmed gauges were believed."""
@@ -264,6 +273,11 @@ class Trust:
         period = Spans.of([(first_ns, min(end_ns, first_ns + WEEK))])
         passed = hours_by_hour_of_week(period, time_zone(self.settings.timezone)) > 0.99
         return bool(passed.sum() >= 48 and (~self._seen_hours[passed]).mean() >= 0.1)
+
+    def _misses_working_days(self) -> bool:
+        """Whether half a day of data or more holds hardly an hour of a working day's daytime."""
+        daytime = self._seen_hours[:WORKING_HOURS].reshape(-1, 24)[:, _DAYTIME]
+        return bool(self.section.covered.duration_ns >= DAY / 2 and daytime.sum() < 2)
 
     def _unseen_hours_sentence(self) -> str:
         unseen = HOURS_A_WEEK - int(self._seen_hours.sum())

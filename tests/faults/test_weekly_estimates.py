@@ -58,6 +58,11 @@ def test_no_check_is_met_from_nights_alone(site):
     assert spanwatch.check(store=site.store)[0].met is None
 
 
+def test_a_record_of_a_weekend_alone_has_an_alert_until_it_sees_a_working_day(site):
+    assert "unseen_hours" in rules(site.run(bridge(gauges=0), timetable(5, 7).wim))
+    assert "unseen_hours" not in rules(site.run(bridge(gauges=0), timetable(5, 8).wim))
+
+
 def test_a_short_record_says_how_long_it_must_still_run(site):
     section = site.run(bridge(gauges=0), timetable(0, 3).wim).bridge.sections[0]
     assert (section.days_needed, section.week_coverage) == (pytest.approx(4, abs=0.11), 3 / 7)
