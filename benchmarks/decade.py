@@ -13,8 +13,8 @@ import numpy as np
 import spanwatch
 from benchmarks import fleet
 from benchmarks.result import Result, check_same
-from spanwatch.models.clock import HOUR, SECOND
-from spanwatch.models.counting import NO_RESIDUE
+from spanwatch.models.rainflow.counting import NO_RESIDUE
+from spanwatch.models.time import HOUR, SECOND
 from spanwatch.store.codec import pack
 
 GAUGES, YEARS = 16, 10
@@ -24,16 +24,16 @@ _COUNTED_HOURS = 18
 def compare(folder: Path) -> Iterator[Result]:
     store = long_history(folder / "lorries")
     took_s = float(np.median([_status_s(store) for _ in range(5)]))
-    job = f"`status` on {YEARS} years of {GAUGES} gauges, beside 1 s"
-    yield Result(job, f"{took_s:.2f} s, whole process", took_s, 1, at_most=True)
+    context = f"`status` on {YEARS} years of {GAUGES} gauges, beside 1 s"
+    yield Result(context, f"{took_s:.2f} s, whole process", took_s, 1, at_most=True)
     noisy = long_history(folder / "noise", gauges=4, years=1, noise=20)
     for signal, each, gauge_years in (
         ("lorries", store, GAUGES * YEARS),
         ("white noise", noisy, 4),
     ):
         size = sum(file.stat().st_size for file in each.glob("ledger*")) / 1e6 / gauge_years
-        job = f"Ledger for a gauge and year of {signal}, beside 10 MB"
-        yield Result(job, f"{size:.1f} MB", size / 10, 1, at_most=True)
+        context = f"Ledger for a gauge and year of {signal}, beside 10 MB"
+        yield Result(context, f"{size:.1f} MB", size / 10, 1, at_most=True)
 
 
 def long_history(folder: Path, gauges: int = GAUGES, years: int = YEARS, noise: float = 0) -> Path:

@@ -17,7 +17,7 @@ from pylife.stress.rainflow import FourPointDetector, LoopValueRecorder
 from benchmarks.result import Result, check_same
 from benchmarks.signals import each_kind
 from spanwatch.models.arrays import Floats
-from spanwatch.models.counting import count_piece
+from spanwatch.models.rainflow.counting import count_piece
 
 _SAMPLES = 10_000_000
 _CLASSES = 1000  # for the peers that need some; rfcnt takes at most 1024
@@ -67,16 +67,16 @@ def _seconds(count: Count) -> float:
     return time.perf_counter() - start
 
 
-def _race(job: str, goal: float, ours: Count, peer: Count) -> Result:
+def _race(context: str, goal: float, ours: Count, peer: Count) -> Result:
     """The best of seven turns each, taken in alternation."""
     best = np.min([(_seconds(ours), _seconds(peer)) for _ in range(7)], axis=0)
     speeds = " against ".join(f"{_SAMPLES / seconds / 1e6:,.0f}" for seconds in best)
-    return Result(job, f"{speeds} million samples/s", best[1] / best[0], goal)
+    return Result(context, f"{speeds} million samples/s", best[1] / best[0], goal)
 
 
 def compare(folder: Path) -> Iterator[Result]:
     for kind, signal, noise in each_kind(_SAMPLES):
-        for job, gate, goal in (("Every cycle", 0.0, 3), ("Gated", noise, 8)):
+        for context, gate, goal in (("Every cycle", 0.0, 3), ("Gated", noise, 8)):
             ours, peers = partial(count_piece, signal, gate), _peers(signal, gate)
             own = ours()[0].ranges
             for name, (_, found) in peers.items():
@@ -86,5 +86,5 @@ def compare(folder: Path) -> Iterator[Result]:
                     f"{kind}, {name}", (own**4).sum(), theirs, 1e-9 if name == "pyLife" else 0.01
                 )
             fastest = min(peers, key=lambda x: min(_seconds(peers[x][0]) for _ in range(3)))
-            yield _race(f"{job}, {kind}, beside {fastest}", goal, ours, peers[fastest][0])
+            yield _race(f"{context}, {kind}, beside {fastest}", goal, ours, peers[fastest][0])
         yield _race(f"Gated, {kind}, beside a sum of the array", 0.25, ours, signal.sum)

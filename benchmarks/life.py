@@ -12,16 +12,16 @@ import numpy as np
 import spanwatch
 from benchmarks import decade
 from benchmarks.result import Result, check_same
-from spanwatch.config.history import histories_of
+from spanwatch.assessment.forecast.inputs import ForecastInputs
+from spanwatch.config.build.materials import build_materials
+from spanwatch.config.history.periods import build_histories
 from spanwatch.config.load import load_bridge
-from spanwatch.config.materials import materials_of
-from spanwatch.models.life.cascade import Lives, Population
+from spanwatch.models.life.cascade import Population, Realisations
 from spanwatch.models.life.history import Future, Period
-from spanwatch.models.life.spectrum import spectrum_of
-from spanwatch.models.life.timeline import timeline_of
-from spanwatch.pipelines.case import Case
-from spanwatch.store.account import Account
+from spanwatch.models.life.spectrum import build_spectrum
+from spanwatch.models.life.timeline import build_timeline
 from spanwatch.store.ledger import open_ledger
+from spanwatch.store.repository import BridgeRepository
 from tests.support.plain_life import PlainSection, plain_life
 
 _RUNS, _PLAIN_RUNS = 10_000, 30
@@ -52,16 +52,16 @@ def _lives(folder: Path) -> Iterator[Result]:
     path.write_text(_BRIDGE)
     status = spanwatch.run(path, folder / "demo" / "demo" / "vehicles.csv", store=store).bridge
     bridge = load_bridge(path)
-    history = histories_of(bridge, [])["midspan"]
+    history = build_histories(bridge, [])["midspan"]
     with open_ledger(store) as db:
-        case = Case.read(Account(db, "wide"), bridge, history, status)
-    year, materials = spectrum_of(250, case.loads.by_era[-1]), materials_of(history.keys)
+        case = ForecastInputs.read(BridgeRepository(db, "wide"), bridge, history, status)
+    year, materials = build_spectrum(250, case.loads.by_period[-1]), build_materials(history.keys)
     population = Population.of(materials, np.zeros(33, int))
     strengths = population.strengths(population.draw(_RUNS, np.random.default_rng(1)))
 
     began = time.perf_counter()
-    timeline = timeline_of(history.drawn, materials, [Period(0, 1, year)], Future(year), [])
-    lives = Lives(timeline.shape, strengths)
+    timeline = build_timeline(history.drawn, materials, [Period(0, 1, year)], Future(year), [])
+    lives = Realisations(timeline.shape, strengths)
     lives.go_through(timeline.past[0][0])
     lives.go_through(timeline.future)
     ours_s = time.perf_counter() - began
@@ -72,15 +72,18 @@ def _lives(folder: Path) -> Iterator[Result]:
     plain_s = (time.perf_counter() - began) * _RUNS / _PLAIN_RUNS
     for ours, theirs in zip(lives.failed, failures, strict=False):
         check_same("life", ours, theirs, 0.003)
-    job = f"{_RUNS:,} lives of 33 bars under {len(rows):,} blocks"
+    context = f"{_RUNS:,} lives of 33 bars under {len(rows):,} blocks"
     yield Result(
-        f"{job}, beside the plain twin", f"{ours_s:.2f} s, {plain_s:.0f} s", plain_s / ours_s, 100
+        f"{context}, beside the plain twin",
+        f"{ours_s:.2f} s, {plain_s:.0f} s",
+        plain_s / ours_s,
+        100,
     )
     began = time.perf_counter()
     spanwatch.forecast(store=store)
     took_s = time.perf_counter() - began
-    job = "Their whole forecast from the ledger, beside 2 s"
-    yield Result(job, f"{took_s:.2f} s", took_s / 2, 1, at_most=True)
+    context = "Their whole forecast from the ledger, beside 2 s"
+    yield Result(context, f"{took_s:.2f} s", took_s / 2, 1, at_most=True)
 
 
 def _reassessment(folder: Path) -> Iterator[Result]:
@@ -93,5 +96,7 @@ def _reassessment(folder: Path) -> Iterator[Result]:
     took_s, after = time.perf_counter() - began, spanwatch.status(store=store)[0]
     check_same("revision", after.revision, before.revision + 1, 0)
     check_same("damage", *(x.sections[0].bars[0].damage for x in (after, before)), 1e-6)
-    job = f"Reassess {decade.YEARS} years of {decade.GAUGES} gauges, with 4 forecasts, beside 30 s"
-    yield Result(job, f"{took_s:.1f} s, whole process", took_s / 30, 1, at_most=True)
+    context = (
+        f"Reassess {decade.YEARS} years of {decade.GAUGES} gauges, with 4 forecasts, beside 30 s"
+    )
+    yield Result(context, f"{took_s:.1f} s, whole process", took_s / 30, 1, at_most=True)

@@ -34,5 +34,5 @@ def compare(folder: Path) -> Iterator[Result]:
         check_same("hours", watch.status().sections[0].covered_hours, 24 * _DAYS, 1e-9)
     by_day = np.median(np.reshape(megabytes, (_DAYS, -1)), axis=1)
     measured = f"{by_day[-1]:.0f} MB against {by_day[1]:.0f} MB"
-    job = f"Memory on day {_DAYS}, beside day 2"
-    yield Result(job, measured, by_day[-1] / by_day[1], 1.1, at_most=True)
+    context = f"Memory on day {_DAYS}, beside day 2"
+    yield Result(context, measured, by_day[-1] / by_day[1], 1.1, at_most=True)

@@ -57,8 +57,8 @@ def _timed(store: Path, subject: str, pages: dict[str, str]) -> Iterator[Result]
         for name, path in pages.items():
             first_s, *later = (_get(url, path)[0] for _ in range(6))
             measured = f"{first_s:.2f} s at first, then {statistics.median(later):.2f} s"
-            job = f"{name} page, {subject}, beside {GOAL_S} s"
-            yield Result(job, measured, first_s / GOAL_S, 1, at_most=True)
+            context = f"{name} page, {subject}, beside {GOAL_S} s"
+            yield Result(context, measured, first_s / GOAL_S, 1, at_most=True)
         shown = max(x["damage"] for x in json.loads(_get(url, "api/v1/fleet")[1])["bridges"])
     sections = (section for each in spanwatch.status(store=store) for section in each.sections)
     check_same("damage", shown, max(bar.damage for x in sections for bar in x.bars), 0)

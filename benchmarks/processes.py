@@ -84,13 +84,13 @@ def spanwatch(
 
 def medians(*jobs: Callable[[], Run]) -> list[Run]:
     """Of three turns each, in alternation. The first may have kernels to compile."""
-    turns = [[job() for job in jobs] for _ in range(3)]
+    turns = [[context() for context in jobs] for _ in range(3)]
     return [sorted(runs)[1] for runs in zip(*turns, strict=True)]
 
 
-def beside(job: str, ours: Run, theirs: Run, goal: float | None) -> Result:
+def beside(context: str, ours: Run, theirs: Run, goal: float | None) -> Result:
     times = f"{ours.seconds:.1f} s against {theirs.seconds:.1f} s"
-    return Result(job, times, theirs.seconds / ours.seconds, goal)
+    return Result(context, times, theirs.seconds / ours.seconds, goal)
 
 
 def check_damage(ours: Run, theirs: list[float], tolerance: float) -> None:

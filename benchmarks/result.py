@@ -3,7 +3,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Result:
-    job: str
+    context: str
     measured: str
     ratio: float
     goal: float | None
@@ -17,10 +17,10 @@ class Result:
 
     def __str__(self) -> str:
         if self.goal is None:
-            return f"| {self.job} | {self.measured} | {self.ratio:.2f} | | |"
+            return f"| {self.context} | {self.measured} | {self.ratio:.2f} | | |"
         goal = f"{'≤' if self.at_most else '≥'} {self.goal:g}"
         verdict = "met" if self.met else "MISSED"
-        return f"| {self.job} | {self.measured} | {self.ratio:.2f} | {goal} | {verdict} |"
+        return f"| {self.context} | {self.measured} | {self.ratio:.2f} | {goal} | {verdict} |"
 
 
 def check_same(what: str, ours: float, theirs: float, tolerance: float) -> None:

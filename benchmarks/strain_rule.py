@@ -10,10 +10,10 @@ from benchmarks.result import Result
 from spanwatch.config.load import load_bridge
 from spanwatch.examples.simulation import lorries
 from spanwatch.models.arrays import Floats
-from spanwatch.models.clock import DAY, HOUR
-from spanwatch.models.spans import Spans
-from spanwatch.models.strain_ratio import ratio_of_day
-from spanwatch.models.trends import step_windows, strain_drift
+from spanwatch.models.fatigue.strain_ratio import ratio_of_day
+from spanwatch.models.fatigue.trends import step_windows, strain_drift
+from spanwatch.models.intervals import IntervalSet
+from spanwatch.models.time import DAY, HOUR
 from spanwatch.models.verdicts.responses import EXPECTED, ROWS, SIZE, expected_responses
 from tests.support.site import GAUGE, WIM_BRIDGE
 
@@ -31,25 +31,28 @@ def compare(folder: Path) -> Iterator[Result]:
         series = [_years(days, season, weather, random) for _ in range(_TRIALS)]
         for rule, alarms in (("strain_step", _steps), ("strain_drift", _drifts)):
             count = sum(_openings(alarms(each, range(len(each)))) for each in series[:100])
-            job = f"False `{rule}` alarms a year, {name} site"
+            context = f"False `{rule}` alarms a year, {name} site"
             yearly = count / (100 * _YEARS)
-            yield Result(job, f"{count} in {100 * _YEARS} years", yearly, 0.1, at_most=True)
+            yield Result(context, f"{count} in {100 * _YEARS} years", yearly, 0.1, at_most=True)
         starts = random.integers(365, 730, _TRIALS)
-        for job, finds in (("step found in 14 days", _finds_step), ("drift found", _finds_drift)):
+        for context, finds in (
+            ("step found in 14 days", _finds_step),
+            ("drift found", _finds_drift),
+        ):
             for size in range(1, 50):
                 found = [finds(x, n, size / 100) for x, n in zip(series, starts, strict=True)]
                 if np.mean(found) >= 0.95:
                     break
-            job = f"Smallest {job}, {name} site, beside one bar of 7"
+            context = f"Smallest {context}, {name} site, beside one bar of 7"
             measured = f"{size} %, in {sum(found)} of {_TRIALS} trials"
-            yield Result(job, measured, size / 100 * 6, 1, at_most=True)
+            yield Result(context, measured, size / 100 * 6, 1, at_most=True)
 
 
 def _daily_ratios(folder: Path, per_day: int, random: np.random.Generator) -> Floats:
     """For 200 days, the product's comparison of the true strain with badly weighed lorries."""
     (path := folder / "strip.toml").write_text(WIM_BRIDGE + GAUGE)
     bridge = load_bridge(path)
-    (member,), road, ratios = bridge.members, bridge.roads["midspan"], []
+    (member,), load_model, ratios = bridge.members, bridge.load_models["midspan"], []
     for day in range(200):
         true, hours = lorries(day, day * DAY, 1, per_day), []
         for hour in range(24 * day, 24 * day + 24):
@@ -60,9 +63,11 @@ def _daily_ratios(folder: Path, per_day: int, random: np.random.Generator) -> Fl
             felt = replace(some, loads_kn=some.loads_kn * dynamic)
             if len(some):
                 weighed = replace(some, loads_kn=some.loads_kn * errors)
-                column, whole = np.zeros(ROWS), {"S1": Spans.of([(hour * HOUR, 2**62)])}
-                column[SIZE] = expected_responses(member, road, felt, hour, whole)["S1"][0]
-                column[EXPECTED] = expected_responses(member, road, weighed, hour, whole)["S1"]
+                column, whole = np.zeros(ROWS), {"S1": IntervalSet.of([(hour * HOUR, 2**62)])}
+                column[SIZE] = expected_responses(member, load_model, felt, hour, whole)["S1"][0]
+                column[EXPECTED] = expected_responses(member, load_model, weighed, hour, whole)[
+                    "S1"
+                ]
                 hours.append(column)
         ratios.append(ratio_of_day(np.column_stack(hours)))
     return np.array(ratios)

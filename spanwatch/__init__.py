@@ -3,8 +3,9 @@
 The names in `__all__` are the public interface. Everything in the submodules is internal.
 """
 
-from spanwatch.alerts.recipients import Recipient
-from spanwatch.api import (
+from spanwatch._version import __version__ as __version__
+from spanwatch.api.checks import check, miner
+from spanwatch.api.core import (
     acknowledge,
     backup,
     count,
@@ -16,13 +17,18 @@ from spanwatch.api import (
     run,
     status,
 )
-from spanwatch.check_api import check, miner
-from spanwatch.check_results import Appearance, Check, Cracking, Verification
+from spanwatch.api.events import list_events, list_reassessments, record_event, withdraw_event
+from spanwatch.api.forecasts import forecast, renew_forecasts, stored_forecasts, what_if
+from spanwatch.api.live import replay, watch
+from spanwatch.api.simulation import simulate
+from spanwatch.api.views import grafana, report, serve
+from spanwatch.connectors.sinks.influx_target import Influx
+from spanwatch.connectors.sinks.recipients import Recipient
+from spanwatch.connectors.sources.broker import Broker
 from spanwatch.errors import BridgeFileError, InputError, SpanwatchError, StoreError
-from spanwatch.event_api import list_events, list_reassessments, record_event, withdraw_event
-from spanwatch.event_results import BarChange, Event, Reassessment, Withdrawal
-from spanwatch.forecast_api import forecast, renew_forecasts, stored_forecasts, what_if
-from spanwatch.forecast_results import (
+from spanwatch.results.checks import Appearance, Check, Cracking, Verification
+from spanwatch.results.events import BarChange, Event, Reassessment, Withdrawal
+from spanwatch.results.forecasts import (
     Dates,
     Forecast,
     ForecastYear,
@@ -31,11 +37,15 @@ from spanwatch.forecast_results import (
     Prospect,
     WhatIf,
 )
-from spanwatch.life_api import simulate
-from spanwatch.life_results import ConcreteSum, Fracture, MedianRun, Quantiles, Simulation, Trace
-from spanwatch.live.broker import Broker
-from spanwatch.live_api import replay, watch
-from spanwatch.results import (
+from spanwatch.results.simulation import (
+    ConcreteSum,
+    Fracture,
+    MedianRun,
+    Quantiles,
+    Simulation,
+    Trace,
+)
+from spanwatch.results.status import (
     Acknowledgement,
     Alert,
     BarStatus,
@@ -57,10 +67,6 @@ from spanwatch.results import (
     SectionStatus,
     SetAsideTotal,
 )
-from spanwatch.store.influx_target import Influx
-from spanwatch.view_api import grafana, report, serve
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Acknowledgement",

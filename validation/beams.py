@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from spanwatch.models.life.cascade import Lives
+from spanwatch.models.life.cascade import Realisations
 from spanwatch.models.life.materials import PRODUCTS
 from spanwatch.models.life.programme import Programme
 from validation.specimens import RUNS, lives_of, loaded, range_mpa, residual_share, specimen
@@ -61,7 +61,7 @@ def beam(name: str) -> Programme:
 
 
 @cache
-def _strip_lives(name: str, hot_rolled: bool = False) -> Lives:
+def _strip_lives(name: str, hot_rolled: bool = False) -> Realisations:
     return lives_of(strip(name, hot_rolled))
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import spanwatch
-from spanwatch.models.estimates import traffic_years
+from spanwatch.models.fatigue.estimates import traffic_years
 from validation.tables import table
 
 EXAMPLES = Path(__file__).parents[1] / "examples" / "fehlmann"

@@ -9,11 +9,11 @@ from pathlib import Path
 import spanwatch
 from spanwatch.config.load import load_bridge
 from spanwatch.models.codes import sia_262
-from spanwatch.models.kenel import minimum, plastic
-from spanwatch.models.kenel.beam import Beam
-from spanwatch.models.kenel.deflection import Loading, Span, deflection_mm
-from spanwatch.models.section import Rectangle, Section, Steel
-from spanwatch.models.sn_curves import bend_factor, sia
+from spanwatch.models.fatigue.sn_curves import bend_factor, sia
+from spanwatch.models.section.cross_section import Rectangle, Section, Steel
+from spanwatch.models.serviceability import minimum, plastic
+from spanwatch.models.serviceability.beam import CrackedBeam
+from spanwatch.models.serviceability.deflection import Loading, Span, deflection_mm
 from tests.support import girder
 from validation.tables import table
 
@@ -109,10 +109,10 @@ def _prestress(folder: Path) -> Iterator[tuple[str, ...]]:
 
 def _slab(
     ratio: float, height_mm: float = 400, depth: float = 0.9, diameter_mm: float = 14
-) -> Beam:
+) -> CrackedBeam:
     chord = Steel(depth * height_mm, ratio * 1000 * height_mm)
     section = Section((Rectangle(0, height_mm, 1000),), (chord,), 31_000, 205_000)
-    return Beam(section, chord, diameter_mm, tensile_mpa=2.5, yield_mpa=500)
+    return CrackedBeam(section, chord, diameter_mm, tensile_mpa=2.5, yield_mpa=500)
 
 
 def _saved(ratio: float, loading: Loading) -> float:

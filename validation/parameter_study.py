@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spanwatch.models.life.cascade import Lives
+from spanwatch.models.life.cascade import Realisations
 from validation.specimens import lives_of, loaded, mpa_per_knm, residual_share, specimen
 from validation.tables import table
 
@@ -14,7 +14,7 @@ KNEE_MPA = 198 * 0.4**0.25
 
 def lives(
     range_mpa: float = 200, bars: int = 12, strength: object = "pooled", yield_mpa: float = math.inf
-) -> Lives:
+) -> Realisations:
     """As in the thesis, a life ends with the last bar, unless a yield stress is given."""
     layer, concrete = (bars, math.sqrt(1200 / bars), 210), {"modulus_mpa": 33_000}
     test = specimen((1000, 250), layer, concrete=concrete, bar_strength=strength)
@@ -23,7 +23,7 @@ def lives(
     return lives_of(loaded(test, high / 10, high, 3))
 
 
-def middle_half(found: Lives) -> float:
+def middle_half(found: Realisations) -> float:
     return float(np.subtract(*np.quantile(found.failed, [0.75, 0.25])))
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from spanwatch.config import schema
-from spanwatch.config.bridge import member_of
-from spanwatch.config.materials import materials_of
-from spanwatch.models.life.cascade import Lives, Population
+from spanwatch.config.build.bridge import build_member
+from spanwatch.config.build.materials import build_materials
+from spanwatch.config.schema import bridge_file
+from spanwatch.models.life.cascade import Population, Realisations
 from spanwatch.models.life.programme import Programme
 from spanwatch.models.life.spectrum import Spectrum
 
@@ -21,8 +21,8 @@ def specimen(
     """Width and height; count, diameter and depth. It has no load yet."""
     layer = dict(zip(("count", "diameter_mm", "depth_mm"), bars, strict=True), id="lower")
     keys |= {"id": "test", "width_mm": size_mm[0], "height_mm": size_mm[1], "bars": [layer]}
-    section = schema.Section.model_validate(keys)
-    return Programme(member_of(section, []), materials_of(section), Spectrum.of([]), 1.0)
+    section = bridge_file.Section.model_validate(keys)
+    return Programme(build_member(section, []), build_materials(section), Spectrum.of([]), 1.0)
 
 
 def loaded(test: Programme, low_knm: float, high_knm: float, frequency_hz: float) -> Programme:
@@ -39,10 +39,10 @@ def range_mpa(test: Programme) -> float:
     return mpa_per_knm(test) * float(test.blocks.high_knm[0] - test.blocks.low_knm[0])
 
 
-def lives_of(test: Programme) -> Lives:
+def lives_of(test: Programme) -> Realisations:
     population = Population.of(test.materials, np.zeros(len(test.member.bars), int))
     return test.run(population.strengths(population.draw(RUNS, np.random.default_rng(0))))
 
 
-def residual_share(lives: Lives) -> float:
+def residual_share(lives: Realisations) -> float:
     return float(1 - (lives.broken.min(axis=1) / lives.failed).mean())

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from spanwatch.alerts.measures import INSPECT, LEVEL_AND_MEASURES
-from spanwatch.alerts.rules import RELEASE, Finding
-from spanwatch.check_results import Check
-from spanwatch.models.clock import HOUR, to_datetime
-from spanwatch.models.damage import Member
-from spanwatch.models.envelope import Envelope
-from spanwatch.results import SectionStatus
+from spanwatch.alerts.rules import HYSTERESIS, Finding
+from spanwatch.models.codes.sia_269 import INSPECT, LEVEL_AND_MEASURES
+from spanwatch.models.fatigue.envelope import Envelope
+from spanwatch.models.section.member import Member
+from spanwatch.models.time import HOUR, to_datetime
+from spanwatch.results.checks import Check
+from spanwatch.results.status import SectionStatus
 from spanwatch.verification.appearance import inspection_hint, is_overloaded
 from spanwatch.verification.demands import at_rest
 from spanwatch.verification.levels import moment_for_knm
@@ -64,7 +64,7 @@ def _verification(
     for check in status.checks:
         is_level, measured = check.name in LEVELS, check.basis == "measured"
         wavers = (
-            stands and measured and check.name in DAMAGE_SUMS and (check.action or 0) >= RELEASE
+            stands and measured and check.name in DAMAGE_SUMS and (check.action or 0) >= HYSTERESIS
         )
         told = _TOLD_BY.get((check.basis, "" if is_level else check.name))
         if (check.verdict == "failed" or wavers) and told not in raised:
@@ -139,7 +139,7 @@ def _at_face(
     if len(hours):
         first = f"{to_datetime(int(hours[0]) * HOUR):%Y-%m-%d %H:%M} UTC"
         when = f"in {len(hours):,} of {len(envelope.hours):,} hours, first in that from {first}"
-    was = "was" if len(verifier.history.eras) == 1 else "would, with today's steel, have been"
+    was = "was" if len(verifier.history.periods) == 1 else "would, with today's steel, have been"
     message = (
         f"The {face} face {was} decompressed {when}. "
         f"The moment reached {moment:,.0f} kNm, where {keys.prestress.factors[worst]:g} P balances "

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from datetime import timedelta
 
 from spanwatch.alerts.rules import Finding
-from spanwatch.config.alert_schema import Alerts
-from spanwatch.config.history import History
-from spanwatch.forecast_results import spell_interval
-from spanwatch.results import SectionStatus
+from spanwatch.config.history.periods import History
+from spanwatch.config.schema.alerts import Alerts
+from spanwatch.results.forecasts import spell_interval
+from spanwatch.results.status import SectionStatus
 
 OUTLOOK_RULES = "failure_probability", "inspection_interval"
 

@@ -3,15 +3,15 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from spanwatch.config.schema import BridgeFile
+from spanwatch.config.schema.bridge_file import BridgeFile
 from spanwatch.models.arrays import Floats
-from spanwatch.models.clock import HOUR, YEAR, to_datetime
-from spanwatch.models.estimates import traffic_years
-from spanwatch.models.standing import Record, Standing
-from spanwatch.models.vehicles import Vehicles
-from spanwatch.results import BarStatus, SectionStatus
+from spanwatch.models.fatigue.cumulative import CumulativeState, RunningMax
+from spanwatch.models.fatigue.estimates import traffic_years
+from spanwatch.models.time import HOUR, YEAR, to_datetime
+from spanwatch.models.traffic.vehicles import Vehicles
+from spanwatch.results.status import BarStatus, SectionStatus
 
-RELEASE = 0.9
+HYSTERESIS = 0.9
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,12 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class RuleContext:
     """What the rules see of one section."""
 
     settings: BridgeFile
     section: SectionStatus
-    so_far: Standing
+    so_far: CumulativeState
     yields_mpa: Floats
     until_ns: int
     next_inspection_ns: int
@@ -49,17 +49,17 @@ class Evidence:
 
     def reaches(self, rule: str, figure: float, limit: float) -> bool:
         """An estimate wavers, so an alert on it ends only well below its threshold."""
-        return figure >= limit * (RELEASE if rule in self.standing else 1)
+        return figure >= limit * (HYSTERESIS if rule in self.standing else 1)
 
     @property
     def most_damaged(self) -> BarStatus:
         return max(self.section.bars, key=lambda bar: bar.damage)
 
-    def worst_hour(self, record: Record, bar: BarStatus) -> str:
+    def worst_hour(self, record: RunningMax, bar: BarStatus) -> str:
         hour = record.hours[self.section.bars.index(bar)]
         return f"in the hour from {to_datetime(int(hour) * HOUR):%Y-%m-%d %H:%M} UTC"
 
-    def with_doubt(self, finding: Finding, record: Record, bar: BarStatus) -> Finding:
+    def with_doubt(self, finding: Finding, record: RunningMax, bar: BarStatus) -> Finding:
         """Mark the finding as unconfirmed, if the swing in its worst hour may be a fault."""
         place = self.section.bars.index(bar)
         doubt = self.doubts.get(int(record.hours[place]))
@@ -82,7 +82,7 @@ class Evidence:
         return self.with_doubt(finding, self.so_far.peak_stress_mpa, bar)
 
 
-def findings(evidence: Evidence) -> Iterator[Finding]:
+def findings(evidence: RuleContext) -> Iterator[Finding]:
     """At most one for each cause, on the bar that it concerns most."""
     yield from _fatigue_limit(evidence)
     for finding in _damage(evidence):
@@ -93,7 +93,7 @@ def findings(evidence: Evidence) -> Iterator[Finding]:
     yield from _yield(evidence)
 
 
-def _fatigue_limit(seen: Evidence) -> Iterator[Finding]:
+def _fatigue_limit(seen: RuleContext) -> Iterator[Finding]:
     bar = max(seen.section.bars, key=lambda bar: bar.largest_range_mpa / bar.fatigue_limit_mpa)
     size, limit = bar.largest_range_mpa, bar.fatigue_limit_mpa
     if size > limit:
@@ -106,7 +106,7 @@ def _fatigue_limit(seen: Evidence) -> Iterator[Finding]:
         yield seen.with_doubt(finding, seen.so_far.largest_range_mpa, bar)
 
 
-def _damage(seen: Evidence) -> Iterator[Finding]:
+def _damage(seen: RuleContext) -> Iterator[Finding]:
     """The gravest of three rules."""
     bar, alerts, forecast = seen.most_damaged, seen.settings.alerts, next(_forecast(seen), None)
     for rule, limit in (
@@ -130,7 +130,7 @@ def _against(figure: float, limit: float) -> str:
     return f"at or above {limit:g}" if figure >= limit else f"still close to {limit:g}"
 
 
-def _forecast(seen: Evidence) -> Iterator[Finding]:
+def _forecast(seen: RuleContext) -> Iterator[Finding]:
     alerts, due_ns = seen.settings.alerts, seen.next_inspection_ns
     years = traffic_years(0, (due_ns - seen.until_ns) / YEAR, seen.settings.traffic.growth_per_year)
 
@@ -146,7 +146,7 @@ def _forecast(seen: Evidence) -> Iterator[Finding]:
         yield Finding("damage_forecast", seen.section.id, bar.id, then(bar), limit, "", message)
 
 
-def _yield(seen: Evidence) -> Iterator[Finding]:
+def _yield(seen: RuleContext) -> Iterator[Finding]:
     number = int((seen.so_far.peak_stress_mpa.values / seen.yields_mpa).argmax())
     bar, yield_mpa = seen.section.bars[number], float(seen.yields_mpa[number])
     stress, limit = bar.peak_stress_mpa, seen.settings.alerts.share_of_yield * yield_mpa

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from spanwatch.alerts.rules import Finding
-from spanwatch.config import schema
-from spanwatch.config.alert_schema import Alerts
-from spanwatch.models.clock import spell_duration, spell_time
-from spanwatch.models.observations import Observation
-from spanwatch.models.set_aside import Reason
-from spanwatch.results import SetAsideTotal
+from spanwatch.config.schema import bridge_file
+from spanwatch.config.schema.alerts import Alerts
+from spanwatch.models.conditioning.observations import Observation
+from spanwatch.models.conditioning.set_aside import Reason
+from spanwatch.models.time import format_duration, format_time
+from spanwatch.results.status import SetAsideTotal
 
 _MANY_SPIKES = 500  # so many may be vehicles that the logger is too slow to follow
 _MANY_TRANSIENTS = 10  # fewer, set aside, cost nothing and need no visit
@@ -21,7 +21,7 @@ _HUM_S = 1800  # longer than any train
 class Health:
     """The last week of a gauge's record."""
 
-    gauge: schema.Gauge
+    gauge: bridge_file.Gauge
     measured_s: float
     longest_gap_s: float
     set_aside: Sequence[SetAsideTotal]
@@ -43,7 +43,9 @@ def gauge_findings(health: Health, limits: Alerts) -> Iterator[Finding]:
         yield replace(found[0], message=f"{message} Check the gauge.")
 
 
-def _finding(gauge: schema.Gauge, figure: float, limit: float, unit: str, what: str) -> Finding:
+def _finding(
+    gauge: bridge_file.Gauge, figure: float, limit: float, unit: str, what: str
+) -> Finding:
     message = f"Gauge {gauge.id} {what}."
     return Finding("sensor", gauge.section, gauge.bar or "", figure, limit, unit, message, gauge.id)
 
@@ -51,7 +53,7 @@ def _finding(gauge: schema.Gauge, figure: float, limit: float, unit: str, what: 
 def _on_step(health: Health) -> Iterator[Finding]:
     step, keys = health.large_step, health.gauge.conditioning
     if step and keys:
-        what = f"had a step of {step.size:+,.0f} µε at {spell_time(step.start_ns)}, which "
+        what = f"had a step of {step.size:+,.0f} µε at {format_time(step.start_ns)}, which "
         if health.step_denied:
             what += "the other gauges deny"
         else:
@@ -65,7 +67,7 @@ def _on_hum(health: Health) -> Iterator[Finding]:
         size = health.hum_microstrain
         what = (
             f"had a steady oscillation with a range of {size:.0f} µε for "
-            f"{spell_duration(health.hum_s)}, such as mains hum, which makes its damage too high"
+            f"{format_duration(health.hum_s)}, such as mains hum, which makes its damage too high"
         )
         yield _finding(health.gauge, size, size * _HUM_SHARE / health.hum_share, "µε", what)
 
@@ -74,7 +76,7 @@ def _on_lost_data(health: Health, limits: Alerts) -> Iterator[Finding]:
     gauge, totals = health.gauge, health.set_aside
     events = {total.reason: total.events for total in totals}
     lost_s = min(sum(total.seconds for total in totals), health.measured_s)
-    lost = f"{spell_duration(lost_s)} of its last {spell_duration(health.measured_s)}"
+    lost = f"{format_duration(lost_s)} of its last {format_duration(health.measured_s)}"
     reasons = ", ".join(total.reason for total in totals if total.seconds)
     keeps_steps = gauge.conditioning is not None and gauge.conditioning.drift == "keep"
     if health.longest_gap_s >= limits.sensor_s:

@@ -4,12 +4,12 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import asdict, replace
 from datetime import datetime, timedelta
 
-from spanwatch.alerts.levels import LEVELS
-from spanwatch.alerts.measures import CAUSE_OF, CAUSES_IN_THE_DATA, LEVEL_AND_MEASURES
-from spanwatch.alerts.patience import Patience
+from spanwatch.alerts.debouncer import AlertDebouncer
 from spanwatch.alerts.rules import Finding
-from spanwatch.config.schema import BridgeFile
-from spanwatch.results import Alert
+from spanwatch.config.schema.bridge_file import BridgeFile
+from spanwatch.models.codes.sia_269 import CAUSE_OF, CAUSES_IN_THE_DATA, LEVEL_AND_MEASURES
+from spanwatch.results.levels import LEVELS
+from spanwatch.results.status import Alert
 
 _WORSE = 1.1  # times the figure that was acknowledged
 _HELD = "Held open while the data is in doubt or a defect is open. Its last figures were these. "
@@ -22,7 +22,7 @@ def reconcile(
     findings: Iterable[Finding],
     new_ids: Iterator[int],
     now: datetime,
-    patience: Patience | None = None,
+    debouncer: AlertDebouncer | None = None,
     held: Collection[str] = (),
 ) -> tuple[list[Alert], list[Alert]]:
     """The unresolved alerts, gravest first, and the alerts whose state or rule has changed.
@@ -33,7 +33,7 @@ def reconcile(
     alerts, changed = [], []
 
     def waits(alert: Alert, rising: bool) -> bool:
-        return bool(patience and patience.waits(alert.section, alert.cause, alert.gauge, rising))
+        return bool(debouncer and debouncer.waits(alert.section, alert.cause, alert.gauge, rising))
 
     def is_held(alert: Alert) -> bool:
         return alert.section in held and alert.cause not in _NOT_HELD

@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
 from spanwatch.alerts.rules import Finding
-from spanwatch.config.schema import BridgeFile
-from spanwatch.models.clock import DAY, to_datetime
-from spanwatch.models.trends import Jump, Rise
-from spanwatch.results import SectionStatus
+from spanwatch.config.schema.bridge_file import BridgeFile
+from spanwatch.models.fatigue.trends import DamageRateChange, StrainRatioChange
+from spanwatch.models.time import DAY, to_datetime
+from spanwatch.results.status import SectionStatus
 
 _RELEASE = 0.5  # of the excess that opened the alert
 
@@ -16,8 +16,8 @@ _RELEASE = 0.5  # of the excess that opened the alert
 class Trends:
     until: tuple[int, int] = (0, 0)
     """The first days that are left out: of the damage, and of the comparison with the loads."""
-    jump: Jump | None = None
-    rises: dict[str, Rise] = field(default_factory=dict)
+    jump: DamageRateChange | None = None
+    rises: dict[str, StrainRatioChange] = field(default_factory=dict)
     """By gauge."""
 
 
@@ -42,7 +42,7 @@ def trend_findings(
         yield Finding(rule, section.id, bar, rises[name].share, rises[name].limit, "", message)
 
 
-def _message(gauge: str, rise: Rise, others: list[str]) -> str:
+def _message(gauge: str, rise: StrainRatioChange, others: list[str]) -> str:
     day, size = f"{to_datetime(rise.day * DAY):%Y-%m-%d}", f"{100 * rise.share:.0f} %"
     what = f"has drifted up by {size} since {day}"
     if rise.steps:

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from spanwatch.alerts.rules import Finding
-from spanwatch.config import schema
-from spanwatch.models.clock import HOUR, spell_duration, to_datetime
+from spanwatch.config.schema import bridge_file
+from spanwatch.models.time import HOUR, format_duration, to_datetime
 from spanwatch.models.verdicts.judge import GaugeJudgement
 from spanwatch.models.verdicts.stretches import Doubt
-from spanwatch.results import SectionStatus
+from spanwatch.results.status import SectionStatus
 
 _CONFIRM = "If it reads truly, confirm it with `spanwatch event confirmed-gauge`."
 _ADVICE = {
@@ -46,7 +46,7 @@ def doubt_sentence(gauge: str, judgement: GaugeJudgement) -> str:
 
 
 def verdict_findings(
-    gauge: schema.Gauge, judgement: GaugeJudgement, status: SectionStatus
+    gauge: bridge_file.Gauge, judgement: GaugeJudgement, status: SectionStatus
 ) -> Iterator[Finding]:
     """Yield a suspected fracture, or else the sensor alert for a recent doubt."""
     section, bar = gauge.section, gauge.bar or ""
@@ -58,7 +58,7 @@ def verdict_findings(
         yield Finding("suspected_fracture", section, bar, 1, 1, "bars", message, gauge.id, 0, True)
     elif recent := judgement.recent:
         effect = (
-            f"Its {spell_duration(3600 * recent.measured_hours)} of data there are not counted."
+            f"Its {format_duration(3600 * recent.measured_hours)} of data there are not counted."
         )
         if recent.doubt is Doubt.TRIGGERED:
             effect = "Its cycles count, but give no estimate for any other time."
@@ -81,7 +81,7 @@ def verdict_findings(
         yield Finding("sensor", section, bar, recent.measured_hours, 0, "h", message, gauge.id)
 
 
-def fracture_sentence(gauge: schema.Gauge, judgement: GaugeJudgement) -> str:
+def fracture_sentence(gauge: bridge_file.Gauge, judgement: GaugeJudgement) -> str:
     """Say why a fracture is suspected."""
     assert judgement.collapse
     collapse, sign = judgement.collapse, "with a step"

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from spanwatch.alerts.rules import Evidence, Finding
-from spanwatch.config.alert_schema import Alerts
-from spanwatch.models.clock import DAY, SECOND, spell_duration, spell_time, to_datetime
-from spanwatch.models.spans import Spans
-from spanwatch.models.station_faults import Silence, WeightStep
-from spanwatch.models.vehicles import Vehicles
-from spanwatch.results import SetAsideTotal
+from spanwatch.alerts.rules import Finding, RuleContext
+from spanwatch.config.schema.alerts import Alerts
+from spanwatch.models.intervals import IntervalSet
+from spanwatch.models.time import DAY, SECOND, format_duration, format_time, to_datetime
+from spanwatch.models.traffic.station_faults import Silence, WeightStep
+from spanwatch.models.traffic.vehicles import Vehicles
+from spanwatch.results.status import SetAsideTotal
 
 _MANY_VEHICLES = 10
 _MANY_OUTAGES = 4  # fewer may be holidays under a lorry ban
@@ -30,14 +30,14 @@ def wim_findings(
 
 
 def outage_findings(
-    section: str, outages: Spans, period_ns: int, limits: Alerts
+    section: str, outages: IntervalSet, period_ns: int, limits: Alerts
 ) -> Iterator[Finding]:
     """Report repeated outages that take much of the last period of the station's record."""
     lost_s, period_s = outages.duration_ns / SECOND, period_ns / SECOND
     if len(outages) >= _MANY_OUTAGES and lost_s >= (limit_s := limits.sensor_share * period_s):
         message = (
-            f"The WIM station was down {len(outages):,} times, for {spell_duration(lost_s)} of "
-            f"its last {spell_duration(period_s)}. Overloads in that time are not seen. Check "
+            f"The WIM station was down {len(outages):,} times, for {format_duration(lost_s)} of "
+            f"its last {format_duration(period_s)}. Overloads in that time are not seen. Check "
             "the station."
         )
         yield Finding("wim_sensor", section, "", lost_s, limit_s, "s", message)
@@ -70,7 +70,7 @@ def as_one(findings: Sequence[Finding]) -> Iterator[Finding]:
         yield replace(findings[0], message=" ".join(finding.message for finding in findings))
 
 
-def overweight_findings(seen: Evidence) -> Iterator[Finding]:
+def overweight_findings(seen: RuleContext) -> Iterator[Finding]:
     """Report the heaviest axle above the limit. One that the station doubts comes second."""
     if (vehicles := seen.heaviest_axle) is None:
         return
@@ -97,5 +97,5 @@ def overweight_findings(seen: Evidence) -> Iterator[Finding]:
 
 
 def _when(vehicle: Vehicles) -> str:
-    when = spell_time(vehicle.span_ns[0])
+    when = format_time(vehicle.span_ns[0])
     return f"at {when}" if vehicle.speeds_m_s[0] else f"in the hour from {when}"

@@ -6,11 +6,11 @@ from typing import Annotated, cast, get_args
 from typer import Argument, Option
 from typer.models import OptionInfo
 
-from spanwatch import api, check_api
-from spanwatch.caveats import section_caveats
+from spanwatch.api import checks, core
 from spanwatch.cli.check_views import show_checks, show_verification
 from spanwatch.cli.options import Decimal, Json, OnlyBridge, Store
 from spanwatch.cli.terminal import out, print_json
+from spanwatch.results.caveats import section_caveats
 
 _DIN = "DIN 1045-1 only"
 _GIVEN = "With a bridge file"
@@ -28,9 +28,9 @@ def check(
     store: Store = None,
     bridge: OnlyBridge = None,
     section: Annotated[str | None, Option(help="Only this section.", metavar="ID")] = None,
-    moments: Annotated[check_api.States | None, _states("Total, in two states, in kNm.")] = None,
-    shears: Annotated[check_api.States | None, _states("In the same two, in kN.")] = None,
-    torsions: Annotated[check_api.States | None, _states("In the same two, in kNm.")] = None,
+    moments: Annotated[checks.States | None, _states("Total, in two states, in kNm.")] = None,
+    shears: Annotated[checks.States | None, _states("In the same two, in kN.")] = None,
+    torsions: Annotated[checks.States | None, _states("In the same two, in kNm.")] = None,
     load_factor: Annotated[
         float | None, Option(help="λ, for the equivalent range.", rich_help_panel=_GIVEN)
     ] = None,
@@ -39,12 +39,12 @@ def check(
     ] = None,
     code: Annotated[
         list[str] | None,
-        Option(help=f"Any of {', '.join(get_args(check_api.Code))}.", rich_help_panel=_GIVEN),
+        Option(help=f"Any of {', '.join(get_args(checks.Code))}.", rich_help_panel=_GIVEN),
     ] = None,
     as_json: Json = False,
 ) -> None:
     """Verify each section to its code: action, resistance, compliance and equation."""
-    found = check_api.check(
+    found = checks.check(
         bridge_file,
         store=store,
         bridge=bridge,
@@ -54,13 +54,13 @@ def check(
         torsions=torsions,
         load_factor=load_factor,
         cycles=cycles,
-        codes=cast(list[check_api.Code], code or []),
+        codes=cast(list[checks.Code], code or []),
     )
     if as_json:
         print_json({"sections": found})
         return
     stored = bridge_file is None
-    statuses = {x.id: x for x in api.status(store=store, bridge=bridge)} if stored else {}
+    statuses = {x.id: x for x in core.status(store=store, bridge=bridge)} if stored else {}
     for result in found:
         caveats = section_caveats(statuses[result.bridge], result.section) if stored else ()
         show_verification(result, stored, caveats)
@@ -73,12 +73,12 @@ def miner(
         Path, Argument(help="A table of range_mpa, cycles and maybe mean_mpa.", readable=False)
     ],
     diameter: Annotated[float, Option(help="Of the bar.", metavar="MM")],
-    curve: Annotated[api.CurveName, Option(help="The S-N curve.")] = "sia",
+    curve: Annotated[core.CurveName, Option(help="The S-N curve.")] = "sia",
     partial_factor: Annotated[float, Option(help="Divides the fatigue strength.")] = 1.15,
-    detail: Annotated[check_api.BarDetail, Option(help="A joint in the bar.")] = "straight",
+    detail: Annotated[checks.BarDetail, Option(help="A joint in the bar.")] = "straight",
     mandrel: Annotated[float | None, Option(help="The diameter of a bend.", metavar="MM")] = None,
     rebent: Annotated[
-        check_api.Rebending | None, Option(help="How it was bent back.", rich_help_panel=_DIN)
+        checks.Rebending | None, Option(help="How it was bent back.", rich_help_panel=_DIN)
     ] = None,
     corrosive: Annotated[
         bool, Option("--corrosive", help="It corrodes from the start.", rich_help_panel=_DIN)
@@ -96,7 +96,7 @@ def miner(
     as_json: Json = False,
 ) -> None:
     """Sum the damage of a bar under a spectrum of stress ranges, and check it to a code."""
-    result = check_api.miner(
+    result = checks.miner(
         spectrum,
         diameter_mm=diameter,
         curve=curve,

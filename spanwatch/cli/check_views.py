@@ -7,8 +7,8 @@ from itertools import groupby
 from rich.padding import Padding
 from rich.text import Text
 
-from spanwatch.check_results import Check, Cracking, Verification
-from spanwatch.cli.terminal import out, plain, show_caveats, table_of
+from spanwatch.cli.terminal import new_table, out, plain, show_caveats
+from spanwatch.results.checks import Check, Cracking, Verification
 
 _STYLES = {"met": "green", "failed": "bold red", "not made": "dim"}
 _BASES = {"measured": ", from the measured data", "given": ", under the given actions"}
@@ -31,7 +31,7 @@ def show_checks(checks: Sequence[Check]) -> None:
     for (code, basis), group in groupby(checks, lambda check: (check.code, check.basis)):
         rows = list(group)
         out.print(Text.assemble((code, "bold"), _BASES.get(basis, "")))
-        table = table_of("Check", "Bar", "Action", "Resistance", "Compliance", "Verdict")
+        table = new_table("Check", "Bar", "Action", "Resistance", "Compliance", "Verdict")
         table.columns[1].justify = table.columns[5].justify = "left"
         for check in rows:
             table.add_row(
@@ -96,7 +96,7 @@ def _pair(values: tuple[float, float] | None, digits: int) -> str:
 def _show_cracking(seen: Cracking) -> None:
     out.print(Text.assemble(("Cracks and deformation", "bold"), ", by Kenel's model"))
     if seen.appearances:
-        table = table_of("Permanent load", "Steel\nMPa", "Crack width\nmm", "Deflection\nmm")
+        table = new_table("Permanent load", "Steel\nMPa", "Crack width\nmm", "Deflection\nmm")
         for each in seen.appearances:
             table.add_row(
                 f"{each.broken_bars} more broken" if each.broken_bars else "As it stands",

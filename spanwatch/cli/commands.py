@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-import spanwatch
+from spanwatch._version import __version__
 from spanwatch.cli.beam_flags import WithBeamOptions
 from spanwatch.cli.check_commands import check, miner
 from spanwatch.cli.event_commands import changes, event
@@ -25,7 +25,7 @@ app = typer.Typer(
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"spanwatch {spanwatch.__version__}")
+        print(f"spanwatch {__version__}")
         raise typer.Exit
 
 

@@ -10,8 +10,7 @@ import typer
 from rich.padding import Padding
 from typer import Argument, Option
 
-from spanwatch import event_api
-from spanwatch.alerts import recipients
+from spanwatch.api import events
 from spanwatch.cli import views
 from spanwatch.cli.forecast_views import is_beyond_the_model, outlook_line
 from spanwatch.cli.options import (
@@ -24,13 +23,14 @@ from spanwatch.cli.options import (
     Org,
     Store,
     Url,
-    influx_of,
+    influx_from_flags,
 )
 from spanwatch.cli.plain_flags import Command, Group
-from spanwatch.cli.terminal import complain, out, plain, print_json, progress_bars, table_of
-from spanwatch.event_results import BarChange, Event, Reassessment
-from spanwatch.exhibits.wording import years
-from spanwatch.results import EventResult
+from spanwatch.cli.terminal import complain, new_table, out, plain, print_json, progress_bars
+from spanwatch.connectors.sinks import recipients
+from spanwatch.results.events import BarChange, Event, Reassessment
+from spanwatch.results.status import EventResult
+from spanwatch.views.components.formatting import years
 
 event = typer.Typer(
     cls=Group, no_args_is_help=True, help="Record what was found or done, from its date on."
@@ -50,12 +50,12 @@ def _commit(
     influx_api: Api = "auto",
     **details: Any,
 ) -> None:
-    influx = influx_of(influx_url, influx_bucket, influx_org, influx_api, False)
+    influx = influx_from_flags(influx_url, influx_bucket, influx_org, influx_api, False)
     with progress_bars() as progress:
         notify = recipients.from_environment()
         result = function(**details, store=store, influx=influx, notify=notify, progress=progress)
     (print_json if as_json else _show_result)(result)
-    views.complain_of_run(result)
+    views.print_run_errors(result)
     if not result.ok:
         raise typer.Exit(3)
 
@@ -96,7 +96,7 @@ def _command(
 
 def _kind(own: _Details) -> None:
     kind: Any = own.__name__.replace("_", "-")
-    _command(functools.partial(event_api.record_event, kind), own, _of_any_event)
+    _command(functools.partial(events.record_event, kind), own, _of_any_event)
 
 
 @_kind
@@ -212,7 +212,7 @@ def confirmed_gauge(
     return {"gauge": gauge, "by": by, "note": note, "date": date, "bridge": bridge}
 
 
-_command(functools.partial(event_api.record_event, "confirmed-gauge"), confirmed_gauge)
+_command(functools.partial(events.record_event, "confirmed-gauge"), confirmed_gauge)
 
 
 def withdraw(
@@ -224,13 +224,13 @@ def withdraw(
     return {"event": number, "by": by, "reason": reason}
 
 
-_command(event_api.withdraw_event, withdraw)
+_command(events.withdraw_event, withdraw)
 
 
 @event.command("list", cls=Command)
 def list_events(store: Store = None, bridge: OnlyBridge = None, as_json: Json = False) -> None:
     """List the events, with those that were withdrawn."""
-    found = event_api.list_events(bridge=bridge, store=store)
+    found = events.list_events(bridge=bridge, store=store)
     if as_json:
         print_json({"events": found})
         return
@@ -242,7 +242,7 @@ def list_events(store: Store = None, bridge: OnlyBridge = None, as_json: Json = 
 
 def changes(store: Store = None, bridge: OnlyBridge = None, as_json: Json = False) -> None:
     """List what each event, and each change of a bridge file, did to the figures."""
-    found = event_api.list_reassessments(bridge=bridge, store=store)
+    found = events.list_reassessments(bridge=bridge, store=store)
     if as_json:
         print_json({"reassessments": found})
         return
@@ -295,7 +295,7 @@ def _show_reassessment(change: Reassessment) -> None:
     if not change.bars:
         out.print("No bar's damage has changed.")
         return
-    table = table_of(
+    table = new_table(
         "Bars", "Damage\nbefore", "Damage\nafter", "Years left\nbefore", "Years left\nafter"
     )
     several = len({bar.section for bar in change.bars}) > 1

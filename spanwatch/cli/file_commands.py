@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from spanwatch import api
+from spanwatch.api import core
 from spanwatch.cli import file_views
 from spanwatch.cli.options import (
     Decimal,
@@ -31,7 +31,7 @@ def init(
     if file and not output and file.suffix.casefold() == ".toml":
         file, output = None, file
     with progress_bars() as progress:
-        path = api.init(
+        path = core.init(
             output or "bridge.toml", gauges_from=file, decimal=decimal, progress=progress
         )
     out.print(plain(f"Wrote {path}. Its section is invented: put in your bridge's values."))
@@ -47,14 +47,14 @@ def inspect(
     ] = None,
     timezone: Annotated[str | None, Option(help="Of times that carry no zone.")] = None,
     decimal: Decimal = None,
-    date_order: Annotated[api.DateOrder | None, Option(help="For dates like 03/04.")] = None,
+    date_order: Annotated[core.DateOrder | None, Option(help="For dates like 03/04.")] = None,
     start: Start = None,
     rate: Rate = None,
     as_json: Json = False,
 ) -> None:
     """Show what is understood of a file: format, channels, units, rate, span and gaps."""
     with progress_bars() as progress:
-        found = api.inspect(
+        found = core.inspect(
             files,
             bridge_file=bridge_file,
             timezone=timezone,
@@ -84,7 +84,7 @@ def count(
 ) -> None:
     """Rainflow-count each channel of a file, as it is written."""
     with progress_bars() as progress:
-        result = api.count(files, gate=gate, decimal=decimal, progress=progress)
+        result = core.count(files, gate=gate, decimal=decimal, progress=progress)
     (print_json if as_json else file_views.show_count)(result)
     file_views.complain_of_file(result)
     for channel in result.channels:

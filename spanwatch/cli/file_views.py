@@ -1,8 +1,8 @@
 """What files hold, as tables for people."""
 
-from spanwatch.cli.terminal import complain, out, plain, table_of
-from spanwatch.models.clock import spell_duration
-from spanwatch.results import FileCount, FileInfo, FileReport
+from spanwatch.cli.terminal import complain, new_table, out, plain
+from spanwatch.models.time import format_duration
+from spanwatch.results.status import FileCount, FileInfo, FileReport
 
 _GAPS_SHOWN = 5
 
@@ -16,7 +16,7 @@ def complain_of_file(file: FileReport | FileCount | FileInfo) -> None:
 
 
 def show_count(file: FileCount) -> None:
-    table = table_of(
+    table = new_table(
         "Channel", "Unit", "Samples", "Missing", "Cycles", "Largest range", "Σ n·range⁴"
     )
     for channel in file.channels:
@@ -37,21 +37,21 @@ def show_info(file: FileInfo) -> None:
     out.print(plain(file.path, "bold"), soft_wrap=True)
     out.print(f"Format: {file.format}")
     if file.start and file.end:
-        length = spell_duration((file.end - file.start).total_seconds())
+        length = format_duration((file.end - file.start).total_seconds())
         out.print(
             f"Span: {file.start:%Y-%m-%d %H:%M:%S} to {file.end:%Y-%m-%d %H:%M:%S} UTC, {length}"
         )
         if file.local_times:
             out.print("Its times carry no zone, so the timezone setting decides them.")
-        total = f"{file.gap_count:,}, {spell_duration(file.gap_seconds)} in all"
+        total = f"{file.gap_count:,}, {format_duration(file.gap_seconds)} in all"
         out.print(f"Gaps: {total if file.gap_count else 'none'}")
         for gap in file.gaps[:_GAPS_SHOWN]:
-            length = spell_duration((gap.end - gap.start).total_seconds())
+            length = format_duration((gap.end - gap.start).total_seconds())
             out.print(f"  {length} from {gap.start:%Y-%m-%d %H:%M:%S} UTC")
     if file.heaviest_axle_kn is not None:
         out.print(f"Vehicles: {file.vehicles:,}, in lanes {', '.join(map(str, file.lanes))}")
         out.print(f"Heaviest axle: {file.heaviest_axle_kn:.1f} kN")
-    table = table_of("Channel", "Unit", "Rate Hz", "Samples", "Missing", "Lowest", "Highest")
+    table = new_table("Channel", "Unit", "Rate Hz", "Samples", "Missing", "Lowest", "Highest")
     for channel in file.channels:
         rate, lowest, highest = (
             "–" if value is None else f"{value:.5g}"

@@ -5,11 +5,11 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from spanwatch import api, forecast_api
-from spanwatch.caveats import section_caveats
+from spanwatch.api import core, forecasts
 from spanwatch.cli.forecast_views import is_beyond_the_model, show_forecast, show_what_if
 from spanwatch.cli.options import Json, OneBridge, OneSection, OnlyBridge, Store
 from spanwatch.cli.terminal import complain, out, print_json, progress_bars
+from spanwatch.results.caveats import section_caveats
 
 Runs = Annotated[
     int | None, Option(help="Lives, each with its own bar strengths.", show_default="the file's")
@@ -28,7 +28,7 @@ def forecast(
 ) -> None:
     """Say when the first bar will break, when the section will fail, and how often to inspect."""
     with progress_bars() as progress:
-        results = forecast_api.forecast(
+        results = forecasts.forecast(
             bridge=bridge, section=section, runs=runs, seed=seed, store=store, progress=progress
         )
     if as_json:
@@ -51,13 +51,13 @@ def forecast(
 
 
 def _caveats(store: Store, bridge: str, section: str) -> tuple[str, ...]:
-    (status,) = api.status(store=store, bridge=bridge)
+    (status,) = core.status(store=store, bridge=bridge)
     return section_caveats(status, section)
 
 
 def _beyond_the_model(store: Store) -> set[tuple[str, str]]:
     """One prestressed bridge must not make each forecast of its fleet fail."""
-    bridges = api.status(store=store)
+    bridges = core.status(store=store)
     return {(each.id, x.id) for each in bridges for x in each.sections if is_beyond_the_model(x)}
 
 
@@ -87,7 +87,7 @@ def what_if(
     as_json: Json = False,
 ) -> None:
     """Show the years that a restriction, other growth or more steel would gain."""
-    result = forecast_api.what_if(
+    result = forecasts.what_if(
         bridge=bridge,
         section=section,
         weight_limit_t=weight_limit,

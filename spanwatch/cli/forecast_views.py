@@ -3,15 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import astuple
 
-from spanwatch.cli.terminal import out, plain, show_caveats, table_of
-from spanwatch.exhibits.forecast_wording import advice, index, some_years, when, years
-from spanwatch.forecast_results import (
-    HORIZON_YEARS,
-    Forecast,
-    Outlook,
-    WhatIf,
-)
-from spanwatch.results import SectionStatus
+from spanwatch.cli.terminal import new_table, out, plain, show_caveats
+from spanwatch.results.forecasts import HORIZON_YEARS, Forecast, Outlook, WhatIf
+from spanwatch.results.status import SectionStatus
+from spanwatch.views.components.forecast_wording import advice, index, some_years, when, years
 
 
 def outlook_line(outlook: Outlook) -> str:
@@ -37,7 +32,7 @@ def show_forecast(
     out.print(f"As of {outlook.as_of}, from {result.runs:,} runs with seed {result.seed}")
     show_caveats(caveats)
     out.print()
-    table = table_of("", "5 %", "50 %", "95 %")
+    table = new_table("", "5 %", "50 %", "95 %")
     first, coming, failure = (
         [when(day, outlook.as_of) for day in astuple(dates or outlook.first_fracture)]
         for dates in (outlook.first_fracture, result.next_fracture, outlook.failure)
@@ -60,7 +55,7 @@ def show_forecast(
 
 
 def _show_years(result: Forecast, every_year: bool) -> None:
-    table = table_of(
+    table = new_table(
         "Year to",
         "A fracture\nby then",
         "Failure\nby then",
@@ -98,7 +93,7 @@ def show_what_if(result: WhatIf, target: float | None, caveats: Sequence[str]) -
     ):
         points = (f"{name}, {share} %" for share in (5, 50, 95))
         rows += zip(points, astuple(a), astuple(b), strict=True)
-    table = table_of(f"Years from {result.as_of}", "As it is", "Changed", "Gained")
+    table = new_table(f"Years from {result.as_of}", "As it is", "Changed", "Gained")
     for name, before, after in rows:
         if before is None:
             gain = "–"

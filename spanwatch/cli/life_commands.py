@@ -6,10 +6,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from spanwatch import life_api
+from spanwatch.api import simulation
 from spanwatch.cli.options import Decimal, Json
-from spanwatch.cli.terminal import out, plain, print_json, table_of
-from spanwatch.life_results import Simulation
+from spanwatch.cli.terminal import new_table, out, plain, print_json
+from spanwatch.results.simulation import Simulation
 
 
 def simulate(
@@ -33,7 +33,7 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Load a section as in a fatigue test, until its bars break and the rest yield."""
-    result = life_api.simulate(
+    result = simulation.simulate(
         bridge_file,
         moments,
         blocks=blocks,
@@ -62,7 +62,7 @@ def _show(result: Simulation) -> None:
     state = "uncracked" if crack is None else state
     runs = f"{result.runs:,} runs with seed {result.seed}"
     out.print(f"Stress range {result.stress_range_mpa:.1f} MPa, {state}; {runs}\n")
-    table = table_of("Cycles", "5 %", "50 %", "95 %")
+    table = new_table("Cycles", "5 %", "50 %", "95 %")
     table.add_row("First fracture", *map(_cycles, astuple(result.first_fracture_cycles)))
     table.add_row("Failure (yield)", *map(_cycles, astuple(result.failure_cycles)))
     table.add_row("Residual phase", *map(_cycles, astuple(result.residual_cycles)))

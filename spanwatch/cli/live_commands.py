@@ -9,12 +9,12 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from spanwatch import live_api
-from spanwatch.alerts import recipients
+from spanwatch.api import live
 from spanwatch.cli import logs
-from spanwatch.cli.options import Api, Bucket, Org, Republish, Store, Url, influx_of
+from spanwatch.cli.options import Api, Bucket, Org, Republish, Store, Url, influx_from_flags
 from spanwatch.cli.terminal import err, out, plain, progress_bars
-from spanwatch.live.broker import PASSWORD_VARIABLE, Broker
+from spanwatch.connectors.sinks import recipients
+from spanwatch.connectors.sources.broker import PASSWORD_VARIABLE, Broker
 
 
 class _Period(Enum):
@@ -86,14 +86,14 @@ def watch(
         raise typer.BadParameter("give --folder, --mqtt or both")
     stop = _stop_on_signals()
     logs.start_log(log_format)
-    live_api.watch(
+    live.watch(
         bridge_files,
         folders=folder or [],
         broker=Broker(mqtt, mqtt_prefix, mqtt_client_id, mqtt_ca_file, mqtt_cert_file)
         if mqtt
         else None,
         store=store,
-        influx=influx_of(influx_url, influx_bucket, influx_org, influx_api, republish),
+        influx=influx_from_flags(influx_url, influx_bucket, influx_org, influx_api, republish),
         notify=recipients.from_environment(),
         port=port,
         pace_s=pace,
@@ -131,7 +131,7 @@ def replay(
     if not files:
         err.print("The traffic is simulated. Keep it away from the store of a real bridge.")
     with progress_bars() as progress:
-        played = live_api.replay(
+        played = live.replay(
             bridge_file,
             files or [],
             to=folder or Broker(mqtt or "", mqtt_prefix, None, mqtt_ca_file, mqtt_cert_file),

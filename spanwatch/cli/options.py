@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 import typer
 from typer import Option
 
-from spanwatch import api
-from spanwatch.store.influx_target import TOKEN_VARIABLE, Influx
+from spanwatch.api import core
+from spanwatch.connectors.sinks.influx_target import TOKEN_VARIABLE, Influx
 
 Store = Annotated[
     Path | None,
@@ -41,7 +41,9 @@ Republish = Annotated[
 ]
 
 
-def influx_of(url: str | None, bucket: str, org: str, kind: Api, republish: bool) -> Influx | None:
+def influx_from_flags(
+    url: str | None, bucket: str, org: str, kind: Api, republish: bool
+) -> Influx | None:
     if republish and not url:
         raise typer.BadParameter("it needs --influx-url", param_hint="--republish")
     return Influx(url, bucket, org, kind, republish) if url else None
@@ -59,4 +61,4 @@ Start = Annotated[
     Option(help="When a file with no dates begins.", parser=_moment, metavar="TIME"),
 ]
 Rate = Annotated[float | None, Option(help="Samples a second, with no time column.", metavar="HZ")]
-Decimal = Annotated[api.Decimal | None, Option(help="The decimal mark, where it is ambiguous.")]
+Decimal = Annotated[core.Decimal | None, Option(help="The decimal mark, where it is ambiguous.")]

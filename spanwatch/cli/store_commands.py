@@ -7,8 +7,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from spanwatch import api
-from spanwatch.alerts import recipients
+from spanwatch.api import core
 from spanwatch.cli import views
 from spanwatch.cli.beam_flags import BEAM_OPTIONS
 from spanwatch.cli.options import (
@@ -23,16 +22,17 @@ from spanwatch.cli.options import (
     Store,
     Url,
     UrlByFlagOnly,
-    influx_of,
+    influx_from_flags,
 )
 from spanwatch.cli.terminal import err, out, plain, print_json, progress_bars
 from spanwatch.cli.view_commands import Port, serve_demo
-from spanwatch.results import RunResult
+from spanwatch.connectors.sinks import recipients
+from spanwatch.results.status import RunResult
 
 
 def _end(results: list[RunResult]) -> None:
     for result in results:
-        views.complain_of_run(result)
+        views.print_run_errors(result)
     if any(file.error for result in results for file in result.files):
         raise typer.Exit(1)
     if not all(result.ok for result in results):
@@ -41,7 +41,7 @@ def _end(results: list[RunResult]) -> None:
 
 def demo(
     example: Annotated[
-        api.ExampleName | None, Option(help="Run this bridge in place of the two.")
+        core.ExampleName | None, Option(help="Run this bridge in place of the two.")
     ] = None,
     store: Store = None,
     as_json: Json = False,
@@ -60,7 +60,7 @@ def demo(
     influx_api: Api = "auto",
 ) -> None:
     """Run two invented bridges on simulated traffic."""
-    influx = influx_of(influx_url, influx_bucket, influx_org, influx_api, False)
+    influx = influx_from_flags(influx_url, influx_bucket, influx_org, influx_api, False)
     if (serve and (as_json or example)) or (port is not None and not serve):
         raise typer.BadParameter("--serve goes with --port, and not with --json or --example")
     invented = (
@@ -71,13 +71,13 @@ def demo(
         serve_demo(store, port, influx)
         return
     with progress_bars() as progress:
-        results = api.demo(example=example, store=store, influx=influx, progress=progress)
+        results = core.demo(example=example, store=store, influx=influx, progress=progress)
     if as_json:
         print_json({"bridges": [result.bridge for result in results]})
     else:
         for result in results:
             views.show_bridge(result.bridge)
-        folder = api.store_path(store)
+        folder = core.store_path(store)
         out.print(plain(f"The demo's files are in {folder / 'demo'}."))
         named = f" --store {shlex.quote(str(store))}" if store else ""
         others = "`report` or `serve`" if example else "`forecast`, `report` or `serve`"
@@ -108,7 +108,7 @@ def run(
         Option("--replace", help="Let these WIM files replace the vehicles of their time."),
     ] = False,
     runner: Annotated[
-        api.RunnerName, Option(help="Where files are counted. Beam's own options pass through.")
+        core.RunnerName, Option(help="Where files are counted. Beam's own options pass through.")
     ] = "local",
     as_json: Json = False,
     influx_url: Url = None,
@@ -118,9 +118,9 @@ def run(
     republish: Republish = False,
 ) -> None:
     """Take in measurements, and bring damage and alerts up to date."""
-    influx = influx_of(influx_url, influx_bucket, influx_org, influx_api, republish)
+    influx = influx_from_flags(influx_url, influx_bucket, influx_org, influx_api, republish)
     with progress_bars() as progress:
-        result = api.run(
+        result = core.run(
             bridge_file,
             files or [],
             store=store,
@@ -140,7 +140,7 @@ def run(
 
 def status(store: Store = None, bridge: OnlyBridge = None, as_json: Json = False) -> None:
     """Show each bar's damage, and the unresolved alerts."""
-    bridges = api.status(store=store, bridge=bridge)
+    bridges = core.status(store=store, bridge=bridge)
     if as_json:
         print_json({"bridges": bridges})
         return
@@ -152,13 +152,13 @@ def status(store: Store = None, bridge: OnlyBridge = None, as_json: Json = False
 
 def export(
     output: Annotated[Path, Option("--output", "-o", help="A .csv or .parquet file to write.")],
-    table: Annotated[api.TableName, Option(help="What to export.")] = "damage",
+    table: Annotated[core.TableName, Option(help="What to export.")] = "damage",
     store: Store = None,
     bridge: OnlyBridge = None,
 ) -> None:
     """Write a table from the store as CSV or Parquet."""
     with progress_bars() as progress:
-        rows = api.export(output, table=table, store=store, bridge=bridge, progress=progress)
+        rows = core.export(output, table=table, store=store, bridge=bridge, progress=progress)
     out.print(plain(f"Wrote {rows:,} rows of {table} to {output}."))
 
 
@@ -175,10 +175,10 @@ def alerts(
     if (acknowledge is None and (by or note)) or (acknowledge is not None and not by):
         raise typer.BadParameter("--acknowledge and --by go together")
     if acknowledge is None:
-        found = api.list_alerts(store=store, bridge=bridge, history=history)
+        found = core.list_alerts(store=store, bridge=bridge, history=history)
     else:
         with progress_bars():  # which also tell of a wait for another writer
-            found = [api.acknowledge(acknowledge, by=by, note=note, store=store)]
+            found = [core.acknowledge(acknowledge, by=by, note=note, store=store)]
     if as_json:
         print_json({"alerts": found})
         return
@@ -192,5 +192,5 @@ def backup(
     folder: Annotated[Path, Argument(help="A new folder for the copy.")], store: Store = None
 ) -> None:
     """Copy the store, even while it is being written."""
-    api.backup(folder, store=store)
+    core.backup(folder, store=store)
     out.print(plain(f"Copied to {folder}. To use the copy: --store {folder}"), soft_wrap=True)

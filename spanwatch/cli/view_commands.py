@@ -11,12 +11,12 @@ from typing import Annotated
 
 from typer import Option
 
-from spanwatch import view_api
-from spanwatch.alerts import recipients
+from spanwatch.api import views
 from spanwatch.cli.live_commands import _stop_on_signals
 from spanwatch.cli.options import OnlyBridge, Store
 from spanwatch.cli.terminal import complain, out, plain, progress_bars
-from spanwatch.store.influx_target import Influx
+from spanwatch.connectors.sinks import recipients
+from spanwatch.connectors.sinks.influx_target import Influx
 
 Port = Annotated[int | None, Option(help="The dashboard's port.", show_default="8269, or else any")]
 
@@ -32,10 +32,10 @@ def serve(
     port: Port = None,
 ) -> None:
     """Serve the dashboard and its JSON API, until stopped."""
-    from spanwatch.dashboard.guard import is_loopback
+    from spanwatch.dashboard.auth import is_loopback
 
     stop, notify = _stop_on_signals(), recipients.from_environment()
-    with view_api.serve(store=store, host=host, port=port, notify=notify) as url:
+    with views.serve(store=store, host=host, port=port, notify=notify) as url:
         if not is_loopback(host):
             complain("warning", "the token travels unencrypted, unless a proxy adds TLS")
         _stay(url, stop)
@@ -43,12 +43,12 @@ def serve(
 
 def serve_demo(store: Path | None, port: int | None, influx: Influx | None) -> None:
     """Never on the usual store, so that simulated traffic cannot mix with a real fleet's."""
-    from spanwatch.examples.live_demo import live_traffic
+    from spanwatch.cli.live_demo import live_traffic
 
     stop = _stop_on_signals()
     with ExitStack() as stack:
         store = store or Path(stack.enter_context(TemporaryDirectory(prefix="spanwatch-demo-")))
-        url = stack.enter_context(view_api.serve(store=store, port=port))
+        url = stack.enter_context(views.serve(store=store, port=port))
         with progress_bars() as progress:
             stack.enter_context(live_traffic(store, influx, stop, progress))
         if out.is_terminal and _has_desktop():
@@ -87,7 +87,7 @@ def report(
 ) -> None:
     """Write the report for the fleet, or for one bridge."""
     with progress_bars() as progress:
-        paths = view_api.report(
+        paths = views.report(
             output or "report.pdf", store=store, bridge=bridge, period=period, progress=progress
         )
     out.print(plain(f"Wrote {' and '.join(map(str, paths))}."), soft_wrap=True)
@@ -105,6 +105,6 @@ def grafana(
     ] = 6.0,
 ) -> None:
     """Write a Grafana dashboard and alert rules for the InfluxDB series."""
-    board, rules = view_api.grafana(output, datasource=datasource, silent_hours=silent_hours)
+    board, rules = views.grafana(output, datasource=datasource, silent_hours=silent_hours)
     out.print(plain(f"Import {board} under Dashboards in Grafana."), soft_wrap=True)
     out.print(plain(f"Copy {rules} to Grafana's provisioning/alerting."), soft_wrap=True)

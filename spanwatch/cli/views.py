@@ -8,15 +8,13 @@ from pathlib import Path
 from rich.padding import Padding
 from rich.text import Text
 
-from spanwatch.alerts.messages import measures_line, rule_name
-from spanwatch.caveats import bridge_caveats, other_notes, section_caveats, verdict_of
 from spanwatch.cli.file_views import complain_of_file
 from spanwatch.cli.forecast_views import is_beyond_the_model, outlook_line
-from spanwatch.cli.terminal import complain, out, plain, show_caveats, table_of
-from spanwatch.exhibits import estimate_wording
-from spanwatch.exhibits.wording import ratio, years
-from spanwatch.models.clock import spell_duration
-from spanwatch.results import (
+from spanwatch.cli.terminal import complain, new_table, out, plain, show_caveats
+from spanwatch.connectors.sinks.message_text import measures_line, rule_name
+from spanwatch.models.time import format_duration
+from spanwatch.results.caveats import bridge_caveats, other_notes, section_caveats, verdict_of
+from spanwatch.results.status import (
     Alert,
     BarStatus,
     BridgeStatus,
@@ -25,6 +23,8 @@ from spanwatch.results import (
     RunResult,
     SectionStatus,
 )
+from spanwatch.views.components import estimate_wording
+from spanwatch.views.components.formatting import ratio, years
 
 _COLOURS = {"notice": "cyan", "warning": "yellow", "critical": "red", "emergency": "reverse red"}
 _FILES_LISTED = 20
@@ -69,7 +69,7 @@ def _interval(ends: tuple[float, float] | None) -> str:
 
 
 def _show_intervals(section: SectionStatus) -> None:
-    table = table_of("90 % interval", "Total damage", "Damage a year")
+    table = new_table("90 % interval", "Total damage", "Damage a year")
     for name, bar in _alike_bars(section):
         intervals = bar.damage_interval, bar.damage_per_year_interval
         table.add_row(plain(name), *map(_interval, intervals))
@@ -78,7 +78,7 @@ def _show_intervals(section: SectionStatus) -> None:
 
 
 def _show_unconfirmed(section: SectionStatus) -> None:
-    table = table_of(
+    table = new_table(
         "Bars", "Total\ndamage", "Total if\nconfirmed", "Damage\na year", "A year if\nconfirmed"
     )
     for name, bar in _alike_bars(section):
@@ -92,11 +92,11 @@ def _show_unconfirmed(section: SectionStatus) -> None:
 def _show_section(section: SectionStatus, caveats: Sequence[str]) -> None:
     facts = "cracked" if section.cracked else "uncracked"
     if section.coverage is not None:
-        facts += f", {spell_duration(section.covered_hours * 3600)} of data"
+        facts += f", {format_duration(section.covered_hours * 3600)} of data"
         facts += f", {_percent(section.coverage)} of the time covered"
     out.print(plain(f"Section {section.id}: {facts}"))
     show_caveats(caveats)
-    table = table_of(
+    table = new_table(
         "Bars",
         *("Measured\ndamage", "Gaps\n(est.)", "Before\n(est.)", "Total\ndamage"),
         *("Damage\na year", "Years\nleft", "Range\nMPa"),
@@ -159,7 +159,7 @@ def _show_sensors(bridge: BridgeStatus) -> None:
             facts.append(f"its largest swing means {sizes} MPa in the bars")
         parts = [
             f"{total.reason} {total.events:,} ×"
-            + f" ({spell_duration(total.seconds)})" * (total.seconds >= 1)
+            + f" ({format_duration(total.seconds)})" * (total.seconds >= 1)
             for total in gauge.set_aside
         ]
         if parts:
@@ -189,7 +189,7 @@ def show_alert(alert: Alert, with_place: bool = False) -> None:
         out.print(Padding(plain(line), (0, 0, 0, 2), expand=False))
 
 
-def complain_of_run(result: RunResult) -> None:
+def print_run_errors(result: RunResult) -> None:
     for file in result.files:
         complain_of_file(file)
         if file.missing:
@@ -206,7 +206,7 @@ def complain_of_run(result: RunResult) -> None:
 def show_run(result: RunResult) -> None:
     files = result.files
     if files:
-        table = table_of("File", "Format", "New\nsamples", "New\nvehicles", "Repeats", "Bad\nrows")
+        table = new_table("File", "Format", "New\nsamples", "New\nvehicles", "Repeats", "Bad\nrows")
         for file in files[:_FILES_LISTED]:
             kind = "failed" if file.error else "skipped" if file.skipped else file.format
             kind = "unchanged" if file.unchanged and not file.skipped else kind

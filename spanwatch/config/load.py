@@ -10,13 +10,13 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from spanwatch.config.bridge import Bridge
-from spanwatch.config.checks import faults_in
-from spanwatch.config.code_faults import Fault, Key
-from spanwatch.config.fields import WrongKeyError
-from spanwatch.config.input_schema import Input
-from spanwatch.config.schema import BridgeFile
-from spanwatch.encoding import detect_encoding
+from spanwatch.config.build.bridge import Bridge
+from spanwatch.config.encoding import detect_encoding
+from spanwatch.config.schema.bridge_file import BridgeFile
+from spanwatch.config.schema.fields import WrongKeyError
+from spanwatch.config.schema.inputs import Input
+from spanwatch.config.validation.codes import Fault, Key
+from spanwatch.config.validation.keys import faults_in
 from spanwatch.errors import BridgeFileError, InputError
 
 _LARGEST_BYTES = 10_000_000
@@ -36,7 +36,7 @@ def load_bridge(path: Path) -> Bridge:
             settings = BridgeFile.model_validate(tables)
             faults = faults_in(settings)
     except ValidationError as error:
-        faults = faults_of(error)
+        faults = list_faults(error)
     if faults:
         lines = (f"{path}: {_spell(key, tables)}: {cause}" for key, cause in faults)
         raise BridgeFileError("\n".join(lines))
@@ -73,14 +73,14 @@ def _fill_in_points(tables: dict[str, Any], folder: Path) -> list[Fault]:
         if _value(line, "points") or str(_value(line, "kind")).casefold() != "table":
             faults.append((key, 'needs kind = "table", and no points beside it'))
             continue
-        from spanwatch.readers.number_tables import read_points
+        from spanwatch.readers.text.number_tables import read_points
 
         column = "ordinate" if table else "ordinate_m"
         try:
             options = Input.model_validate(_value(tables, "input") or {})
             line["points"] = read_points(folder / name, options.decimal, column)
         except ValidationError as error:
-            return faults_of(error, "input")
+            return list_faults(error, "input")
         except InputError as error:
             faults.append((key, str(error)))
     return faults
@@ -91,7 +91,7 @@ def _value(table: Any, key: str) -> Any:
     return next((value for name, value in entries if name.casefold() == key), None)
 
 
-def faults_of(error: ValidationError, *above: str) -> list[Fault]:
+def list_faults(error: ValidationError, *above: str) -> list[Fault]:
     return [_fault_of(detail, above) for detail in _relevant(error.errors())]
 
 

@@ -9,21 +9,21 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, BackgroundTasks, HTTPException, Query, Response
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StringConstraints
 
-from spanwatch.alerts.recipients import Recipient
-from spanwatch.dashboard.follow_up import follow_up, tell
+from spanwatch.api.events import record_event
+from spanwatch.connectors.sinks.recipients import Recipient
+from spanwatch.dashboard.background_tasks import follow_up, tell
 from spanwatch.dashboard.pages import all_dossiers
-from spanwatch.event_api import record_event
-from spanwatch.event_results import Event
-from spanwatch.forecast_results import Forecast
-from spanwatch.models.clock import to_datetime
-from spanwatch.readout import fleet
-from spanwatch.readout.course import Course
-from spanwatch.readout.dossier import dossiers
-from spanwatch.readout.loading import Loading, loading_of
-from spanwatch.readout.period import Period
-from spanwatch.results import Alert, BridgeStatus
+from spanwatch.models.time import to_datetime
+from spanwatch.results.events import Event
+from spanwatch.results.forecasts import Forecast
+from spanwatch.results.status import Alert, BridgeStatus
 from spanwatch.store import records
-from spanwatch.store.ledger import open_ledger, writing
+from spanwatch.store.ledger import open_ledger, write_transaction
+from spanwatch.views.queries import fleet
+from spanwatch.views.queries.bridge_view import dossiers
+from spanwatch.views.queries.damage_history import DamageHistory
+from spanwatch.views.queries.loading import Loading, loading_of
+from spanwatch.views.queries.period import Period
 
 BridgeId = Annotated[str, Query(description="A bridge’s id.")]
 SectionId = Annotated[str, Query(description="A section’s id.")]
@@ -127,7 +127,7 @@ def api(store: Path, recipients: Sequence[Recipient]) -> APIRouter:
         with dossiers(store, bridge) as (dossier,):
             part = dossier.part(section)
             column = part.column_of(part.bar(bar))
-            if (course := Course.of(part)) is None:
+            if (course := DamageHistory.of(part)) is None:
                 return History([], [], [])
             measured, totals = (x[:, column].tolist() for x in (course.measured, course.totals))
             return History(list(map(to_datetime, course.times_ns.tolist())), measured, totals)
@@ -151,7 +151,7 @@ def api(store: Path, recipients: Sequence[Recipient]) -> APIRouter:
     @router.post("/alerts/{id}/acknowledgement")
     def acknowledge(id: int, body: Acknowledging, then: BackgroundTasks) -> Alert:
         """Record that a person has seen an alert. It stays until its cause has gone."""
-        with open_ledger(store) as db, writing(db):
+        with open_ledger(store) as db, write_transaction(db):
             known = {alert.id: alert for each in records.statuses(db) for alert in each.alerts}
             if id not in known:
                 raise HTTPException(404, f"alert {id} is resolved or unknown")
@@ -193,7 +193,7 @@ def api(store: Path, recipients: Sequence[Recipient]) -> APIRouter:
         period: PeriodText = None,
     ) -> Response:
         """The report, or its tables as a workbook."""
-        from spanwatch.reports.files import rendered
+        from spanwatch.views.reports.files import rendered
 
         days = Period.parse(period) if period else None
         (content,) = rendered(store, [format], bridge or None, days, None)

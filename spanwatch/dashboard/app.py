@@ -11,13 +11,13 @@ from fastapi.responses import FileResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
-import spanwatch
-from spanwatch.alerts.recipients import Recipient
+from spanwatch._version import __version__
+from spanwatch.connectors.sinks.recipients import Recipient
 from spanwatch.dashboard.api import Body, api
-from spanwatch.dashboard.guard import Guard, refusal
+from spanwatch.dashboard.auth import Auth, refusal
 from spanwatch.dashboard.pages import pages, render
 from spanwatch.errors import SpanwatchError, StoreError, printable
-from spanwatch.readout.dossier import UnknownError
+from spanwatch.views.queries.bridge_view import UnknownError
 
 
 class _SignIn(Body):
@@ -50,13 +50,13 @@ def _answer_to(request: Request, error: Exception) -> Response:
 def application(store: Path, token: str | None, recipients: Sequence[Recipient]) -> FastAPI:
     app = FastAPI(
         title="Spanwatch",
-        version=spanwatch.__version__,
+        version=__version__,
         openapi_url="/api/v1/openapi.json",
         docs_url=None,  # both load their scripts from the internet
         redoc_url=None,
         redirect_slashes=False,
     )
-    guard, script = Guard(token, lambda: render("sign_in", 401)), _plotly_js()
+    guard, script = Auth(token, lambda: render("sign_in", 401)), _plotly_js()
     app.add_middleware(GZipMiddleware, compresslevel=4)
     app.middleware("http")(guard)
     for kind in (SpanwatchError, RequestValidationError, HTTPException):

@@ -15,12 +15,14 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-import spanwatch
-from spanwatch.alerts.levels import LEVELS
-from spanwatch.caveats import other_notes
-from spanwatch.config.fields import time_zone
+from spanwatch._version import __version__
+from spanwatch.config.schema.fields import time_zone
 from spanwatch.dashboard.plots import figure_json
-from spanwatch.exhibits import (
+from spanwatch.results.caveats import other_notes
+from spanwatch.results.levels import LEVELS
+from spanwatch.results.status import BarStatus
+from spanwatch.store.ledger import FILE_NAME
+from spanwatch.views.components import (
     charts,
     check_tables,
     damage_tables,
@@ -28,21 +30,24 @@ from spanwatch.exhibits import (
     fleet_tables,
     forecast_charts,
     forecast_wording,
+    formatting,
     life_tables,
     scale,
     sensor_tables,
     verdict_tables,
-    wording,
 )
-from spanwatch.exhibits.section_drawing import CAPTION, section_svg
-from spanwatch.exhibits.table import Place
-from spanwatch.readout import fleet
-from spanwatch.readout.course import Course
-from spanwatch.readout.dossier import Dossier, Part, dossiers, recent_alert_changes
-from spanwatch.readout.loading import loading_of
-from spanwatch.readout.vehicles import load_kernels
-from spanwatch.results import BarStatus
-from spanwatch.store.ledger import FILE_NAME
+from spanwatch.views.components.section_drawing import CAPTION, section_svg
+from spanwatch.views.components.table import Place
+from spanwatch.views.queries import fleet
+from spanwatch.views.queries.bridge_view import (
+    BridgeView,
+    SectionView,
+    dossiers,
+    recent_alert_changes,
+)
+from spanwatch.views.queries.damage_history import DamageHistory
+from spanwatch.views.queries.loading import loading_of
+from spanwatch.views.queries.vehicles import load_kernels
 
 _WINDOWS = {7: "7 days", 30: "30 days", 365: "12 months", 0: "Whole record"}
 _USUAL_DAYS = 365
@@ -57,7 +62,7 @@ def link(place: Place, days: int = _USUAL_DAYS) -> str:
     return f"{'bar' if place.bar else 'bridge'}?{urlencode(query)}"
 
 
-def _drawing(part: Part, chosen: str | None = None) -> Markup:
+def _drawing(part: SectionView, chosen: str | None = None) -> Markup:
     return Markup(section_svg(part, link, chosen))
 
 
@@ -74,7 +79,7 @@ _templates.globals |= {
     "drawing": _drawing,
     "figure_json": figure_json,
     "scale": scale,
-    "wording": wording,
+    "wording": formatting,
     "charts": charts,
     "check_tables": check_tables,
     "forecast_charts": forecast_charts,
@@ -92,12 +97,12 @@ _templates.globals |= {
 
 
 def render(name: str, code: int = 200, **values: Any) -> HTMLResponse:
-    values = {"now": datetime.now(UTC), "version": spanwatch.__version__} | values
+    values = {"now": datetime.now(UTC), "version": __version__} | values
     return HTMLResponse(_templates.get_template(f"{name}.html").render(values), code)
 
 
 @contextmanager
-def all_dossiers(store: Path) -> Iterator[list[Dossier]]:
+def all_dossiers(store: Path) -> Iterator[list[BridgeView]]:
     """The server may start before the first run."""
     if (store / FILE_NAME).exists():
         with dossiers(store) as found:
@@ -115,9 +120,9 @@ def prepare(store: Path) -> None:
     load_kernels()
 
 
-def _details(part: Part, bar: BarStatus, days: int) -> dict[str, Any]:
+def _details(part: SectionView, bar: BarStatus, days: int) -> dict[str, Any]:
     dossier, now = part.dossier, datetime.now(UTC)
-    period, course = dossier.record(days), Course.of(part)
+    period, course = dossier.record(days), DamageHistory.of(part)
     return {
         "dossier": dossier,
         "summary": fleet.summary_of(dossier, now),

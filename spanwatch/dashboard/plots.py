@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spanwatch.exhibits.chart import Axis, Chart, Trace
-from spanwatch.exhibits.scale import INK
+from spanwatch.views.components.chart import Axis, Chart, Trace
+from spanwatch.views.components.scale import INK
 
 
 def _values(axis: Axis, values: ArrayLike) -> list[Any]:

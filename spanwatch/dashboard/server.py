@@ -8,9 +8,9 @@ from pathlib import Path
 
 import uvicorn
 
-from spanwatch.alerts.recipients import Recipient
+from spanwatch.connectors.sinks.recipients import Recipient
 from spanwatch.dashboard.app import application
-from spanwatch.dashboard.guard import TOKEN_VARIABLE, is_loopback
+from spanwatch.dashboard.auth import TOKEN_VARIABLE, is_loopback
 from spanwatch.dashboard.pages import prepare
 from spanwatch.errors import SpanwatchError, StoreError
 

@@ -12,15 +12,15 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from spanwatch.config.bridge import Bridge
+from spanwatch.config.build.bridge import Bridge
 from spanwatch.config.load import load_bridge
 from spanwatch.errors import SpanwatchError, StoreError
 from spanwatch.examples.demo_files import vehicle_table
 from spanwatch.examples.simulation import lorries, sampled_moment
-from spanwatch.models.clock import DAY, HOUR, SECOND, to_ns
-from spanwatch.models.influence import simple_span
-from spanwatch.models.traffic import Carriageway
-from spanwatch.models.vehicles import Vehicles
+from spanwatch.models.time import DAY, HOUR, SECOND, to_ns
+from spanwatch.models.traffic.influence import simple_span
+from spanwatch.models.traffic.load_model import TrafficLoadModel
+from spanwatch.models.traffic.vehicles import Vehicles
 
 _START_NS = to_ns(datetime(2026, 6, 1, tzinfo=UTC))
 _DAYS = 8
@@ -85,8 +85,8 @@ def _cracked_deck(bridge: Bridge) -> dict[str, pa.Table]:
     """Three hours at 100 Hz, with noise and the slow opening of the cracks as the day warms."""
     (member,) = bridge.members
     times = np.arange(_START_NS + 7 * HOUR, _START_NS + 10 * HOUR, SECOND // 100)
-    road = Carriageway(simple_span(6.5, 3.25), 0.16, 0.16, frozenset(), 1.2)
-    moment = sampled_moment(road, lorries(2002, _START_NS, days=1, per_day=1200), times)
+    load_model = TrafficLoadModel(simple_span(6.5, 3.25), 0.16, 0.16, frozenset(), 1.2)
+    moment = sampled_moment(load_model, lorries(2002, _START_NS, days=1, per_day=1200), times)
     strain = member.responses()[None].strain(member.section.height_mm, moment)
     random, columns = np.random.default_rng(2002), {"time": _times(times)}
     for name, spacing_mm in _TRUE_SPACINGS_MM.items():

@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from spanwatch.config.bridge import Bridge
+from spanwatch.config.build.bridge import Bridge
 from spanwatch.config.load import load_bridge
 from spanwatch.errors import SpanwatchError, StoreError
 from spanwatch.examples.simulation import lorries, sampled_moment
-from spanwatch.models.clock import DAY, HOUR, SECOND, to_ns
-from spanwatch.models.vehicles import Vehicles
+from spanwatch.models.time import DAY, HOUR, SECOND, to_ns
+from spanwatch.models.traffic.vehicles import Vehicles
 from spanwatch.store import records
 from spanwatch.store.ledger import FILE_NAME, open_ledger
 
@@ -79,7 +79,7 @@ def _strain_table(bridge: Bridge, vehicles: Vehicles, start_ns: int) -> pa.Table
     (member,) = bridge.members
     (gauge,) = member.gauges
     times = np.arange(start_ns, start_ns + 2 * HOUR, SECOND // 100)
-    moment = sampled_moment(bridge.roads[member.id], vehicles, times)
+    moment = sampled_moment(bridge.load_models[member.id], vehicles, times)
     strain = 1e6 * member.responses()[None].strain(gauge.depth_mm, moment)
     random = np.random.default_rng(269)
     strain += random.normal(1500, 0.4, len(times)) + np.linspace(0, 60, len(times))

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator, Sequence
 from importlib.resources import files
 
-from spanwatch.config.units import microstrain_in
-from spanwatch.results import ChannelInfo
+from spanwatch.config.schema.units import microstrain_in
+from spanwatch.results.status import ChannelInfo
 
 _UNITS = {1.0: "microstrain", 1e3: "millistrain", 1e4: "%", 1e6: "strain"}
 _BARS = 7  # in the template

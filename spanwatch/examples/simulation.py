@@ -3,9 +3,9 @@
 import numpy as np
 
 from spanwatch.models.arrays import Floats, Ints
-from spanwatch.models.clock import HOUR, SECOND
-from spanwatch.models.traffic import Carriageway
-from spanwatch.models.vehicles import Vehicles
+from spanwatch.models.time import HOUR, SECOND
+from spanwatch.models.traffic.load_model import TrafficLoadModel
+from spanwatch.models.traffic.vehicles import Vehicles
 
 # Share of the traffic, axle loads in kN when full, and spacings in m.
 _LORRIES = (
@@ -37,14 +37,14 @@ def lorries(seed: int, start_ns: int, days: int, per_day: int) -> Vehicles:
     )
 
 
-def sampled_moment(road: Carriageway, vehicles: Vehicles, times_ns: Ints) -> Floats:
+def sampled_moment(load_model: TrafficLoadModel, vehicles: Vehicles, times_ns: Ints) -> Floats:
     """The traffic moment in kNm at the given times."""
     moment = np.zeros(len(times_ns))
-    factors = road.dynamic_factor * road.shares_of(vehicles.lanes, vehicles.directions)
-    lines = (road.line, road.line.mirrored())
-    against = road.against_line(vehicles.lanes, vehicles.directions)
+    factors = load_model.dynamic_factor * load_model.shares_of(vehicles.lanes, vehicles.directions)
+    lines = (load_model.line, load_model.line.mirrored())
+    against = load_model.against_line(vehicles.lanes, vehicles.directions)
     firsts = np.searchsorted(times_ns, vehicles.times_ns)
-    lasts = np.searchsorted(times_ns, vehicles.times_ns + road.crossing_ns(vehicles))
+    lasts = np.searchsorted(times_ns, vehicles.times_ns + load_model.crossing_ns(vehicles))
     for n in np.flatnonzero(lasts > firsts):
         lorry, line = vehicles[np.array([n])], lines[int(against[n])]
         seconds = (times_ns[firsts[n] : lasts[n], np.newaxis] - lorry.times_ns) / SECOND

@@ -9,7 +9,7 @@ from typing import ParamSpec, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from spanwatch.models.imprint import imprint
+from spanwatch.models._numba.source_hash import source_hash
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -28,11 +28,11 @@ def kernel(function: Callable[_P, _R], **options: bool) -> Callable[_P, _R]:
         compiled = compiler(cache=True)(function)
     except RuntimeError:  # neither the package nor the user's cache folder can be written
         return cast(Callable[_P, _R], compiler()(function))
-    compiled._cache._cache_file._source_stamp = imprint(Path(function.__code__.co_filename))
+    compiled._cache._cache_file._source_stamp = source_hash(Path(function.__code__.co_filename))
     return cast(Callable[_P, _R], compiled)
 
 
-def lean_kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
+def no_alloc_kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """A kernel that makes no array, and so need not count the references to its arguments."""
     return kernel(function, _nrt=False)
 

@@ -5,8 +5,8 @@ from datetime import tzinfo
 import numpy as np
 
 from spanwatch.models.arrays import Floats, Ints
-from spanwatch.models.clock import DAY, HOUR, to_datetime
-from spanwatch.models.spans import Spans
+from spanwatch.models.intervals import IntervalSet
+from spanwatch.models.time import DAY, HOUR, to_datetime
 
 HOURS_A_WEEK = 168
 WORKING_HOURS = 120
@@ -34,7 +34,7 @@ def pooled_hour(of_week: Ints) -> Ints:
     return np.where(of_week < WORKING_HOURS, of_week % 24, of_week - WORKING_HOURS + 24)
 
 
-def hours_by_hour_of_week(spans: Spans, zone: tzinfo) -> Floats:
+def hours_by_hour_of_week(spans: IntervalSet, zone: tzinfo) -> Floats:
     """Return how many hours of this time fall in each hour of the week."""
     if not len(spans):
         return np.zeros(HOURS_A_WEEK)

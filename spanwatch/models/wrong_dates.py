@@ -7,8 +7,8 @@ import time
 
 import numpy as np
 
-from spanwatch.models.clock import DAY, HOUR
-from spanwatch.models.spans import Spans
+from spanwatch.models.intervals import IntervalSet
+from spanwatch.models.time import DAY, HOUR
 
 SHORT_BREAK_NS = 3 * DAY
 """Data after today always continues a record across a break of up to this length."""
@@ -21,7 +21,7 @@ def horizon_ns() -> int:
     return time.time_ns() + DAY
 
 
-def islands_ahead(record: Spans, allowed_ns: int = SHORT_BREAK_NS) -> Spans:
+def islands_ahead(record: IntervalSet, allowed_ns: int = SHORT_BREAK_NS) -> IntervalSet:
     """Return the parts of a record that lie in the future and do not continue the rest.
 
     A break may last `allowed_ns`, or half as long again as the record's longest so far.
@@ -29,7 +29,7 @@ def islands_ahead(record: Spans, allowed_ns: int = SHORT_BREAK_NS) -> Spans:
     """
     if not len(record):
         return record
-    parts = Spans.joined(record.starts, record.ends, SHORT_BREAK_NS)
+    parts = IntervalSet.joined(record.starts, record.ends, SHORT_BREAK_NS)
     breaks = np.append(0, parts.starts[1:] - parts.ends[:-1])
     longest = np.append(0, np.maximum.accumulate(breaks)[:-1])
     lengths = (parts.ends - parts.starts).astype(float)
@@ -39,12 +39,12 @@ def islands_ahead(record: Spans, allowed_ns: int = SHORT_BREAK_NS) -> Spans:
     )
     too_long[0] = lengths[0] < HOUR
     ahead = np.logical_or.accumulate(too_long & (parts.starts > horizon_ns()))
-    return Spans(parts.starts[ahead], parts.ends[ahead])
+    return IntervalSet(parts.starts[ahead], parts.ends[ahead])
 
 
-def small_islands(record: Spans) -> Spans:
+def small_islands(record: IntervalSet) -> IntervalSet:
     """Return the parts under a day that lie a long break away from a far longer record."""
-    parts = Spans.joined(record.starts, record.ends, LONG_BREAK_NS)
+    parts = IntervalSet.joined(record.starts, record.ends, LONG_BREAK_NS)
     lengths = parts.ends - parts.starts
     small = (lengths < DAY) & (10 * lengths.astype(float) < lengths.max(initial=0))
-    return Spans(parts.starts[small], parts.ends[small])
+    return IntervalSet(parts.starts[small], parts.ends[small])

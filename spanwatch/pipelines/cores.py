@@ -13,9 +13,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from spanwatch.objects import Place
+from spanwatch.ingest.spool import as_they_come
 from spanwatch.pipelines import tokens
-from spanwatch.spool import as_they_come
+from spanwatch.readers.files.s3 import AnyPath
 from spanwatch.transforms.step import result_of
 
 _MOST = 16  # each takes some memory, and one process must still commit it all
@@ -32,7 +32,7 @@ def can_fork() -> bool:
     return sys.platform == "linux" and all(each.daemon for each in others)
 
 
-def if_unclaimed(work: Callable[[Place], None], element: Place) -> None:
+def if_unclaimed(work: Callable[[AnyPath], None], element: AnyPath) -> None:
     """A fault is left for `helping` to meet again, as Beam would wrap it."""
     with suppress(Exception):
         Path(f"{element}.claim").mkdir()
@@ -40,7 +40,9 @@ def if_unclaimed(work: Callable[[Place], None], element: Place) -> None:
 
 
 @contextmanager
-def helping(count: int, elements: Sequence[Place], work: Callable[[Place], None]) -> Iterator[None]:
+def helping(
+    count: int, elements: Sequence[AnyPath], work: Callable[[AnyPath], None]
+) -> Iterator[None]:
     """What a process fails on, or dies with, is done again here, where its fault shows.
 
     `elements` come from `in_turn`, and the block adds the rest of them.
@@ -65,7 +67,7 @@ def helping(count: int, elements: Sequence[Place], work: Callable[[Place], None]
             os.waitpid(pid, 0)
 
 
-def _help(parent: int, slot: memoryview, folder: Path, work: Callable[[Place], None]) -> int:
+def _help(parent: int, slot: memoryview, folder: Path, work: Callable[[AnyPath], None]) -> int:
     try:
         gc.freeze()  # what it has inherited is not for it to close
         tokens.report_into(slot)

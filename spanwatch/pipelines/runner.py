@@ -13,18 +13,18 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import spanwatch
+from spanwatch._version import __version__
 from spanwatch.errors import SpanwatchError
-from spanwatch.models import counting
-from spanwatch.objects import Place, place_of
+from spanwatch.ingest.spool import in_turn, spool_folder
+from spanwatch.models.rainflow import counting
 from spanwatch.pipelines import cores
 from spanwatch.pipelines.tokens import reporting_to
-from spanwatch.spool import in_turn, spool_folder
+from spanwatch.readers.files.s3 import AnyPath, as_any_path
 from spanwatch.transforms.step import Runner, Step, in_place, result_of
 
 __all__ = ["IN_PLACE", "Engine", "engine_of", "reporting_to"]
 
-_Launch = Callable[[Step, Iterator[Place]], Sequence[Place]]
+_Launch = Callable[[Step, Iterator[AnyPath]], Sequence[AnyPath]]
 """It takes each element's place once that is spooled, and returns them all when they are done."""
 
 
@@ -35,7 +35,7 @@ class Engine:
     computes: Runner = in_place
     """For the steps that are fed from the ledger, and so stay on this machine."""
     workers: int = 1
-    spool: Callable[[], AbstractContextManager[Place | None]] = nullcontext
+    spool: Callable[[], AbstractContextManager[AnyPath | None]] = nullcontext
     is_cluster: bool = False
 
 
@@ -46,8 +46,10 @@ IN_PLACE = Engine()
 def engine_of(runner: str, flags: Sequence[str], from_objects: bool) -> Iterator[Engine]:
     """A cluster has answered before this gives it."""
     processes, temporary, others = _own_options(flags)
-    spool = partial(spool_folder, temporary and place_of(temporary))
-    forks = 0 if from_objects or not isinstance(place_of(temporary or Path()), Path) else processes
+    spool = partial(spool_folder, temporary and as_any_path(temporary))
+    forks = (
+        0 if from_objects or not isinstance(as_any_path(temporary or Path()), Path) else processes
+    )
     here = partial(_through_spool, partial(_on_this_machine, forks), spool_folder)  # S3 cannot fork
     if runner == "local":
         if others:
@@ -55,9 +57,9 @@ def engine_of(runner: str, flags: Sequence[str], from_objects: bool) -> Iterator
         yield Engine(here, here, max(forks, 1), spool_folder)
         return
     if runner == "dask":
-        from spanwatch.engines.dask_cluster import connected
+        from spanwatch.pipelines.runners.dask import connected
     elif runner == "flink":
-        from spanwatch.engines.flink_cluster import connected
+        from spanwatch.pipelines.runners.flink import connected
     else:
         raise SpanwatchError(f"there is no runner {runner!r}; choose local, dask or flink")
     with connected(flags, processes) as (new_pipeline, workers):
@@ -80,7 +82,7 @@ def _own_options(flags: Sequence[str]) -> tuple[int, Path | None, list[str]]:
 
 def _through_spool(
     launch: _Launch,
-    spool: Callable[[], AbstractContextManager[Place]],
+    spool: Callable[[], AbstractContextManager[AnyPath]],
     step: Step,
     elements: Iterable[Any],
 ) -> Iterator[Any]:
@@ -89,14 +91,14 @@ def _through_spool(
             yield result_of(place).load()
 
 
-def _on_this_machine(processes: int, step: Step, coming: Iterator[Place]) -> Sequence[Place]:
+def _on_this_machine(processes: int, step: Step, coming: Iterator[AnyPath]) -> Sequence[AnyPath]:
     if not (places := list(islice(coming, max(processes, step.worth_sharing)))):
         return places
-    work = partial(step.on_spooled, version=spanwatch.__version__)
+    work = partial(step.on_spooled, version=__version__)
     is_shared = len(places) >= step.worth_sharing and cores.can_fork()
     with cores.helping(max(0, min(processes, len(places)) - 1) * is_shared, places, work):
         places += coming  # the other processes work while these are spooled
-        from spanwatch.engines.local import new_pipeline, run_on
+        from spanwatch.pipelines.runners.local import new_pipeline, run_on
 
         run_on(new_pipeline(), places, partial(cores.if_unclaimed, work))
         _start_numba()
@@ -109,14 +111,14 @@ def _start_numba() -> None:
 
 
 def _on_cluster(
-    name: str, new_pipeline: Callable[[], Any], step: Step, coming: Iterator[Place]
-) -> Sequence[Place]:
-    from spanwatch.engines.local import run_on
+    name: str, new_pipeline: Callable[[], Any], step: Step, coming: Iterator[AnyPath]
+) -> Sequence[AnyPath]:
+    from spanwatch.pipelines.runners.local import run_on
 
     if not (places := list(coming)):
         return places
     try:
-        run_on(new_pipeline(), places, partial(step.on_spooled, version=spanwatch.__version__))
+        run_on(new_pipeline(), places, partial(step.on_spooled, version=__version__))
     except Exception as error:  # a runner has no error type of its own
         cause = (str(error).strip() or repr(error)).splitlines()[-1]
         raise SpanwatchError(

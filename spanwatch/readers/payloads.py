@@ -17,9 +17,9 @@ from pydantic import (
     model_validator,
 )
 
-from spanwatch.models.clock import SECOND, to_ns
-from spanwatch.readers.input_file import MOST_CHANNELS, InputFile
-from spanwatch.readers.weighed import MOST_AXLES
+from spanwatch.models.time import SECOND, to_ns
+from spanwatch.readers.files.input_file import MOST_CHANNELS, InputFile
+from spanwatch.readers.wim.vehicle_batch import MOST_AXLES
 
 _LARGEST_BYTES = 16 << 20
 _T = TypeVar("_T")

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from spanwatch.errors import StoreError
 from spanwatch.models.arrays import Flags, Floats, Ints, kernel
-from spanwatch.models.effects import BlockTable, Loading
-from spanwatch.models.eras import Era
-from spanwatch.models.spans import Spans
+from spanwatch.models.fatigue.miner import BlockTable, Loading
+from spanwatch.models.intervals import IntervalSet
+from spanwatch.models.section.periods import ConfigurationPeriod
 from spanwatch.models.verdicts.sight import unseen_bars
 from spanwatch.store.blocks_codec import _STEPS_A_RANGE, _STEPS_AN_OCTAVE, Row, merged
 from spanwatch.store.hourly_blocks import HourlyBlocks
@@ -24,7 +24,7 @@ from spanwatch.store.hourly_blocks import HourlyBlocks
 Bytes = NDArray[np.uint8]
 _STEPS = 2 ** ((np.arange(_STEPS_AN_OCTAVE) + 0.5) / _STEPS_AN_OCTAVE)
 _ROOM_FOR_A_GROUP = "PRAGMA cache_size = -16000"  # kB; the gauges share their pages
-_NO_TIME = Spans.of([])
+_NO_TIME = IntervalSet.of([])
 _FEW_HOURS = 24  # are not worth loading the kernels for
 
 
@@ -101,7 +101,7 @@ class StoredSource:
 
     gauge: str | None
     packed: PackedHours
-    covered: Spans
+    covered: IntervalSet
     uncounted: Flags | None = None
     """The hours that a gauge's verdict leaves out."""
 
@@ -110,7 +110,7 @@ class StoredSource:
 class StoredLoadings:
     """What loaded a section in some hours of one era."""
 
-    era: Era
+    period: ConfigurationPeriod
     hours: Ints
     sources: list[StoredSource]
     restraint_knm: Floats | None = None
@@ -123,7 +123,7 @@ class StoredLoadings:
         An uncounted hour keeps its extremes, so that no overload is lost, and the cycles of earlier
         vehicles that closed in it.
         """
-        member, loadings, floors = self.era.member, [], []
+        member, loadings, floors = self.period.member, [], []
         for source in self.sources:
             table = source.packed.table()
             if source.uncounted is not None and source.uncounted.any():

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spanwatch.models.blocks import FINE_FROM_MICROSTRAIN, Blocks
-from spanwatch.models.condensing import condensed
+from spanwatch.models.rainflow.blocks import FINE_FROM_MICROSTRAIN, Blocks
+from spanwatch.models.rainflow.condensing import condensed
 from spanwatch.store.codec import pack, unpack
 
 _FEW = 24  # blocks that take no more room as they are

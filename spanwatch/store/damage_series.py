@@ -8,8 +8,8 @@ from sqlite3 import Cursor
 import numpy as np
 
 from spanwatch.models.arrays import Floats, Ints
-from spanwatch.models.damage import SPECTRUM_EDGES_MPA, Effect
-from spanwatch.models.standing import Record, Standing
+from spanwatch.models.fatigue.cumulative import CumulativeState, RunningMax
+from spanwatch.models.section.member import SPECTRUM_EDGES_MPA, HourlyDamage
 from spanwatch.store.codec import deflate, deflate_row, inflate, inflate_rows
 from spanwatch.store.ledger import Database
 
@@ -21,7 +21,7 @@ class StoredHour:
     hour: int
     gauged_ns: int
     covered_ns: int
-    effect: Effect
+    effect: HourlyDamage
     total: Floats
 
 
@@ -30,7 +30,7 @@ class StoredDay:
     day: int
     gauged_ns: int
     covered_ns: int
-    standing: Standing
+    standing: CumulativeState
     """At its end."""
 
 
@@ -61,10 +61,10 @@ class DamageSeries:
         if not (rows := self._rows(day * 24, day * 24 + 23).fetchall()):
             return []
         by_bar, spectra = zip(*(_effect_in(blob) for *_, blob in rows), strict=True)
-        before = self.standing(day) or Standing.new(len(by_bar[0]))
+        before = self.standing(day) or CumulativeState.new(len(by_bar[0]))
         totals = before.totals(np.array(by_bar)[:, :, 0])
         return [
-            StoredHour(hour, gauged_ns, covered_ns, Effect(*bars.T, spectrum), total)  # type: ignore[call-arg]
+            StoredHour(hour, gauged_ns, covered_ns, HourlyDamage(*bars.T, spectrum), total)  # type: ignore[call-arg]
             for (hour, gauged_ns, covered_ns, _), bars, spectrum, total in zip(
                 rows, by_bar, spectra, totals, strict=True
             )
@@ -76,7 +76,7 @@ class DamageSeries:
         rows = self.db.execute(query, [self.bridge, self.section])
         return {hour: (gauged_ns, covered_ns) for hour, gauged_ns, covered_ns in rows}
 
-    def standing(self, before_day: int = 2**62) -> Standing | None:
+    def standing(self, before_day: int = 2**62) -> CumulativeState | None:
         query = f"SELECT standing FROM damage_days WHERE {_OWN} AND day < ? ORDER BY day DESC"
         row = self.db.execute(query, [self.bridge, self.section, before_day]).fetchone()
         return _standing_in(row[0]) if row else None
@@ -100,7 +100,7 @@ class DamageSeries:
         for day, rows in groupby(self._rows(since_hour // 24 * 24), lambda row: row[0] // 24):
             hours, gauged_ns, covered_ns, blobs = zip(*rows, strict=True)
             by_bar = _by_bar(blobs)
-            standing = standing or Standing.new(by_bar.shape[1])
+            standing = standing or CumulativeState.new(by_bar.shape[1])
             standing = standing.after(np.array(hours), by_bar, yield_mpa)
             self.db.execute(
                 "INSERT INTO damage_days VALUES (?1, ?2, ?3, ?4, ?5, ?6) "
@@ -128,7 +128,7 @@ class DamageSeries:
         )
 
 
-def packed_effects(effect: Effect) -> list[bytes]:
+def packed_effects(effect: HourlyDamage) -> list[bytes]:
     """A blob for each of its hours."""
     by_bar = np.stack([effect.damage, effect.largest_range_mpa, effect.peak_stress_mpa], axis=2)
     parts = np.full(len(by_bar), by_bar.shape[1]), by_bar, effect.spectrum
@@ -147,13 +147,15 @@ def _by_bar(blobs: Sequence[bytes]) -> Floats:
     return numbers[:, 1 : 1 + 3 * int(numbers[0, 0])].reshape(len(blobs), -1, 3)
 
 
-def _blob(standing: Standing) -> bytes:
+def _blob(standing: CumulativeState) -> bytes:
     largest, peak = standing.largest_range_mpa, standing.peak_stress_mpa
     columns = standing.damage, largest.values, largest.hours, peak.values, peak.hours
     return deflate([standing.hours_at_yield], np.column_stack(columns))
 
 
-def _standing_in(blob: bytes) -> Standing:
+def _standing_in(blob: bytes) -> CumulativeState:
     numbers = inflate(blob)
     damage, *records = numbers[1:].reshape(-1, 5).T
-    return Standing(damage, Record(*records[:2]), Record(*records[2:]), int(numbers[0]))
+    return CumulativeState(
+        damage, RunningMax(*records[:2]), RunningMax(*records[2:]), int(numbers[0])
+    )

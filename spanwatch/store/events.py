@@ -3,7 +3,7 @@
 from pydantic import TypeAdapter
 
 from spanwatch.errors import StoreError
-from spanwatch.event_results import Event
+from spanwatch.results.events import Event
 from spanwatch.store.ledger import Database
 
 _EVENT = TypeAdapter(Event)

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 from pydantic import TypeAdapter
 
-from spanwatch.forecast_results import Forecast
-from spanwatch.results import BridgeStatus, SectionStatus
+from spanwatch.results.forecasts import Forecast
+from spanwatch.results.status import BridgeStatus, SectionStatus
 from spanwatch.store import reassessments, records
 from spanwatch.store.ledger import Database
 
@@ -13,19 +13,19 @@ _WEEK_HOURS = 7 * 24
 
 
 @dataclass(frozen=True)
-class Basis:
+class ForecastFingerprint:
     reassessment: int
     covered_hours: float
     damage: float
     peak_stress_mpa: float
 
     @classmethod
-    def of(cls, section: SectionStatus, reassessment: int) -> "Basis":
+    def of(cls, section: SectionStatus, reassessment: int) -> "ForecastFingerprint":
         damage = max(bar.damage for bar in section.bars)
         peak = max(bar.peak_stress_mpa for bar in section.bars)
         return cls(reassessment, section.covered_hours, damage, peak)
 
-    def is_behind(self, now: "Basis") -> bool:
+    def is_behind(self, now: "ForecastFingerprint") -> bool:
         """The limits are ours."""
         return (
             now.reassessment != self.reassessment
@@ -35,12 +35,12 @@ class Basis:
         )
 
 
-_FORECAST, _BASIS = TypeAdapter(Forecast), TypeAdapter(Basis)
+_FORECAST, _BASIS = TypeAdapter(Forecast), TypeAdapter(ForecastFingerprint)
 
 
 def of_bridge(db: Database, bridge: str) -> list[Forecast]:
     """In the order of the sections. Their outlooks are those of the status."""
-    status = records.status_of(db, bridge)
+    status = records.load_status(db, bridge)
     texts = dict(db.execute("SELECT section, forecast FROM forecasts WHERE bridge = ?", [bridge]))
     return [
         replace(
@@ -60,14 +60,14 @@ def stale_sections(db: Database, status: BridgeStatus) -> list[str]:
         each.id
         for each in status.sections
         if (
-            bases[each.id].is_behind(Basis.of(each, reassessment))
+            bases[each.id].is_behind(ForecastFingerprint.of(each, reassessment))
             if each.id in bases
             else each.covered_hours >= _WEEK_HOURS
         )
     ]
 
 
-def put(db: Database, forecast: Forecast, basis: Basis) -> None:
+def put(db: Database, forecast: Forecast, basis: ForecastFingerprint) -> None:
     """One that has failed leaves the last good one in place."""
     texts = _BASIS.dump_json(basis).decode(), _FORECAST.dump_json(forecast).decode()
     db.execute(

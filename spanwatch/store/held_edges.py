@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from spanwatch.models.arrays import runs
+from spanwatch.models.conditioning.boundary_buffer import BoundaryBuffer
 from spanwatch.models.conditioning.cells import COLUMNS, Cells, Samples
-from spanwatch.models.conditioning.edges import Edges
-from spanwatch.models.counting import Residue
+from spanwatch.models.rainflow.counting import Residue
 from spanwatch.store.codec import pack, unpack
 from spanwatch.store.ledger import Database
 
@@ -24,7 +24,7 @@ class HeldEdges:
     db: Database
     source: int
 
-    def put(self, first_ns: int, edges: Edges) -> bytes:
+    def put(self, first_ns: int, edges: BoundaryBuffer) -> bytes:
         """Store the whole chunks, and return the rest as a blob for the stretch's own row."""
         samples, cells, residue, key = (
             edges.samples,
@@ -50,11 +50,11 @@ class HeldEdges:
             ]
         )
 
-    def get(self, first_ns: int, blob: bytes) -> Edges:
+    def get(self, first_ns: int, blob: bytes) -> BoundaryBuffer:
         done, steps, values, thermal, residue, hours, *last = unpack(blob)
         first_cell, end_cell, first_hour, end_hour = done.tolist()
         chunks = self.db.execute(f"SELECT cells {_ROWS} ORDER BY chunk", [self.source, first_ns])
-        return Edges(
+        return BoundaryBuffer(
             Samples(np.cumsum(steps), values, thermal),
             Cells.merge([*(_cells(unpack(chunk)) for (chunk,) in chunks), _cells(last)]),
             (first_cell, end_cell),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spanwatch.models.arrays import Floats, Ints
-from spanwatch.models.damage import SPECTRUM_EDGES_MPA
+from spanwatch.models.section.member import SPECTRUM_EDGES_MPA
 from spanwatch.store.codec import inflate_rows
 from spanwatch.store.damage_series import DamageSeries
 

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from spanwatch.models.outages import ACTIVITY, activity_of
-from spanwatch.models.station_faults import LaneDays, lane_days, lane_totals
-from spanwatch.models.vehicles import Vehicles
+from spanwatch.models.traffic.outages import ACTIVITY, hourly_activity
+from spanwatch.models.traffic.station_faults import LaneDays, lane_days, lane_totals
+from spanwatch.models.traffic.vehicles import Vehicles
 from spanwatch.store.ledger import Database
 
 _ROW = np.dtype([("hour", np.int64), *ACTIVITY, ("unflagged_axle_kn", np.float64)])
@@ -16,7 +16,7 @@ _Summary = tuple[tuple[float, ...], bytes]
 
 def _summary(hour: int, vehicles: Vehicles) -> _Summary:
     unflagged_kn = vehicles.heaviest_axles_kn[vehicles.flags_or_zeros == 0].max(initial=0)
-    row = hour, *activity_of(vehicles), float(unflagged_kn)
+    row = hour, *hourly_activity(vehicles), float(unflagged_kn)
     return row, lane_totals(vehicles).astype("<f4").tobytes()
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 
-from spanwatch.models.blocks import Blocks
+from spanwatch.models.rainflow.blocks import Blocks
 from spanwatch.store.blocks_codec import Row, as_row, merged, pack_condensed, unpack_blocks
 from spanwatch.store.ledger import Database
 

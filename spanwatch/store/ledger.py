@@ -81,7 +81,7 @@ def _is_blank(db: Database) -> bool:
 def _create(db: Database) -> None:
     _when_free(db, "PRAGMA auto_vacuum = INCREMENTAL")
     _when_free(db, "PRAGMA journal_mode = WAL")  # readers and the writer never block each other
-    with writing(db):
+    with write_transaction(db):
         if not _is_blank(db):  # another process came first
             return
         for statement in migrations.statements():
@@ -100,7 +100,7 @@ def _check_format(db: Database, path: Path) -> None:
             f"{FORMAT_VERSION}. Upgrade Spanwatch"
         )
     if version < FORMAT_VERSION:
-        with writing(db):
+        with write_transaction(db):
             for older in range(db.execute("PRAGMA user_version").fetchone()[0], FORMAT_VERSION):
                 migrations.FROM_FORMAT[older](db)
             db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
@@ -123,7 +123,7 @@ def _when_free(db: Database, statement: str) -> None:
 
 
 @contextmanager
-def writing(db: Database) -> Iterator[None]:
+def write_transaction(db: Database) -> Iterator[None]:
     """All or nothing, with one writer at a time."""
     with db.turn:
         _when_free(db, "BEGIN IMMEDIATE")
@@ -132,7 +132,7 @@ def writing(db: Database) -> Iterator[None]:
 
 
 @contextmanager
-def alone(db: Database, task: str, refusal: str | None = None) -> Iterator[None]:
+def process_lock(db: Database, task: str, refusal: str | None = None) -> Iterator[None]:
     """One process at a time for a task that takes too long for a transaction.
 
     A second one waits, unless there is a `refusal` for it.
@@ -156,7 +156,7 @@ def alone(db: Database, task: str, refusal: str | None = None) -> Iterator[None]
 
 
 @contextmanager
-def reading(db: Database) -> Iterator[None]:
+def read_snapshot(db: Database) -> Iterator[None]:
     """One commit's state throughout."""
     db.execute("BEGIN")
     with db:

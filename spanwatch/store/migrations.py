@@ -25,7 +25,7 @@ def statements() -> Iterator[str]:
 def _from_1(db: "Database") -> None:
     import numpy as np
 
-    from spanwatch.models.damage import Effect
+    from spanwatch.models.section.member import HourlyDamage
     from spanwatch.store.damage_series import DamageSeries, packed_effects
 
     db.execute("DROP INDEX blocks_by_part")
@@ -40,7 +40,7 @@ def _from_1(db: "Database") -> None:
     )
     for bridge, section, *times, by_bar, spectrum, _ in db.execute("SELECT * FROM old_damage"):
         damage, largest, peak = np.frombuffer(by_bar, "<f8").reshape(3, 1, -1)
-        effect = Effect(damage, largest, peak, np.frombuffer(spectrum, "<f8"))
+        effect = HourlyDamage(damage, largest, peak, np.frombuffer(spectrum, "<f8"))
         hours, gauged_ns, covered_ns = np.array(times)[:, np.newaxis]
         DamageSeries(db, bridge, section).put(hours, gauged_ns, covered_ns, packed_effects(effect))
     latest = "SELECT bridge, settings, max(number) FROM revisions GROUP BY bridge"

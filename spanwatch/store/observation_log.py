@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from spanwatch.models.observations import Kind, Observation
+from spanwatch.models.conditioning.observations import Kind, Observation
 from spanwatch.store.ledger import Database
 
 _COLUMNS = "kind, hour, start_ns, end_ns, size, detail"

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from spanwatch.models.blocks import blocks_by_hour
-from spanwatch.models.clock import HOUR
-from spanwatch.models.counting import NO_RESIDUE, DatedCycles, Residue, finish, join
+from spanwatch.models.rainflow.blocks import blocks_by_hour
+from spanwatch.models.rainflow.counting import NO_RESIDUE, DatedCycles, Residue, finish, join
+from spanwatch.models.time import HOUR
 from spanwatch.store.codec import unpack
 from spanwatch.store.hourly_blocks import OPEN, HourlyBlocks
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spanwatch.models.arrays import Floats, Ints, runs
-from spanwatch.models.clock import HOUR
-from spanwatch.models.spot_readings import SPOT_NS, Overlap
+from spanwatch.models.rainflow.spot_readings import SPOT_NS, Overlap
+from spanwatch.models.time import HOUR
 from spanwatch.store.ledger import Database
 
 _KEPT_HOURS = 26

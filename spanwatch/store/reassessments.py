@@ -2,7 +2,7 @@
 
 from pydantic import TypeAdapter
 
-from spanwatch.event_results import Reassessment
+from spanwatch.results.events import Reassessment
 from spanwatch.store.ledger import Database
 
 _RECORD = TypeAdapter(Reassessment)

@@ -11,9 +11,9 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-import spanwatch
+from spanwatch._version import __version__
 from spanwatch.errors import StoreError
-from spanwatch.results import Acknowledgement, Alert, BridgeStatus, FileReport
+from spanwatch.results.status import Acknowledgement, Alert, BridgeStatus, FileReport
 from spanwatch.store.ledger import Database
 
 _STATUS, _ALERT, _REPORT = TypeAdapter(BridgeStatus), TypeAdapter(Alert), TypeAdapter(FileReport)
@@ -26,12 +26,12 @@ def last_revision(db: Database, bridge: str) -> tuple[int, dict[str, Any] | None
     return (row[0], json.loads(row[1])) if row else (0, None)
 
 
-def settings_of(db: Database, bridge: str, revision: int) -> dict[str, Any]:
+def load_settings(db: Database, bridge: str, revision: int) -> dict[str, Any]:
     query = "SELECT settings FROM revisions WHERE bridge = ? AND number = ?"
     return dict(json.loads(db.execute(query, [bridge, revision]).fetchone()[0]))
 
 
-def revision_of(db: Database, bridge: str) -> int:
+def latest_revision(db: Database, bridge: str) -> int:
     query = "SELECT max(number) FROM revisions WHERE bridge = ?"
     return int(db.execute(query, [bridge]).fetchone()[0])
 
@@ -39,7 +39,7 @@ def revision_of(db: Database, bridge: str) -> int:
 def add_revision(db: Database, bridge: str, number: int, text: str, settings: str) -> None:
     db.execute(
         "INSERT INTO revisions VALUES (?, ?, ?, ?, ?, ?)",
-        [bridge, number, time.time_ns(), spanwatch.__version__, text, settings],
+        [bridge, number, time.time_ns(), __version__, text, settings],
     )
 
 
@@ -60,19 +60,19 @@ def add_inputs(db: Database, bridge: str, reports: Iterable[FileReport]) -> None
     )
 
 
-def pass_of(db: Database, bridge: str, fingerprint: str) -> bool | None:
+def load_fold(db: Database, bridge: str, fingerprint: str) -> bool | None:
     """Whether a file was put in the second pass of a repeated hour, if it has been seen."""
     query = "SELECT second FROM passes WHERE bridge = ? AND fingerprint = ?"
     row = db.execute(query, [bridge, fingerprint]).fetchone()
     return bool(row[0]) if row else None
 
 
-def put_pass(db: Database, bridge: str, fingerprint: str, second: bool) -> None:
+def put_fold(db: Database, bridge: str, fingerprint: str, second: bool) -> None:
     db.execute("INSERT OR IGNORE INTO passes VALUES (?, ?, ?)", [bridge, fingerprint, second])
 
 
 def statuses(db: Database, only: str | None = None) -> list[BridgeStatus]:
-    if only is not None and (status := status_of(db, only)):
+    if only is not None and (status := load_status(db, only)):
         return [status]
     texts = dict(db.execute("SELECT bridge, status FROM statuses ORDER BY bridge"))
     if only is not None:
@@ -95,7 +95,7 @@ def is_published(db: Database, bridge: str) -> bool:
     return db.execute(query, [bridge]).fetchone() is not None
 
 
-def status_of(db: Database, bridge: str) -> BridgeStatus | None:
+def load_status(db: Database, bridge: str) -> BridgeStatus | None:
     row = db.execute("SELECT status FROM statuses WHERE bridge = ?", [bridge]).fetchone()
     return _STATUS.validate_json(row[0]) if row else None
 

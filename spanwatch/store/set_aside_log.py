@@ -4,11 +4,11 @@ import json
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any, TypeVar, cast
 
-from spanwatch.models.clock import HOUR, SECOND, to_datetime
-from spanwatch.models.observations import Kind
-from spanwatch.models.set_aside import Reason, SetAside
-from spanwatch.models.spans import Spans
-from spanwatch.results import SetAsideTotal
+from spanwatch.models.conditioning.observations import Kind
+from spanwatch.models.conditioning.set_aside import Reason, SetAside
+from spanwatch.models.intervals import IntervalSet
+from spanwatch.models.time import HOUR, SECOND, to_datetime
+from spanwatch.results.status import SetAsideTotal
 from spanwatch.store.ledger import Database
 
 _T = TypeVar("_T")
@@ -48,11 +48,13 @@ class SetAsideLog:
             self._sums.clear()
         return _hours_of(differing)
 
-    def gaps(self, swings: bool) -> Spans:
+    def gaps(self, swings: bool) -> IntervalSet:
         """Return the time of swings and transients, lifted or not, or else that lost for good."""
         query = "SELECT start_ns, end_ns FROM set_aside WHERE source = ? AND is_gap AND "
         query += _IN_DOUBT if swings else f"NOT lifted AND NOT {_IN_DOUBT}"
-        return self._kept(("gaps", swings), lambda: Spans.of(self.db.execute(query, [self.source])))
+        return self._kept(
+            ("gaps", swings), lambda: IntervalSet.of(self.db.execute(query, [self.source]))
+        )
 
     def lift(self, hours: set[int]) -> None:
         """Mark the swings, transients and large steps in these hours, and no others, as real."""
@@ -103,7 +105,7 @@ class SetAsideLog:
         ).fetchall()
         if rows:
             self._sums.clear()
-        return Spans.of(rows).hours()
+        return IntervalSet.of(rows).hours()
 
     def step_times(self) -> list[int]:
         query = "SELECT start_ns FROM set_aside WHERE source = ? AND reason = ? ORDER BY 1"
@@ -133,7 +135,7 @@ class SetAsideLog:
             f"SELECT {sums} {rows} GROUP BY reason ORDER BY 2 DESC", [self.source, since_ns]
         ).fetchall():
             query = f"SELECT start_ns, end_ns {rows} AND is_gap AND reason = ?"
-            gaps = Spans.of(self.db.execute(query, [self.source, since_ns, reason]))
+            gaps = IntervalSet.of(self.db.execute(query, [self.source, since_ns, reason]))
             events, last = int(brief) + len(gaps), to_datetime(last_ns)
             totals.append(
                 SetAsideTotal(reason=reason, seconds=lost_ns / SECOND, events=events, last=last)

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from spanwatch.caveats import section_caveats
-from spanwatch.models.clock import DAY, HOUR, SECOND
-from spanwatch.models.damage import SPECTRUM_EDGES_MPA
-from spanwatch.models.spans import Spans
+from spanwatch.models.intervals import IntervalSet
+from spanwatch.models.section.member import SPECTRUM_EDGES_MPA
+from spanwatch.models.time import DAY, HOUR, SECOND
 from spanwatch.models.verdicts.stretches import listed
-from spanwatch.results import BarStatus, BridgeStatus, SectionStatus
-from spanwatch.store import records, strain_ratios, unread, verdicts
+from spanwatch.results.caveats import section_caveats
+from spanwatch.results.status import BarStatus, BridgeStatus, SectionStatus
+from spanwatch.store import dead_letters, records, strain_ratios, verdicts
+from spanwatch.store.cycle_store import load_cycle_stores
 from spanwatch.store.damage_series import DamageSeries, StoredHour
 from spanwatch.store.ledger import Database
-from spanwatch.store.sources import sources_of
 from spanwatch.store.vehicle_log import VehicleLog
 
 Part = dict[str, Any]
@@ -107,7 +107,7 @@ def _bars(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
 
 def _blocks(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
     for kind, unit in (("gauge", "microstrain"), ("traffic", "kNm")):
-        for name, source in sources_of(db, bridge.id, kind).items():  # type: ignore[arg-type]
+        for name, source in load_cycle_stores(db, bridge.id, kind).items():  # type: ignore[arg-type]
             real = source.set_aside.lifted_hours()
             for hour in sorted(source.blocks.hours()):
                 if blocks := source.blocks.get(hour, with_doubtful=hour in real):
@@ -139,7 +139,7 @@ def _set_aside(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
     names = "kind", "source", "start", "end", "reason", "seconds", "events"
     rows = [
         ("gauge", name, x.start_ns, x.end_ns, str(x.reason), x.lost_ns / SECOND, x.events)
-        for name, source in sources_of(db, bridge.id, "gauge").items()
+        for name, source in load_cycle_stores(db, bridge.id, "gauge").items()
         for x in source.set_aside.records()
     ]
     for start, end, reason in VehicleLog(db, bridge.id).set_aside():
@@ -161,25 +161,25 @@ def _alerts(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
 
 
 def _strain_ratios(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
-    for name, source in sources_of(db, bridge.id, "gauge").items():
+    for name, source in load_cycle_stores(db, bridge.id, "gauge").items():
         days, ratios = strain_ratios.series(db, source.id)
         yield {"gauge": name, "day": days * DAY, "ratio": ratios}
 
 
 def _verdicts(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
-    sources = sources_of(db, bridge.id, "gauge")
+    sources = load_cycle_stores(db, bridge.id, "gauge")
     for gauge in (gauge for gauge in bridge.gauges if gauge.verdicts):
         source = sources[gauge.id]
         first, last, interval = source.times.T
-        measured = Spans.joined(first, last + interval)
+        measured = IntervalSet.joined(first, last + interval)
         readable = measured.without(source.set_aside.gaps(swings=False))
-        for start_ns, end_ns, doubt in listed(verdicts.stretches_of(db, source.id), readable):
+        for start_ns, end_ns, doubt in listed(verdicts.load_stretches(db, source.id), readable):
             place = {"section": gauge.section, "gauge": gauge.id, "start": start_ns, "end": end_ns}
             yield place | {"verdict": doubt.verdict, "reason": doubt.reason}
 
 
 def _unread(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
-    for _, time_ns, origin, reason, payload in unread.entries(db, bridge.id):
+    for _, time_ns, origin, reason, payload in dead_letters.entries(db, bridge.id):
         text = None if payload is None else payload.decode(errors="backslashreplace")
         yield {"time": time_ns, "origin": origin, "reason": reason, "payload": text}
 

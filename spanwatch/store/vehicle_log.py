@@ -6,15 +6,15 @@ from itertools import repeat
 
 import numpy as np
 
-from spanwatch.config.traffic_schema import Traffic
+from spanwatch.config.schema.traffic import Traffic
 from spanwatch.models.arrays import Ints
-from spanwatch.models.clock import DAY, HOUR, SECOND, to_datetime
-from spanwatch.models.outages import SHORTEST_OUTAGE_NS, outages
-from spanwatch.models.set_aside import Reason
-from spanwatch.models.spans import Spans
-from spanwatch.models.vehicles import Rejects, Vehicles
+from spanwatch.models.conditioning.set_aside import Reason
+from spanwatch.models.intervals import IntervalSet
+from spanwatch.models.time import DAY, HOUR, SECOND, to_datetime
+from spanwatch.models.traffic.outages import SHORTEST_OUTAGE_NS, outages
+from spanwatch.models.traffic.vehicles import Rejects, Vehicles
 from spanwatch.models.wrong_dates import LONG_BREAK_NS, horizon_ns, islands_ahead
-from spanwatch.results import SetAsideTotal
+from spanwatch.results.status import SetAsideTotal
 from spanwatch.store import records
 from spanwatch.store.codec import pack, unpack
 from spanwatch.store.hour_summaries import HourSummaries
@@ -47,9 +47,9 @@ class VehicleLog:
     def __init__(self, db: Database, bridge: str) -> None:
         self.db, self.bridge = db, bridge
         self._rejected: dict[int, tuple[SetAsideTotal, ...]] = {}
-        self._holes: Spans | None = None
+        self._holes: IntervalSet | None = None
         self.summaries = HourSummaries(db, bridge, lambda hour: self.in_hours(hour, hour))
-        self._outages: Spans | None = None
+        self._outages: IntervalSet | None = None
 
     @cached_property
     def _hours(self) -> np.ndarray:
@@ -98,7 +98,7 @@ class VehicleLog:
             self._renew_holes(hour)
         return new, changed
 
-    def remove(self, spans: Spans, lanes: Ints) -> int:
+    def remove(self, spans: IntervalSet, lanes: Ints) -> int:
         """Delete the vehicles of these times and lanes, and return how many were sound."""
         hours, removed = self._hours["hour"], 0
         for hour in hours[spans.by_hour(hours) > 0].tolist():
@@ -201,9 +201,9 @@ class VehicleLog:
             firsts, lasts = firsts[near], lasts[near]
         return {a: range(a, b + 1) for a, b in zip(firsts.tolist(), lasts.tolist(), strict=True)}
 
-    def spans(self) -> Spans:
+    def spans(self) -> IntervalSet:
         """Return the time from the first to the last vehicle of each hour."""
-        return Spans(self._hours["first_ns"], self._hours["end_ns"])
+        return IntervalSet(self._hours["first_ns"], self._hours["end_ns"])
 
     def period_ns(self) -> tuple[int, int]:
         """Return when the station's record begins and ends. Both are 0 if there is none."""
@@ -217,7 +217,7 @@ class VehicleLog:
             return rows
         ahead = islands_ahead(self.spans(), LONG_BREAK_NS)
         small = ahead.ends - ahead.starts < DAY
-        return rows[~Spans(ahead.starts[small], ahead.ends[small]).contains(rows["first_ns"])]
+        return rows[~IntervalSet(ahead.starts[small], ahead.ends[small]).contains(rows["first_ns"])]
 
     @cached_property
     def _traffic(self) -> Traffic:
@@ -225,7 +225,7 @@ class VehicleLog:
         settings = records.last_revision(self.db, self.bridge)[1] or {}
         return Traffic.model_validate(settings.get("traffic", {}))
 
-    def outages(self) -> Spans:
+    def outages(self) -> IntervalSet:
         """Return the waits that are too long for the traffic around them."""
         if self._outages is None:
             self._outages = outages(self.summaries.activity(), self._traffic.outage_vehicles)
@@ -233,17 +233,17 @@ class VehicleLog:
             return self._outages
         rest = self._outages.without(holes)  # a station that weighs wrongly is not down
         is_long = rest.ends - rest.starts >= SHORTEST_OUTAGE_NS
-        return Spans(rest.starts[is_long], rest.ends[is_long])
+        return IntervalSet(rest.starts[is_long], rest.ends[is_long])
 
-    def _set_aside_spans(self) -> Spans:
+    def _set_aside_spans(self) -> IntervalSet:
         if self._holes is None:
-            self._holes = Spans.of((start, end) for start, end, _ in self.set_aside())
+            self._holes = IntervalSet.of((start, end) for start, end, _ in self.set_aside())
         return self._holes
 
-    def coverage(self, longest_headway_hours: float) -> Spans:
+    def coverage(self, longest_headway_hours: float) -> IntervalSet:
         """From vehicle to vehicle, unless the wait is so long that the station was likely down."""
         rows, bridging = self._believed_hours(), round(longest_headway_hours * HOUR)
-        joined = Spans.joined(rows["first_ns"], rows["end_ns"], bridging)
+        joined = IntervalSet.joined(rows["first_ns"], rows["end_ns"], bridging)
         return joined.without(self._set_aside_spans()).without(self.outages())
 
     def heaviest_axle(self) -> Vehicles | None:

@@ -12,7 +12,7 @@ from spanwatch.store.codec import pack, unpack
 from spanwatch.store.ledger import Database
 
 
-def responses_of(
+def load_responses(
     db: Database, source: int, first_hour: int = -(2**62), last_hour: int = 2**62
 ) -> tuple[Ints, Floats]:
     """Return the stored hours of a period, and their responses with a column for each."""
@@ -45,7 +45,7 @@ def put_responses(
     )
 
 
-def stretches_of(db: Database, source: int) -> tuple[VerdictStretch, ...]:
+def load_stretches(db: Database, source: int) -> tuple[VerdictStretch, ...]:
     """Return a gauge's verdicts, in order of time."""
     rows = db.execute(
         "SELECT first_hour, end_hour, doubt, counts, is_established FROM verdicts "

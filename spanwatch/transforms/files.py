@@ -3,19 +3,19 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from spanwatch.readers.counted import CountedFile
-from spanwatch.readers.counted_file import Job
-from spanwatch.readers.finder import Location
-from spanwatch.readers.messages import Messages, count_messages
-from spanwatch.readers.series import count_files
+from spanwatch.ingest.counted import CountedFile
+from spanwatch.ingest.files import CountContext
+from spanwatch.ingest.messages import Messages, count_messages
+from spanwatch.ingest.small_files import count_files
+from spanwatch.readers.files.finder import InputRef
 from spanwatch.transforms.step import Step
 
-Input = Location | Messages
+Input = InputRef | Messages
 
 
 @dataclass(frozen=True)
 class Work:
-    job: Job
+    context: CountContext
     inputs: Mapping[int, Input]
 
 
@@ -26,9 +26,9 @@ class CountInputs(Step):
 
     @staticmethod
     def function(work: Work, on_read: Callable[[int], None]) -> dict[int, CountedFile]:
-        files = {number: x for number, x in work.inputs.items() if isinstance(x, Location)}
-        return count_files(files, work.job, on_read) | {
-            number: count_messages(each, work.job)
+        files = {number: x for number, x in work.inputs.items() if isinstance(x, InputRef)}
+        return count_files(files, work.context, on_read) | {
+            number: count_messages(each, work.context)
             for number, each in work.inputs.items()
             if isinstance(each, Messages)
         }

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, ClassVar
 
-import spanwatch
+from spanwatch._version import __version__
 from spanwatch.errors import SpanwatchError
-from spanwatch.objects import Place
-from spanwatch.spool import Spooled
+from spanwatch.ingest.spool import Spooled
+from spanwatch.readers.files.s3 import AnyPath
 
 
 class Step:
@@ -22,10 +22,10 @@ class Step:
     def __call__(self, element: Any) -> Any:
         return type(self).function(element, self.on_done)
 
-    def on_spooled(self, element: Place, version: str) -> None:
+    def on_spooled(self, element: AnyPath, version: str) -> None:
         """Put the result beside the element. A runner that does this twice does no harm."""
-        if version != spanwatch.__version__:
-            raise SpanwatchError(f"a worker has Spanwatch {spanwatch.__version__}, not {version}")
+        if version != __version__:
+            raise SpanwatchError(f"a worker has Spanwatch {__version__}, not {version}")
         if not element.exists():
             raise SpanwatchError(
                 f"a worker cannot see {element}. Give --temp_location a place that all share"
@@ -33,7 +33,7 @@ class Step:
         result_of(element).put(self(Spooled[Any](element).load()))
 
 
-def result_of(element: Place) -> Spooled[Any]:
+def result_of(element: AnyPath) -> Spooled[Any]:
     return Spooled(element.with_suffix(".result"))
 
 

@@ -11,7 +11,7 @@ import apache_beam as beam
 from apache_beam.io import unbounded_source as unbounded
 from apache_beam.utils.timestamp import MAX_TIMESTAMP, MIN_TIMESTAMP, Timestamp
 
-from spanwatch.readers.counted import CountedFile
+from spanwatch.ingest.counted import CountedFile
 from spanwatch.transforms.files import CountInputs, Work
 
 # The runner keeps some memory for each bundle, so a pipeline has few and is then renewed.

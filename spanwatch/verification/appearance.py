@@ -10,14 +10,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
-from spanwatch.check_results import Appearance, Cracking
-from spanwatch.config import schema
-from spanwatch.config.beams import beam_of, chord_of, sags, span_of
+from spanwatch.config.build.beams import build_cracked_beam, build_span, chord_layers, sags
+from spanwatch.config.schema import bridge_file
 from spanwatch.models.codes.comparison import OutOfRangeError
-from spanwatch.models.damage import Member
-from spanwatch.models.kenel.beam import CLOSEST, WIDEST
-from spanwatch.models.kenel.deflection import Span, deflection_mm
-from spanwatch.models.kenel.plastic import Ductility, hinge
+from spanwatch.models.section.member import Member
+from spanwatch.models.serviceability.beam import CLOSEST, WIDEST
+from spanwatch.models.serviceability.deflection import Span, deflection_mm
+from spanwatch.models.serviceability.plastic import Ductility, hinge
+from spanwatch.results.checks import Appearance, Cracking
 
 Pair = tuple[float, float]
 _LONE = math.inf, math.inf
@@ -32,16 +32,18 @@ def whole_bars(member: Member, layer: int) -> int:
     return sum(factor > 0 for factor in member.layers[layer].factors)
 
 
-def weakest_layer(keys: schema.Section, member: Member, kind: str = "bar") -> int | None:
+def weakest_layer(keys: bridge_file.Section, member: Member, kind: str = "bar") -> int | None:
     """The one nearest to the face in tension, if possible of this kind."""
     sign, layers = 1 if sags(keys, member) else -1, member.layers
-    chord = chord_of(keys, member)
+    chord = chord_layers(keys, member)
     return max(
         chord, key=lambda n: (layers[n].kind == kind, sign * layers[n].depth_mm), default=None
     )
 
 
-def after_fractures(keys: schema.Section, member: Member, count: int, kind: str = "bar") -> Member:
+def after_fractures(
+    keys: bridge_file.Section, member: Member, count: int, kind: str = "bar"
+) -> Member:
     """With so many more broken, layer by layer from the weakest."""
     while count and (number := weakest_layer(keys, member, kind)) is not None:
         layers, steel, whole = (
@@ -63,16 +65,16 @@ def after_fractures(keys: schema.Section, member: Member, count: int, kind: str 
     return member
 
 
-def is_overloaded(keys: schema.Section, member: Member) -> bool:
+def is_overloaded(keys: bridge_file.Section, member: Member) -> bool:
     """By the permanent load alone, with any of the factors on its prestress."""
-    return not chord_of(keys, member) or any(x.stress_past_yield_mpa() for x in member.variants)
+    return not chord_layers(keys, member) or any(x.stress_past_yield_mpa() for x in member.variants)
 
 
-def cracking_of(
-    keys: schema.Section, sound: Member, today: Member, measured_spacing_mm: Pair | None
+def expected_cracking(
+    keys: bridge_file.Section, sound: Member, today: Member, measured_spacing_mm: Pair | None
 ) -> Cracking:
     """`sound` has the steel that set the crack pattern, and stiffens the rest of the span."""
-    if is_overloaded(keys, today) and chord_of(keys, sound):
+    if is_overloaded(keys, today) and chord_layers(keys, sound):
         return Cracking(notes=("The steel that is left cannot carry the permanent load.",))
     try:
         return _Outlook(keys, sound, today, measured_spacing_mm).cracking()
@@ -82,10 +84,10 @@ def cracking_of(
 
 class _Outlook:
     def __init__(
-        self, keys: schema.Section, sound: Member, today: Member, measured_mm: Pair | None
+        self, keys: bridge_file.Section, sound: Member, today: Member, measured_mm: Pair | None
     ) -> None:
         self.keys, self.sound, self.today = keys, sound, today
-        self.beam, self.notes = beam_of(keys, sound), dict[str, None]()
+        self.beam, self.notes = build_cracked_beam(keys, sound), dict[str, None]()
         self.face_mm = keys.height_mm if sags(keys, sound) else 0.0
         self.spacings = measured_mm or self._try(self._spacings)
         self.deflections = self._try(self._deflections)
@@ -123,7 +125,7 @@ class _Outlook:
     def _span(self, under_traffic: bool) -> Span:
         if self.sound.prestress:
             raise OutOfRangeError("Kenel's deflections and rotations do not cover prestress.")
-        return span_of(self.keys, under_traffic)
+        return build_span(self.keys, under_traffic)
 
     def _deflections(self) -> Pair:
         """Where only traffic has cracked the span, it may have any stiffness left."""
@@ -139,7 +141,7 @@ class _Outlook:
             left = after_fractures(self.keys, self.today, count, "tendon")
             return is_overloaded(self.keys, left.with_cracks(left.section.cracked or count > 0))
 
-        layers = chord_of(self.keys, self.today)
+        layers = chord_layers(self.keys, self.today)
         most = (
             bisect_left(range(sum(whole_bars(self.today, n) for n in layers)), True, key=fails) - 1
         )
@@ -176,7 +178,7 @@ class _Outlook:
         (_, (narrowest, _), _), (stress, (_, widest), angles) = openings[0], openings[-1]
         deflections = self.deflections
         if deflections and member.section != self.sound.section:
-            span = span_of(self.keys, under_traffic=False)
+            span = build_span(self.keys, under_traffic=False)
             arm_mm = span.length_mm / (8 if span.loading == "fixed" else 4)
             kinks = [
                 arm_mm * (a - b) for a, b in zip(angles, self._opening(self.sound)[2], strict=True)
@@ -197,7 +199,7 @@ class _Outlook:
         ductility = Ductility(
             keys.concrete.strength_mpa, keys.steel.hardening, keys.steel.ultimate_strain
         )
-        beam, truss = beam_of(keys, self.today), keys.shear.truss if keys.shear else None
+        beam, truss = build_cracked_beam(keys, self.today), keys.shear.truss if keys.shear else None
         shift_mm = truss.lever_mm / 2 if truss else 0.0
         hinges = [hinge(beam, ductility, each) for each in (WIDEST, CLOSEST)]
         return (

@@ -3,24 +3,24 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from spanwatch.config import schema
-from spanwatch.config.beams import NO_STRENGTH, beam_of, chord_of, sags
+from spanwatch.config.build.beams import NO_STRENGTH, build_cracked_beam, chord_layers, sags
+from spanwatch.config.schema import bridge_file
 from spanwatch.models.codes.comparison import Comparison, OutOfRangeError
-from spanwatch.models.damage import Member
-from spanwatch.models.kenel import minimum
+from spanwatch.models.section.member import Member
+from spanwatch.models.serviceability import minimum
 from spanwatch.verification.demands import at_rest
 from spanwatch.verification.levels import moment_for_knm, moment_to_yield_knm, worst
 
 
-def against_brittleness(keys: schema.Section, member: Member, drawn: Member) -> Comparison:
+def against_brittleness(keys: bridge_file.Section, member: Member, drawn: Member) -> Comparison:
     """By Kenel's equation where it holds, else by the two moments that it weighs."""
     if keys.concrete.known_tensile_mpa is None:
         return minimum.AGAINST_BRITTLENESS.not_made(NO_STRENGTH)
-    if not (chord := chord_of(keys, member)):
-        if chord_of(keys, drawn):
+    if not (chord := chord_layers(keys, member)):
+        if chord_layers(keys, drawn):
             return replace(against_brittleness(keys, drawn, drawn), resistance=0.0)
         return minimum.AGAINST_BRITTLENESS.not_made("No steel is on the side in tension.")
-    beam = beam_of(keys, member)
+    beam = build_cracked_beam(keys, member)
     if member.prestress is None:
         with suppress(OutOfRangeError):
             return minimum.against_brittleness(beam)
@@ -32,9 +32,9 @@ def against_brittleness(keys: schema.Section, member: Member, drawn: Member) -> 
     return worst(found)
 
 
-def for_crack_width(keys: schema.Section, member: Member, width_mm: float) -> Comparison:
+def for_crack_width(keys: bridge_file.Section, member: Member, width_mm: float) -> Comparison:
     try:
-        beam = beam_of(keys, member)
+        beam = build_cracked_beam(keys, member)
         return minimum.for_crack_width(
             beam, beam.bar_stress_mpa(abs(member.permanent_knm)), width_mm
         )

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spanwatch.config import schema
-from spanwatch.config.code_schema import Actions
-from spanwatch.config.roads import girder_of
+from spanwatch.config.build.load_models import build_girder
+from spanwatch.config.schema import bridge_file
+from spanwatch.config.schema.codes import Actions
 from spanwatch.models.arrays import Floats
 from spanwatch.models.codes import grob_1977
-from spanwatch.models.damage import Member
-from spanwatch.models.effects import BlockTable, worst_effect
-from spanwatch.models.loads import one_cycle
+from spanwatch.models.fatigue.miner import BlockTable, worst_effect
+from spanwatch.models.section.member import Member
+from spanwatch.models.traffic.loads import one_cycle
 
 Ends = tuple[float, float]
 
@@ -29,7 +29,7 @@ class Extremes:
 
 
 @dataclass(frozen=True)
-class OnSteel:
+class SteelDemand:
     """For each bar."""
 
     ranges_mpa: Floats
@@ -41,13 +41,13 @@ class OnSteel:
     """Whether the damage is that of the service life, from enough data."""
 
 
-def at_rest(keys: schema.Section) -> float:
+def at_rest(keys: bridge_file.Section) -> float:
     """The section's signal with no traffic and no prestress."""
-    return girder.at_rest if (girder := girder_of(keys)) else keys.lasting_knm
+    return girder.at_rest if (girder := build_girder(keys)) else keys.lasting_knm
 
 
-def given_extremes(keys: schema.Section, member: Member, actions: Actions) -> Extremes:
-    girder, permanent_knm = girder_of(keys), keys.permanent_moment_knm or 0.0
+def given_extremes(keys: bridge_file.Section, member: Member, actions: Actions) -> Extremes:
+    girder, permanent_knm = build_girder(keys), keys.permanent_moment_knm or 0.0
     permanent = np.array([girder.permanent if girder else (keys.lasting_knm, 0, 0)]).T
     moments = np.array(actions.moments_knm or [permanent_knm] * 2) - permanent_knm
     total = [permanent[0] + moments, actions.shears_kn or (0, 0), actions.torsions_knm or (0, 0)]
@@ -66,10 +66,12 @@ def given_extremes(keys: schema.Section, member: Member, actions: Actions) -> Ex
 
 
 def given_on_steel(
-    keys: schema.Section, member: Member, ends: Ends, factor: float | None
-) -> OnSteel:
+    keys: bridge_file.Section, member: Member, ends: Ends, factor: float | None
+) -> SteelDemand:
     cycle = one_cycle(*ends)
     effect, cycles = worst_effect(member, None, BlockTable.of([cycle])), keys.checks.cycles
     damage = cycles * effect.damage[0] if cycles else None
     period = f"In {cycles:.3g} cycles." if cycles else ""
-    return OnSteel(effect.largest_range_mpa[0], effect.peak_stress_mpa[0], damage, period, factor)
+    return SteelDemand(
+        effect.largest_range_mpa[0], effect.peak_stress_mpa[0], damage, period, factor
+    )

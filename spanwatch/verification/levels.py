@@ -6,12 +6,12 @@ from itertools import product
 
 import numpy as np
 
-from spanwatch.config import schema
+from spanwatch.config.schema import bridge_file
 from spanwatch.models.arrays import Floats
 from spanwatch.models.codes import din_1045_1, sia_262
 from spanwatch.models.codes.comparison import Comparison
-from spanwatch.models.damage import Layer, Member
-from spanwatch.models.kenel.plastic import root
+from spanwatch.models.section.member import Layer, Member
+from spanwatch.models.serviceability.plastic import root
 from spanwatch.verification.demands import Ends, Extremes
 from spanwatch.verification.verdicts import Outcome
 
@@ -53,7 +53,7 @@ def moment_to_yield_knm(member: Member, layers: Sequence[int], sign: int) -> flo
     return sign * root(excess, -sign * member.permanent_knm, 1e8)
 
 
-def concrete(keys: schema.Section, member: Member, extremes: Extremes) -> Iterator[Outcome]:
+def concrete(keys: bridge_file.Section, member: Member, extremes: Extremes) -> Iterator[Outcome]:
     """SIA 262's two checks of the concrete."""
     if keys.stirrups:
         return

@@ -7,16 +7,16 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from spanwatch.alerts.measures import LEVEL_AND_MEASURES
-from spanwatch.check_results import Check, Cracking, Verification
-from spanwatch.config import schema
-from spanwatch.config.bridge import Bridge
-from spanwatch.config.code_faults import faults_for_codes
-from spanwatch.config.fields import hint
-from spanwatch.config.history import histories_of
-from spanwatch.config.load import faults_of, load_bridge
+from spanwatch.config.build.bridge import Bridge
+from spanwatch.config.history.periods import build_histories
+from spanwatch.config.load import list_faults, load_bridge
+from spanwatch.config.schema import bridge_file
+from spanwatch.config.schema.fields import hint
+from spanwatch.config.validation.codes import faults_for_codes
 from spanwatch.errors import SpanwatchError
-from spanwatch.results import BridgeStatus
+from spanwatch.models.codes.sia_269 import LEVEL_AND_MEASURES
+from spanwatch.results.checks import Check, Cracking, Verification
+from spanwatch.results.status import BridgeStatus
 from spanwatch.verification.verdicts import is_met
 from spanwatch.verification.verifier import Verifier
 
@@ -61,23 +61,23 @@ def of_file(
     if actions or checks:
         chosen = [_with_keys(chosen[0], actions, checks)]
     bridge = Bridge.of(str(path), "", settings.model_copy(update={"sections": chosen}))
-    for name, history in histories_of(bridge, ()).items():
+    for name, history in build_histories(bridge, ()).items():
         verifier = Verifier(history, settings.gauges)
         found = [*verifier.of_actions, *verifier.of_section]
         yield _verification(settings.id, name, found, verifier.cracking)
 
 
 def _with_keys(
-    section: schema.Section, actions: Mapping[str, Any], checks: Mapping[str, Any]
-) -> schema.Section:
+    section: bridge_file.Section, actions: Mapping[str, Any], checks: Mapping[str, Any]
+) -> bridge_file.Section:
     keys = dict(section) | {"checks": dict(section.checks) | dict(checks)}
     if actions:
         keys["actions"] = dict(section.actions or {}) | dict(actions)
     try:
-        section = schema.Section.model_validate(keys)
+        section = bridge_file.Section.model_validate(keys)
         faults = list(faults_for_codes(section))
     except ValidationError as error:
-        faults = faults_of(error)
+        faults = list_faults(error)
     for key, cause in faults:
         name = ".".join(part for part in key if isinstance(part, str))
         raise SpanwatchError(f'section "{section.id}", with what was given: {name}: {cause}')

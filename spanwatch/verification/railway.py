@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from spanwatch.config import schema
-from spanwatch.config.code_schema import Tendons
-from spanwatch.config.roads import girder_of
+from spanwatch.config.build.load_models import build_girder
+from spanwatch.config.schema import bridge_file
+from spanwatch.config.schema.codes import Tendons
 from spanwatch.models.arrays import Floats
 from spanwatch.models.codes import grob_1977
 from spanwatch.models.codes.grob_1977 import ACTION_FACTOR
-from spanwatch.models.damage import Layer, Member
-from spanwatch.verification.demands import Extremes, OnSteel
+from spanwatch.models.section.member import Layer, Member
+from spanwatch.verification.demands import Extremes, SteelDemand
 from spanwatch.verification.levels import steel_stress_mpa, worst
 from spanwatch.verification.verdicts import Outcome
 
@@ -20,9 +20,9 @@ _CYCLES = 2e6
 
 
 class GrobCheck:
-    def __init__(self, keys: schema.Section, member: Member) -> None:
+    def __init__(self, keys: bridge_file.Section, member: Member) -> None:
         """The prestress stays as it is, and all other actions grow by 1.3 (eq. 8)."""
-        cracked, girder = member.with_cracks(True), girder_of(keys)
+        cracked, girder = member.with_cracks(True), build_girder(keys)
         more_kn = (ACTION_FACTOR - 1) * keys.normal_force_kn
         self._keys, self._member = keys, replace(cracked, normal_kn=cracked.normal_kn + more_kn)
         self._more = (ACTION_FACTOR - 1) * keys.lasting_knm
@@ -31,7 +31,7 @@ class GrobCheck:
                 float(girder.signal(ACTION_FACTOR * np.array(girder.permanent))) - girder.at_rest
             )
 
-    def outcomes(self, extremes: Extremes, on_steel: OnSteel) -> Iterator[Outcome]:
+    def outcomes(self, extremes: Extremes, on_steel: SteelDemand) -> Iterator[Outcome]:
         member, first = self._member, 0
         for index, (keys, layer) in enumerate(zip(self._keys.layers, member.layers, strict=True)):
             number = int(layer.kinds[1].argmax())
@@ -57,7 +57,7 @@ class GrobCheck:
             yield Outcome(found, layer.bars[number])
 
     def _load(
-        self, extremes: Extremes, on_steel: OnSteel, layer: Layer, bar: int
+        self, extremes: Extremes, on_steel: SteelDemand, layer: Layer, bar: int
     ) -> tuple[Floats, str] | None:
         """What the factored actions add to the signal, and how the traffic was reduced.
 

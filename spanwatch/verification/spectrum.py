@@ -7,8 +7,8 @@ import numpy as np
 
 from spanwatch.models.arrays import Floats
 from spanwatch.models.codes import din_1045_1 as din
-from spanwatch.models.sn_curves import SNCurve
-from spanwatch.results import MinerSum
+from spanwatch.models.fatigue.sn_curves import SNCurve
+from spanwatch.results.status import MinerSum
 from spanwatch.verification.steel import BY_CODE, Detail, Stressed
 from spanwatch.verification.verdicts import checks_of
 

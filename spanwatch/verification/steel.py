@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from spanwatch.models.codes import din_1045_1 as din
 from spanwatch.models.codes import koenig_sturm, sia_262
 from spanwatch.models.codes.comparison import Comparison, OutOfRangeError, Rule
-from spanwatch.models.sn_curves import SNCurve, bend_factor
+from spanwatch.models.fatigue.sn_curves import SNCurve, bend_factor
 from spanwatch.verification.verdicts import Outcome
 
 _NO_CYCLES = "It needs the number of cycles."

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from spanwatch.check_results import Check
 from spanwatch.models.codes.comparison import Comparison
+from spanwatch.results.checks import Check
 
 Basis = Literal["measured", "given", "section"]
 

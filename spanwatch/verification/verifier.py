@@ -6,15 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from spanwatch.check_results import Check, Cracking
-from spanwatch.config import schema
-from spanwatch.config.code_schema import Stirrups, Tendons
-from spanwatch.config.history import History
+from spanwatch.config.history.periods import History
+from spanwatch.config.schema import bridge_file
+from spanwatch.config.schema.codes import Stirrups, Tendons
 from spanwatch.models.codes.comparison import Comparison, Rule
-from spanwatch.models.damage import Member
+from spanwatch.models.section.member import Member
+from spanwatch.results.checks import Check, Cracking
 from spanwatch.verification import brittleness, demands, levels
-from spanwatch.verification.appearance import after_fractures, cracking_of
-from spanwatch.verification.demands import Extremes, OnSteel
+from spanwatch.verification.appearance import after_fractures, expected_cracking
+from spanwatch.verification.demands import Extremes, SteelDemand
 from spanwatch.verification.railway import GrobCheck
 from spanwatch.verification.steel import BY_CODE, Detail, Stressed
 from spanwatch.verification.verdicts import Basis, Outcome, checks_of
@@ -26,7 +26,7 @@ _YIELDED = "The other checks take the steel as elastic, so they do not hold."
 class Verifier:
     """It keeps what new data cannot change, so that a commit costs little."""
 
-    def __init__(self, history: History, gauges: Sequence[schema.Gauge]) -> None:
+    def __init__(self, history: History, gauges: Sequence[bridge_file.Gauge]) -> None:
         self.history, self.keys, self.member = history, history.keys, history.today.member
         self._gauges = [each for each in gauges if each.section == history.keys.id]
         self._last: tuple[Extremes, dict[str, list[Outcome]], float | None] | None = None
@@ -51,7 +51,7 @@ class Verifier:
         spacings = [x.crack_spacing_mm for x in self._gauges if x.crack_spacing_mm]
         spacings += [x.crack_spacing_mm for x in self.history.events if x.crack_spacing_mm][-1:]
         measured = (min(spacings), max(spacings)) if spacings else None
-        return cracking_of(self.keys, self.history.eras[0].member, self.weakened, measured)
+        return expected_cracking(self.keys, self.history.periods[0].member, self.weakened, measured)
 
     @cached_property
     def brittleness(self) -> Comparison | None:
@@ -83,13 +83,13 @@ class Verifier:
     def _grob(self) -> GrobCheck:
         return GrobCheck(self.keys, self.member)
 
-    def of_measurements(self, on_steel: OnSteel, extremes: Extremes) -> list[Check]:
+    def of_measurements(self, on_steel: SteelDemand, extremes: Extremes) -> list[Check]:
         if self._last is None or self._last[0] != extremes:
             self._last = extremes, *self._of_levels(self.member, extremes)
         on_steel = self._at_todays_pits(on_steel, extremes)
         return self._checks("measured", self.member, on_steel, *self._last)
 
-    def _at_todays_pits(self, on_steel: OnSteel, extremes: Extremes) -> OnSteel:
+    def _at_todays_pits(self, on_steel: SteelDemand, extremes: Extremes) -> SteelDemand:
         """Check pitted bars also under the loads from before their pits were found."""
         condition = self.history.today.condition
         pitted = np.array(
@@ -122,7 +122,7 @@ class Verifier:
         self,
         basis: Basis,
         member: Member,
-        on_steel: OnSteel,
+        on_steel: SteelDemand,
         extremes: Extremes,
         of_levels: dict[str, list[Outcome]],
         tension_mpa: float | None,
@@ -145,7 +145,7 @@ class Verifier:
         return checks
 
     def _most_stressed(
-        self, member: Member, on_steel: OnSteel, tension_mpa: float | None, basis: Basis
+        self, member: Member, on_steel: SteelDemand, tension_mpa: float | None, basis: Basis
     ) -> Iterator[tuple[bool, list[Stressed]]]:
         """In each layer, the bars that can govern a check.
 
@@ -186,7 +186,7 @@ def _governing(alike: tuple[Outcome, ...]) -> Outcome:
     return next(each for each in alike if each.comparison is found)
 
 
-def _detail_of(keys: schema.Bars | Tendons | Stirrups) -> Detail:
+def _detail_of(keys: bridge_file.Bars | Tendons | Stirrups) -> Detail:
     if isinstance(keys, Tendons):
         return Detail(0, keys.detail)
     detail = Detail(keys.diameter_mm, keys.detail, keys.mandrel_mm)

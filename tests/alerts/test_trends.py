@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from spanwatch.models.trends import rate_jump, strain_drift, strain_steps
+from spanwatch.models.fatigue.trends import rate_jump, strain_drift, strain_steps
 from tests.support.reference import close_to, strip_mpa_per_knm
 from tests.support.site import GAUGE, STRAIN_BRIDGE, WIM_BRIDGE, strain_text, vehicles_text
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import spanwatch
-from spanwatch.config import schema
-from spanwatch.pipelines.sensors import GaugeRecord
-from spanwatch.store.sources import sources_of
+from spanwatch.assessment.damage.sensors import GaugeRecord
+from spanwatch.config.schema import bridge_file
+from spanwatch.store.cycle_store import load_cycle_stores
 from tests.support.reference import close_to, damage_of_strain
 from tests.support.signals import bump, daily_swing, recorded, traffic
 from tests.support.site import GAUGE, START, STRAIN_BRIDGE, edited, measured, strain_text
@@ -59,9 +59,9 @@ def alerts(result):
 
 
 def stored_steps(site, bridge):
-    keys = schema.Gauge(id="S1", section="a", bar="b", unit="microstrain")
+    keys = bridge_file.Gauge(id="S1", section="a", bar="b", unit="microstrain")
     with closing(sqlite3.connect(site.store / "ledger.sqlite")) as db:
-        return GaugeRecord.of(keys, sources_of(db, bridge.id, "gauge")["S1"]).steps()
+        return GaugeRecord.of(keys, load_cycle_stores(db, bridge.id, "gauge")["S1"]).steps()
 
 
 @pytest.mark.parametrize(("lorry", "samples"), [(0, 1), (600, 1), (600, 5)])
@@ -134,7 +134,7 @@ def test_a_large_step_that_stays_raises_an_alert(others, site):
         assert found["yield"].unconfirmed
         assert first_bar(result).peak_stress_mpa == close_to(peak_mpa(clean + step), 0.01)
     with closing(sqlite3.connect(site.store / "ledger.sqlite")) as db:
-        log = sources_of(db, result.bridge.id, "gauge")["S1"].set_aside
+        log = load_cycle_stores(db, result.bridge.id, "gauge")["S1"].set_aside
         assert len(log.lifted_hours()) == (others != "deny")
 
 

@@ -49,7 +49,7 @@ def record(site, kind, date, **details):
     return spanwatch.record_event(kind, date, store=site.store, renew=False, **details)
 
 
-def bars_of(result):
+def build_bars(result):
     return {bar.id: bar for bar in result.bridge.sections[0].bars}
 
 
@@ -67,7 +67,7 @@ def rules(result):
 def improvements(before, after, slack=1e-6):
     """The figures of whole bars, and the checks that they governed, that have become better."""
     found = []
-    for old, new in zip(bars_of(before).values(), bars_of(after).values(), strict=True):
+    for old, new in zip(build_bars(before).values(), build_bars(after).values(), strict=True):
         if not new.broken:
             pairs = {name: (getattr(old, name), getattr(new, name)) for name in FIGURES}
             pairs["years_left"] = new.years_left or 0, old.years_left or 0
@@ -75,7 +75,7 @@ def improvements(before, after, slack=1e-6):
     checks = checks_of(after)
     for key, old in checks_of(before).items():
         new = checks.get(key, old)
-        if old.bar and bars_of(after)[old.bar].broken:
+        if old.bar and build_bars(after)[old.bar].broken:
             continue
         if old.verdict == "failed" and new.verdict != "failed":
             found.append((key, old.verdict, new.verdict))
@@ -109,7 +109,7 @@ def test_corrosion_and_a_fracture_improve_nothing_whenever_they_are_found(site, 
 @pytest.mark.parametrize("pits", [False, True])
 def test_corrosion_of_all_bars_may_lie_away_from_the_gauge_and_counts_once(site, source, pits):
     start(site, source)
-    bar = bars_of(record(site, "corrosion", BEFORE, bars="lower", area_loss=0.24, pits=pits))
+    bar = build_bars(record(site, "corrosion", BEFORE, bars="lower", area_loss=0.24, pits=pits))
     size = 132 / 0.76 if pits else 132 * rise(*[0.76] * 8)
     assert bar["lower-1"].largest_range_mpa == close_to(size, 1e-6)
     life = sia_life(size, 170 / 1.35 if pits else 170)
@@ -117,8 +117,8 @@ def test_corrosion_of_all_bars_may_lie_away_from_the_gauge_and_counts_once(site,
 
 
 def test_a_gauge_shows_a_fracture_that_may_be_as_old_as_the_bridge(site):
-    before = bars_of(start(site, "gauge"))["lower-1"]
-    after = bars_of(record(site, "broken-bar", BEFORE, bars="lower-8"))["lower-1"]
+    before = build_bars(start(site, "gauge"))["lower-1"]
+    after = build_bars(record(site, "broken-bar", BEFORE, bars="lower-8"))["lower-1"]
     assert after.largest_range_mpa == close_to(132)
     assert after.peak_stress_mpa == close_to(132 + PERMANENT_MPA * rise(0))
     for name in ("measured_damage", "prior_damage", "damage_per_year"):
@@ -128,7 +128,7 @@ def test_a_gauge_shows_a_fracture_that_may_be_as_old_as_the_bridge(site):
 def test_a_fracture_that_the_gauge_saw_happen_counts_once(site):
     higher = 132 * rise(0)
     site.run(GAUGED, *passages(132, 132, higher, higher))
-    after = bars_of(record(site, "broken-bar", INSIDE, bars="lower-8"))
+    after = build_bars(record(site, "broken-bar", INSIDE, bars="lower-8"))
     hours = after["lower-1"].damage_per_year * sia_life(higher) * 100 / 3600
     assert hours == close_to(8766, 0.011)  # a file's last sample covers its interval
     assert after["lower-8"].measured_damage == close_to(2 / sia_life(132))
@@ -136,8 +136,8 @@ def test_a_fracture_that_the_gauge_saw_happen_counts_once(site):
 
 
 def test_a_fracture_after_the_record_raises_the_rate_that_a_gauge_gave(site):
-    before = bars_of(start(site, "gauge"))
-    after = bars_of(record(site, "broken-bar", AFTER, bars="lower-8"))
+    before = build_bars(start(site, "gauge"))
+    after = build_bars(record(site, "broken-bar", AFTER, bars="lower-8"))
     assert after["lower-1"].damage_per_year / before["lower-1"].damage_per_year == close_to(
         sia_life(132) / sia_life(132 * rise(0)), 1e-6
     )
@@ -149,7 +149,9 @@ def test_the_time_after_the_gauged_bar_broke_is_a_gap_and_no_relief(site):
     after = record(site, "broken-bar", INSIDE, bars="lower-1")
     assert after.bridge.sections[0].covered_hours == close_to(200 / 3600)
     assert {found[1] for found in improvements(before, after)} <= {"measured_damage"}
-    assert bars_of(after)["lower-2"].damage_per_year > bars_of(before)["lower-2"].damage_per_year
+    assert (
+        build_bars(after)["lower-2"].damage_per_year > build_bars(before)["lower-2"].damage_per_year
+    )
 
 
 def test_the_fracture_of_the_worst_bar_mends_no_check(site):
@@ -217,7 +219,7 @@ def test_no_random_defect_improves_a_figure_and_withdrawing_restores_them(site, 
 def test_a_pit_is_stressed_in_its_net_section_with_the_factor_for_pits_on_top(site, source):
     start(site, source)
     result = record(site, "corrosion", BEFORE, bars="lower-8", area_loss=0.4, pits=True)
-    pitted, neighbour = bars_of(result)["lower-8"], bars_of(result)["lower-2"]
+    pitted, neighbour = build_bars(result)["lower-8"], build_bars(result)["lower-2"]
     assert pitted.largest_range_mpa == close_to(220, 1e-6)
     assert pitted.peak_stress_mpa == close_to(220 + PERMANENT_MPA / 0.6, 1e-6)
     assert pitted.measured_damage == close_to(4 / sia_life(220, 100), 1e-5)
@@ -236,7 +238,7 @@ def test_a_pit_found_after_the_record_is_checked_under_the_loads_before(site):
 def test_a_pit_that_yields_under_the_permanent_load_is_recorded_and_told(site):
     start(site, "wim")
     result = record(site, "corrosion", BEFORE, bars="lower-8", area_loss=0.92, pits=True)
-    assert [bar.id for bar in bars_of(result).values() if bar.yielded] == ["lower-8"]
+    assert [bar.id for bar in build_bars(result).values() if bar.yielded] == ["lower-8"]
     assert "yield" in rules(result)
     with pytest.raises(SpanwatchError, match="past yield"):
         record(site, "corrosion", BEFORE, bars=["lower", "upper"], area_loss=0.92)
@@ -310,7 +312,7 @@ def test_a_product_brings_its_yield_strength_unless_the_file_gives_one(site, edi
     again = site.run(edited(GAUGED, *edits))
     from_the_store = record(site, "inspection", AFTER)
     for result in (first, again, from_the_store):
-        bar = bars_of(result)["lower-1"]
+        bar = build_bars(result)["lower-1"]
         assert (bar.peak_stress_mpa, bar.yielded) == (close_to(377), yielded)
         assert ("yield" in rules(result), result.bridge.revision) == (yielded, 1)
 

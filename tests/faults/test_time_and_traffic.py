@@ -10,8 +10,9 @@ import pandas as pd
 import pytest
 
 from spanwatch import Broker, InputError
-from spanwatch.pipelines import division, intake
-from spanwatch.readers import text_file
+from spanwatch.assessment.intake import counts as intake
+from spanwatch.ingest import sharding
+from spanwatch.readers.text import text_file
 from tests.support.formats import siwim
 from tests.support.live import WatchInThread, block, eventually, lorry, publisher
 from tests.support.reference import close_to, damage_of_strain, damage_of_vehicles
@@ -65,7 +66,7 @@ def test_a_clock_that_is_set_back_in_a_file_gives_the_truth(site, monkeypatch, b
 
 
 def test_steps_in_shares_and_on_a_conditioned_gauge(site, monkeypatch):
-    monkeypatch.setattr(division, "LEAST_BYTES", 1)
+    monkeypatch.setattr(sharding, "LEAST_BYTES", 1)
     text = strain_text(set_back(20.003, 100) - 3 * (SECONDS >= 130), S1=SIGNAL)
     result = site.run(CONDITIONED, text, beam_options=["--direct_num_workers=2"])
     assert [warning.split(":")[0] for warning in result.files[0].warnings] == [
@@ -205,7 +206,7 @@ def test_a_small_island_in_the_past_is_named(site):
 
 def test_a_future_vehicle_that_an_earlier_version_stored_is_held_apart(site, monkeypatch):
     before = site.run(WIM_BRIDGE, vehicles_text(LORRIES)).bridge
-    monkeypatch.setattr(intake, "refused_as_ahead", lambda account, files: {})
+    monkeypatch.setattr(intake, "refused_as_ahead", lambda repository, files: {})
     site.run(WIM_BRIDGE, vehicles_text(IN_2062))
     with closing(sqlite3.connect(site.store / "ledger.sqlite")) as db, db:
         db.execute("DELETE FROM vehicle_summaries")
@@ -304,7 +305,7 @@ def test_other_vehicles_and_exact_repeats_are_taken(site, kind):
     assert (result.ok, result.bridge.vehicles) == (True, len(first) + len(second))
 
 
-def road(days, an_hour=lambda hours: 60, seed=0):
+def load_model(days, an_hour=lambda hours: 60, seed=0):
     """Random lorries from Monday 00:00, at a rate by the hour since then."""
     random, hours = np.random.default_rng(seed), np.arange(24 * days)
     counts = random.poisson(an_hour(hours), len(hours))
@@ -332,7 +333,7 @@ def week_with_holiday(hours):
 
 @pytest.mark.parametrize(("down_h", "every_h"), [(2.5, 4), (0.6, 3)])
 def test_short_outages_are_gaps_in_any_order(site, down_h, every_h):
-    whole = road(4)
+    whole = load_model(4)
     seen = whole[whole.index % every_h >= down_h]
     status = site.run(WIM_BRIDGE, csv(seen)).bridge
     assert status.sections[0].coverage == pytest.approx(1 - down_h / every_h, abs=0.02)
@@ -348,20 +349,20 @@ def test_short_outages_are_gaps_in_any_order(site, down_h, every_h):
 def test_nights_weekends_holidays_and_timetables_are_no_outages(site):
     bridge = WIM_BRIDGE + "[traffic]\nlongest_headway_hours = 8\n"
     times = [time_s for time_s in range(0, 4 * DAY, 180) if time_s % DAY < 19 * HOUR]
-    for text in (csv(road(21, week_with_holiday)), vehicles_text(trains(times))):
+    for text in (csv(load_model(21, week_with_holiday)), vehicles_text(trains(times))):
         status = site.new_store().run(bridge, text).bridge
         assert (status.sections[0].coverage, alerts(status, "wim_sensor")) == (1, [])
 
 
 def test_a_silent_lane_opens_an_alert(site):
-    table = road(12, week_with_holiday)
+    table = load_model(12, week_with_holiday)
     table = table[(table.lane == 2) | (table.index < 7 * 24)]
     (alert,) = alerts(site.run(WIM_BRIDGE, csv(table)).bridge, "wim_sensor")
     assert "no vehicle in lane 1 from 2026-03-09" in alert.message
 
 
 def test_weights_that_step_down_open_an_alert(site):
-    table = road(25, week_with_holiday)
+    table = load_model(25, week_with_holiday)
     table.loc[table.index >= 15 * 24, ["load_1_kn", "load_2_kn"]] *= 0.9
     (alert,) = alerts(site.run(WIM_BRIDGE, csv(table)).bridge, "wim_sensor")
     assert "lighter around 2026-03-17" in alert.message

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import spanwatch
-from spanwatch.models.blocks import FINE_FROM_MICROSTRAIN, Blocks
-from spanwatch.models.counting import Cycles
+from spanwatch.models.rainflow.blocks import FINE_FROM_MICROSTRAIN, Blocks
+from spanwatch.models.rainflow.counting import Cycles
 from spanwatch.store.block_tables import PackedHours
+from spanwatch.store.cycle_store import new_cycle_store
 from spanwatch.store.hourly_blocks import FINAL
 from spanwatch.store.ledger import open_ledger
-from spanwatch.store.sources import new_source
 from tests.support.reference import close_to
 
 HOURS = np.arange(100, 140)
@@ -26,7 +26,7 @@ def stored(tmp_path):
         return Blocks.of(cycles, FINE_FROM_MICROSTRAIN, -700.0 - size, 800.0)
 
     with open_ledger(tmp_path, create=True) as db:
-        hourly = new_source(db, "b", "gauge", "S1").blocks
+        hourly = new_cycle_store(db, "b", "gauge", "S1").blocks
         for hour in HOURS[HOURS % 7 > 0].tolist():
             hourly.put(hour, FINAL, blocks([0, 5, 30, 900][hour % 4]))
         hourly.archive(135, range(0))

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spanwatch.models.life.cascade import Population, Spread
-from spanwatch.models.life.planes import State, planes, shape_of
-from spanwatch.models.section import Steel
+from spanwatch.models.life.planes import State, build_shape, planes
+from spanwatch.models.section.cross_section import Steel
 from tests.support.members import programme, slab, strengths, twin
 from tests.support.plain_life import plain_life
 from tests.support.reference import close_to, sia_life
@@ -31,7 +31,9 @@ def test_the_compiled_plane_is_the_one_that_bisection_finds(moment, normal, lowe
     areas = np.array([4000.0 * lower, 1600 * upper])
     section = replace(T_BEAM.section, steel=tuple(map(Steel, (840, 50), areas)), cracked=cracked)
     state = State(areas, 33_000.0, cracked)
-    top, curvature = planes(shape_of(T_BEAM), state, np.array([float(moment)]), float(normal))[:, 0]
+    top, curvature = planes(build_shape(T_BEAM), state, np.array([float(moment)]), float(normal))[
+        :, 0
+    ]
     expected = section.strain_plane(moment, normal)
     faces = np.array([expected.at(0), expected.at(900)])
     assert [top, top + 900 * curvature] == pytest.approx(faces, abs=1e-7 * np.abs(faces).max())

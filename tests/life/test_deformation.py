@@ -3,14 +3,14 @@ import math
 import numpy as np
 import pytest
 
-from spanwatch.models.life.deformation import Beam, deformations
+from spanwatch.models.life.deformation import StaticSystem, deformations
 from tests.support.members import programme, slab
 from tests.support.reference import close_to
 
 EC, ES, AREA = 33_000, 205_000, 7 * math.pi * 36
 N = ES / EC
 WHOLE = np.full(7, np.inf)
-FOUR_POINT = Beam("simple_span", 2.5, 0.625)
+FOUR_POINT = StaticSystem("simple_span", 2.5, 0.625)
 
 X_I = (60_000 * 75 + N * AREA * 124) / (60_000 + N * AREA)
 I_I = 400 * 150**3 / 12 + 60_000 * (X_I - 75) ** 2 + N * AREA * (124 - X_I) ** 2
@@ -32,10 +32,10 @@ def strip(rows, cycles, beam=FOUR_POINT, tensile=0, depth=124, broken=WHOLE, **k
     ("beam", "share"),
     [
         (FOUR_POINT, (3 - 4 * 0.25**2) / 24),
-        (Beam("simple_span", 2.5, 1.25), 1 / 12),
-        (Beam("simple_span", 2.5), 5 / 48),
-        (Beam("cantilever", 2.5), 1 / 4),
-        (Beam("cantilever", 2.5, 1.5), 0.6 * (3 - 0.6) / 6),
+        (StaticSystem("simple_span", 2.5, 1.25), 1 / 12),
+        (StaticSystem("simple_span", 2.5), 5 / 48),
+        (StaticSystem("cantilever", 2.5), 1 / 4),
+        (StaticSystem("cantilever", 2.5, 1.5), 0.6 * (3 - 0.6) / 6),
     ],
 )
 def test_deflection_of_a_cracked_beam_is_the_textbook_one(beam, share):
@@ -45,7 +45,7 @@ def test_deflection_of_a_cracked_beam_is_the_textbook_one(beam, share):
 
 
 def test_the_permanent_part_of_the_moment_is_spread_evenly():
-    found = strip([(5, 20, 1)], [1], Beam("simple_span", 2.5, 1.25), permanent_moment_knm=5)
+    found = strip([(5, 20, 1)], [1], StaticSystem("simple_span", 2.5, 1.25), permanent_moment_knm=5)
     expected = (5e6 * 5 / 48 + 15e6 / 12) * 2500**2 / (EC * cracked()[1])
     assert found[0, 1, 0] == close_to(expected, 1e-4)
 
@@ -69,7 +69,7 @@ def test_cracks_spread_as_the_tensile_strength_falls():
     cracking_knm = 0.5 * 2.5 * I_I / (150 - X_I) / 1e6
     whole_mm, found = (
         1250 * cracking_knm / 3,
-        strip([(1, 3, 1)], [1, 2e6], Beam("simple_span", 2.5, 1.25), 2.5),
+        strip([(1, 3, 1)], [1, 2e6], StaticSystem("simple_span", 2.5, 1.25), 2.5),
     )
     assert found[0, 1, 0] == close_to(3e6 * 2500**2 / (12 * EC * I_I), 1e-4)
     work = whole_mm**3 / I_I + (1250**3 - whole_mm**3) / cracked()[1]

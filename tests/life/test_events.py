@@ -39,7 +39,7 @@ def record(site, kind, date=TEN, **details):
     return spanwatch.record_event(kind, date, store=site.store, renew=False, **details)
 
 
-def bars_of(result):
+def build_bars(result):
     return {bar.id: bar for bar in result.bridge.sections[0].bars}
 
 
@@ -60,11 +60,11 @@ def weighed(site):
 
 def test_a_broken_bar_takes_no_more_damage_and_the_others_take_its_load(weighed):
     result = record(weighed, "broken-bar", bars="lower-2")
-    whole, broken = bars_of(result)["lower-1"], bars_of(result)["lower-2"]
+    whole, broken = build_bars(result)["lower-1"], build_bars(result)["lower-2"]
     assert whole.measured_damage == close_to(2 * per_axle() + 2 * per_axle(without(1)))
     assert broken.measured_damage == close_to(2 * per_axle())
     assert (broken.broken, broken.damage_per_year, broken.years_left) == (True, 0, 0)
-    before = bars_of(weighed.first)["lower-1"]
+    before = build_bars(weighed.first)["lower-1"]
     assert whole.prior_damage == close_to(before.prior_damage, 1e-6)
     assert whole.damage_per_year / before.damage_per_year == close_to(
         per_axle(without(1)) / per_axle(), 1e-6
@@ -76,15 +76,15 @@ def test_a_fracture_leaves_the_years_before_it_whatever_traffic_follows(site):
     axles = [
         (1800 + 3600 * hour, 1, 72, [load], []) for hour, load in enumerate([500, 500, 90, 90])
     ]
-    before = bars_of(site.run(WEIGHED, vehicles_text(axles)))
-    after = bars_of(record(site, "broken-bar", bars=["lower-2", "lower-3"]))
+    before = build_bars(site.run(WEIGHED, vehicles_text(axles)))
+    after = build_bars(record(site, "broken-bar", bars=["lower-2", "lower-3"]))
     for bar in ("lower-1", "lower-2", "upper-1"):
         assert after[bar].prior_damage == close_to(before[bar].prior_damage, 1e-6)
 
 
 def test_an_event_after_the_data_changes_only_the_rate(weighed):
-    before = bars_of(weighed.first)["lower-1"]
-    after = bars_of(record(weighed, "broken-bar", "2026-04-01", bars=["lower-2", "lower-3"]))[
+    before = build_bars(weighed.first)["lower-1"]
+    after = build_bars(record(weighed, "broken-bar", "2026-04-01", bars=["lower-2", "lower-3"]))[
         "lower-1"
     ]
     assert after.damage == close_to(before.damage, 1e-6)
@@ -97,7 +97,7 @@ def test_an_event_after_the_data_changes_only_the_rate(weighed):
     ("loss", "pits", "divisor"), [(0.2, False, 1), (0.25, True, 1.35), (0.3, True, 1.7)]
 )
 def test_corrosion_costs_area_and_pits_cost_strength(weighed, loss, pits, divisor):
-    found = bars_of(record(weighed, "corrosion", bars="lower-1", area_loss=loss, pits=pits))
+    found = build_bars(record(weighed, "corrosion", bars="lower-1", area_loss=loss, pits=pits))
     rusty = without(0, left=1 - loss)
     at_the_pit = per_axle(DRAWN, 0, 170 / divisor * (1 - loss))
     assert found["lower-1"].measured_damage == close_to(
@@ -113,7 +113,7 @@ def test_corrosion_grows_from_its_onset_through_the_years_before_monitoring(weig
     )
     rates = [per_axle(without(*range(7), left=1 - loss)) for loss in (0, 0.05, 0.1, 0.15, 0.2)]
     expected = np.dot([8, 2, 2, 2, 6], rates) / (20 * rates[0])
-    prior = [bars_of(each)["lower-1"].prior_damage for each in (result, weighed.first)]
+    prior = [build_bars(each)["lower-1"].prior_damage for each in (result, weighed.first)]
     assert prior[0] / prior[1] == close_to(expected, 1e-3)
 
 
@@ -121,7 +121,7 @@ def test_a_new_bar_starts_its_own_account_and_ends_the_alert(weighed):
     record(weighed, "corrosion", "2020-01-01", bars="lower-2", pits=True)
     record(weighed, "broken-bar", "2026-03-02T09:00", bars="lower-2")
     result = record(weighed, "repair", bars="lower-2")
-    new, old = bars_of(result)["lower-2"], bars_of(result)["lower-1"]
+    new, old = build_bars(result)["lower-2"], build_bars(result)["lower-1"]
     assert (new.damage, new.prior_damage, new.broken, new.pits) == (
         close_to(2 * per_axle()),
         0,
@@ -140,7 +140,7 @@ def test_added_bars_relieve_the_others_from_their_date(weighed):
     found = measured(result.bridge)
     assert found["lower-1"] == close_to(2 * per_axle() + 2 * per_axle([1] * 12))
     assert found["new-2"] == close_to(2 * per_axle([1] * 12, 11))
-    assert bars_of(result)["new-2"].prior_damage == 0
+    assert build_bars(result)["new-2"].prior_damage == 0
 
 
 @pytest.mark.parametrize("found", [{"bars": ["lower-1", "lower-2"]}, {"fractures": 2}])
@@ -208,7 +208,7 @@ def test_an_inverted_strain_gauge_gives_the_same_account_through_events(site, pl
         site.new_store().run(bridge, *(passage(n, S1=800 * sign * wiring) for n in range(4)))
         record(site, "broken-bar", "2026-03-02T09:00", bars="lower-7")
         result = record(site, "replaced-gauge", gauge="S1", factor=0.8)
-        found.append([(x.damage, x.peak_stress_mpa) for x in bars_of(result).values()])
+        found.append([(x.damage, x.peak_stress_mpa) for x in build_bars(result).values()])
     assert np.array(found[1]) == close_to(np.array(found[0]))
     assert found[0][0][0] > 0
 

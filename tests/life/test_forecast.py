@@ -4,11 +4,11 @@ from statistics import NormalDist
 import numpy as np
 import pytest
 
-from spanwatch.models.eras import Condition
-from spanwatch.models.life.cascade import Lives
+from spanwatch.models.life.cascade import Realisations
 from spanwatch.models.life.history import Future, Inspection, Period
 from spanwatch.models.life.spectrum import Spectrum
-from spanwatch.models.life.timeline import timeline_of
+from spanwatch.models.life.timeline import build_timeline
+from spanwatch.models.section.periods import Condition
 from tests.support.members import forecast, slab, strengths, twin
 from tests.support.plain_life import plain_life
 from tests.support.reference import close_to, sia_life
@@ -38,8 +38,8 @@ def test_corrosion_a_broken_bar_and_added_bars_act_from_their_dates():
     rusty = Condition(absent | {"a-1": 0.8}, {"a-1": 1 / 1.35})
     mended = Condition({"a-1": 0.8}, {"a-1": 1 / 1.35}, ["a-8"])
     history = [years(0, 20, condition=Condition(absent)), years(20, 45, condition=rusty)]
-    timeline = timeline_of(*slab(*layers), history, Future(YEAR, condition=mended), [])
-    lives = Lives(timeline.shape, drawn)
+    timeline = build_timeline(*slab(*layers), history, Future(YEAR, condition=mended), [])
+    lives = Realisations(timeline.shape, drawn)
     for stage in (*(stage for stage, _ in timeline.past), timeline.future):
         lives.go_through(stage)
     pits = np.array([1 / 1.35] + [1] * 10)

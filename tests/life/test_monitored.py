@@ -11,7 +11,7 @@ import pytest
 
 import spanwatch
 from spanwatch import SpanwatchError
-from spanwatch.models.loads import MOST_HOURS, sample_weights
+from spanwatch.models.traffic.loads import MOST_HOURS, sample_weights
 from tests.support.members import strengths, twin
 from tests.support.plain_life import plain_life
 from tests.support.reference import close_to, sia_life

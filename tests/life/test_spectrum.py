@@ -4,14 +4,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from spanwatch.models.blocks import Blocks
-from spanwatch.models.counting import Cycles
-from spanwatch.models.damage import Gauge
-from spanwatch.models.effects import damage_under
-from spanwatch.models.life.cascade import Lives
+from spanwatch.models.fatigue.miner import damage_under
+from spanwatch.models.life.cascade import Realisations
 from spanwatch.models.life.history import Future, Period
-from spanwatch.models.life.spectrum import TOLERANCE, Spectrum, spectrum_of
-from spanwatch.models.life.timeline import timeline_of
+from spanwatch.models.life.spectrum import TOLERANCE, Spectrum, build_spectrum
+from spanwatch.models.life.timeline import build_timeline
+from spanwatch.models.rainflow.blocks import Blocks
+from spanwatch.models.rainflow.counting import Cycles
+from spanwatch.models.section.member import Gauge
 from tests.support.members import slab, strengths, traffic, twin
 from tests.support.plain_life import plain_life
 from tests.support.reference import close_to
@@ -25,7 +25,7 @@ def blocks_of(starts, ends, counts):
 
 
 def one_year(steel, spectrum):
-    return timeline_of(*steel, [Period(0, 1, spectrum)], Future(spectrum), [])
+    return build_timeline(*steel, [Period(0, 1, spectrum)], Future(spectrum), [])
 
 
 def test_a_gauge_reading_becomes_the_moment_that_causes_it():
@@ -43,18 +43,18 @@ def test_a_bar_as_strong_as_the_design_curve_has_the_damage_of_the_account(perma
     member, materials = slab(*LAYERS, **keys)
     low, high, cycles = traffic(3000, 0, 150, dip=0.4).T
     blocks = blocks_of(low, high, cycles / 100)
-    account = damage_under(member, blocks)
-    timeline = one_year((member, materials), spectrum_of(permanent, blocks))
-    lives = Lives(timeline.shape, np.full((1, 11), 170.0))
+    repository = damage_under(member, blocks)
+    timeline = one_year((member, materials), build_spectrum(permanent, blocks))
+    lives = Realisations(timeline.shape, np.full((1, 11), 170.0))
     lives.go_through(timeline.past[0][0])
     assert len(timeline.future.load.cycles) < len(blocks.counts)
-    assert lives.damage[0] == pytest.approx(account, rel=0.003, abs=1e-5 * account.max())
+    assert lives.damage[0] == pytest.approx(repository, rel=0.003, abs=1e-5 * repository.max())
 
 
 def test_lives_under_a_condensed_spectrum_are_within_its_tolerance():
     rows, drawn = traffic(4000, 60, 170), strengths(8, 11)
     timeline = one_year(slab(*LAYERS, permanent_moment_knm=60), Spectrum.of(rows))
-    lives = Lives(timeline.shape, drawn)
+    lives = Realisations(timeline.shape, drawn)
     lives.go_through(timeline.past[0][0])
     lives.go_through(timeline.future)
     expected = [plain_life(twin(*LAYERS), each, [(math.inf, rows)])[1] for each in drawn]

@@ -7,9 +7,9 @@ from statistics import NormalDist
 import numpy as np
 import pytest
 
-from spanwatch.models.eras import Condition
 from spanwatch.models.life.history import Future, Inspection, Period
 from spanwatch.models.life.spectrum import Spectrum
+from spanwatch.models.section.periods import Condition
 from tests.support.members import forecast, slab, strengths, twin
 from tests.support.plain_life import plain_life
 from tests.support.reference import close_to

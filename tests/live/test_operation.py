@@ -6,8 +6,8 @@ import pytest
 
 import spanwatch
 from spanwatch import BridgeFileError, Recipient
-from spanwatch.live import chores
-from spanwatch.pipelines import keeper
+from spanwatch.assessment import update
+from spanwatch.pipelines import periodic_jobs
 from spanwatch.transforms import stream
 from tests.support import servers
 from tests.support.live import Watch, WatchInThread, block, eventually, publisher
@@ -68,7 +68,7 @@ def test_a_changed_bridge_file_is_taken_and_a_broken_one_is_reported(site):
 
 
 def test_it_renews_forecasts_and_writes_the_reports_that_are_due(site, monkeypatch):
-    monkeypatch.setattr(chores, "ROUND_S", 0.2)
+    monkeypatch.setattr(periodic_jobs, "ROUND_S", 0.2)
     hours = np.arange(2 * 24 * 10) / 2
     site.file(strain_text(3600 * hours, S1=800 * (2 * hours % 2)), "in/a.csv")
     with WatchInThread(site, STRAIN_BRIDGE, reports=["monthly"]) as watch:
@@ -115,13 +115,13 @@ def test_renewing_the_pipeline_loses_nothing(site, monkeypatch):
 
 
 def test_an_input_on_which_spanwatch_itself_fails_is_set_aside_alone(site, monkeypatch):
-    def take_in(account, bridge, counted, changes):
+    def store_counts(repository, bridge, counted, changes):
         if any("poison" in each.report.path for each in counted.values()):
             raise ZeroDivisionError
-        return real(account, bridge, counted, changes)
+        return real(repository, bridge, counted, changes)
 
-    real = keeper.take_in
-    monkeypatch.setattr(keeper, "take_in", take_in)
+    real = update.store_counts
+    monkeypatch.setattr(update, "take_in", store_counts)
     for hour, name in enumerate(("a", "poison", "z")):
         site.file(peak(hour, 800), f"in/{name}.csv")
     with WatchInThread(site, STRAIN_BRIDGE) as watch:

@@ -108,7 +108,7 @@ def ordeal(site, webhook, monkeypatch):
 
 def test_killed_at_50_random_moments(ordeal, site):
     forks = multiprocessing.get_context("forkserver")  # which saves 50 times the imports
-    forks.set_forkserver_preload(["tests.support.live", "spanwatch.pipelines.watch", "apprise"])
+    forks.set_forkserver_preload(["tests.support.live", "spanwatch.pipelines.streaming", "apprise"])
     arguments = ["watch", *ordeal.arguments, "--store", site.store, "--port", 0]
     with Watch(site.folder, *ordeal.arguments) as watch:
         watch.ready()

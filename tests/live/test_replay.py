@@ -8,8 +8,8 @@ import pytest
 
 import spanwatch
 from spanwatch import Broker, SpanwatchError
-from spanwatch.playback.pieces import Strain
-from spanwatch.playback.player import play
+from spanwatch.examples.playback.pieces import Strain
+from spanwatch.examples.playback.player import play
 from tests.support import servers
 from tests.support.live import WatchInThread
 from tests.support.reference import close_to, damage_of_strain, damage_of_vehicles

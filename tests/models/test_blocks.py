@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from spanwatch.models.blocks import FINE_FROM_MICROSTRAIN, Blocks
-from spanwatch.models.counting import Cycles
-from spanwatch.models.sn_curves import STANDARD_CURVES
+from spanwatch.models.fatigue.sn_curves import STANDARD_CURVES
+from spanwatch.models.rainflow.blocks import FINE_FROM_MICROSTRAIN, Blocks
+from spanwatch.models.rainflow.counting import Cycles
 from tests.support.reference import close_to
 
 

@@ -5,14 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spanwatch.config import schema
-from spanwatch.config.conditioning import conditioning_of
+from spanwatch.config.build.conditioning import build_conditioning
+from spanwatch.config.schema import bridge_file
+from spanwatch.models._numba.order_statistics import ranked
 from spanwatch.models.conditioning.cells import CALM, LEVEL, Samples, reduce
-from spanwatch.models.order import ranked
 from tests.support import reference
 from tests.support.signals import traffic
 
-DEFAULTS = conditioning_of(schema.Gauge(id="S1", section="a", bar="b", unit="microstrain"))
+DEFAULTS = build_conditioning(bridge_file.Gauge(id="S1", section="a", bar="b", unit="microstrain"))
 
 
 @given(st.lists(st.integers(-5, 5), min_size=1, max_size=40))

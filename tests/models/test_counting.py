@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spanwatch.models.counting import Cycles, Residue, count_piece, finish, join
+from spanwatch.models.rainflow.counting import Cycles, Residue, count_piece, finish, join
 from tests.support import reference
 
 with_ties = st.lists(st.integers(-6, 6), max_size=80)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from spanwatch.models import influence
+from spanwatch.models.traffic import influence
 
 
 def ordinates(line, positions):

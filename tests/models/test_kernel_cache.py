@@ -25,8 +25,9 @@ CALL = "from spanwatch.models.probe import scaled; print(scaled(7), len(scaled.s
 def models(tmp_path):
     """Of a small install. A file in the place of `__pycache__` stops even root from writing."""
     (folder := tmp_path / "spanwatch/models").mkdir(parents=True)
-    for name in ("arrays.py", "imprint.py"):
-        shutil.copy(Path(spanwatch.__file__).with_name("models") / name, folder)
+    (folder / "_numba").mkdir()
+    for name in ("arrays.py", "_numba/source_hash.py"):
+        shutil.copy(Path(spanwatch.__file__).with_name("models") / name, folder / name)
     for name in ("__pycache__", "../__init__.py"):
         (folder / name).touch()
     (folder / "probe.py").write_text(KERNEL)

@@ -10,8 +10,8 @@ from structuralcodes.materials.basic import ElasticMaterial, GenericMaterial
 from structuralcodes.materials.constitutive_laws import UserDefined
 from structuralcodes.sections import BeamSection
 
-from spanwatch.models.response import gauge_response, moment_response
-from spanwatch.models.section import Rectangle, Section, Steel
+from spanwatch.models.section.cross_section import Rectangle, Section, Steel
+from spanwatch.models.section.response import gauge_response, moment_response
 from tests.support.reference import close_to
 
 

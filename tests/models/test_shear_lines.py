@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from spanwatch.models import influence, shear_lines
-from spanwatch.models.clock import SECOND
 from spanwatch.models.codes.grob_1977 import Truss
-from spanwatch.models.counting import count_piece
-from spanwatch.models.girder import Girder
-from spanwatch.models.traffic import Carriageway, TrussedWay, moment_history
-from spanwatch.models.vehicles import Vehicles
+from spanwatch.models.rainflow.counting import count_piece
+from spanwatch.models.section.girder import Girder
+from spanwatch.models.time import SECOND
+from spanwatch.models.traffic import influence, shear_lines
+from spanwatch.models.traffic.load_model import TrafficLoadModel, TrussLoadModel, moment_history
+from spanwatch.models.traffic.vehicles import Vehicles
 from tests.support.reference import close_to, cycles
 
 
@@ -67,13 +67,17 @@ def by_statics(vehicles, eccentricities):
 
 @pytest.mark.parametrize("for_stirrups", [True, False])
 def test_two_trains_give_the_cycles_of_grobs_truss(for_stirrups):
-    def road(line, shares=1.0):
-        return Carriageway(line, shares, shares, frozenset(), 1.0)
+    def load_model(line, shares=1.0):
+        return TrafficLoadModel(line, shares, shares, frozenset(), 1.0)
 
     shear = shear_lines.held_span([20], 5)
-    roads = [road(influence.simple_span(20, 5)), road(shear), road(shear, {1: 2.0, 2: -2.0})]
+    load_models = [
+        load_model(influence.simple_span(20, 5)),
+        load_model(shear),
+        load_model(shear, {1: 2.0, 2: -2.0}),
+    ]
     truss = Truss(1500, 0.75, core_area_mm2=6e6, core_perimeter_mm=11_000)
-    way = TrussedWay.of(roads, Girder(truss, (3000, 40, 0), for_stirrups))
+    way = TrussLoadModel.of(load_models, Girder(truss, (3000, 40, 0), for_stirrups))
     found = moment_history(way, trains(), 0, 50 * SECOND)
     moment, shear, torsion = by_statics(trains(), (2, -2))
     expected = shear + torsion * 1.5 / 12

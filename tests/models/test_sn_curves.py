@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from spanwatch.models.sn_curves import STANDARD_CURVES, bend_factor, din_1045_1, mc2010, sia
+from spanwatch.models.fatigue.sn_curves import STANDARD_CURVES, bend_factor, din_1045_1, mc2010, sia
 from tests.support.reference import close_to
 
 

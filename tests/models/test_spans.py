@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spanwatch.models.spans import Spans
+from spanwatch.models.intervals import IntervalSet
 
 pairs = st.lists(st.tuples(st.integers(0, 40), st.integers(0, 40)).map(sorted), max_size=6)
 
@@ -13,9 +13,9 @@ def instants(spans):
 
 @given(pairs, pairs, st.integers(0, 20), st.integers(20, 40))
 def test_spans_behave_as_sets_of_instants(first, second, start, end):
-    a, b, window = Spans.of(first), Spans.of(second), set(range(start, end))
+    a, b, window = IntervalSet.of(first), IntervalSet.of(second), set(range(start, end))
     assert a.duration_ns == len(instants(first))
-    assert instants(Spans.union([a, b]).pairs()) == instants(first + second)
+    assert instants(IntervalSet.union([a, b]).pairs()) == instants(first + second)
     assert instants(a.within(start, end).pairs()) == instants(first) & window
     assert instants(a.holes(start, end).pairs()) == window - instants(first)
     assert instants(a.without(b).pairs()) == instants(first) - instants(second)

@@ -11,7 +11,7 @@ from distributed import Client
 
 import spanwatch
 from spanwatch import SpanwatchError
-from spanwatch.pipelines import division
+from spanwatch.ingest import sharding
 from tests.support import servers
 from tests.support.live import eventually
 from tests.support.reference import close_to, damage_of_strain
@@ -25,7 +25,7 @@ DAMAGE = close_to(damage_of_strain(SIGNAL), 0.005)
 
 @pytest.fixture(autouse=True)
 def small_shares(monkeypatch):
-    monkeypatch.setattr(division, "LEAST_BYTES", 1)
+    monkeypatch.setattr(sharding, "LEAST_BYTES", 1)
 
 
 def on(address):

@@ -13,8 +13,9 @@ import pytest
 from nptdms import ChannelObject, TdmsWriter
 from pyarrow import parquet
 
-from spanwatch.pipelines import division, run
-from spanwatch.readers import counted_file, series, shares
+from spanwatch.ingest import files as counted_file
+from spanwatch.ingest import sharding, shards, small_files
+from spanwatch.pipelines import batch
 from tests.support.formats import btls
 from tests.support.reference import close_to, damage_of_strain, damage_of_vehicles
 from tests.support.signals import daily_swing, recorded, traffic
@@ -59,13 +60,13 @@ def joins(monkeypatch):
     """For each file that was cut, whether its shares stood."""
 
     def joined(parts):
-        whole = shares.joined(parts)
+        whole = shards.join_shards(parts)
         outcomes.extend([bool(whole and not whole.undivided)] * (len(parts) > 1))
         return whole
 
     outcomes = []
-    monkeypatch.setattr(division, "LEAST_BYTES", 1)
-    monkeypatch.setattr(division, "joined", joined)
+    monkeypatch.setattr(sharding, "LEAST_BYTES", 1)
+    monkeypatch.setattr(sharding, "joined", joined)
     return outcomes
 
 
@@ -148,7 +149,7 @@ def test_the_work_of_a_process_that_dies_is_done_again(site, joins, monkeypatch)
         return counted_file.count_file(*arguments)
 
     parent = os.getpid()
-    monkeypatch.setattr(series, "count_file", count_file)
+    monkeypatch.setattr(small_files, "count_file", count_file)
     result = site.run(STRAIN_BRIDGE, text(), beam_options=THREE)
     assert (site.folder / "died").exists()
     assert measured(result.bridge)["lower-1"] == close_to(damage_of_strain(SIGNAL), 0.005)
@@ -212,7 +213,7 @@ def test_an_interrupted_run_goes_on_after_its_last_batch(site, opened, monkeypat
         if task == "Reading" and done > total * 0.6:
             raise ZeroDivisionError
 
-    monkeypatch.setattr(run, "_BATCH_FILES", 2)
+    monkeypatch.setattr(batch, "_BATCH_FILES", 2)
     for hour in range(4):
         site.file(peak(hour, 800), f"in/{hour}.csv")
     with pytest.raises(ZeroDivisionError):

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from spanwatch.readers import text_file
+from spanwatch.readers.text import text_file
 from tests.support import reference
 from tests.support.reference import close_to
 from tests.support.site import (

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from spanwatch.readers import text_file
+from spanwatch.readers.text import text_file
 from tests.support import reference
 from tests.support.reference import close_to
 from tests.support.site import STRAIN_BRIDGE, WIM_BRIDGE, edited, measured

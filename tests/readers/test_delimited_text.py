@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import spanwatch
-from spanwatch.readers import table
+from spanwatch.readers.text import table
 from tests.support import reference
 from tests.support.formats import CLEAN, SECONDS, STAMPS, VALUES
 from tests.support.reference import close_to

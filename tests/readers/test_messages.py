@@ -4,9 +4,9 @@ from datetime import UTC
 import pytest
 
 from spanwatch.config.load import load_bridge
-from spanwatch.readers.counted_file import Job
-from spanwatch.readers.input_file import Reading
-from spanwatch.readers.messages import Message, Messages, count_messages
+from spanwatch.ingest.files import CountContext
+from spanwatch.ingest.messages import Message, Messages, count_messages
+from spanwatch.readers.files.input_file import ReadOptions
 from tests.support.live import block, lorry
 from tests.support.site import GAUGE, WIM_BRIDGE
 
@@ -17,11 +17,13 @@ START_NS = 1_772_438_400 * 10**9
 @pytest.fixture
 def count(site):
     bridge = load_bridge(site.file(WIM_BRIDGE + GAUGE, "bridge.toml"))
-    job = Job(bridge.settings, bridge.roads, Reading(UTC, bridge.settings.input), {}, None)
+    context = CountContext(
+        bridge.settings, bridge.load_models, ReadOptions(UTC, bridge.settings.input), {}, None
+    )
 
     def count(kind, content):
         payload = content if isinstance(content, bytes) else json.dumps(content).encode()
-        return count_messages(Messages([Message(f"spanwatch/strip/{kind}", payload)]), job)
+        return count_messages(Messages([Message(f"spanwatch/strip/{kind}", payload)]), context)
 
     return count
 
@@ -35,8 +37,8 @@ def count(site):
     ],
 )
 def test_the_forms_of_a_time(count, start, after_ns):
-    (stretch,) = count("strain", BLOCK | {"start": start}).tallies["S1"].stretches
-    assert (stretch.first_ns - START_NS, stretch.interval_ns) == (after_ns, 10**8)
+    (segment,) = count("strain", BLOCK | {"start": start}).cycle_counts["S1"].segments
+    assert (segment.first_ns - START_NS, segment.interval_ns) == (after_ns, 10**8)
 
 
 @pytest.mark.parametrize(

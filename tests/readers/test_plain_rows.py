@@ -7,15 +7,15 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spanwatch.readers import plain_rows
+from spanwatch.readers.text import fast_csv
 
 
 def column(cells, role, zoned=False, tail="", marks=b",."):
     rows = "".join(f"x{marks.decode()[0]}{cell}{tail}\r\n" for cell in cells)
     text = np.frombuffer(rows.encode(), np.uint8)
     numbers, times = np.empty((1, len(cells))), np.empty(len(cells), np.int64)
-    roles = np.array([plain_rows.SKIP, role] + [plain_rows.SKIP] * bool(tail))
-    if plain_rows.parse(text, tuple(marks), roles, zoned, numbers, times):
+    roles = np.array([fast_csv.SKIP, role] + [fast_csv.SKIP] * bool(tail))
+    if fast_csv.parse(text, tuple(marks), roles, zoned, numbers, times):
         return (numbers[0] if role == 0 else times).tolist()
     return None
 
@@ -43,7 +43,7 @@ def test_numbers_of_each_short_form_with_either_decimal_mark():
 
 @given(st.binary(max_size=300).map(lambda text: text.replace(b"\0", b"\n")))
 def test_lines_are_counted(text):
-    assert plain_rows.count_lines(np.frombuffer(text, np.uint8)) == text.count(b"\n")
+    assert fast_csv.count_lines(np.frombuffer(text, np.uint8)) == text.count(b"\n")
 
 
 @settings(max_examples=1000)
@@ -58,7 +58,7 @@ def test_any_other_cell_is_read_right_or_left_to_arrow(cell):
 def test_an_iso_time_is_that_of_datetime(moment, minutes):
     for zone in (None, timezone(timedelta(minutes=minutes))):
         since = moment.replace(tzinfo=zone or UTC) - datetime(1970, 1, 1, tzinfo=UTC)
-        found = parsed(moment.replace(tzinfo=zone).isoformat(), plain_rows.TIME, bool(zone))
+        found = parsed(moment.replace(tzinfo=zone).isoformat(), fast_csv.TIME, bool(zone))
         assert found == 1000 * (since // timedelta(microseconds=1))
 
 
@@ -67,11 +67,11 @@ def test_times_that_differ_in_any_one_digit_from_the_row_above():
     others = [first[:n] + "2" + first[n + 1 :] for n in (3, 6, 8, 9, 11, 12, 14, 15, 17, 18, 20)]
     others += ["2111" + first[4:], "2021" + first[4:], "2011-11" + first[7:]]
     cells = [cell for other in others for cell in (first, first, other)]
-    assert column(cells, plain_rows.TIME) == np.array(cells, "M8[ns]").astype(int).tolist()
+    assert column(cells, fast_csv.TIME) == np.array(cells, "M8[ns]").astype(int).tolist()
 
 
 def test_a_time_that_does_not_exist_is_left_to_arrow():
     days = ("2026-02-29", "2100-02-29", "2026-04-31", "2026-13-01", "2026-00-10", "2026/03/02")
     cells = [f"{day} 08:00:00" for day in days]
     cells += [f"2026-03-02 {clock}" for clock in ("24:00:00", "08:60:00", "08:00", "08:00:00Z")]
-    assert [parsed(cell, plain_rows.TIME) for cell in cells] == [None] * len(cells)
+    assert [parsed(cell, fast_csv.TIME) for cell in cells] == [None] * len(cells)

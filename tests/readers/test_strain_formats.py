@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import spanwatch
-from spanwatch.readers import tracks
+from spanwatch.readers.strain import channel_arrays
 from tests.support import formats, reference
 from tests.support.formats import SECONDS, STAMPS, STRAIN_FILES, VALUES, WAVEFORM, tdms, toa5
 from tests.support.reference import close_to
@@ -16,7 +16,7 @@ DAMAGE = close_to(reference.damage_of_strain(VALUES), 0.001)
 
 @pytest.mark.parametrize("kind", STRAIN_FILES)
 def test_each_format_is_told_from_its_content_and_gives_the_same(kind, site, monkeypatch):
-    monkeypatch.setattr(tracks, "BLOCK_VALUES", 25)
+    monkeypatch.setattr(channel_arrays, "BLOCK_VALUES", 25)
     file = site.file(STRAIN_FILES[kind], "no hint")
     result = site.run(STRAIN_BRIDGE, file, formats.CLEAN)
     assert result.files[0].format == kind.split(",")[0]

@@ -36,7 +36,7 @@ import spanwatch
 
 # The only internal names. All else is reached as a user would reach it.
 from spanwatch.cli.commands import app
-from spanwatch.config.schema import BridgeFile
+from spanwatch.config.schema.bridge_file import BridgeFile
 
 _CASES = Path(__file__).resolve().parents[1] / "cases"
 _MADE_BY_USERS = "Broker", "Influx", "Recipient"

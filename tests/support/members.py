@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from spanwatch.config import schema
-from spanwatch.config.bridge import member_of
-from spanwatch.config.materials import materials_of
+from spanwatch.config.build.bridge import build_member
+from spanwatch.config.build.materials import build_materials
+from spanwatch.config.schema import bridge_file
 from spanwatch.models.life.forecast import forecaster
 from spanwatch.models.life.programme import Programme
 from spanwatch.models.life.spectrum import Spectrum
@@ -19,8 +19,8 @@ def slab(*layers, width=1000, height=450, concrete=(), **keys):
     ]
     keys |= {"id": "s", "width_mm": width, "height_mm": height, "bars": bars}
     keys["concrete"] = {"modulus_mpa": 33_000, **dict(concrete)}
-    section = schema.Section.model_validate(keys)
-    return member_of(section, []), materials_of(section)
+    section = bridge_file.Section.model_validate(keys)
+    return build_member(section, []), build_materials(section)
 
 
 def twin(*layers, width=1000):

@@ -12,8 +12,8 @@ from pypdf import PdfReader
 
 import spanwatch
 from spanwatch import Influx
-from spanwatch.exhibits import wording
-from spanwatch.exhibits.estimate_wording import interval
+from spanwatch.views.components import formatting
+from spanwatch.views.components.estimate_wording import interval
 from tests.support.fleet import ask
 from tests.support.reference import close_to
 from tests.support.road import Lorries, bridge, days, logged
@@ -65,7 +65,7 @@ def missing(text, *facts):
 
 
 def figures(bar):
-    damages = map(wording.figure, (bar["damage"], bar["unconfirmed_damage"]))
+    damages = map(formatting.figure, (bar["damage"], bar["unconfirmed_damage"]))
     return *damages, interval(bar["damage_interval"])
 
 

@@ -11,11 +11,12 @@ from pypdf import PdfReader
 
 import spanwatch
 from spanwatch import GaugeVerdict, Influx
-from spanwatch.alerts.messages import compose
-from spanwatch.caveats import bridge_caveats
-from spanwatch.exhibits.estimate_wording import interval, record_length
-from spanwatch.store import outbox, records
-from spanwatch.store.ledger import open_ledger, writing
+from spanwatch.connectors.sinks import outbox
+from spanwatch.connectors.sinks.message_text import compose
+from spanwatch.results.caveats import bridge_caveats
+from spanwatch.store import records
+from spanwatch.store.ledger import open_ledger, write_transaction
+from spanwatch.views.components.estimate_wording import interval, record_length
 from tests.support.browser import Visit
 from tests.support.fleet import ODD_ID, ask
 from tests.support.servers import influx_rows
@@ -33,7 +34,7 @@ def with_fields(bridge, section=None, bar=None, gauge=None, **fields):
 
 
 def put(store, bridge):
-    with open_ledger(store) as db, writing(db):
+    with open_ledger(store) as db, write_transaction(db):
         records.put_status(db, bridge, [])
 
 
@@ -171,7 +172,7 @@ def test_an_unconfirmed_alert_says_so_everywhere(site, store, url):
     (bridge,) = spanwatch.status(store=store, bridge=ODD_ID)
     alert = replace(bridge.alerts[0], rule="suspected_fracture", unconfirmed=True)
     bridge = with_fields(bridge, {"caveats": (CAVEAT,)}, alerts=(alert,))
-    with open_ledger(store) as db, writing(db):
+    with open_ledger(store) as db, write_transaction(db):
         records.put_status(db, bridge, [alert])
     title, body = compose(bridge, [alert])
     assert title.endswith("suspected_fracture (unconfirmed)")

@@ -8,7 +8,7 @@ import pytest
 
 import spanwatch
 from spanwatch import Influx, SpanwatchError
-from spanwatch.caveats import bridge_caveats
+from spanwatch.results.caveats import bridge_caveats
 from tests.support.fleet import CYCLE, ODD_BAR, ODD_BRIDGE, ODD_ID, ODD_LAYER, ODD_SECTION
 from tests.support.reference import close_to
 from tests.support.servers import fetch

@@ -10,15 +10,15 @@ import pytest
 
 import spanwatch
 from spanwatch import SpanwatchError
-from spanwatch.exhibits import charts, wording
-from spanwatch.exhibits.section_drawing import section_svg
-from spanwatch.readout.course import Course
-from spanwatch.readout.dossier import dossiers
-from spanwatch.readout.fleet import summary_of
-from spanwatch.readout.loading import loading_of
-from spanwatch.readout.period import Period
-from spanwatch.readout.sensors import sensors_of
-from spanwatch.readout.vehicles import classes_in
+from spanwatch.views.components import charts, formatting
+from spanwatch.views.components.section_drawing import section_svg
+from spanwatch.views.queries.bridge_view import dossiers
+from spanwatch.views.queries.damage_history import DamageHistory
+from spanwatch.views.queries.fleet import summary_of
+from spanwatch.views.queries.loading import loading_of
+from spanwatch.views.queries.period import Period
+from spanwatch.views.queries.sensors import sensors_of
+from spanwatch.views.queries.vehicles import classes_in
 from tests.support import reference
 from tests.support.fleet import CYCLE, ODD_ID, cycles_in, named
 from tests.support.reference import close_to, sia_life
@@ -54,13 +54,13 @@ def test_a_wrong_period_is_refused(text):
 
 def test_figures_read_alike_at_any_size():
     values = 1.234e-9, 0.9, 0.009996, 1234.5, 0, None
-    texts = [" ".join(wording.figure(value).split()) for value in values]
+    texts = [" ".join(formatting.figure(value).split()) for value in values]
     assert texts == ["1.23 × 10⁻⁹", "0.900", "1.00 × 10⁻²", "1.23 × 10³", "0", "–"]
 
 
 def test_periods_share_out_the_measured_and_the_estimated_damage(fleet_store):
     with dossiers(fleet_store, ODD_ID) as (dossier,):
-        course = Course.of(dossier.part())
+        course = DamageHistory.of(dossier.part())
     hourly = 160 * CYCLE / 3
     for text, cycles, hours_unseen in (
         ("2026-02", 0, 0),
@@ -77,7 +77,7 @@ def test_the_years_before_monitoring_follow_the_growth_of_traffic(site):
     bridge = named(STRAIN_BRIDGE, "old", "opened = 1986-01-01")
     site.run(bridge + "[traffic]\ngrowth_per_year = 0.1\n", cycles_in(0, 10))
     with dossiers(site.store) as (dossier,):
-        course, bar = Course.of(dossier.part()), dossier.part().bar()
+        course, bar = DamageHistory.of(dossier.part()), dossier.part().bar()
         chart = charts.life(course, bar)
     earlier, later = (course.within(Period.parse(x))[1][0] for x in ("1990..1993", "1994..1997"))
     assert later / earlier == close_to(1.1**4)
@@ -98,7 +98,7 @@ def test_a_bar_has_no_estimate_before_it_was_put_in_or_after_it_broke(site):
         "added-bars", "2026-05-01", layer="new", count=2, diameter_mm=20, depth_mm=400, **options
     )
     with dossiers(site.store) as (dossier,):
-        course, bars = Course.of(dossier.part()), dossier.part().status.bars
+        course, bars = DamageHistory.of(dossier.part()), dossier.part().status.bars
         svg = ElementTree.fromstring(section_svg(dossier.part(), lambda place: place.bar))
     assert course.totals[-1] == close_to([bar.damage for bar in bars])
     for period, idle in (("2009", {1, 10, 11}), ("2026-03", {10, 11}), ("2026-05", {2})):

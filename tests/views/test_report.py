@@ -11,7 +11,7 @@ from pypdf import PdfReader
 
 import spanwatch
 from spanwatch import Influx, SpanwatchError
-from spanwatch.reports.schedule import make_due_reports
+from spanwatch.views.reports.schedule import make_due_reports
 from tests.support.fleet import (
     CYCLE,
     ODD_BAR,
@@ -214,7 +214,7 @@ def test_a_report_that_cannot_be_made_leaves_nothing(output, options, cause, fle
 
 def test_a_typesetter_that_is_killed_ends_only_the_report(fleet_store, site, monkeypatch):
     script = site.file("import os; os.kill(os.getpid(), 9)", "killed.py")
-    monkeypatch.setattr("spanwatch.reports.pdf._TYPESET", script)
+    monkeypatch.setattr("spanwatch.views.reports.pdf._TYPESET", script)
     with pytest.raises(SpanwatchError, match="Typst was killed"):
         spanwatch.report(site.folder / "r.pdf", store=fleet_store, bridge="new")
     assert not (site.folder / "r.pdf").exists()

@@ -12,7 +12,7 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import partial
 from pathlib import Path
 
-from spanwatch.results import RunResult
+from spanwatch.results.status import RunResult
 from validation import page
 from validation.campaign import plan, results, sound
 from validation.campaign.faults import KINDS

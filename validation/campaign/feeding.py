@@ -14,24 +14,24 @@ import pyarrow as pa
 from pyarrow import csv, parquet
 
 import spanwatch
-from spanwatch.api import reading_of
+from spanwatch.api.core import build_read_options
+from spanwatch.assessment.revisions import apply_revision
+from spanwatch.assessment.update import BridgeUpdater
 from spanwatch.config.load import load_bridge
-from spanwatch.models.sampling import Sampling
-from spanwatch.pipelines.keeper import Keeper
-from spanwatch.pipelines.revisions import put_in_force
+from spanwatch.ingest.gauges import GaugeReader, gauge_samples
+from spanwatch.models.rainflow.sampling import Sampling
 from spanwatch.progress import Meter
-from spanwatch.readers.finder import Location, locate
-from spanwatch.readers.gauges import GaugeReader, samples_of
-from spanwatch.readers.input_file import InputFile
-from spanwatch.results import FileReport, RunResult
+from spanwatch.readers.files.finder import InputRef, locate
+from spanwatch.readers.files.input_file import InputFile
+from spanwatch.results.status import FileReport, RunResult
 from spanwatch.store import records
-from spanwatch.store.account import Account
-from spanwatch.store.ledger import open_ledger, writing
+from spanwatch.store.ledger import open_ledger, write_transaction
+from spanwatch.store.repository import BridgeRepository
 from spanwatch.transforms.step import in_place
 from validation.campaign.simulation import Log
 from validation.campaign.traffic import Vehicles
 
-_ARRAYS = Location(Path("arrays"))
+_ARRAYS = InputRef(Path("arrays"))
 
 
 class Feeder:
@@ -43,7 +43,7 @@ class Feeder:
         self._bridge_file, self._numbers = folder / "bridge.toml", count(1)
         self._bridge_file.write_text(bridge_text, encoding="utf-8")
         self._bridge = load_bridge(self._bridge_file)
-        self._reading = reading_of(self._bridge.settings)
+        self._reading = build_read_options(self._bridge.settings)
 
     def write_log(self, log: Log) -> Path:
         path = self.folder / f"strain-{next(self._numbers):03}.parquet"
@@ -83,7 +83,7 @@ class Feeder:
             for gauge in self._bridge.settings.gauges:
                 if gauge.id in log.microstrain:
                     values = log.microstrain[gauge.id].astype(np.float64)
-                    reader.take(gauge, samples_of(gauge, times, values, None), sampling)
+                    reader.take(gauge, gauge_samples(gauge, times, values, None), sampling)
         return pickle.dumps(reader.counted(FileReport(path=_ARRAYS.name)))
 
     def commit(self, counted: Sequence[bytes], files: Sequence[Path]) -> RunResult:
@@ -91,14 +91,14 @@ class Feeder:
         name = self._bridge.settings.id
         inputs = [_ARRAYS] * len(counted) + locate(files)
         ready = dict(enumerate(map(pickle.loads, counted)))
-        with open_ledger(self.store, create=True) as db, writing(db):
-            before = records.status_of(db, name)
-            renewed = put_in_force(db, self._bridge)
-            keeper = Keeper(Account(db, name), self._bridge, in_place, renewed)
-            taken = keeper.take(inputs, self._reading, Meter(None, "", 0), ready)
+        with open_ledger(self.store, create=True) as db, write_transaction(db):
+            before = records.load_status(db, name)
+            renewed = apply_revision(db, self._bridge)
+            updater = BridgeUpdater(BridgeRepository(db, name), self._bridge, in_place, renewed)
+            taken = updater.take(inputs, self._reading, Meter(None, "", 0), ready)
             reports = tuple(file.report for file in taken)
             records.add_inputs(db, name, reports)
-            return RunResult(bridge=keeper.settle(before), files=reports, reassessed=False)
+            return RunResult(bridge=updater.settle(before), files=reports, reassessed=False)
 
     def _times_ns(self, seconds: np.ndarray) -> np.ndarray:
         """Round to milliseconds."""

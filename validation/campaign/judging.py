@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from spanwatch.results import BridgeStatus
+from spanwatch.results.status import BridgeStatus
 from validation.campaign.truth import Truth
 
 NO_FAULT = "no fault"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from spanwatch.results import RunResult
+from spanwatch.results.status import RunResult
 from validation.campaign import judging
 from validation.campaign.faults import Draw, Fault
 from validation.campaign.feeding import Feeder

@@ -6,7 +6,7 @@ import numpy as np
 
 from spanwatch.models.arrays import Floats
 from spanwatch.models.codes.comparison import Comparison, Rule
-from spanwatch.models.sn_curves import SNCurve
+from spanwatch.models.fatigue.sn_curves import SNCurve
 
 _SIMPLIFIED = Rule("Simplified limit", "MPa", "Δσ ≤ 70 MPa", "ISB sheet 9, 4.3")
 _JOINT = Rule("Joint in compression", "MPa", "σ_c ≤ 0 with 0.75 P", "ISB sheet 9, 4.3")

@@ -8,7 +8,7 @@ import numpy as np
 
 from spanwatch.models.arrays import Floats
 from spanwatch.models.codes.comparison import Comparison, OutOfRangeError, Rule
-from spanwatch.models.sn_curves import SNCurve
+from spanwatch.models.fatigue.sn_curves import SNCurve
 
 Surface = Literal["strand", "smooth", "ribbed"]
 TendonDetail = Literal["pretensioned", "plastic-duct", "steel-duct", "coupler"]

@@ -1,7 +1,7 @@
 """SIA 262 (2003) and SIA 269/2 (2011), as Fehlmann 2012 reports them in section 4.2.5."""
 
 from spanwatch.models.codes.comparison import Comparison, OutOfRangeError, Rule
-from spanwatch.models.sn_curves import SNCurve
+from spanwatch.models.fatigue.sn_curves import SNCurve
 
 _FATIGUE_LIMIT = Rule("Fatigue limit", "MPa", "Δσ ≤ Δσ_D ≈ 0.8 Δσ_fat", "Fehlmann 2012, eq. 4.4")
 EQUIVALENT_RANGE = Rule("Equivalent range", "MPa", "λ Δσ ≤ Δσ_fat", "Fehlmann 2012, eq. 4.5")

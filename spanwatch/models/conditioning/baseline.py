@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from spanwatch.models._numba.order_statistics import median, ranked
 from spanwatch.models.arrays import Floats, Ints, inner, kernel
-from spanwatch.models.order import median, ranked
 
 _MINUTE = 6  # cells
 _CREEP = 4.0  # µε a cell. Slower change is drift; a daily swing of ±200 µε has 0.15

@@ -10,9 +10,9 @@ import numpy as np
 from spanwatch.models.arrays import Flags, Floats, Ints, inner, kernel, ragged_rows
 from spanwatch.models.conditioning import screening
 from spanwatch.models.conditioning.screening import MARGIN, SOUND, Marks, is_code, screen
+from spanwatch.models.conditioning.set_aside import Reason, SetAside, set_aside_records
 from spanwatch.models.conditioning.settings import CELL, CELLS_AN_HOUR, Conditioning
-from spanwatch.models.counting_kernels import thin
-from spanwatch.models.set_aside import Reason, SetAside, records_of
+from spanwatch.models.rainflow.counting_kernels import thin
 
 LEVEL, CALM, JUMP, BEFORE_JUMP, JUMP_AT, SAMPLES, THERMAL, SHARPEST, REBOUND = range(9)
 """The columns of `Cells.table`:
@@ -249,5 +249,5 @@ def reduce(
         starts, ends = (
             np.flatnonzero(np.diff(marks == mark, prepend=False, append=False)).reshape(-1, 2).T
         )
-        records += records_of(times[starts], times[ends - 1] + interval_ns, reason)
+        records += set_aside_records(times[starts], times[ends - 1] + interval_ns, reason)
     return cells, records

@@ -7,9 +7,9 @@ import numpy as np
 
 from spanwatch.models.arrays import Flags, Floats
 from spanwatch.models.conditioning.cells import CALM, LEVEL, SAMPLES, Cells
+from spanwatch.models.conditioning.observations import Kind, Observation, of_cells
 from spanwatch.models.conditioning.rest import Rest
 from spanwatch.models.conditioning.settings import CELL, NOISE, Conditioning
-from spanwatch.models.observations import Kind, Observation, of_cells
 
 _CELLS_A_MINUTE = 6
 _NOTABLE_RATE = 10 / _CELLS_A_MINUTE  # µε a cell

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from spanwatch.models._numba.order_statistics import median
 from spanwatch.models.arrays import Floats, Ints, inner, kernel
-from spanwatch.models.order import median
 
 FASTEST_REMOVED = 10.0
 """µε a cell, on average over a ramp. A faster one counts as load."""

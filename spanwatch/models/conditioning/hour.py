@@ -5,25 +5,30 @@ from collections.abc import Iterator
 import numpy as np
 
 from spanwatch.models.arrays import Flags, Floats, Ints
-from spanwatch.models.blocks import FINE_FROM_MICROSTRAIN, Blocks
 from spanwatch.models.conditioning.activity import pack_activity
+from spanwatch.models.conditioning.baseline_cache import BaselineCache
 from spanwatch.models.conditioning.cells import THERMAL, Cells
 from spanwatch.models.conditioning.disturbances import find_disturbances
-from spanwatch.models.conditioning.recall import Recall
+from spanwatch.models.conditioning.observations import Kind, of_cells
 from spanwatch.models.conditioning.rest import find_rest
+from spanwatch.models.conditioning.set_aside import Reason, SetAside
 from spanwatch.models.conditioning.settings import CELL, CELLS_AN_HOUR, Conditioning
 from spanwatch.models.conditioning.steps import describe_step, large_steps
 from spanwatch.models.conditioning.stuck import find_stuck, is_noiseless
 from spanwatch.models.conditioning.transients import find_doubts
-from spanwatch.models.counting import Cycles, Residue, count_piece, finish
-from spanwatch.models.counts import Counts
-from spanwatch.models.observations import Kind, of_cells
-from spanwatch.models.set_aside import Reason, SetAside
-from spanwatch.models.spans import Spans
+from spanwatch.models.intervals import IntervalSet
+from spanwatch.models.rainflow.blocks import FINE_FROM_MICROSTRAIN, Blocks
+from spanwatch.models.rainflow.counting import Cycles, Residue, count_piece, finish
+from spanwatch.models.rainflow.counts import Counts
 
 
 def count_hour(
-    cells: Cells, hour: int, measured: Spans, interval_ns: int, how: Conditioning, recall: Recall
+    cells: Cells,
+    hour: int,
+    measured: IntervalSet,
+    interval_ns: int,
+    how: Conditioning,
+    baseline_cache: BaselineCache,
 ) -> tuple[Counts, Residue]:
     """Condition and count one hour. `cells` must hold its context, as far as it was `measured`."""
     first, end = hour * CELLS_AN_HOUR, (hour + 1) * CELLS_AN_HOUR
@@ -34,7 +39,7 @@ def count_hour(
         return counts, Residue.in_hour(np.empty(0), hour)
     counts.activity[hour] = pack_activity(cells, hour)
     points = cells.points - np.repeat(cells.table[:, THERMAL], cells.sizes)
-    rest = find_rest(cells, own, how, recall)
+    rest = find_rest(cells, own, how, baseline_cache)
     load = points - rest.under_points(cells)
     for cell in rest.steps[own[rest.steps]]:
         counts.observations.append(step := describe_step(cells, cell, how))
@@ -59,7 +64,9 @@ def count_hour(
     return counts, Residue.in_hour(residue, hour)
 
 
-def _readable(cells: Cells, hour: int, measured: Spans, how: Conditioning, counts: Counts) -> Cells:
+def _readable(
+    cells: Cells, hour: int, measured: IntervalSet, how: Conditioning, counts: Counts
+) -> Cells:
     """Return the cells that are not stuck and have a temperature. Add the others to `counts`."""
     if is_noiseless(cells):
         counts.observations.append(of_cells(Kind.NOISELESS, hour, cells.index, 0, 0))
@@ -74,9 +81,9 @@ def _readable(cells: Cells, hour: int, measured: Spans, how: Conditioning, count
     return cells[~lost]
 
 
-def _gaps(index: Ints, measured: Spans, reason: Reason) -> Iterator[SetAside]:
+def _gaps(index: Ints, measured: IntervalSet, reason: Reason) -> Iterator[SetAside]:
     if len(index) and len(measured):
-        spans = Spans.of(zip(index * CELL, (index + 1) * CELL, strict=True))
+        spans = IntervalSet.of(zip(index * CELL, (index + 1) * CELL, strict=True))
         for start, end in spans.within(measured.starts[0], measured.ends[-1]).pairs():
             yield SetAside.gap(start, end, reason)
 

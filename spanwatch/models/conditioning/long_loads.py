@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from spanwatch.models.blocks import Blocks
+from spanwatch.models.conditioning.observations import Observation
 from spanwatch.models.conditioning.settings import NOISE
 from spanwatch.models.conditioning.steps import excursion
-from spanwatch.models.observations import Observation
+from spanwatch.models.rainflow.blocks import Blocks
 
 LONGEST_HOURS = 12
 """A load that stays longer is taken as the new zero."""

@@ -6,9 +6,9 @@ import numpy as np
 
 from spanwatch.models.arrays import Flags, Floats, Ints
 from spanwatch.models.conditioning import baseline
+from spanwatch.models.conditioning.baseline_cache import BaselineCache
 from spanwatch.models.conditioning.cells import BEFORE_JUMP, CALM, THERMAL, Cells
 from spanwatch.models.conditioning.drift import follow_ramps
-from spanwatch.models.conditioning.recall import Recall
 from spanwatch.models.conditioning.settings import NOISE, Conditioning
 from spanwatch.models.conditioning.steps import find_steps
 
@@ -42,7 +42,7 @@ class Rest:
         return under
 
 
-def find_rest(cells: Cells, own: Flags, how: Conditioning, recall: Recall) -> Rest:
+def find_rest(cells: Cells, own: Flags, how: Conditioning, baseline_cache: BaselineCache) -> Rest:
     """Find the rest under the `own` cells, from all `cells`."""
     index, steps, ramps = cells.index, find_steps(cells, how), np.zeros((3, len(cells)))
     follow_ramps(index, cells.levels, ramps)
@@ -59,10 +59,10 @@ def find_rest(cells: Cells, own: Flags, how: Conditioning, recall: Recall) -> Re
         part = slice(start, end)
         between = rows[:, part].copy()
         if baseline.is_steady(between[0]):
-            fitted = recall.baseline(index[part], between, how.reach, first, last)
+            fitted = baseline_cache.baseline(index[part], between, how.reach, first, last)
             rest[part][first:last] = fitted[0, first:last]
         else:
-            fitted = recall.baseline(index[part], between, how.reach, 0, end - start)
+            fitted = baseline_cache.baseline(index[part], between, how.reach, 0, end - start)
             limits = float(how.hold), how.plausible
             baseline.hold(index[part], between, fitted, loaded, limits, rest[part])
             congested[part] = (rest[part] != fitted[0]) | (fitted[1] > 0)

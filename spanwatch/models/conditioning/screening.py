@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from spanwatch.models._numba.order_statistics import median
 from spanwatch.models.arrays import Floats, Ints, inner
-from spanwatch.models.order import median
 
 Marks = NDArray[np.int8]
 SOUND, MISSING, ERROR_CODE, OUT_OF_RANGE, FROZEN, SPIKE = range(6)

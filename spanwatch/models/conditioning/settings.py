@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from spanwatch.models.clock import HOUR, SECOND
+from spanwatch.models.time import HOUR, SECOND
 
 CELL = 10 * SECOND
 CELLS_AN_HOUR = HOUR // CELL

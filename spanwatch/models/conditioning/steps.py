@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from spanwatch.models.arrays import Flags, Floats, Ints
-from spanwatch.models.blocks import FINE_FROM_MICROSTRAIN, Blocks
-from spanwatch.models.clock import HOUR
 from spanwatch.models.conditioning import baseline
 from spanwatch.models.conditioning.cells import CALM, JUMP, JUMP_AT, Cells
+from spanwatch.models.conditioning.observations import Kind, Observation
 from spanwatch.models.conditioning.settings import CELL, Conditioning
-from spanwatch.models.counting import Cycles
-from spanwatch.models.observations import Kind, Observation
+from spanwatch.models.rainflow.blocks import FINE_FROM_MICROSTRAIN, Blocks
+from spanwatch.models.rainflow.counting import Cycles
+from spanwatch.models.time import HOUR
 
 _COMPARED = 90  # cells on either side of a step
 _LEAST_AFTER = 60  # cells

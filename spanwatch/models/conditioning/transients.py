@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from spanwatch.models.arrays import Flags, Floats, Ints, runs
-from spanwatch.models.clock import SECOND
 from spanwatch.models.conditioning.cells import JUMP_AT, REBOUND, SHARPEST, Cells
+from spanwatch.models.conditioning.observations import Kind, Observation, of_cells
 from spanwatch.models.conditioning.rest import Rest
+from spanwatch.models.conditioning.set_aside import Reason
 from spanwatch.models.conditioning.settings import CELL, Conditioning
-from spanwatch.models.observations import Kind, Observation, of_cells
-from spanwatch.models.set_aside import Reason
+from spanwatch.models.time import SECOND
 
 _AROUND_A_SWING = 12  # cells that share its doubt, as a slow swing passes through sound values
 _RINGS_NS = 2 * SECOND  # a transient so near the edge of its cell reaches into the next

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from spanwatch.models.arrays import Floats, Ints
-from spanwatch.models.damage import Member
 from spanwatch.models.life.cascade_kernels import Bars, Stage, advance
 from spanwatch.models.life.materials import Materials
 from spanwatch.models.life.planes import Shape, State
+from spanwatch.models.section.member import Member
 
 
-def bars_of(member: Member, materials: Materials) -> Bars:
+def build_bars(member: Member, materials: Materials) -> Bars:
     """The bars as drawn."""
     counts = np.array([len(layer.factors) for layer in member.layers])
     layers = np.repeat(np.arange(len(counts)), counts)
@@ -65,7 +65,7 @@ class Population:
         return scores
 
 
-class Lives:
+class Realisations:
     """A row for each run and a column for each bar. What has not happened has an infinite time."""
 
     def __init__(self, shape: Shape, strengths_mpa: Floats) -> None:
@@ -81,7 +81,7 @@ class Lives:
 
 def yields_at_once(shape: Shape, stage: Stage) -> bool:
     """Whether the stage's load yields the section before fatigue has broken any bar."""
-    unbreakable = Lives(shape, np.full((1, len(stage.bars.layers)), np.inf))
+    unbreakable = Realisations(shape, np.full((1, len(stage.bars.layers)), np.inf))
     unbreakable.go_through(stage)
     return bool(unbreakable.failed[0] < np.inf)
 

@@ -15,7 +15,7 @@ _Z = 1.96
 
 
 @dataclass(frozen=True)
-class Chance:
+class ProbabilityEstimate:
     """A probability. It is never 0 or 1: what the runs cannot resolve is given as a bound."""
 
     value: float
@@ -59,14 +59,16 @@ class Sample:
         error = self.mean(ranks, self.weights > 0)[1]
         return min(kish, float(ranks.var()) / error**2) if error else kish
 
-    def chance(self, happens: Flags, among: Flags) -> Chance:
+    def chance(self, happens: Flags, among: Flags) -> ProbabilityEstimate:
         share, error = self.mean(happens, among)
         runs = self.effective_runs * float(self.weights[among].sum())
         rarer = max(min(share, 1 - share), 0.0)
         if rarer * runs >= _FEWEST:
-            return Chance(share, max(error, math.sqrt(share * (1 - share) / runs)))
+            return ProbabilityEstimate(share, max(error, math.sqrt(share * (1 - share) / runs)))
         reach = _Z * math.sqrt(rarer * (1 - rarer) * runs + _Z**2 / 4)
         bound = min((rarer * runs + _Z**2 / 2 + reach) / (runs + _Z**2), 1 - 1e-9)
         return (
-            Chance(bound, None, "at most") if share < 0.5 else Chance(1 - bound, None, "at least")
+            ProbabilityEstimate(bound, None, "at most")
+            if share < 0.5
+            else ProbabilityEstimate(1 - bound, None, "at least")
         )

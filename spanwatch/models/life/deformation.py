@@ -10,7 +10,7 @@ import numpy as np
 from spanwatch.models.arrays import Flags, Floats
 from spanwatch.models.life.cascade import state_in
 from spanwatch.models.life.materials import stiffening_share, tensile_share
-from spanwatch.models.life.planes import Shape, State, planes, shape_of
+from spanwatch.models.life.planes import Shape, State, build_shape, planes
 from spanwatch.models.life.programme import Programme, face_tension
 
 _SEGMENTS = 400
@@ -18,7 +18,7 @@ _SLIP_DIAMETERS = 40  # the length over which a broken bar is missed: our own de
 
 
 @dataclass(frozen=True)
-class Beam:
+class StaticSystem:
     """A member of constant section, which lies at midspan or at the fixed end."""
 
     kind: Literal["simple_span", "cantilever", "fixed"]
@@ -86,13 +86,13 @@ def mean_planes(
 
 
 def deformations(
-    programme: Programme, beam: Beam | None, broken: Floats, cycles: Floats
+    programme: Programme, beam: StaticSystem | None, broken: Floats, cycles: Floats
 ) -> Iterator[Floats]:
     """For each of the rising `cycles`, rows under the lower and the upper load, of: deflection in
     mm (downward, by virtual work), curvature per m, strain at the top and at the bottom, and
     the largest steel stress at a crack in MPa. Without a beam the deflection is not a number.
     """
-    member, shape = programme.member, shape_of(programme.member)
+    member, shape = programme.member, build_shape(programme.member)
     reach_m = beam.reach_m if beam else 1.0
     distance_m = np.append(0, (np.arange(_SEGMENTS) + 0.5) / _SEGMENTS * reach_m)
     if beam:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spanwatch.models.arrays import Flags, Floats, Ints
-from spanwatch.models.life.cascade import Lives
-from spanwatch.models.life.timeline import Look, Timeline
+from spanwatch.models.life.cascade import Realisations
+from spanwatch.models.life.timeline import InspectionData, Timeline
 
 _FLAT = 0.01  # what any contradiction adds to the misfit, however narrow it is
 
@@ -16,7 +16,7 @@ _FLAT = 0.01  # what any contradiction adds to the misfit, however narrow it is
 class Replay:
     """Runs, taken to the end of the history."""
 
-    lives: Lives
+    lives: Realisations
     misfit: Floats
     """0 for a run that could have given the observations, and larger the further it is off."""
     log_likelihood: Floats
@@ -29,7 +29,7 @@ class Replay:
 
 def replay(timeline: Timeline, strengths_mpa: Floats) -> Replay:
     """An inspection finds each fracture not yet found with its probability of detection."""
-    lives, runs = Lives(timeline.shape, strengths_mpa), len(strengths_mpa)
+    lives, runs = Realisations(timeline.shape, strengths_mpa), len(strengths_mpa)
     opened, now = timeline.past[0][0].start, timeline.future.start
     misfit, log_likelihood = np.zeros((2, runs))
     to_name = np.zeros(strengths_mpa.shape[1], bool)
@@ -77,13 +77,13 @@ def replay(timeline: Timeline, strengths_mpa: Floats) -> Replay:
     return Replay(lives, misfit, log_likelihood, hidden, still_counted(hidden))
 
 
-def _lacking(lives: Lives, columns: Flags) -> Floats:
+def _lacking(lives: Realisations, columns: Flags) -> Floats:
     """How far each of these bars is from being broken."""
     short = _FLAT - np.log(np.clip(lives.damage[:, columns], 1e-300, 1))
     return np.where(lives.broken[:, columns] < np.inf, 0.0, short)
 
 
-def _log_binomial(look: Look, fractures: Ints) -> Floats:
+def _log_binomial(look: InspectionData, fractures: Ints) -> Floats:
     ways = [math.log(math.comb(n, look.found) or 1) for n in range(fractures.max() + 1)]
     missed = (fractures - look.found) * math.log1p(-look.detection)
     return np.asarray(np.take(ways, fractures) + look.found * math.log(look.detection) + missed)

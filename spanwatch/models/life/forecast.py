@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from spanwatch.models.arrays import Floats, Ints
-from spanwatch.models.damage import Member
 from spanwatch.models.life.cascade import Population, Spread, residual_phase, yields_at_once
-from spanwatch.models.life.chances import Chance, Sample
+from spanwatch.models.life.chances import ProbabilityEstimate, Sample
 from spanwatch.models.life.concrete import ConcreteDamage
 from spanwatch.models.life.history import Future, Inspection, Period
 from spanwatch.models.life.materials import Materials
-from spanwatch.models.life.timeline import Timeline, timeline_of
+from spanwatch.models.life.timeline import Timeline, build_timeline
 from spanwatch.models.life.updating import Posterior, update
+from spanwatch.models.section.member import Member
 
 _FEW_RUNS = 500
 _SURPRISING, _INCREDIBLE = 1e-3, 1e-6
@@ -25,9 +25,9 @@ _INTERVALS = np.geomspace(1 / 365.25, 100, 216)  # years, each 5 % above the one
 @dataclass(frozen=True)
 class Year:
     end: float
-    failure_by: Chance
+    failure_by: ProbabilityEstimate
     """From now until its end."""
-    failure_in: Chance
+    failure_in: ProbabilityEstimate
     """Within it, if the section stands at its start."""
 
 
@@ -59,11 +59,11 @@ class Forecast:
     _hidden: Floats = field(repr=False, compare=False)
     _counted: Ints = field(repr=False, compare=False)
 
-    def failure_before(self, year: float) -> Chance:
+    def failure_before(self, year: float) -> ProbabilityEstimate:
         sample = self._sample
         return sample.chance(sample.failed <= year, sample.weights > 0)
 
-    def fracture_before(self, year: float) -> Chance:
+    def fracture_before(self, year: float) -> ProbabilityEstimate:
         return self._sample.chance(self._first <= year, self._sample.weights > 0)
 
     def broken_bars(self, year: float) -> Spread:
@@ -132,7 +132,7 @@ def forecaster(
     """
     if not history or runs < 100 or seed < 0:
         raise ValueError("a forecast needs a history, 100 runs or more, and a seed from 0 up")
-    timeline = timeline_of(member, materials, history, future, inspections)
+    timeline = build_timeline(member, materials, history, future, inspections)
     population = Population.of(materials, timeline.future.bars.layers)
     posterior, spared = _explained(
         timeline,
@@ -140,7 +140,9 @@ def forecaster(
         any(each.found or each.bars for each in inspections),
     )
     return lambda each: _forecast(
-        timeline if each is future else timeline_of(member, materials, history, each, inspections),
+        timeline
+        if each is future
+        else build_timeline(member, materials, history, each, inspections),
         posterior,
         spared,
     )

@@ -4,8 +4,8 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
-from spanwatch.models.eras import Condition
 from spanwatch.models.life.spectrum import Spectrum
+from spanwatch.models.section.periods import Condition
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from spanwatch.models.sn_curves import SNCurve
+from spanwatch.models.fatigue.sn_curves import SNCurve
 
 PRODUCTS = {
     "torstahl-40": (233.0, 25.5),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spanwatch.models.arrays import Floats, Ints, inner, kernel
-from spanwatch.models.damage import Member
+from spanwatch.models.section.member import Member
 
 MOST_BRANCHES = 4  # of a bar's stress over the moment
 _FAR = 1e9  # a plane this far from the direction of its forces holds nothing
@@ -34,7 +34,7 @@ class State(NamedTuple):
     cracked: bool
 
 
-def shape_of(member: Member) -> Shape:
+def build_shape(member: Member) -> Shape:
     section = member.section
     parts = [(part.top_mm, part.bottom_mm, part.width_mm) for part in section.concrete]
     return Shape(

@@ -9,13 +9,13 @@ from itertools import pairwise
 import numpy as np
 
 from spanwatch.models.arrays import Floats
-from spanwatch.models.damage import Member
-from spanwatch.models.life.cascade import Lives, bars_of, state_in, yields_at_once
+from spanwatch.models.life.cascade import Realisations, build_bars, state_in, yields_at_once
 from spanwatch.models.life.cascade_kernels import Stage
 from spanwatch.models.life.concrete import ConcreteDamage, face_damage
 from spanwatch.models.life.materials import Materials, cycles_to_crack
-from spanwatch.models.life.planes import Shape, State, planes, shape_of
-from spanwatch.models.life.spectrum import Spectrum, load_of
+from spanwatch.models.life.planes import Shape, State, build_shape, planes
+from spanwatch.models.life.spectrum import Spectrum, build_load
+from spanwatch.models.section.member import Member
 
 PASSES_IN_ORDER = 100  # after them the blocks are mixed, which moves a time by about one pass
 _CREEP_STEPS = np.geomspace(1e2, 1e13, 11 * 12 + 1).tolist()
@@ -46,11 +46,11 @@ class Programme:
 
     def stages(self) -> Iterator[tuple[Stage, Spectrum]]:
         """A new one begins with each block, each step of creep, and the first crack."""
-        member, shape = self.member, shape_of(self.member)
-        bars, cracked = bars_of(member, self.materials), member.tensile_mpa == 0
+        member, shape = self.member, build_shape(self.member)
+        bars, cracked = build_bars(member, self.materials), member.tensile_mpa == 0
         steps = _CREEP_STEPS if self.materials.creep else []
         for first, last, spectrum in self._in_turn():
-            load = load_of(shape, spectrum)
+            load = build_load(shape, spectrum)
             inside = steps[bisect_right(steps, first) : bisect_left(steps, last)]
             for start, end in pairwise([first, *inside, last]):
                 modulus = self.modulus_mpa((start + end) / 2)
@@ -68,10 +68,10 @@ class Programme:
                         stage = stage._replace(start=float(max(start, crack)), cracked=True)
                 yield stage, spectrum
 
-    def run(self, strengths_mpa: Floats) -> Lives:
+    def run(self, strengths_mpa: Floats) -> Realisations:
         """Raises `ValueError` if the loads yield the section before any bar has broken."""
-        shape = shape_of(self.member)
-        lives = Lives(shape, strengths_mpa)
+        shape = build_shape(self.member)
+        lives = Realisations(shape, strengths_mpa)
         for stage, _ in self.stages():
             if stage.start < self.blocks.cycles.sum() and yields_at_once(shape, stage):
                 raise ValueError(
@@ -87,7 +87,7 @@ class Programme:
         """Over the first cycles of a run whose bars break at these times."""
         if not (strength := self.materials.concrete_mpa) or until == math.inf:
             return None
-        shape, total = shape_of(self.member), np.zeros((2, 2))
+        shape, total = build_shape(self.member), np.zeros((2, 2))
         for stage, spectrum in self.stages():
             if stage.start >= until:
                 break

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spanwatch.models.arrays import Floats, Ints
-from spanwatch.models.blocks import Blocks
 from spanwatch.models.life.materials import Strength
 from spanwatch.models.life.planes import MOST_BRANCHES, Shape, State, planes, swings
+from spanwatch.models.rainflow.blocks import Blocks
 
 TOLERANCE = 0.002  # of the rate of damage
 _FEW_BLOCKS = 64
@@ -45,7 +45,7 @@ class Spectrum:
         return Spectrum(self.low_knm, self.high_knm, self.cycles * factor)
 
 
-def spectrum_of(permanent_knm: float, added: Blocks) -> Spectrum:
+def build_spectrum(permanent_knm: float, added: Blocks) -> Spectrum:
     """From blocks of the moment that traffic adds."""
     low = np.append(added.means - added.ranges / 2, min(added.low, 0))
     high = np.append(added.means + added.ranges / 2, max(added.high, 0))
@@ -63,8 +63,8 @@ class Load(NamedTuple):
     most_knm: float
 
 
-def load_of(shape: Shape, spectrum: Spectrum, extremes_of: Spectrum | None = None) -> Load:
-    whole = extremes_of or spectrum
+def build_load(shape: Shape, spectrum: Spectrum, extreme_blocks: Spectrum | None = None) -> Load:
+    whole = extreme_blocks or spectrum
     least, most = shape.permanent_knm, shape.permanent_knm
     if len(whole.cycles):
         least, most = float(whole.low_knm.min()), float(whole.high_knm.max())
@@ -85,12 +85,12 @@ def condense(
     The classes are halved until the error is within `TOLERANCE`. It is measured in each layer,
     with all and with half of the steel, for bars of 0.3 to 1.5 times the mean strength.
     """
-    whole = load_of(shape, spectrum)
+    whole = build_load(shape, spectrum)
     if np.count_nonzero(spectrum.cycles * (spectrum.high_knm - spectrum.low_knm)) > _FEW_BLOCKS:
         exact = _rates(shape, state, strengths, whole)
         scale = np.maximum(exact, 1e-3 * exact.max(axis=1, keepdims=True)) + 1e-300
         for fineness in (16, 32, 64, 128, 256):
-            load = load_of(shape, _in_classes(shape, spectrum, fineness), spectrum)
+            load = build_load(shape, _in_classes(shape, spectrum, fineness), spectrum)
             error = float((np.abs(_rates(shape, state, strengths, load) - exact) / scale).max())
             if error <= TOLERANCE:
                 return load, error

@@ -11,23 +11,23 @@ from itertools import pairwise
 import numpy as np
 
 from spanwatch.models.arrays import Flags, Floats
-from spanwatch.models.damage import Member
-from spanwatch.models.effects import BlockTable, effect_of, worst_effect
-from spanwatch.models.eras import Condition, in_condition
-from spanwatch.models.life.cascade import bars_of, state_in, summable, yields_at_once
+from spanwatch.models.fatigue.miner import BlockTable, damage_from_blocks, worst_effect
+from spanwatch.models.life.cascade import build_bars, state_in, summable, yields_at_once
 from spanwatch.models.life.cascade_kernels import Bars, Stage
 from spanwatch.models.life.concrete import ConcreteDamage, face_damage
 from spanwatch.models.life.history import Future, Inspection, Period
 from spanwatch.models.life.materials import Materials
-from spanwatch.models.life.planes import Shape, shape_of
-from spanwatch.models.life.spectrum import Spectrum, condense, load_of
-from spanwatch.models.loads import one_cycle
+from spanwatch.models.life.planes import Shape, build_shape
+from spanwatch.models.life.spectrum import Spectrum, build_load, condense
+from spanwatch.models.section.member import Member
+from spanwatch.models.section.periods import Condition, in_condition
+from spanwatch.models.traffic.loads import one_cycle
 
 _PASSAGE_S = 1.0  # the length of a traffic cycle in Hsu's law: our own default
 
 
 @dataclass(frozen=True)
-class Look:
+class InspectionData:
     """An inspection, with its bars as columns."""
 
     year: float
@@ -40,7 +40,7 @@ class Look:
 @dataclass(frozen=True)
 class Timeline:
     shape: Shape
-    past: list[tuple[Stage, list[Look]]]
+    past: list[tuple[Stage, list[InspectionData]]]
     """Each stage with the inspections at its end."""
     future: Stage
     standing: Flags
@@ -66,7 +66,7 @@ def _spared(shape: Shape, stage: Stage) -> Stage:
 
 class _Columns:
     def __init__(self, member: Member, materials: Materials, periods: Sequence[Period]) -> None:
-        self.member, self.drawn = member, bars_of(member, materials)
+        self.member, self.drawn = member, build_bars(member, materials)
         self.keys = list(
             dict.fromkeys(key for each in periods for key in self._keys(each.condition))
         )
@@ -124,14 +124,14 @@ def _rise_at_pits(drawn: Member, period: Period) -> Floats:
     member, spectrum = in_condition(replace(drawn, gauges=()), condition), period.spectrum
     added = np.concatenate([spectrum.low_knm, spectrum.high_knm]) - drawn.permanent_knm
     table = BlockTable.of([one_cycle(added.min(initial=0), added.max(initial=0))])
-    in_plane = effect_of(member, member.responses()[None], table).largest_range_mpa[0]
+    in_plane = damage_from_blocks(member, member.responses()[None], table).largest_range_mpa[0]
     at_worst = worst_effect(member, None, table).largest_range_mpa[0]
     pitted = np.array([bar in condition.beside_pits for bar in drawn.bars])
     np.divide(at_worst, in_plane, out=rises, where=pitted & (in_plane > 0))
     return rises
 
 
-def timeline_of(
+def build_timeline(
     member: Member,
     materials: Materials,
     history: Sequence[Period],
@@ -145,10 +145,10 @@ def timeline_of(
     )
     periods = [*history, coming]
     _check(periods, inspections)
-    shape, columns = shape_of(member), _Columns(member, materials, periods)
+    shape, columns = build_shape(member), _Columns(member, materials, periods)
     modulus = float(member.section.concrete_modulus_mpa)
     cracked = _is_cracked(member, periods, inspections)
-    past: list[tuple[Stage, list[Look]]] = []
+    past: list[tuple[Stage, list[InspectionData]]] = []
     errors, concrete, overloaded = [], [], False
     for period in periods:
         start, end, growth = (
@@ -158,7 +158,7 @@ def timeline_of(
         )
         pace = growth / math.expm1(growth * (end - start)) if growth else 1 / (end - start)
         days = math.inf if period is coming else 365.25 * (end - opened)
-        lasting, idle = modulus * materials.softening(days), load_of(shape, Spectrum.of([]))
+        lasting, idle = modulus * materials.softening(days), build_load(shape, Spectrum.of([]))
         stage = Stage(
             start,
             end,
@@ -233,11 +233,13 @@ def _is_cracked(member: Member, periods: Sequence[Period], looks: Sequence[Inspe
 
 def _split(
     stage: Stage, condition: Condition, columns: _Columns, inspections: Sequence[Inspection]
-) -> list[tuple[Stage, list[Look]]]:
+) -> list[tuple[Stage, list[InspectionData]]]:
     """Cut a stage at its inspections. One at its very end sees the steel before any change."""
     present = stage.bars.areas_mm2 > 0
     looks = [
-        Look(each.year, each.detection, each.found, columns.among([*each.bars], condition), present)
+        InspectionData(
+            each.year, each.detection, each.found, columns.among([*each.bars], condition), present
+        )
         for each in inspections
         if stage.start < each.year <= stage.end
     ]

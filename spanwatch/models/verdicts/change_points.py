@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from spanwatch.models._numba.order_statistics import median, ranked
 from spanwatch.models.arrays import Flags, Floats, Ints, inner, kernel
-from spanwatch.models.order import median, ranked
 
 NO_RESTART, RESTART_IF_SOUND, ACCEPT = range(3)
 """What happens to the reference at a row. With `ACCEPT`, the low levels so far take its place."""

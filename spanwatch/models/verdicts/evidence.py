@@ -215,7 +215,7 @@ class Neighbours:
     """The most that any of them exceeds its typical largest range. NaN if none is busy."""
 
 
-def neighbours_of(gauges: Sequence[GaugeHours]) -> list[Neighbours]:
+def find_neighbours(gauges: Sequence[GaugeHours]) -> list[Neighbours]:
     """Return the neighbours of each of a section's gauges."""
     hours = np.unique(np.concatenate([gauge.hours for gauge in gauges]))
     columns = [hours.searchsorted(gauge.hours) for gauge in gauges]

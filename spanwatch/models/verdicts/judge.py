@@ -8,7 +8,7 @@ import numpy as np
 
 from spanwatch.models.arrays import Flags, Ints, runs
 from spanwatch.models.verdicts import drops, responses
-from spanwatch.models.verdicts.evidence import GaugeHours, Neighbours, neighbours_of
+from spanwatch.models.verdicts.evidence import GaugeHours, Neighbours, find_neighbours
 from spanwatch.models.verdicts.fracture import Collapse, suspected_fracture
 from spanwatch.models.verdicts.quiet import judge_quiet_hours
 from spanwatch.models.verdicts.single_hours import misses_a_heavy_load, unexplained_swings
@@ -69,7 +69,7 @@ class _Hourly:
 
 def judge(gauges: Mapping[str, GaugeHours], weighed_hours: float) -> dict[str, GaugeJudgement]:
     """Judge a section's gauges, none of which is empty. WIM covers so many hours of the section."""
-    others = dict(zip(gauges, neighbours_of(list(gauges.values())), strict=True))
+    others = dict(zip(gauges, find_neighbours(list(gauges.values())), strict=True))
     found = {name: _judge_gauge(gauge, others[name]) for name, gauge in gauges.items()}
     is_believed = {name: hourly.doubts == Doubt.NONE for name, hourly in found.items()}
     believed_hours = np.concatenate([gauges[x].hours[flags] for x, flags in is_believed.items()])

@@ -9,13 +9,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from spanwatch.models.arrays import Floats, ragged_rows
-from spanwatch.models.clock import HOUR, SECOND
-from spanwatch.models.counting import Cycles, Residue, count_piece, finish
-from spanwatch.models.damage import Member
-from spanwatch.models.effects import BlockTable
-from spanwatch.models.spans import Spans
-from spanwatch.models.traffic import Carriageway, moment_in_hour
-from spanwatch.models.vehicles import Vehicles
+from spanwatch.models.fatigue.miner import BlockTable
+from spanwatch.models.intervals import IntervalSet
+from spanwatch.models.rainflow.counting import Cycles, Residue, count_piece, finish
+from spanwatch.models.section.member import Member
+from spanwatch.models.time import HOUR, SECOND
+from spanwatch.models.traffic.load_model import TrafficLoadModel, moment_in_hour
+from spanwatch.models.traffic.vehicles import Vehicles
 
 SIZE, LARGEST, LEAN, LARGE_CYCLES, TOP_CYCLES = MEASURED = range(5)
 """The rows of what a gauge has measured:
@@ -71,17 +71,17 @@ def measured_responses(table: BlockTable, rests_at_zero: bool) -> Floats:
 
 def expected_responses(
     member: Member,
-    road: Carriageway,
+    load_model: TrafficLoadModel,
     vehicles: Vehicles,
     hour: int,
-    measured: Mapping[str, Spans],
+    measured: Mapping[str, IntervalSet],
     restraint_knm: float = 0.0,
 ) -> dict[str, Floats]:
     """Return each gauge's rows `EXPECTED`, from the vehicles that crossed while it `measured`.
 
     `restraint_knm` is the moment of a temperature gradient, which changes the strain per load.
     """
-    middles = vehicles.times_ns + road.crossing_ns(vehicles) // 2
+    middles = vehicles.times_ns + load_model.crossing_ns(vehicles) // 2
     is_inside = np.abs(middles - hour * HOUR - HOUR // 2) < HOUR // 2 - _CLOCK_ERROR_NS
     gross_kn = vehicles.gross_kn if len(vehicles) else np.empty(0)
     by_selection: dict[bytes, Cycles] = {}
@@ -89,7 +89,7 @@ def expected_responses(
     for gauge in (gauge for gauge in member.gauges if gauge.id in measured):
         seen = measured[gauge.id].contains(middles)
         if (selection := seen.tobytes()) not in by_selection:
-            by_selection[selection] = _moment_cycles(road, vehicles[seen], hour)
+            by_selection[selection] = _moment_cycles(load_model, vehicles[seen], hour)
         cycles = by_selection[selection]
         ends = (
             np.append(cycles.starts, 0) + restraint_knm,
@@ -107,8 +107,8 @@ def expected_responses(
     return found
 
 
-def _moment_cycles(road: Carriageway, vehicles: Vehicles, hour: int) -> Cycles:
-    closed, rest = count_piece(moment_in_hour(road, vehicles, hour, Spans.of([])))
+def _moment_cycles(load_model: TrafficLoadModel, vehicles: Vehicles, hour: int) -> Cycles:
+    closed, rest = count_piece(moment_in_hour(load_model, vehicles, hour, IntervalSet.of([])))
     return Cycles.concatenate([closed, finish([Residue.in_hour(rest, hour)]).cycles])
 
 

@@ -11,9 +11,9 @@ from functools import lru_cache
 import numpy as np
 
 from spanwatch.models.arrays import Flags, Floats, Ints
-from spanwatch.models.damage import Member
-from spanwatch.models.spans import Spans
-from spanwatch.models.traffic import Carriageway
+from spanwatch.models.intervals import IntervalSet
+from spanwatch.models.section.member import Member
+from spanwatch.models.traffic.load_model import TrafficLoadModel
 
 _NEAR = 0.9  # a reading levels off as it nears the edge, and never quite shows it
 _MATTERS = 0.3  # of the strain in the most stretched layer
@@ -35,22 +35,22 @@ class BlindSpot:
         furthest = high_knm if self.side > 0 else low_knm
         return np.greater_equal(self.side * furthest, _NEAR * abs(self.edge_knm))
 
-    def can_be_reached(self, road: Carriageway | None) -> bool:
+    def can_be_reached(self, load_model: TrafficLoadModel | None) -> bool:
         """Whether vehicles move the moment that way at all. With no influence line, they may."""
-        if road is None:
+        if load_model is None:
             return True
-        sagging, hogging = reach_of(road)
+        sagging, hogging = influence_reach(load_model)
         return (sagging if self.side > 0 else hogging) > 0.01 * max(sagging, hogging)
 
 
-def reach_of(road: Carriageway) -> tuple[float, float]:
+def influence_reach(load_model: TrafficLoadModel) -> tuple[float, float]:
     """Return the largest sagging and hogging moment under 1 kN in any lane, both as positive."""
     shares = [
         share
-        for given in (road.shares, road.reverse_shares)
+        for given in (load_model.shares, load_model.reverse_shares)
         for share in (given.values() if isinstance(given, Mapping) else [given])
     ]
-    moments = np.outer(shares, road.line.ordinates_m)
+    moments = np.outer(shares, load_model.line.ordinates_m)
     return float(moments.max(initial=0)), -float(moments.min(initial=0))
 
 
@@ -84,18 +84,20 @@ def blind_spots(member: Member) -> tuple[BlindSpot, ...]:
 
 
 def unseen_bars(
-    member: Member, hours: Ints, covered: Mapping[str, Spans], moments: Floats
+    member: Member, hours: Ints, covered: Mapping[str, IntervalSet], moments: Floats
 ) -> Flags:
     """Flag each hour and bar in which vehicles counted only through gauges that were blind to it.
 
     `covered` is each gauge's time, and `moments` has each hour's lowest and highest as two rows.
     """
-    gauged_ns = Spans.union(covered.values()).by_hour(hours)
+    gauged_ns = IntervalSet.union(covered.values()).by_hour(hours)
     columns = []
     for layer in member.layers:
         spots = [spot for spot in blind_spots(member) if layer.id in spot.layers]
         blind = {spot.gauge for spot in spots}
-        seen_ns = Spans.union(x for name, x in covered.items() if name not in blind).by_hour(hours)
+        seen_ns = IntervalSet.union(x for name, x in covered.items() if name not in blind).by_hour(
+            hours
+        )
         reached = np.any([spot.is_reached(*moments) for spot in spots], axis=0)
         columns += [reached & (seen_ns < 0.9 * gauged_ns)] * len(layer.factors)
     return np.column_stack(columns)

@@ -7,9 +7,9 @@ from enum import IntEnum
 import numpy as np
 
 from spanwatch.models.arrays import Flags, Ints, runs
-from spanwatch.models.clock import HOUR
-from spanwatch.models.eras import FIRST_HOUR, LAST_HOUR
-from spanwatch.models.spans import Spans
+from spanwatch.models.intervals import IntervalSet
+from spanwatch.models.section.periods import FIRST_HOUR, LAST_HOUR
+from spanwatch.models.time import HOUR
 
 
 class Doubt(IntEnum):
@@ -100,9 +100,9 @@ def as_stretches(
     return stretches or BELIEVED
 
 
-def uncounted_time(stretches: Sequence[VerdictStretch]) -> Spans:
+def uncounted_time(stretches: Sequence[VerdictStretch]) -> IntervalSet:
     """Return the time in which the gauge does not count."""
-    return Spans.of(stretch.span_ns for stretch in stretches if not stretch.counts)
+    return IntervalSet.of(stretch.span_ns for stretch in stretches if not stretch.counts)
 
 
 def doubts_at(stretches: Sequence[VerdictStretch], hours: Ints) -> Ints:
@@ -111,7 +111,9 @@ def doubts_at(stretches: Sequence[VerdictStretch], hours: Ints) -> Ints:
     return np.array([stretch.doubt for stretch in stretches], np.int64)[places]
 
 
-def listed(stretches: Sequence[VerdictStretch], measured: Spans) -> list[tuple[int, int, Doubt]]:
+def listed(
+    stretches: Sequence[VerdictStretch], measured: IntervalSet
+) -> list[tuple[int, int, Doubt]]:
     """Return each doubt with the start and end of its measured time, with like ones joined."""
     rows: list[tuple[int, int, Doubt]] = []
     for stretch in stretches:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from spanwatch.models.codes import din_1045_1 as din
-from spanwatch.models.sn_curves import din_1045_1
+from spanwatch.models.fatigue.sn_curves import din_1045_1
 from tests.support.reference import close_to
 
 LIVES = [1e5, 1e6, 2e6, 5e6, 1e7, 1e8, 1e9, 1e10]

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from spanwatch.models.codes.comparison import OutOfRangeError
-from spanwatch.models.kenel import minimum, plastic
-from spanwatch.models.kenel.beam import Beam, tensile_strength_mpa, upside_down
-from spanwatch.models.kenel.deflection import Span, deflection_mm
-from spanwatch.models.section import Rectangle, Section, Steel
+from spanwatch.models.section.cross_section import Rectangle, Section, Steel
+from spanwatch.models.serviceability import minimum, plastic
+from spanwatch.models.serviceability.beam import CrackedBeam, tensile_strength_mpa, upside_down
+from spanwatch.models.serviceability.deflection import Span, deflection_mm
 from tests.support.reference import close_to
 
 LOADINGS = ["uniform", "three-point", "four-point", "fixed"]
@@ -20,7 +20,7 @@ CLASS_B = plastic.Ductility(30)
 def slab(ratio=0.005, height=400, psi=0.9, diameter=14, tensile=2.5, modulus=31_000, **rest):
     chord = Steel(psi * height, ratio * 1000 * height)
     section = Section((Rectangle(0, height, 1000),), (chord,), modulus, 205_000)
-    return Beam(section, chord, diameter, tensile, rest.pop("yield_mpa", 500), **rest)
+    return CrackedBeam(section, chord, diameter, tensile, rest.pop("yield_mpa", 500), **rest)
 
 
 def barely_flanged(beam):

@@ -4,7 +4,7 @@ import pytest
 
 from spanwatch.models.codes import sia_262
 from spanwatch.models.codes.comparison import OutOfRangeError
-from spanwatch.models.sn_curves import sia
+from spanwatch.models.fatigue.sn_curves import sia
 from tests.support.reference import close_to
 
 

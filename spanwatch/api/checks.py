@@ -1,0 +1,116 @@
+"""`check` and `miner`. Like those of `spanwatch.api`, they import what they need when called."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Literal
+
+from spanwatch.api.core import CurveName, Decimal, PathLike, status
+from spanwatch.errors import SpanwatchError
+from spanwatch.results.checks import Verification
+from spanwatch.results.status import MinerSum
+
+BarDetail = Literal["straight", "welded", "coupler"]
+Rebending = Literal["cold", "warm"]
+Code = Literal["sia-269-2", "sia-262", "din-1045-1", "koenig-sturm", "grob-1977"]
+States = tuple[float, float]
+
+
+def check(
+    bridge_file: PathLike | None = None,
+    *,
+    store: PathLike | None = None,
+    bridge: str | None = None,
+    section: str | None = None,
+    moments: States | None = None,
+    shears: States | None = None,
+    torsions: States | None = None,
+    load_factor: float | None = None,
+    cycles: float | None = None,
+    codes: Iterable[Code] = (),
+) -> list[Verification]:
+    """Each section's checks, as the store's last commit left them.
+
+    With a `bridge_file` no store is read or written. Its sections are then checked under the
+    actions that it gives. Or one section, by default the first, is checked under those given here:
+    totals in kN and kNm, each in the same two states.
+    """
+    from spanwatch.verification.on_request import as_stored, of_file
+
+    pairs = {"moments_knm": moments, "shears_kn": shears, "torsions_knm": torsions}
+    actions: dict[str, object] = {
+        key: list(pair) for key, pair in pairs.items() if pair is not None
+    }
+    actions |= {} if load_factor is None else {"load_factor": load_factor}
+    named = [codes] if isinstance(codes, str) else list(codes)
+    keys = {key: x for key, x in (("cycles", cycles), ("codes", named or None)) if x is not None}
+    if bridge_file is None:
+        if actions or keys:
+            raise SpanwatchError(
+                "actions, cycles and codes go with a bridge file. To change the checks in the "
+                "store, put them in that file and run it"
+            )
+        return as_stored(status(store=store, bridge=bridge), section)
+    if store is not None or bridge is not None:
+        raise SpanwatchError(
+            "give a bridge file for its actions, or a store for its measurements, but not both"
+        )
+    return list(of_file(Path(bridge_file), section, actions, keys))
+
+
+def miner(
+    spectrum: PathLike,
+    *,
+    diameter_mm: float,
+    curve: CurveName = "sia",
+    partial_factor: float = 1.15,
+    detail: BarDetail = "straight",
+    mandrel_mm: float | None = None,
+    rebent: Rebending | None = None,
+    corrosive: bool = False,
+    after_corrosion: PathLike | None = None,
+    decimal: Decimal | None = None,
+) -> MinerSum:
+    """Miner's sum and the checks of a bar, from a table with the columns `range_mpa` and `cycles`.
+
+    With a column `mean_mpa`, only the tensile part of a cycle counts under DIN 1045-1. The last
+    three rules are DIN's alone: a `rebent` bar, a `corrosive` place, and a second table of the
+    cycles `after_corrosion` has set in.
+    """
+    from spanwatch.config.schema.curves import code_of_curve
+    from spanwatch.models.codes.din_1045_1 import fault_in_cold_rebending
+    from spanwatch.models.fatigue.sn_curves import STANDARD_CURVES
+    from spanwatch.readers.text.number_tables import read_spectrum
+    from spanwatch.verification.spectrum import StressBlocks, miner_sum
+    from spanwatch.verification.steel import Detail
+
+    for name, value, choices in (
+        ("curve", curve, list(STANDARD_CURVES)),
+        ("detail", detail, ["straight", "welded", "coupler"]),
+        ("rebending", rebent or "cold", ["cold", "warm"]),
+    ):
+        if value not in choices:
+            raise SpanwatchError(f'there is no {name} "{value}"; choose from {", ".join(choices)}')
+    if not 3 <= diameter_mm <= 80 or not 1 <= partial_factor <= 3:
+        raise SpanwatchError("the diameter must lie from 3 to 80 mm, and the factor from 1 to 3")
+    if mandrel_mm is not None and not 2 * diameter_mm <= mandrel_mm <= 1e5:
+        raise SpanwatchError(f"the mandrel is {mandrel_mm:g} mm; give its diameter in mm")
+    if curve != "din-1045-1" and (rebent or corrosive or after_corrosion):
+        raise SpanwatchError("only the curve din-1045-1 has rules for rebending and corrosion")
+    if rebent == "cold" and (fault := fault_in_cold_rebending(diameter_mm, mandrel_mm)):
+        raise SpanwatchError(fault)
+    bar = Detail(diameter_mm, detail, mandrel_mm, bool(rebent))
+    try:
+        design = STANDARD_CURVES[curve](diameter_mm, detail).scaled(bar.bend / partial_factor)
+    except ValueError as error:
+        raise SpanwatchError(str(error)) from None
+
+    def blocks(path: PathLike, corroded: bool) -> StressBlocks:
+        found = StressBlocks(*read_spectrum(Path(path), decimal), corroded)
+        if not len(found.cycles):
+            raise SpanwatchError(f"{path}: has no rows under its header, so nothing can be checked")
+        return found
+
+    parts = [blocks(spectrum, corrosive)]
+    if after_corrosion is not None:
+        parts.append(blocks(after_corrosion, True))
+    return miner_sum(code_of_curve(curve), design, bar, parts)

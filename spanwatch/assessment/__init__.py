@@ -1,0 +1,1 @@
+"""Updating a bridge in the ledger, in one transaction: counts, damage, status and alerts."""

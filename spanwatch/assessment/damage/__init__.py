@@ -1,0 +1,1 @@
+"""Deriving each bar's hourly damage from what the ledger holds."""

@@ -1,0 +1,181 @@
+"""Bringing the hourly damage up to date with the measurements and the bridge file."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from spanwatch.assessment.damage.envelopes import update_envelope
+from spanwatch.assessment.damage.loads import Loads
+from spanwatch.assessment.damage.sections import ALL_VEHICLES, SLAB_SHEAR, SectionRecord, record_ns
+from spanwatch.assessment.damage.sum_damage import SumDamage
+from spanwatch.assessment.damage.traffic_hours import CountTraffic
+from spanwatch.assessment.damage.trends import find_trends
+from spanwatch.assessment.damage.verdicts import judge_gauges
+from spanwatch.assessment.intake.counts import Changes
+from spanwatch.config.build.bridge import Bridge
+from spanwatch.models.intervals import IntervalSet
+from spanwatch.models.time import DAY, HOUR
+from spanwatch.pipelines.runner import reporting_to
+from spanwatch.progress import Meter, Progress
+from spanwatch.results.status import BridgeStatus
+from spanwatch.store.repository import BridgeRepository
+from spanwatch.store.vehicle_log import VehicleLog
+from spanwatch.transforms.step import Runner
+
+_HOURS_AT_ONCE = 168
+Sections = Mapping[str, SectionRecord]
+
+
+def assess(
+    repository: BridgeRepository,
+    bridge: Bridge,
+    sections: Sections,
+    changes: Changes,
+    revised_from: Mapping[str, int],
+    before: BridgeStatus | None,
+    earlier: Sections,
+    runner: Runner,
+    progress: Progress | None,
+) -> None:
+    """With the sections as the last commit left them, only what has changed is read.
+
+    `revised_from` has the first hour that a bridge file or an event has changed in a section.
+    """
+    for name, section in sections.items():
+        model_changed = changes.everything or name in revised_from
+        judge_gauges(
+            repository.vehicles,
+            bridge,
+            section,
+            changes.vehicle_hours,
+            model_changed,
+            runner,
+            progress,
+        )
+    uncovered = {x: each.hours_with_other_coverage(earlier.get(x)) for x, each in sections.items()}
+    for name in revised_from:  # a gauge may have ceased to count
+        sections[name].stale |= uncovered[name]
+    _count_traffic(repository.vehicles, bridge, sections, earlier, changes, runner, progress)
+    was_cracked = {section.id: section.cracked for section in before.sections} if before else {}
+    touched = {}
+    for name, section in sections.items():
+        _follow_cracks(section, earlier.get(name))
+        cracked = section.member.section.cracked
+        if changes.everything or cracked != was_cracked.get(name):
+            section.stale |= section.hours()
+        section.stale |= uncovered[name]
+        touched[name] = section.stale | changes.vehicle_hours
+        if name in revised_from and not changes.everything:
+            section.stale |= {hour for hour in section.hours() if hour >= revised_from[name]}
+    _sum_damage(sections, runner, progress)
+    for name, section in sections.items():
+        weeks = earlier[name].settled_weeks if name in earlier else None
+        if weeks and weeks.end_hour <= min(section.stale, default=weeks.end_hour):
+            section.settled_weeks = weeks
+        if section.stale:
+            yield_mpa = bridge.settings.alerts.share_of_yield * section.member.yields_mpa
+            section.series.settle(min(section.stale), yield_mpa)
+            section.series.queue(min(section.stale))
+        known = earlier[name].trends if name in earlier else None
+        section.trends = find_trends(repository.db, bridge, section, known, touched[name])
+        changes_pace = (
+            len(section.history.periods) > 1 or section.history.keys.checks.corrosion_from
+        )
+        if changes_pace and len(section.covered):
+            section.paces = earlier[name].paces if name in earlier else section.paces
+            then_ns = section.paces.covered_ns
+            if section.covered.duration_ns > then_ns + min(then_ns // 20, DAY):
+                until_ns = record_ns(sections.values())[1]
+                section.paces = Loads(repository.vehicles, bridge, section, until_ns).paces()
+
+
+def _follow_cracks(section: SectionRecord, earlier: SectionRecord | None) -> None:
+    """Find its envelope and whether it is cracked. Each can rest on the other."""
+    if not earlier:
+        section.history = section.history.with_cracks(section.is_cracked())
+    assumed = section.history
+    stays = bool(section.gradients.thermometers) and assumed.drawn.section.cracked
+    section.envelope = update_envelope(section, earlier.envelope if earlier else None)
+    section.history = assumed.with_cracks(stays or section.is_cracked())
+    if section.history is not assumed:
+        section.envelope = update_envelope(section, None)
+    section.verifier = section.verifier.of(section.history)
+
+
+def _count_traffic(
+    log: VehicleLog,
+    bridge: Bridge,
+    sections: Sections,
+    earlier: Sections,
+    changes: Changes,
+    runner: Runner,
+    progress: Progress | None,
+) -> None:
+    """Count anew each hour with a new vehicle on the line, or with one that a gauge may now see."""
+    sources = {name: traffic for name, each in sections.items() if (traffic := each.traffic)}
+    sources |= {name + SLAB_SHEAR: x for name, each in sections.items() if (x := each.slab_shear)}
+    load_models = bridge.load_models | {
+        name + SLAB_SHEAR: x for name, x in bridge.slab_shears.items()
+    }
+    for name, section in sections.items():
+        if section.all_vehicles:
+            sources[name + ALL_VEHICLES] = section.all_vehicles
+            load_models[name + ALL_VEHICLES] = bridge.load_models[name]
+    earliest: dict[str, dict[int, int]] = {}  # for each hour, the first whose vehicles reach it
+    for name, load_model in load_models.items():
+        gauged = sections[name].stale if name in sections else set()  # no gauge measures shear
+        if name in earlier:
+            gauged = sections[name].gauged.differing(earlier[name].gauged).hours()
+        touched = {hour + step for hour in gauged for step in (-1, 0, 1)}
+        may_be_new = changes.everything or (name.endswith(ALL_VEHICLES) and not earlier)
+        anew = may_be_new and not sources[name].blocks.hours()
+        around = None if anew else touched | changes.vehicle_hours
+        reached_from, stale = dict[int, int](), set[int]()
+        for hour, present in reversed(log.presence(load_model.line.length_m, around).items()):
+            reached_from |= dict.fromkeys(present, hour)
+            if anew or hour in changes.vehicle_hours or touched.intersection(present):
+                stale.update(present)
+        earliest[name] = {hour: reached_from[hour] for hour in sorted(stale)}
+
+    def groups() -> Iterator[tuple[Any, ...]]:
+        for name, first_of in earliest.items():
+            gauged = sections[name].gauged if name in sections else IntervalSet.of([])
+            for hours in _in_groups(list(first_of)):
+                traffic = [
+                    (hour, log.packed(first_of[hour], hour), _around(gauged, hour))
+                    for hour in hours
+                ]
+                yield name, load_models[name], traffic
+
+    meter = Meter(progress, "Counting traffic", sum(map(len, earliest.values())))
+    changed = {name: set[int]() for name in sources}
+    with reporting_to(meter) as on_done:
+        for name, counted in runner(CountTraffic(on_done), groups()):
+            changed[name] |= sources[name].replace_hours(counted)
+    for name, hours in earliest.items():
+        if hours and not name.endswith(SLAB_SHEAR):
+            renewed = changed[name] | sources[name].renew_open(min(hours))
+            sections[name.removesuffix(ALL_VEHICLES)].stale |= renewed
+
+
+def _around(spans: IntervalSet, hour: int) -> IntervalSet:
+    """Far enough for the slowest vehicle on the longest line."""
+    return spans.within((hour - 4) * HOUR, (hour + 5) * HOUR)
+
+
+def _sum_damage(sections: Sections, runner: Runner, progress: Progress | None) -> None:
+    groups = (
+        group
+        for section in sections.values()
+        for group in section.loadings(np.array(sorted(section.stale), np.int64))
+    )
+    meter = Meter(progress, "Assessing", sum(len(section.stale) for section in sections.values()))
+    with reporting_to(meter) as on_done:
+        for name, hours, blobs in runner(SumDamage(on_done), groups):
+            each = sections[name]
+            each.series.put(hours, each.gauged.by_hour(hours), each.covered.by_hour(hours), blobs)
+
+
+def _in_groups(hours: Sequence[int]) -> Iterator[Sequence[int]]:
+    return (hours[start : start + _HOURS_AT_ONCE] for start in range(0, len(hours), _HOURS_AT_ONCE))

@@ -1,0 +1,176 @@
+"""Which of the stored data of a section's gauges counts, and how sound each gauge is."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from spanwatch.alerts.sensors import Health
+from spanwatch.assessment.damage.swings import judge_hour
+from spanwatch.assessment.status.signal_notes import disturbance_notes
+from spanwatch.config.schema import bridge_file
+from spanwatch.models.conditioning.cross_check import HOURS_AROUND, Verdict
+from spanwatch.models.conditioning.observations import Kind, ZeroStep
+from spanwatch.models.intervals import IntervalSet
+from spanwatch.models.rainflow.blocks import Blocks
+from spanwatch.models.rainflow.cycle_count import Segment
+from spanwatch.models.section.member import Member
+from spanwatch.models.time import HOUR, SECOND, format_time
+from spanwatch.results.status import GaugeStatus
+from spanwatch.store.cycle_store import CycleStore
+
+RECENT_HOURS = 7 * 24
+"""The end of a sensor's record from which its health is judged."""
+_UNDER_ANY_NOISE = 1.0  # µε; a lorry in millistrain gives a fraction of it
+_SLOW_NS = SECOND // 9
+
+
+@dataclass
+class GaugeRecord:
+    settings: bridge_file.Gauge
+    source: CycleStore
+    measured: IntervalSet
+    readable: IntervalSet
+    """With the time of all swings."""
+    covered: IntervalSet
+    """With the time of those swings that were real."""
+    verdicts: dict[int, bool] = field(default_factory=dict)
+    """For each hour with an implausible swing, a transient or a large step, whether it counts."""
+    doubts: dict[int, str] = field(default_factory=dict)
+    """The hours with a counted swing that may be a fault, each with a sentence that says why."""
+
+    @classmethod
+    def of(cls, settings: bridge_file.Gauge, source: CycleStore) -> "GaugeRecord":
+        first, last, interval = source.times.T  # a sample stands for one interval
+        measured = IntervalSet.joined(first, last + interval)
+        readable = measured.without(source.set_aside.gaps(swings=False))
+        return cls(settings, source, measured, readable, readable)
+
+    @property
+    def segments(self) -> Sequence[Segment]:
+        return self.source.segments
+
+    @property
+    def real(self) -> set[int]:
+        return {hour for hour, counts in self.verdicts.items() if counts}
+
+    def blocks(self, hour: int) -> Blocks | None:
+        return self.source.blocks.get(hour, with_doubtful=self.verdicts.get(hour, False))
+
+    def extremes(self) -> tuple[float, float]:
+        lows, highs = zip(
+            self.source.blocks.extremes(), *map(self.extremes_in, self.real), strict=True
+        )
+        return (min(lows), max(highs)) if min(lows) <= max(highs) else (0.0, 0.0)
+
+    def extremes_in(self, hour: int) -> tuple[float, float]:
+        return self.source.blocks.extremes_in(hour, hour, with_doubtful=True)
+
+    def steps(self) -> list[ZeroStep]:
+        """Return the gauge's zero steps, in order of time."""
+        described = {
+            step.start_ns: ZeroStep(step.start_ns, step.size, step.detail)
+            for step in self.source.observations.of_kind(Kind.STEP)
+        }
+        times = self.source.set_aside.step_times()
+        return [described.get(time_ns) or ZeroStep(time_ns, None, None) for time_ns in times]
+
+    def status(self, until_ns: int) -> GaugeStatus:
+        log = self.source.set_aside
+        sound_ns = max(0, self.covered.duration_ns - log.brief_ns())
+        interval_ns = self.segments[-1].interval_ns
+        period_ns = (
+            max(until_ns, self.segments[-1].last_ns + interval_ns) - self.segments[0].first_ns
+        )
+        return GaugeStatus(
+            id=self.settings.id,
+            section=self.settings.section,
+            rate_hz=SECOND / interval_ns if interval_ns else None,
+            covered_hours=sound_ns / HOUR,
+            coverage=sound_ns / period_ns if period_ns else None,
+            set_aside=log.totals(),
+        )
+
+    def notes(self) -> Iterator[str]:
+        """Yield what a reader must know of the signal to judge its damage."""
+        name = self.settings.id
+        low, high = self.source.blocks.extremes_in(
+            self.segments[-1].last_ns // HOUR - 24, 2**62, False
+        )
+        if high - low < _UNDER_ANY_NOISE:  # else the years before need not be read
+            low, high = self.extremes()
+        if 0 < (swing := high - low) < _UNDER_ANY_NOISE:
+            yield (
+                f'Gauge "{name}" has never moved by more than {swing:.1g} µε, so it does no '
+                f'damage. Check that its files are in unit = "{self.settings.unit}".'
+            )
+        if (interval_ns := self.segments[-1].interval_ns) > _SLOW_NS:
+            yield (
+                f'Gauge "{name}" is sampled at {SECOND / interval_ns:.3g} Hz, which can miss '
+                "the peak of a passing vehicle. Its damage may be too low."
+            )
+        yield from disturbance_notes(name, self.source.observations)
+        if self.doubts:
+            last = max(self.doubts)
+            yield (
+                f'The figures of gauge "{name}" include swings that may be faults, in '
+                f"{len(self.doubts):,} of its hours. The last is that from "
+                f"{format_time(last * HOUR)}. {self.doubts[last]}"
+            )
+
+    def _recent_from_ns(self) -> int:
+        """Return when the last week of measured data began, however many gaps lie in it."""
+        starts, ends = self.measured.starts[::-1], self.measured.ends[::-1]
+        spare_ns = (ends - starts).cumsum() - RECENT_HOURS * HOUR
+        span = int(spare_ns.searchsorted(0))
+        return int(starts[span] + spare_ns[span]) if span < len(starts) else 0
+
+    def health(self) -> Health:
+        since_ns = self._recent_from_ns()
+        recent = self.measured.within(since_ns, 2**62)
+        lost = recent.without(self.covered)
+        longest_ns = int((lost.ends - lost.starts).max(initial=0))
+        since_hour, log = since_ns // HOUR, self.source.observations
+        steps = log.of_kind(Kind.SHIFTED, hours=range(since_hour, 2**62))
+        step = max(steps, key=lambda step: abs(step.size), default=None)
+        hum, hum_share = log.summary(Kind.HUM, since_hour), 0.0
+        if hum:
+            low, high = self.source.blocks.extremes_in(since_hour, 2**62, with_doubtful=False)
+            hum_share = hum.largest / max(high - low, hum.largest)
+        return Health(
+            gauge=self.settings,
+            measured_s=recent.duration_ns / SECOND,
+            longest_gap_s=longest_ns / SECOND,
+            set_aside=self.source.set_aside.totals(since_hour),
+            large_step=step,
+            step_denied=step is not None and not self.verdicts.get(step.hour, False),
+            hum_microstrain=hum.largest if hum else 0.0,
+            hum_s=hum.detail_sum if hum else 0.0,
+            hum_share=hum_share,
+        )
+
+
+def judge_swings(
+    member: Member,
+    gauges: Mapping[str, GaugeRecord],
+    earlier: Mapping[str, GaugeRecord],
+    changed: Collection[int],
+) -> None:
+    """Decide, for each gauge and hour with a swing, a transient or a large step, whether it counts.
+
+    That is done here and not on reading, as the witnesses may come in other files, and later.
+    """
+    around = range(-HOURS_AROUND, HOURS_AROUND + 1)
+    for name, gauge in gauges.items():
+        known = earlier.get(name)
+        for hour in gauge.source.blocks.doubtful_hours():
+            if known and hour in known.verdicts and not any(hour + n in changed for n in around):
+                verdict = Verdict(known.verdicts[hour], known.doubts.get(hour))
+            else:
+                verdict = judge_hour(member, gauges, name, hour)
+            gauge.verdicts[hour] = verdict.counts
+            if verdict.doubt:
+                gauge.doubts[hour] = verdict.doubt
+        if gauge.verdicts:
+            real = IntervalSet.of((hour * HOUR, (hour + 1) * HOUR) for hour in gauge.real)
+            rejected = gauge.source.set_aside.gaps(swings=True).without(real)
+            gauge.covered = gauge.readable.without(rejected)
+            gauge.source.set_aside.lift(gauge.real)

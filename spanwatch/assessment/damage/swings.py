@@ -1,0 +1,69 @@
+"""Judging one hour's swings, transients and large steps from the ledger."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from spanwatch.config.schema.conditioning import Conditioning
+from spanwatch.models.conditioning.cross_check import (
+    HOURS_AROUND,
+    Testimony,
+    Verdict,
+    judge,
+    swing_in_bars,
+)
+from spanwatch.models.conditioning.observations import Kind, Observation
+from spanwatch.models.section.member import Member
+from spanwatch.models.time import HOUR
+
+if TYPE_CHECKING:
+    from spanwatch.assessment.damage.sensors import GaugeRecord
+
+
+def judge_hour(
+    member: Member, gauges: Mapping[str, "GaugeRecord"], name: str, hour: int
+) -> Verdict:
+    """Decide whether a gauge's doubtful blocks of this hour count.
+
+    The ledger holds them together, so they count if any of their causes does. The doubt is that
+    of the largest cause, and is left out if ordinary traffic has given the hour's extremes.
+    """
+    gauge, own = gauges[name], _testimony(member, gauges[name], hour)
+    others = [_testimony(member, other, hour) for key, other in gauges.items() if key != name]
+    plausible = (gauge.settings.conditioning or Conditioning()).plausible_microstrain
+    causes = sorted(_causes(gauge, hour, own), key=lambda seen: abs(seen.size))
+    verdicts = [judge(name, seen, own, others, plausible) for seen in causes]
+    if not any(verdict.counts for verdict in verdicts):
+        return Verdict(counts=False)
+    if gauge.source.blocks.extremes_in(hour, hour, with_doubtful=False) == gauge.extremes_in(hour):
+        return Verdict(counts=True)
+    if verdicts[-1].counts:
+        return verdicts[-1]
+    return Verdict(
+        True,
+        f"The other gauges deny the largest swing of gauge {name}, which counts only because "
+        "another one in that hour may be real.",
+    )
+
+
+def _causes(gauge: "GaugeRecord", hour: int, own: Testimony) -> list[Observation]:
+    kinds = Kind.SWING, Kind.TRANSIENT, Kind.SHIFTED
+    if found := gauge.source.observations.of_kind(*kinds, hours=range(hour, hour + 1)):
+        return found
+    return [  # a ledger of format 4 has only their time
+        Observation(Kind.SWING, hour, start_ns, end_ns, own.hour_range)
+        for start_ns, end_ns in own.doubtful.in_hour(hour).pairs()
+    ]
+
+
+def _testimony(member: Member, gauge: "GaugeRecord", hour: int) -> Testimony:
+    hours, source = range(hour - HOURS_AROUND, hour + HOURS_AROUND + 1), gauge.source
+    low, high = gauge.extremes_in(hour)
+    swing = swing_in_bars(member, member.responses()[gauge.settings.id], low, high)
+    return Testimony(
+        activity=source.activity.read(hours),
+        readable=gauge.readable.within(hours.start * HOUR, hours.stop * HOUR),
+        doubtful=source.set_aside.gaps(swings=True),
+        observations=source.observations.of_kind(Kind.STEP, Kind.TRANSIENT, hours=hours),
+        hour_range=max(high - low, 0),
+        in_bars=swing / (high - low) if high > low else 1.0,
+    )

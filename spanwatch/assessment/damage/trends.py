@@ -1,0 +1,81 @@
+"""A section's daily figures, and the changes in them."""
+
+from collections.abc import Collection
+from datetime import date
+from itertools import pairwise
+
+import numpy as np
+
+from spanwatch.alerts.trends import Trends
+from spanwatch.assessment.damage.sections import SectionRecord
+from spanwatch.config.build.bridge import Bridge
+from spanwatch.models.fatigue import trends
+from spanwatch.models.fatigue.strain_ratio import LEAST_COVERED_SHARE, ratio_of_day
+from spanwatch.models.intervals import IntervalSet
+from spanwatch.models.time import DAY, HOUR, YEAR
+from spanwatch.models.verdicts import responses
+from spanwatch.models.verdicts.stretches import Doubt, doubts_at
+from spanwatch.store import strain_ratios, verdicts
+from spanwatch.store.ledger import Database
+
+_SETTLING_NS = 3 * HOUR  # so long after midnight, conditioning may still change the day before
+_SHOW_A_RISE = (Doubt.NONE, Doubt.OVER_WIM, Doubt.RISE)
+
+
+def find_trends(
+    db: Database,
+    bridge: Bridge,
+    section: SectionRecord,
+    known: Trends | None,
+    touched: Collection[int],
+) -> Trends:
+    """They rest on whole days, so most commits leave the `known` ones as they are."""
+    today = _first_open_day(section.covered)
+    compared = min(_first_open_day(section.gauged), _first_open_day(section.weighed))
+    days = {hour // 24 for hour in touched}
+    if known and known.until == (today, compared) and min(days, default=today) >= today:
+        return known
+    found = Trends((today, compared), _rate_jump(section, today))
+    if section.gauges and section.traffic:
+        _renew_ratios(db, section, days, compared)
+        limits = bridge.settings.alerts
+        since = (limits.strain_since - date(1970, 1, 1)).days if limits.strain_since else 0
+        since = max(since, section.history.steady_since_hour // 24 + 1)
+        for name, gauge in section.gauges.items():
+            series = strain_ratios.series(db, gauge.source.id, since, compared)
+            rise = trends.strain_steps(*series, limits.strain_rise)
+            if rise := rise or trends.strain_drift(*series, limits.strain_rise):
+                found.rises[name] = rise
+    return found
+
+
+def _first_open_day(spans: IntervalSet) -> int:
+    return (int(spans.ends[-1]) - _SETTLING_NS) // DAY if len(spans) else 0
+
+
+def _rate_jump(section: SectionRecord, today: int) -> trends.DamageRateChange | None:
+    """Among days with the same kind of source, as gauges and WIM never quite agree."""
+    first = max(today - trends.YEAR - trends.WEEK - 1, section.history.steady_since_hour // 24)
+    stored = section.series.days(first, today - 1)
+    pairs = [(before, day) for before, day in pairwise(stored) if day.covered_ns > 0.9 * DAY]
+    kinds = [round(4 * day.gauged_ns / day.covered_ns) for _, day in pairs]
+    pairs = [pair for pair, kind in zip(pairs, kinds, strict=True) if kind == kinds[-1]]
+    rates = [(b.standing.damage - a.standing.damage) * (YEAR / b.covered_ns) for a, b in pairs]
+    return trends.rate_jump(np.array([day.day for _, day in pairs]), np.array(rates))
+
+
+def _renew_ratios(db: Database, section: SectionRecord, stale: set[int], until_day: int) -> None:
+    """Store the strain per load of each whole day that lacks one, from its believed hours."""
+    both = section.gauged.common(section.weighed).within(0, until_day * DAY)
+    days = set((both.touched_hours() // 24).tolist())
+    sources = {name: gauge.source.id for name, gauge in section.gauges.items()}
+    days -= strain_ratios.keep_but(db, sources.values(), stale)
+    for name, source in sources.items() if days else ():
+        hours, table = verdicts.load_responses(db, source, 24 * min(days), 24 * max(days) + 23)
+        table[responses.SIZE] *= table[responses.WEIGHED_SHARE] ** 0.2
+        usable = (table[responses.SHARES] >= LEAST_COVERED_SHARE).all(axis=0)
+        usable &= np.isin(doubts_at(section.verdicts[name], hours), _SHOW_A_RISE)
+        hours, table = hours[usable], table[:, usable]
+        for day in days:
+            columns = slice(*hours.searchsorted([24 * day, 24 * day + 24]))
+            strain_ratios.put(db, day, {source: ratio_of_day(table[:, columns])})

@@ -1,0 +1,1 @@
+"""Forecasting a section's remaining life from what the ledger holds."""

@@ -1,0 +1,209 @@
+"""From the ledger to what the model of remaining life is told about one section."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import astuple, dataclass
+from datetime import UTC, date, datetime, timedelta
+from itertools import groupby
+
+import numpy as np
+
+from spanwatch.assessment.damage.loads import Loads
+from spanwatch.assessment.damage.sections import SectionRecord, record_ns
+from spanwatch.config.build.bridge import Bridge
+from spanwatch.config.build.materials import assumptions_in, build_materials
+from spanwatch.config.history.periods import History, hour_number
+from spanwatch.config.schema.fields import time_zone
+from spanwatch.models.arrays import Floats
+from spanwatch.models.fatigue.estimates import Estimate, traffic_years
+from spanwatch.models.life.cascade import Spread
+from spanwatch.models.life.forecast import Forecast, forecaster
+from spanwatch.models.life.history import Future, Inspection, Period
+from spanwatch.models.life.spectrum import build_spectrum
+from spanwatch.models.rainflow.blocks import Blocks
+from spanwatch.models.section.periods import Condition
+from spanwatch.models.time import HOUR, SECOND, WEEK, YEAR, format_duration
+from spanwatch.results.forecasts import HORIZON_YEARS, Dates
+from spanwatch.results.simulation import Quantiles
+from spanwatch.results.status import BridgeStatus, SectionStatus
+from spanwatch.store.repository import BridgeRepository
+
+_LEAST_NS = HOUR // 2
+_MOST_STRENGTHS = 20_000_000  # runs × bars, some 2 GB
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True)
+class ForecastInputs:
+    """Its years count from 1970. It reads the ledger only when it is made, or for a replay."""
+
+    bridge: Bridge
+    history: History
+    status: SectionStatus
+    loads: Loads
+    estimate: Estimate
+    opened_ns: int
+    until_ns: int
+    """The end of the data."""
+    now_ns: int
+    """A whole hour: that of the end of the data, or of a later event."""
+    covered_ns: int
+
+    @classmethod
+    def read(
+        cls, repository: BridgeRepository, bridge: Bridge, history: History, of: BridgeStatus
+    ) -> "ForecastInputs":
+        """Raises `ValueError`, with a message for the user, if the section has no forecast."""
+        settings, name = bridge.settings, history.keys.id
+        try:
+            build_materials(history.keys)
+        except ValueError as error:
+            raise ValueError(f'sections["{name}"].{error}') from None
+        status = next(each for each in of.sections if each.id == name)
+        section = SectionRecord.stored(repository, bridge, history.with_cracks(status.cracked))
+        if (covered_ns := section.covered.duration_ns) < _LEAST_NS:
+            have = f"only {format_duration(covered_ns / SECOND)} of" if covered_ns else "no"
+            raise ValueError(
+                f"it has {have} data, too little for a rate of damage. A forecast needs half an "
+                "hour at the least, and should have a week"
+            )
+        assert of.data_until
+        first_ns, until_ns = record_ns([section])
+        until_ns = max(until_ns, round(of.data_until.timestamp()) * SECOND)
+        loads = Loads(repository.vehicles, bridge, section, until_ns)
+        section.paces = loads.paces()
+        measured = np.array([bar.measured_damage for bar in status.bars])
+        estimate = section.estimate(settings, measured, until_ns)
+        if estimate is None:
+            raise ValueError(
+                "its logger seems to record only around vehicles, which gives no rate of damage. "
+                "If so, set `triggered = true` under [input]"
+            )
+        hours = [hour_number(x.date) for x in history.events if x.kind != "confirmed-gauge"]
+        now = max([-(-until_ns // HOUR), *hours])
+        opened_ns = first_ns if settings.opened_ns is None else min(settings.opened_ns, first_ns)
+        times = opened_ns, until_ns, now * HOUR, covered_ns
+        return cls(bridge, section.history, status, loads, estimate, *times)
+
+    @property
+    def now(self) -> float:
+        return self.now_ns / YEAR
+
+    @property
+    def growth(self) -> float:
+        return self.bridge.settings.traffic.growth_per_year
+
+    def forecaster(self, history: History, runs: int, seed: int) -> Callable[[Future], Forecast]:
+        """`history` is the section's own, or that with bars added now."""
+        if runs > (most := _MOST_STRENGTHS // len(history.drawn.bars)):
+            raise ValueError(f"{runs:,} runs are too many for its bars; it can have {most:,}")
+        periods, looks = list(self._periods(history)), list(self._inspections())
+        future = self.future(self.loads.by_period[-1], self.growth, history.today.condition)
+        materials = build_materials(history.keys)
+        return forecaster(history.drawn, materials, periods, future, looks, runs=runs, seed=seed)
+
+    def future(self, moments: Blocks, growth: float, condition: Condition) -> Future:
+        spectrum = build_spectrum(self.history.drawn.permanent_knm, moments)
+        amount = self.level * traffic_years(0, 1, growth)
+        return Future(
+            spectrum.times(amount), growth, condition, self._by_bar(self.estimate.recent_scale)
+        )
+
+    @property
+    def level(self) -> float:
+        """The number of vehicles now, by that at the end of the data."""
+        return float((1 + self.growth) ** ((self.now_ns - self.until_ns) / YEAR))
+
+    def traffic_until(self, year: float) -> float:
+        """From the end of the data, in years of its traffic."""
+        return traffic_years(0, year - self.until_ns / YEAR, self.growth)
+
+    def _by_bar(self, values: Floats) -> dict[str, float]:
+        return dict(zip(self.history.drawn.bars, values.tolist(), strict=True))
+
+    def _periods(self, history: History) -> Iterator[Period]:
+        factors, firsts = (
+            self._by_bar(self.estimate.mean_scale),
+            [x.first_hour for x in self.history.periods],
+        )
+        for (condition, _), group in groupby(
+            history.periods, lambda x: (x.condition, x.restriction)
+        ):
+            periods = list(group)
+            start = max(periods[0].span_ns[0], self.opened_ns) / YEAR
+            end = min(periods[-1].span_ns[1], self.now_ns) / YEAR
+            if start < end:
+                moments = self.loads.by_period[
+                    np.searchsorted(firsts, periods[0].first_hour, "right") - 1
+                ]
+                spectrum = build_spectrum(history.drawn.permanent_knm, moments)
+                amount = self.traffic_until(end) - self.traffic_until(start)
+                yield Period(start, end, spectrum.times(amount), condition, factors, self.growth)
+
+    def _inspections(self) -> Iterator[Inspection]:
+        for event in self.history.events:
+            if (time_ns := hour_number(event.date) * HOUR) <= self.opened_ns:
+                continue
+            if event.kind == "inspection":
+                detection = event.detection or self.bridge.settings.forecast.detection
+                yield Inspection(time_ns / YEAR, detection, event.fractures, event.bars)
+            elif event.kind == "broken-bar" and not event.other_cause:
+                yield Inspection(time_ns / YEAR, 0, bars=event.bars)
+
+    def date_of(self, year: float) -> date:
+        moment = _EPOCH + timedelta(seconds=round(year * YEAR / SECOND))
+        return moment.astimezone(time_zone(self.bridge.settings.timezone)).date()
+
+    def dates(self, years: Spread) -> Dates:
+        near = self.now + HORIZON_YEARS
+        return Dates(*(self.date_of(each) if each <= near else None for each in astuple(years)))
+
+    def warnings(self, found: Forecast) -> Iterator[str]:
+        yield from found.warnings
+        if self.bridge.settings.opened is None:
+            yield (
+                'The bridge file has no "opened", so the bars are taken as new when monitoring '
+                "began. These dates are too late."
+            )
+        for event in self.history.events:
+            if event.fractures and hour_number(event.date) * HOUR <= self.opened_ns:
+                yield (
+                    f"The fractures with no name of {event.date:%Y-%m-%d} are left out, as they "
+                    'come before any traffic that is known. Give "opened", or name the bars.'
+                )
+        if self.covered_ns < WEEK:
+            yield (
+                f"It rests on only {format_duration(self.covered_ns / SECOND)} of data, which "
+                "misses the rare heavy vehicles."
+            )
+
+    def notes(self, found: Forecast) -> Iterator[str]:
+        yield from self.warnings(found)
+        yield from self.loads.notes
+        if assumed := assumptions_in(self.history.keys):
+            yield from assumed
+            yield (
+                "Bars of one product scatter less than that, and so give a shorter residual phase "
+                "and need a shorter interval. Name the product if you can."
+            )
+        if not self.status.cracked:
+            yield "The section is taken as uncracked. If it cracks, its life is far shorter."
+        if any(each.kind == "corrosion" for each in self.history.events):
+            yield "Corrosion is taken to stay as it was last found."
+        today = self.history.today
+        if today.condition.broken and self.loads.relief(today).min() < 0.99:
+            yield (
+                "Gauges are read as if they showed none of the recorded fractures, so that these "
+                "cannot improve the forecast. If they do show them, these dates are too early."
+            )
+        if self.growth > 0 and self.now + 100 < found.failure.p50 < math.inf:
+            yield f"The traffic is taken to grow by {100 * self.growth:g} % a year without end."
+        yield (
+            "Only the bars' strengths are random: normal, and cut off at zero. Loads, stresses and "
+            "Miner's rule are taken as exact, with no partial factor."
+        )
+
+
+def years_of(spread: Spread, since: float = 0.0) -> Quantiles:
+    years = (each - since for each in astuple(spread))
+    return Quantiles(*(each if each <= HORIZON_YEARS else None for each in years))

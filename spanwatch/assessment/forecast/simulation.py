@@ -1,0 +1,118 @@
+"""From a load programme to the figures that a simulation reports."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import astuple
+
+import numpy as np
+
+from spanwatch.config.build.materials import assumptions_in
+from spanwatch.config.schema import bridge_file
+from spanwatch.models.arrays import Floats
+from spanwatch.models.life.cascade import (
+    Population,
+    Realisations,
+    Spread,
+    build_bars,
+    residual_phase,
+)
+from spanwatch.models.life.deformation import StaticSystem, deformations
+from spanwatch.models.life.programme import Programme
+from spanwatch.results.simulation import (
+    ConcreteSum,
+    Fracture,
+    MedianRun,
+    Quantiles,
+    Simulation,
+    Trace,
+)
+
+_LONGEST_TRACE = 1e9  # cycles shown of a run that never fails
+
+
+def run_simulation(
+    bridge: str, keys: bridge_file.Section, programme: Programme, runs: int, seed: int
+) -> Simulation:
+    member, materials = programme.member, programme.materials
+    population = Population.of(materials, build_bars(member, materials).layers)
+    lives = programme.run(population.strengths(population.draw(runs, np.random.default_rng(seed))))
+    first = np.minimum(lives.broken.min(axis=1), lives.failed)
+    crack = next((stage.start for stage, _ in programme.stages() if stage.cracked), None)
+    beam = StaticSystem(**dict(keys.beam)) if keys.beam else None
+    median = _median_run(programme, beam, lives)
+    return Simulation(
+        bridge=bridge,
+        section=member.id,
+        runs=runs,
+        seed=seed,
+        cracked_at_cycles=crack,
+        stress_range_mpa=_largest_range(programme, crack is not None),
+        first_fracture_cycles=_quantiles(first),
+        failure_cycles=_quantiles(lives.failed),
+        residual_cycles=_quantiles(residual_phase(first, lives.failed)),
+        median_run=median,
+        notes=(*assumptions_in(keys), *_notes(runs, crack, median)),
+    )
+
+
+def _quantiles(cycles: Floats) -> Quantiles:
+    return Quantiles(*(each if each < math.inf else None for each in astuple(Spread.of(cycles))))
+
+
+def _largest_range(programme: Programme, cracked: bool) -> float:
+    member, blocks = programme.member.with_cracks(cracked), programme.blocks
+    response = member.responses()[None]
+    low, high = blocks.low_knm - member.permanent_knm, blocks.high_knm - member.permanent_knm
+    strain = max(
+        max(layer.factors) * np.abs(np.subtract(*response.swings(layer.depth_mm, low, high))).max()
+        for layer in member.layers
+    )
+    return float(strain * member.section.steel_modulus_mpa)
+
+
+def _median_run(programme: Programme, beam: StaticSystem | None, lives: Realisations) -> MedianRun:
+    run = np.argsort(lives.failed, kind="stable")[(len(lives.failed) - 1) // 2]
+    broken, failed, names = lives.broken[run], float(lives.failed[run]), programme.member.bars
+    order = [bar for bar in np.argsort(broken, kind="stable") if broken[bar] < math.inf]
+    end = failed if failed < math.inf else max([_LONGEST_TRACE, *(2 * broken[order])])
+    end = max(end * (1 - 1e-9), 1.0)  # once the steel yields, elastic values mean nothing
+    jumps = [*broken[order]]
+    for (stage, _), _ in zip(programme.stages(), range(400), strict=False):
+        jumps.append(stage.start)
+    steps = np.outer(jumps, [1 - 1e-9, 1 + 1e-9]).ravel()
+    cycles = np.concatenate([np.geomspace(1, end, 60), np.linspace(1, end, 60), steps])
+    cycles = np.unique(cycles[(cycles >= 1) & (cycles <= end)])
+    lower, upper = np.stack(list(deformations(programme, beam, broken, cycles)), axis=-1)
+    sums = [programme.concrete_damage(broken, until) for until in (min(*broken, failed), failed)]
+    at_first, at_failure = (ConcreteSum(*astuple(each)) if each else None for each in sums)
+    return MedianRun(
+        fractures=tuple(
+            Fracture(names[bar], float(broken[bar]), float(lives.strengths_mpa[run, bar]))
+            for bar in order
+        ),
+        concrete_at_first_fracture=at_first,
+        concrete_at_failure=at_failure,
+        cycles=tuple(cycles.tolist()),
+        lower=_trace(lower, beam),
+        upper=_trace(upper, beam),
+    )
+
+
+def _trace(rows: Floats, beam: StaticSystem | None) -> Trace:
+    deflection, *others = map(tuple, (rows * np.array([[1], [1], [1e6], [1e6], [1]])).tolist())
+    return Trace(deflection if beam else None, *others)
+
+
+def _notes(runs: int, crack: float | None, median: MedianRun) -> Iterator[str]:
+    if runs < 200:
+        yield f"{runs} runs are too few for the 5 % and 95 % points."
+    if crack is None:
+        yield (
+            "The loads do not crack the section, which alone gives it this life. "
+            "If anything else may have cracked it, set tensile_mpa = 0."
+        )
+    if median.concrete_at_failure and max(astuple(median.concrete_at_failure)) >= 1:
+        yield (
+            "The concrete's damage sum reaches 1 before the steel fails, so the compression zone "
+            "may fail first. The cycles above consider only the steel."
+        )

@@ -1,0 +1,190 @@
+"""A section's life under other traffic or with more steel. Nothing is stored."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import astuple, dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from spanwatch.assessment.forecast.inputs import ForecastInputs, years_of
+from spanwatch.assessment.revisions import stored_bridge
+from spanwatch.config.history.periods import EventError, History, build_histories
+from spanwatch.errors import SpanwatchError
+from spanwatch.models.fatigue.estimates import years_until
+from spanwatch.models.fatigue.miner import damage_under
+from spanwatch.models.life.forecast import Forecast
+from spanwatch.models.rainflow.blocks import Blocks
+from spanwatch.models.section.periods import ConfigurationPeriod
+from spanwatch.models.time import to_datetime
+from spanwatch.models.traffic import loads
+from spanwatch.models.traffic.loads import Replay
+from spanwatch.models.traffic.restriction import Restriction
+from spanwatch.results.events import Event
+from spanwatch.results.forecasts import HORIZON_YEARS, Prospect, WhatIf
+from spanwatch.results.simulation import Quantiles
+from spanwatch.store import events, records
+from spanwatch.store.ledger import Database, read_snapshot
+from spanwatch.store.repository import BridgeRepository
+
+_LIGHTEST_T = 3
+
+
+@dataclass(frozen=True)
+class Scenario:
+    restriction: Restriction
+    growth: float | None
+    added_bars: tuple[int, float, float] | None
+    target_years: float | None
+
+
+def what_if(
+    db: Database, name: str, section: str, scenario: Scenario, runs: int | None, seed: int
+) -> WhatIf:
+    try:
+        with read_snapshot(db):
+            (status,), bridge = records.statuses(db, name), stored_bridge(db, name)
+            history = build_histories(bridge, events.of_bridge(db, name))[section]
+            case = ForecastInputs.read(BridgeRepository(db, name), bridge, history, status)
+            replays = scenario.restriction != Restriction() or scenario.target_years
+            replay = _replay_of(case, scenario.restriction) if replays else None
+        return _compare(case, replay, scenario, runs or bridge.settings.forecast.runs, seed)
+    except ValueError as error:
+        raise SpanwatchError(f'bridge "{name}", section "{section}": {error}') from None
+
+
+def _replay_of(case: ForecastInputs, restriction: Restriction) -> Replay:
+    if (replay := case.loads.replay()) is None:
+        raise ValueError(
+            "a weight limit or a closed lane is tried on weighed vehicles. That needs WIM data, "
+            "and an influence line that gives the measured moments within a factor of 10"
+        )
+    for lane in sorted(restriction.closed_lanes - replay.lanes.keys()):
+        raise ValueError(
+            f"lane {lane} has no traffic; these do: {', '.join(map(str, replay.lanes))}"
+        )
+    return replay
+
+
+def _with_bars(case: ForecastInputs, added: tuple[int, float, float]) -> History:
+    name, when = case.history.keys.id, to_datetime(case.now_ns)
+    taken = {layer.id for layer in case.history.drawn.layers}
+    event = Event(
+        id=2**62,
+        bridge=case.bridge.settings.id,
+        kind="added-bars",
+        date=when,
+        recorded_at=when,
+        section=name,
+        layer=next(layer for n in range(len(taken) + 1) if (layer := f"added{n}") not in taken),
+        count=added[0],
+        diameter_mm=added[1],
+        depth_mm=added[2],
+    )
+    try:
+        history = build_histories(case.bridge, [*case.history.events, event])[name]
+    except EventError as error:
+        raise ValueError(f"the added bars: {error}") from None
+    return history.with_cracks(case.status.cracked)
+
+
+def _compare(
+    case: ForecastInputs, replay: Replay | None, scenario: Scenario, runs: int, seed: int
+) -> WhatIf:
+    history = _with_bars(case, scenario.added_bars) if scenario.added_bars else case.history
+    today, measured = case.history.today, case.loads.by_period[-1]
+    absent = dict.fromkeys(history.drawn.bars[len(today.member.bars) :], 0.0)
+    as_it_is = replace(today.condition, areas={**today.condition.areas, **absent})
+    growth = case.growth if scenario.growth is None else scenario.growth
+    forecast = case.forecaster(history, runs, seed)
+
+    @cache
+    def traffic(restriction: Restriction) -> tuple[Blocks, float | None]:
+        if replay is None:
+            return measured, None
+        if restriction.closed_lanes:  # no vehicle moves to a lane that is closed already
+            restriction |= Restriction(None, today.restriction.closed_lanes)
+        moments, kept = replay.under(case.loads.unseen_restriction | restriction)
+        return loads.reaching(moments, [measured]), kept
+
+    @cache
+    def changed(limit_t: float | None) -> Forecast:
+        moments, _ = traffic(scenario.restriction | Restriction(limit_t))
+        return forecast(case.future(moments, growth, history.today.condition))
+
+    limit_t = None
+    if replay and (target := scenario.target_years):
+        limit_t = _highest_limit(lambda x: changed(x).failure.p05 - case.now, target, replay)
+    restriction = scenario.restriction | Restriction(limit_t)
+    (before, all_kept), (after, kept) = traffic(Restriction()), traffic(restriction)
+    found = forecast(case.future(before, case.growth, as_it_is))
+    old = _prospect(case, found, today, before, case.growth)
+    new = _prospect(case, changed(limit_t), history.today, after, growth)
+    pairs = zip(astuple(old.failure_years), astuple(new.failure_years), strict=True)
+    return WhatIf(
+        bridge=case.bridge.settings.id,
+        section=history.keys.id,
+        as_of=case.date_of(case.now),
+        weight_limit_t=restriction.weight_limit_t,
+        vehicles_kept=kept / all_kept if kept is not None and all_kept else None,
+        unchanged=old,
+        changed=new,
+        years_gained=Quantiles(*(None if None in (a, b) else b - a for a, b in pairs)),
+        notes=tuple(
+            dict.fromkeys(
+                [*_notes(replay, restriction), *changed(limit_t).warnings, *case.notes(found)]
+            )
+        ),
+    )
+
+
+def _highest_limit(
+    life: Callable[[float | None], float], target: float, replay: Replay
+) -> float | None:
+    """In whole tonnes. `None` if the target needs no limit."""
+    if life(None) >= target:
+        return None
+    low, high = _LIGHTEST_T, math.ceil(replay.heaviest_t)
+    if (most := life(low)) < target:
+        raise ValueError(
+            f"no weight limit reaches {target:g} years: with {low} t, 5 % of the lives still end "
+            f"within {most:.1f} years"
+        )
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if life(middle) >= target else (low, middle)
+    return float(low)
+
+
+def _prospect(
+    case: ForecastInputs,
+    found: Forecast,
+    period: ConfigurationPeriod,
+    moments: Blocks,
+    growth: float,
+) -> Prospect:
+    bars, elapsed = case.status.bars, case.traffic_until(case.now)
+    added = (0, len(period.member.bars) - len(bars))
+    so_far = np.pad([bar.damage + elapsed * (bar.damage_per_year or 0) for bar in bars], added)
+    scales = case.estimate.recent_scale * case.loads.relief(case.history.today)
+    scales = np.pad(scales, added, constant_values=1)
+    rates = case.level * scales * damage_under(period.member, moments)
+    whole = [bar not in period.condition.broken for bar in period.member.bars]
+    years = min(years_until(a, b, growth) for a, b in zip(so_far[whole], rates[whole], strict=True))
+    return Prospect(
+        account_years=float(years) if years <= HORIZON_YEARS else None,
+        next_fracture_years=years_of(found.next_fracture, case.now),
+        failure_years=years_of(found.failure, case.now),
+    )
+
+
+def _notes(replay: Replay | None, restriction: Restriction) -> Iterator[str]:
+    if restriction.weight_limit_t:
+        yield (
+            "Vehicles over the limit stay away, and no lighter ones carry their goods. The section "
+            "must still bear the largest moment that was measured."
+        )
+    if restriction.closed_lanes:
+        yield "The vehicles of a closed lane take the nearest open one, at the same times."
+    if replay and abs(replay.factor - 1) > 0.01:
+        yield f"The replayed moments are scaled by {replay.factor:.2f} to the measured damage."

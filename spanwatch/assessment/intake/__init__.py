@@ -1,0 +1,1 @@
+"""Storing counted inputs, so that each sample and each vehicle counts once."""

@@ -1,0 +1,127 @@
+"""Taking files and messages into the ledger, so that each sample and each vehicle counts once."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from spanwatch.assessment.intake.dating import refused_as_ahead, with_island_warnings
+from spanwatch.assessment.intake.overlaps import OverlapResolver, weighed_in_its_pass
+from spanwatch.assessment.intake.reissues import refusal, reissues
+from spanwatch.assessment.revisions import ingest_settings
+from spanwatch.config.build.bridge import Bridge
+from spanwatch.config.build.conditioning import build_conditioning
+from spanwatch.ingest.counted import CountedFile
+from spanwatch.ingest.files import CountContext
+from spanwatch.models.rainflow.spot_readings import Overlap
+from spanwatch.models.time import SECOND, format_duration, format_time
+from spanwatch.models.traffic.load_model import lane_without_share
+from spanwatch.readers.files.input_file import ReadOptions
+from spanwatch.readers.files.s3 import AnyPath
+from spanwatch.store.repository import WIM, BridgeRepository
+
+
+@dataclass
+class Changes:
+    """The hours that are out of date."""
+
+    everything: bool = False
+    gauge_hours: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
+    vehicle_hours: set[int] = field(default_factory=set)
+
+
+def count_context(
+    repository: BridgeRepository, bridge: Bridge, reading: ReadOptions, spool: AnyPath | None
+) -> CountContext:
+    known = {name: gauge.segments for name, gauge in repository.gauges.items()}
+    return CountContext(bridge.settings, bridge.load_models, reading, known, spool)
+
+
+def store_counts(
+    repository: BridgeRepository,
+    bridge: Bridge,
+    counted: Mapping[int, CountedFile],
+    changes: Changes,
+) -> dict[int, CountedFile]:
+    """Store inputs that were counted side by side against this account, and return those stored.
+
+    Inputs that turn out to overlap each other cannot all be right. The longest stands, and the
+    others must be counted again.
+    """
+    known = {name: gauge.segments for name, gauge in repository.gauges.items()}
+    resolver = OverlapResolver(repository.db, repository.bridge, known)
+    refused = refused_as_ahead(repository, counted)
+    dated = {number: file for number, file in counted.items() if number not in refused}
+    taken = {
+        number: _add_vehicles(repository, bridge, file, changes)
+        for number, file in resolver.accept(dated)
+    }
+    for gauge in bridge.settings.gauges:
+        if cycle_counts := resolver.cycle_counts.get(gauge.id):
+            stored = repository.gauges.get(gauge.id) or repository.gauge(
+                gauge.id, ingest_settings(gauge)
+            )
+            changes.gauge_hours[gauge.id] |= stored.add(cycle_counts, build_conditioning(gauge))
+            repository.mark_received(gauge.id)
+    for file in taken.values():
+        _remember_readings(repository, file)
+    taken = {number: _check_repeats(repository, file) for number, file in taken.items()}
+    return with_island_warnings(repository, taken) | refused
+
+
+def _remember_readings(repository: BridgeRepository, file: CountedFile) -> None:
+    for excerpt in file.excerpts:
+        if source := repository.gauges.get(excerpt.gauge):
+            repository.overlaps.add_spots(source.id, excerpt.times_ns, excerpt.spots)
+    for name, (_, last_ns) in file.spans.items():
+        if source := repository.gauges.get(name):
+            repository.overlaps.put_companions(source.id, last_ns, file.spans)
+
+
+def _check_repeats(repository: BridgeRepository, file: CountedFile) -> CountedFile:
+    """Record the rows that were left out as repeats but differ from what is stored, and warn."""
+    found = defaultdict[str, list[Overlap]](list)
+    for excerpt in file.excerpts:
+        for repeat in excerpt.repeats:
+            source = repository.gauges[excerpt.gauge].id
+            if overlap := repeat.overlap(repository.overlaps.spots(source, repeat.starts_ns)):
+                repository.overlaps.add(source, overlap, file.report.path)
+                found[excerpt.gauge].append(overlap)
+    for gauge, overlaps in found.items():
+        lost_s = sum(overlap.last_ns - overlap.first_ns for overlap in overlaps) / SECOND
+        file = file.with_warning(
+            f'{format_duration(lost_s)} of gauge "{gauge}" from {format_time(overlaps[0].first_ns)} '
+            "are left out, as that time has other readings. Was the clock set back?"
+        )
+    return replace(file, excerpts=())
+
+
+def _add_vehicles(
+    repository: BridgeRepository, bridge: Bridge, file: CountedFile, changes: Changes
+) -> CountedFile:
+    if not file.weighed:
+        return replace(file, cycle_counts={})
+    file, new, read = weighed_in_its_pass(repository.vehicles, file), 0, 0
+    for spooled in file.weighed:
+        vehicles = spooled.load().vehicles
+        if fault := lane_without_share(bridge.load_models, vehicles):
+            return _without_vehicles(file, f"{fault} in {bridge.path}")
+        if reissue := next(reissues(repository.vehicles, vehicles), None):
+            return _without_vehicles(file, refusal(reissue))
+    for spooled in file.weighed:
+        part = spooled.load()
+        added, hours = repository.vehicles.add(part.vehicles, part.rejects)
+        new, read = new + added, read + len(part.vehicles)
+        changes.vehicle_hours |= hours
+    if new:
+        repository.mark_received(WIM)
+    report = replace(file.report, vehicles=new, repeats=file.report.repeats + read - new)
+    return replace(file, report=report, cycle_counts={}, weighed=())
+
+
+def _without_vehicles(file: CountedFile, cause: str) -> CountedFile:
+    """Refuse a file, or of a batch of messages those that brought vehicles."""
+    error = f"{file.report.path}: {cause}"
+    if not file.vehicle_messages:
+        return CountedFile(replace(file.report, error=error))
+    unread = {**file.unread, **dict.fromkeys(file.vehicle_messages, error)}
+    return replace(file, cycle_counts={}, weighed=(), unread=unread)

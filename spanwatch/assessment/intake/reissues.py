@@ -1,0 +1,109 @@
+"""WIM files that bring stored traffic again: knowing them, and putting them in its place."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from spanwatch.assessment.intake.overlaps import weighed_in_its_pass
+from spanwatch.errors import InputError
+from spanwatch.ingest.counted import CountedFile
+from spanwatch.models.intervals import IntervalSet
+from spanwatch.models.time import DAY, HOUR, SECOND, format_duration, format_time
+from spanwatch.models.traffic.reissues import (
+    FARTHEST_NS,
+    NEAR_NS,
+    SAMPLE,
+    Reissue,
+    are_repeats,
+    find_reissue,
+)
+from spanwatch.models.traffic.vehicles import Vehicles
+from spanwatch.store.vehicle_log import VehicleLog
+
+_SAMPLES = 8  # of each part of a file
+
+
+def reissues(log: VehicleLog, vehicles: Vehicles) -> Iterator[Reissue]:
+    """Yield how these vehicles repeat stored ones with other weights or times, sample by sample."""
+    if len(vehicles) < 3 or not len(log):
+        return
+    vehicles, stored = vehicles.distinct(), log.spans()
+    first_ns, end_ns = vehicles.span_ns
+    if not len(stored := stored.within(first_ns - FARTHEST_NS, end_ns + FARTHEST_NS)):
+        return
+    hours = vehicles.times_ns // HOUR
+    is_new, shares_hour = np.ones(len(vehicles), bool), np.zeros(len(vehicles), bool)
+    for hour in np.intersect1d(hours, stored.starts // HOUR).tolist():
+        rows, known = np.arange(*hours.searchsorted([hour, hour + 1])), log.in_hours(hour, hour)
+        is_new[rows] = ~are_repeats(vehicles[rows], known)
+        shares_hour[rows] = np.isin(vehicles.lanes[rows], known.lanes)
+    new, shared = np.flatnonzero(is_new), np.flatnonzero(shares_hour[is_new])
+    if len(new) < 3:
+        return
+    starts = {0, max(len(new) - SAMPLE, 0)}
+    starts.update(shared[:: max(len(shared) // _SAMPLES, SAMPLE)].tolist())
+    for start in sorted(starts):
+        sample = vehicles[new[start : start + SAMPLE]]
+        first_ns, end_ns = sample.span_ns
+        reach_ns = FARTHEST_NS if len(stored.within(first_ns, end_ns)) else NEAR_NS
+        if found := find_reissue(sample, log.between(first_ns - reach_ns, end_ns + reach_ns)):
+            yield found
+
+
+def refusal(reissue: Reissue) -> str:
+    """Say how the vehicles differ from the stored ones, and how to replace those."""
+    changes = []
+    if abs(change := reissue.weight_ratio - 1) >= 0.005:
+        changes.append(f"{100 * abs(change):.0f} % {'heavier' if change > 0 else 'lighter'}")
+    if abs(reissue.shift_ns) >= SECOND:
+        shift = format_duration(abs(reissue.shift_ns) / SECOND)
+        changes.append(f"{shift} {'later' if reissue.shift_ns > 0 else 'earlier'}")
+    return (
+        f"its vehicles from {format_time(reissue.time_ns)} are the same traffic as stored ones, "
+        f"{' and '.join(changes) or 'with slightly other times or weights'}, and would count "
+        "twice. To put them in their place, use `spanwatch run BRIDGE.toml FILE --replace`"
+    )
+
+
+def make_room(log: VehicleLog, files: Mapping[int, CountedFile]) -> dict[int, CountedFile]:
+    """Delete the stored vehicles of these files' times and lanes, and their twins beyond.
+
+    Returns the files, each with a warning that says how many went. Raises `InputError` unless
+    all are WIM files that could be read.
+    """
+    faults = [file.report.error for file in files.values() if file.report.error]
+    faults += [
+        f"{file.report.path}: holds strain, and --replace takes only WIM files. To replace the "
+        "data of a gauge, run all its files with --recount GAUGE"
+        for file in files.values()
+        if file.spans
+    ]
+    if not faults and not any(file.weighed_span for file in files.values()):
+        faults.append("--replace needs a WIM file with vehicles")
+    check_replaced(faults)
+    placed = {n: weighed_in_its_pass(log, file) for n, file in files.items() if file.weighed_span}
+    places = {number: _place_of(log, file) for number, file in placed.items()}
+    for number, (spans, lanes) in places.items():
+        removed, names = log.remove(spans, lanes), ", ".join(map(str, lanes))
+        warning = f"takes the place of {removed:,} stored vehicles in its lanes ({names})"
+        placed[number] = placed[number].with_warning(warning)
+    return {**files, **placed}
+
+
+def check_replaced(faults: list[str]) -> None:
+    if faults:
+        raise InputError("\n".join([*faults, "nothing was replaced, and the store is unchanged"]))
+
+
+def _place_of(log: VehicleLog, file: CountedFile) -> tuple[IntervalSet, np.ndarray]:
+    """Return the times and the lanes of the stored vehicles that a file replaces."""
+    own, shifts, lanes = [], set[int](), np.empty(0, np.int64)
+    for spooled in file.weighed:
+        part = spooled.load()
+        own += [vehicles.span_ns for vehicles in part.vehicles.by_hour().values()]
+        own += [(time_ns, time_ns + 1) for time_ns in part.rejects.times_ns.tolist()]
+        lanes = np.union1d(lanes, np.append(part.vehicles.lanes, part.rejects.lanes))
+        shifts.update(reissue.shift_ns for reissue in reissues(log, part.vehicles))
+    spans = IntervalSet.of(own, bridging=DAY)
+    twins = [IntervalSet(spans.starts - ns - SECOND, spans.ends - ns + SECOND) for ns in shifts]
+    return IntervalSet.union([spans, *twins]), lanes

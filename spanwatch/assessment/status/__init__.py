@@ -1,0 +1,1 @@
+"""Summarising a bridge's damage as its status, with notes, checks and alerts."""

@@ -1,0 +1,1 @@
+"""Building the engineering models from the keys of a bridge file."""

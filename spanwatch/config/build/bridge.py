@@ -1,0 +1,91 @@
+"""From the keys of a bridge file to the models that they describe."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from spanwatch.config.build.beams import movement_gauge
+from spanwatch.config.build.layers import build_layers, build_prestress
+from spanwatch.config.build.load_models import build_girder, build_load_model, slab_shear_load_model
+from spanwatch.config.schema import bridge_file
+from spanwatch.models.section.cross_section import Rectangle, Section
+from spanwatch.models.section.girder import Web
+from spanwatch.models.section.member import Gauge, Member
+from spanwatch.models.traffic.load_model import TrafficLoadModel
+
+
+@dataclass(frozen=True)
+class Bridge:
+    """A checked bridge file."""
+
+    path: str
+    text: str
+    settings: bridge_file.BridgeFile
+    members: tuple[Member, ...]
+    load_models: dict[str, TrafficLoadModel]
+    """For each section that has an influence line."""
+    slab_shears: dict[str, TrafficLoadModel]
+    """For each slab whose shear is checked from the vehicles."""
+
+    @classmethod
+    def of(cls, path: str, text: str, settings: bridge_file.BridgeFile) -> "Bridge":
+        members = tuple(build_member(section, settings.gauges) for section in settings.sections)
+        load_models, shears = (
+            {
+                x.id: load_model
+                for x in settings.sections
+                if (load_model := kind(x, settings.traffic))
+            }
+            for kind in (build_load_model, slab_shear_load_model)
+        )
+        return cls(path, text, settings, members, load_models, shears)
+
+    @property
+    def own_files(self) -> list[Path]:
+        path, lines = Path(self.path), (x for each in self.settings.sections for x in each.lines)
+        return [path, *(path.parent / line.file for line in lines if line and line.file)]
+
+
+def build_member(section: bridge_file.Section, gauges: Sequence[bridge_file.Gauge]) -> Member:
+    """The section as a model, with those of the gauges that sit on it."""
+    layers, steel = zip(*build_layers(section), strict=True)
+    flange = section.flange
+    concrete = [
+        Rectangle(flange.thickness_mm if flange else 0, section.height_mm, section.width_mm)
+    ]
+    if flange:
+        concrete.append(Rectangle(0, flange.thickness_mm, flange.width_mm))
+    girder, moduli = (
+        build_girder(section),
+        (section.concrete.modulus_mpa, section.steel.modulus_mpa),
+    )
+    member = Member(
+        section.id,
+        Section(tuple(concrete), steel, *moduli, net=bool(section.tendons)),
+        layers,
+        (),
+        girder.at_rest if girder else section.lasting_knm,
+        section.normal_force_kn,
+        section.concrete.tensile_mpa,
+        section.steel.yield_mpa,
+    ).with_prestress(build_prestress(section))
+    if girder and section.stirrups:
+        web = Web(girder.truss, tuple(x.spacing_mm for x in section.stirrups), girder.at_rest)
+        member = replace(member, permanent_knm=0.0, tensile_mpa=0.0, web=web)
+    own = [x for x in gauges if x.section == section.id and x.kind != "temperature"]
+    if any(gauge.kind != "strain" for gauge in own):  # their models are those of a cracked beam
+        member = replace(member, tensile_mpa=0.0)
+    return replace(member, gauges=tuple(_gauge_of(section, member, gauge) for gauge in own))
+
+
+def _gauge_of(section: bridge_file.Section, member: Member, keys: bridge_file.Gauge) -> Gauge:
+    sign = -1 if keys.inverted else 1
+    if keys.kind != "strain":
+        gauge = movement_gauge(section, member, keys)
+    elif layer := member.layer_of(keys.bar):
+        factor = layer.factors[layer.bars.index(keys.bar or "")]
+        gauge = Gauge(keys.id, layer.depth_mm, sign * factor, keys.bar)
+    else:
+        gauge = Gauge(keys.id, keys.depth_mm or 0.0, sign * (keys.factor or 1.0), None)
+    levelled = keys.conditioning is not None and keys.conditioning.drift == "remove"
+    return replace(gauge, sees_restraint=not levelled)

@@ -1,0 +1,60 @@
+"""From the influence lines of a section to the way in which vehicles load it."""
+
+from spanwatch.config.schema import bridge_file
+from spanwatch.config.schema.influence import Influence
+from spanwatch.config.schema.traffic import Traffic
+from spanwatch.models.codes.grob_1977 import Truss
+from spanwatch.models.section.girder import Girder
+from spanwatch.models.traffic import influence, shear_lines
+from spanwatch.models.traffic.load_model import TrafficLoadModel, TrussLoadModel
+
+
+def build_girder(section: bridge_file.Section) -> Girder | None:
+    shear, torsion = section.shear, section.torsion
+    if shear is None or (keys := shear.truss) is None:
+        return None
+    core = (torsion.core_area_m2 * 1e6, torsion.core_perimeter_m * 1e3) if torsion else ()
+    truss = Truss(keys.lever_mm, keys.strut_slope, keys.haunch_deg, keys.prestress_kn, *core)
+    permanent = section.lasting_knm, shear.permanent_kn, torsion.permanent_knm if torsion else 0.0
+    return Girder(truss, permanent, bool(section.stirrups), keys.at_moment_peak)
+
+
+def build_load_model(section: bridge_file.Section, traffic: Traffic) -> TrafficLoadModel | None:
+    """For the signal that the section's steel follows."""
+    moment, shear, torsion = (
+        _load_model(keys, traffic, effect) if keys else None
+        for effect, keys in zip(("moment", "shear", "torsion"), section.lines, strict=True)
+    )
+    girder = build_girder(section)
+    return TrussLoadModel.of([moment, shear, torsion], girder) if girder and shear else moment
+
+
+def slab_shear_load_model(
+    section: bridge_file.Section, traffic: Traffic
+) -> TrafficLoadModel | None:
+    shear = section.shear
+    if shear and shear.influence and shear.resistance_kn:
+        return _load_model(shear.influence, traffic, "shear")
+    return None
+
+
+def _load_model(keys: Influence, traffic: Traffic, effect: str) -> TrafficLoadModel:
+    reverse = keys.share if keys.reverse_share is None else keys.reverse_share
+    lanes = frozenset(traffic.reverse_lanes)
+    return TrafficLoadModel(_line(keys, effect), keys.share, reverse, lanes, keys.dynamic_factor)
+
+
+def _line(keys: Influence, effect: str) -> influence.InfluenceLine:
+    span_m, position_m = keys.span_m or 0.0, keys.position_m or 0.0
+    if keys.points:
+        return influence.table([(position, ordinate) for position, ordinate in keys.points])
+    if keys.kind == "cantilever":
+        cantilever = influence.cantilever if effect == "moment" else shear_lines.cantilever
+        return cantilever(span_m, position_m)
+    if effect == "moment" and keys.spans_m:
+        return influence.continuous_beam(keys.spans_m, position_m)
+    if effect == "moment":
+        return influence.simple_span(span_m, position_m)
+    if effect == "shear" and keys.spans_m:
+        return shear_lines.continuous_shear(keys.spans_m, position_m)
+    return shear_lines.held_span(keys.spans_m or [span_m], position_m)

@@ -1,0 +1,57 @@
+"""From the keys of a section to the materials of its simulated lives."""
+
+from spanwatch.config.build.bridge import build_member
+from spanwatch.config.build.layers import design_curve
+from spanwatch.config.schema import bridge_file
+from spanwatch.models.fatigue.sn_curves import bend_factor
+from spanwatch.models.life.materials import PRODUCTS, Creep, Materials, Strength
+
+
+def build_materials(section: bridge_file.Section) -> Materials:
+    """Raises `ValueError`, naming the key, where tests of straight bars say nothing of a layer."""
+    for kind in ("tendons", "stirrups"):
+        if getattr(section, kind):
+            raise ValueError(
+                f"{kind}: Fehlmann's model is for bars in bending, and not for these. The account "
+                "of damage and the checks cover them"
+            )
+    concrete, creep = section.concrete, None
+    if section.creep and concrete.strength_mpa:
+        area = sum(part.area_mm2 for part in build_member(section, []).section.concrete)
+        outline = 2 * ((section.flange or section).width_mm + section.height_mm)
+        size = 2 * area / (section.creep.perimeter_mm or outline)
+        keys = section.creep
+        creep = Creep(keys.humidity_percent, keys.age_days, size, concrete.strength_mpa)
+    strengths = tuple(_strength_of(section, bars) for bars in section.bars)
+    return Materials(strengths, concrete.strength_mpa, creep, concrete.crack_spacing)
+
+
+def assumptions_in(section: bridge_file.Section) -> list[str]:
+    """What a reader of this section's life must be told."""
+    unknown = [bars for bars in section.bars if not (bars.bar_strength or section.bar_strength)]
+    if not unknown:
+        return []
+    mean, sd = PRODUCTS["pooled"]
+    note = f"No bar_strength is given, so {mean:g} ± {sd:g} MPa is assumed, from six products."
+    if any(bars.diameter_mm > 20 for bars in unknown):
+        note += " They were tested up to 20 mm, and thicker bars are weaker."
+    return [note]
+
+
+def _strength_of(section: bridge_file.Section, bars: bridge_file.Bars) -> Strength:
+    joined, own_curve = (
+        bars.detail != "straight",
+        not isinstance(bars.sn_curve or section.sn_curve, str),
+    )
+    given = bars.bar_strength or (None if joined else section.bar_strength)
+    if given is None and (joined or own_curve):
+        which = f'detail = "{bars.detail}"' if joined else "an sn_curve of your own"
+        raise ValueError(
+            f'bars["{bars.id}"].bar_strength: is missing; there is no default for {which}, so give '
+            "{ mean_mpa, sd_mpa } at 2 million cycles"
+        )
+    mean, sd = (given.mean_mpa, given.sd_mpa) if given else PRODUCTS["pooled"]
+    bend = bend_factor(bars.mandrel_mm, bars.diameter_mm) if bars.mandrel_mm else 1.0
+    if joined or own_curve:
+        return Strength(mean * bend, sd * bend, design_curve(section, bars))
+    return Strength(mean * bend, sd * bend)

@@ -1,0 +1,318 @@
+"""From a bridge file and its events to the eras of each section."""
+
+import math
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, time
+from itertools import pairwise
+
+from pydantic import ValidationError
+
+from spanwatch.config.build.beams import with_spacing
+from spanwatch.config.build.bridge import Bridge, build_member
+from spanwatch.config.history.fractures import unrepaired
+from spanwatch.config.schema import bridge_file
+from spanwatch.config.schema.alerts import Alerts
+from spanwatch.config.schema.fields import hint
+from spanwatch.config.validation.keys import faults_in_geometry
+from spanwatch.models.intervals import IntervalSet
+from spanwatch.models.section.member import Member
+from spanwatch.models.section.periods import (
+    FIRST_HOUR,
+    LAST_HOUR,
+    Condition,
+    ConfigurationPeriod,
+    in_condition,
+    pit_factor,
+)
+from spanwatch.models.time import HOUR, YEAR, to_ns
+from spanwatch.models.traffic.restriction import Restriction
+from spanwatch.results.events import Event
+
+_NEVER = IntervalSet.of([])
+_RUST_STEPS = 4  # from the onset to the finding, each with the loss at its end
+_ORDER = (
+    "added-bars",
+    "corrosion",
+    "inspection",
+    "broken-bar",
+    "repair",
+    "replaced-gauge",
+    "confirmed-gauge",
+    "restriction",
+)
+"""Within one hour, whatever the order in which they were recorded."""
+
+
+class EventError(ValueError):
+    """An event contradicts the bridge file or an earlier event."""
+
+    def __init__(self, event: Event, cause: str) -> None:
+        super().__init__(cause)
+        self.event = event
+
+
+def hour_number(moment: datetime) -> int:
+    return to_ns(moment) // HOUR
+
+
+@dataclass(frozen=True)
+class History:
+    """Of one section."""
+
+    keys: bridge_file.Section
+    """With the bars that were added."""
+    drawn: Member
+    """With them too, and every bar whole."""
+    events: tuple[Event, ...]
+    """Those in force, in the order in which they act."""
+    periods: tuple[ConfigurationPeriod, ...]
+
+    @property
+    def today(self) -> ConfigurationPeriod:
+        return self.periods[-1]
+
+    @property
+    def shows_cracks(self) -> bool:
+        return any(x.crack_width_mm or x.crack_spacing_mm or x.breaks for x in self.events)
+
+    @property
+    def unrepaired(self) -> tuple[list[str], int]:
+        return unrepaired(self.drawn, self.events)
+
+    @property
+    def steady_since_hour(self) -> int:
+        """Since when the steel and the gauges have been as they are."""
+        changes = (b.first_hour for a, b in pairwise(self.periods) if not a.counts_same_bars(b))
+        return max(changes, default=FIRST_HOUR)
+
+    def next_inspection_ns(self, alerts: Alerts, now_ns: int) -> int:
+        """As planned, else an interval after the last. With neither ahead, an interval from now."""
+        interval_ns, day = round(alerts.inspection_interval_years * YEAR), alerts.next_inspection
+        done = [to_ns(each.date) for each in self.events if each.kind == "inspection"]
+        planned_ns = to_ns(datetime.combine(day, time.max, UTC)) if day else now_ns
+        dates = planned_ns, done[-1] + interval_ns if done else now_ns, now_ns + interval_ns
+        return next(each for each in dates if each > now_ns)
+
+    def blind(self, gauge: str) -> IntervalSet:
+        """The time in which its readings say nothing of the section."""
+        if len(self.periods) == 1:
+            return _NEVER
+        return IntervalSet.of(
+            x.span_ns for x in self.periods if gauge not in [g.id for g in x.member.gauges]
+        )
+
+    def with_cracks(self, cracked: bool) -> "History":
+        if cracked == self.drawn.section.cracked:
+            return self
+        periods = tuple(
+            replace(period, member=period.member.with_cracks(cracked)) for period in self.periods
+        )
+        return replace(self, drawn=self.drawn.with_cracks(cracked), periods=periods)
+
+    def differs_from_hour(self, other: "History") -> int | None:
+        """The first hour whose damage is another."""
+        for hour in sorted({period.first_hour for period in (*self.periods, *other.periods)}):
+            a, b = (next(x for x in each.periods if hour < x.end_hour) for each in (self, other))
+            if not a.counts_same_bars(b):
+                return hour
+        return None
+
+
+def with_added_bars(
+    settings: bridge_file.BridgeFile, events: Iterable[Event]
+) -> bridge_file.BridgeFile:
+    """The bridge file as if it had had, from the start, the layers that events have added."""
+    events = list(events)
+    sections = [_with_layers(each, _in_force(events, each.id)) for each in settings.sections]
+    return settings.model_copy(update={"sections": sections})
+
+
+def build_histories(bridge: Bridge, events: Sequence[Event]) -> dict[str, History]:
+    """Raises `EventError`. The events of a section that the file no longer has are left out."""
+    histories = {}
+    for keys, member in zip(bridge.settings.sections, bridge.members, strict=True):
+        if own := _in_force(events, keys.id):
+            gauges = [with_spacing(keys, member, each) for each in bridge.settings.gauges]
+            histories[keys.id] = _history(_with_layers(keys, own), gauges, own)
+        else:
+            histories[keys.id] = History(
+                keys, member, (), (ConfigurationPeriod(FIRST_HOUR, LAST_HOUR, member),)
+            )
+    return histories
+
+
+def _in_force(events: Iterable[Event], section: str) -> list[Event]:
+    own = (each for each in events if each.section in ("", section) and not each.withdrawal)
+    return sorted(own, key=lambda each: (hour_number(each.date), _ORDER.index(each.kind), each.id))
+
+
+def _with_layers(keys: bridge_file.Section, events: Iterable[Event]) -> bridge_file.Section:
+    for event in (each for each in events if each.kind == "added-bars"):
+        given = {name: getattr(event, name) for name in ("count", "diameter_mm", "depth_mm")}
+        try:
+            layer = bridge_file.Bars.model_validate(given | {"id": event.layer})
+        except ValidationError as error:
+            fault = error.errors()[0]
+            raise EventError(event, f"{fault['loc'][0]}: {fault['msg']}") from None
+        keys = keys.model_copy(update={"bars": [*keys.bars, layer]})
+        for key, cause in faults_in_geometry((), keys):
+            raise EventError(event, f"{'layer' if key[-1] == 'id' else key[-1]}: {cause}")
+    return keys
+
+
+def _history(
+    keys: bridge_file.Section, gauges: Sequence[bridge_file.Gauge], events: list[Event]
+) -> History:
+    drawn = build_member(keys, gauges)
+    state, periods = _State(keys, drawn, gauges, events), list[ConfigurationPeriod]()
+    hours = {FIRST_HOUR, *(hour_number(each.date) for each in events)}
+    hours |= {hour for each in events for hour, _ in _rust_steps(each)}
+    for hour in sorted(hours):
+        for event in (each for each in events if hour_number(each.date) == hour):
+            state.take(event)
+        period = state.period_from(hour)
+        if periods and replace(periods[-1], first_hour=hour) == period:
+            continue
+        if periods:
+            periods[-1] = replace(periods[-1], end_hour=hour)
+        periods.append(period)
+    for period in periods[1:]:
+        _check_statics(period, events)
+    return History(keys, drawn, tuple(events), tuple(periods))
+
+
+def _rust_steps(event: Event) -> Iterator[tuple[int, float]]:
+    """The hours from which a bar has lost so much."""
+    if event.kind == "corrosion":
+        first, last = hour_number(event.onset or event.date), hour_number(event.date)
+        for step in range(_RUST_STEPS):
+            share = (step + 1) / _RUST_STEPS
+            yield first + (last - first) * step // _RUST_STEPS, (event.area_loss or 0) * share
+
+
+def _check_statics(period: ConfigurationPeriod, events: Sequence[Event]) -> None:
+    member = period.member
+    has_steel = any(any(layer.factors) for layer in member.layers)
+    if stress := member.stress_past_yield_mpa() if has_steel else math.inf:
+        begun = (
+            x for x in events if x.bars and hour_number(x.onset or x.date) <= period.first_hour
+        )
+        how = f"stresses a bar to {stress:.0f} MPa, past yield" if stress < 1e4 else "finds no bar"
+        raise EventError(
+            max(begun, key=lambda each: each.id, default=events[-1]),
+            f'with it, the permanent load alone {how} in section "{member.id}". Check the bars. '
+            "If they are right, the section has failed: that is an emergency, and no case for a "
+            "fatigue account",
+        )
+
+
+class _State:
+    """A section, as its events come in turn."""
+
+    def __init__(
+        self,
+        keys: bridge_file.Section,
+        drawn: Member,
+        gauges: Sequence[bridge_file.Gauge],
+        events: Sequence[Event],
+    ) -> None:
+        self.keys, self.drawn, self.events = keys, drawn, events
+        self.gauges = {gauge.id: gauge for gauge in gauges if gauge.section == keys.id}
+        self.gains = dict.fromkeys(self.gauges, 1.0)
+        """Of those that count."""
+        self.absent = {each.layer for each in events if each.kind == "added-bars"}
+        self.broken, self.replaced = set[str](), dict[str, int]()
+        self.restriction = Restriction()
+
+    def take(self, event: Event) -> None:
+        self.absent.discard(event.layer)
+        there = [layer for layer in self.drawn.layers if layer.id not in self.absent]
+        for bar in event.bars:
+            if not any(bar in layer.bars for layer in there):
+                known = ", ".join(f"{x.bars[0]} to {x.bars[-1]}" for x in there)
+                when = f" on {event.date:%Y-%m-%d}" * (bar in self.drawn.bars)
+                cause = f'section "{self.keys.id}" has no bar "{bar}"{when}; it has {known}'
+                raise EventError(event, cause)
+            if bar in self.broken and event.kind not in ("repair", "corrosion"):
+                raise EventError(event, f'bar "{bar}" is recorded as broken by then')
+        if event.fractures > (whole := sum(len(x.bars) for x in there) - len(self.broken)):
+            raise EventError(event, f"{event.fractures} fractures, but only {whole} bars are whole")
+        if event.breaks or event.kind == "repair":
+            self.broken = self.broken.union(event.bars)
+            self.gains = {
+                x: g for x, g in self.gains.items() if self.gauges[x].bar not in event.bars
+            }
+        if event.kind == "repair":
+            self.broken = self.broken.difference(event.bars)
+            self.replaced |= dict.fromkeys(event.bars, hour_number(event.date))
+        elif event.kind == "replaced-gauge":
+            self._replace_gauge(event)
+        elif event.kind == "restriction":
+            self.restriction = Restriction(event.weight_limit_t, frozenset(event.closed_lanes))
+
+    def _replace_gauge(self, event: Event) -> None:
+        if (gauge := self.gauges.get(event.gauge)) is None:
+            cause = f'section "{self.keys.id}" has no gauge "{event.gauge}"'
+            raise EventError(
+                event, cause + f"; {hint(event.gauge, self.gauges)}" * bool(self.gauges)
+            )
+        if event.bars:
+            gauge = gauge.model_copy(
+                update={"bar": event.bars[0], "depth_mm": None, "factor": None}
+            )
+        if gauge.bar in self.broken:
+            raise EventError(event, f'its bar "{gauge.bar}" is broken; name the one it sits on now')
+        self.gauges[gauge.id], self.gains[gauge.id] = gauge, event.factor or 1.0
+
+    def period_from(self, hour: int) -> ConfigurationPeriod:
+        losses, even_losses, pitted = dict[str, float](), dict[str, float](), set[str]()
+        for event in self.events:
+            if steps := [loss for since, loss in _rust_steps(event) if since <= hour]:
+                for bar in filter(lambda bar: self._is_same_bar(bar, event, hour), event.bars):
+                    losses[bar] = max(losses.get(bar, 0), *steps)
+                    if event.pits:
+                        pitted.add(bar)
+                    else:
+                        even_losses[bar] = max(even_losses.get(bar, 0), *steps)
+        areas = {bar: 1 - loss for bar, loss in losses.items() if loss}
+        areas |= {bar: 0.0 for x in self.drawn.layers if x.id in self.absent for bar in x.bars}
+        condition = Condition(
+            areas,
+            {bar: 1 / pit_factor(losses[bar]) for bar in pitted},
+            frozenset(self.broken),
+            {bar: since * HOUR / YEAR for bar, since in self.replaced.items()},
+            {bar: 1 - even_losses.get(bar, 0.0) for bar in pitted},
+        )
+        later = (x for x in self.events if x.kind == "repair" and hour_number(x.date) > hour)
+        retired = frozenset(bar for each in later for bar in each.bars)
+        return ConfigurationPeriod(
+            hour, LAST_HOUR, self._member(condition, losses), condition, retired, self.restriction
+        )
+
+    def _is_same_bar(self, bar: str, finding: Event, hour: int) -> bool:
+        """Whether no repair lies between that hour and the finding."""
+        found = hour_number(finding.date)
+        repairs = (hour_number(x.date) for x in self.events if x.kind == "repair" and bar in x.bars)
+        return not any(found <= each <= hour or hour < each < found for each in repairs)
+
+    def _member(self, condition: Condition, corroding: Collection[str]) -> Member:
+        member = in_condition(build_member(self.keys, list(self.gauges.values())), condition)
+        if self.keys.sn_curve == "din-1045-1":
+            member = member.corroding(corroding)
+        factors = dict(zip(member.bars, (x for y in member.layers for x in y.factors), strict=True))
+        gauges = []
+        for gauge in member.gauges:
+            if gauge.id in self.gains:
+                factor = math.copysign(factors.get(gauge.bar or "", gauge.factor), gauge.factor)
+                gauges.append(replace(gauge, factor=factor * self.gains[gauge.id]))
+        seeing = (each for each in gauges if _sees(replace(member, gauges=(each,))))
+        return replace(member, gauges=tuple(seeing))
+
+
+def _sees(member: Member) -> bool:
+    """With added steel, the neutral axis may have come to lie at its gauge."""
+    try:
+        return bool(member.responses())
+    except ValueError:
+        return False

@@ -1,0 +1,258 @@
+"""The keys of a bridge file. `docs/bridge-file.md` explains each."""
+
+from datetime import UTC, datetime, time
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from spanwatch.config.schema.alerts import Alerts
+from spanwatch.config.schema.codes import (
+    Actions,
+    Checks,
+    Gradient,
+    Prestress,
+    Shear,
+    Stirrups,
+    Tendons,
+    Torsion,
+)
+from spanwatch.config.schema.conditioning import Conditioning
+from spanwatch.config.schema.curves import Curve, CurveName, code_of_curve
+from spanwatch.config.schema.fields import (
+    Day,
+    Factor,
+    Id,
+    Millimetres,
+    Positive,
+    Table,
+    WrongKeyError,
+    ZoneName,
+)
+from spanwatch.config.schema.influence import Influence
+from spanwatch.config.schema.inputs import Input
+from spanwatch.config.schema.life import (
+    BarStrength,
+    Creep,
+    Forecast,
+    SpanSettings,
+    yield_of_product,
+)
+from spanwatch.config.schema.traffic import Traffic
+from spanwatch.config.schema.units import UNITS_OF_KIND, stored_per
+from spanwatch.config.schema.verdicts import Verdicts
+from spanwatch.models.serviceability.beam import tensile_strength_mpa
+from spanwatch.models.time import to_ns
+
+
+class Bars(Table):
+    id: Id
+    count: int = Field(ge=1, le=1000)
+    diameter_mm: float = Field(ge=3, le=80)
+    depth_mm: Positive
+    factors: list[Factor] | None = None
+    detail: Literal["straight", "welded", "coupler"] = "straight"
+    mandrel_mm: Millimetres | None = None
+    rebent: Literal["cold", "warm"] | None = None
+    sn_curve: CurveName | Curve | None = None
+    bar_strength: BarStrength | None = None
+    yield_mpa: float | None = Field(default=None, ge=100, le=2500)
+
+    @model_validator(mode="after")
+    def _one_factor_a_bar(self) -> Self:
+        if self.factors is not None and len(self.factors) != self.count:
+            raise WrongKeyError("factors", f"has {len(self.factors)} values for {self.count} bars")
+        return self
+
+
+class Concrete(Table):
+    modulus_mpa: float = Field(ge=3000, le=100_000)
+    strength_mpa: float | None = Field(default=None, ge=5, le=250)
+    tensile_mpa: float = Field(default=0, ge=0, le=20)
+    crack_spacing: float = Field(default=1, ge=0.5, le=1)
+    fracture_energy_n_m: float = Field(default=160, ge=20, le=1000)
+
+    @property
+    def known_tensile_mpa(self) -> float | None:
+        """For bond and crack patterns. A `tensile_mpa` of 0 only says that there are cracks."""
+        return self.tensile_mpa or (self.strength_mpa and tensile_strength_mpa(self.strength_mpa))
+
+
+class Steel(Table):
+    modulus_mpa: float = Field(default=205_000, ge=100_000, le=250_000)
+    yield_mpa: float = Field(default=500, ge=100, le=2500)
+    hardening: float = Field(default=1.08, ge=1.01, le=2)
+    ultimate_strain: float = Field(default=0.05, ge=0.01, le=0.3)
+
+
+class Flange(Table):
+    width_mm: Millimetres
+    thickness_mm: Millimetres
+
+
+def _in_lower_case(table: object) -> dict[str, Any] | None:
+    """Return a table with plain keys. `None` leaves anything faulty to the usual checks."""
+    if not isinstance(table, dict):
+        return None
+    plain = {key.strip().casefold(): value for key, value in table.items()}
+    return plain if len(plain) == len(table) else None
+
+
+def _with_yield_of(product: object, table: object) -> object:
+    """Add the product's yield strength to a table that gives none."""
+    keys, yield_mpa = _in_lower_case(table), yield_of_product(product)
+    if keys is None or yield_mpa is None or "yield_mpa" in keys:
+        return table
+    return keys | {"yield_mpa": yield_mpa}
+
+
+class Section(Table):
+    id: Id
+    width_mm: Millimetres
+    height_mm: Millimetres
+    flange: Flange | None = None
+    permanent_moment_knm: float | None = Field(default=None, ge=-1e7, le=1e7)
+    normal_force_kn: float = Field(default=0, ge=-1e7, le=1e7)
+    sn_curve: CurveName | Curve = "sia"
+    partial_factor: float = Field(default=1.15, ge=1, le=3)
+    concrete: Concrete
+    steel: Steel = Steel()
+    bar_strength: BarStrength | None = None
+    creep: Creep | None = None
+    beam: SpanSettings | None = None
+    bars: list[Bars] = Field(default_factory=list)
+    influence: Influence | None = None
+    tendons: list[Tendons] = Field(default_factory=list)
+    prestress: Prestress = Prestress()
+    settlement_moment_knm: float = Field(default=0, ge=-1e7, le=1e7)
+    temperature: Gradient | None = None
+    stirrups: list[Stirrups] = Field(default_factory=list)
+    shear: Shear | None = None
+    torsion: Torsion | None = None
+    checks: Checks = Checks()
+    actions: Actions | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _takes_the_yield_of_its_products(cls, table: Any) -> Any:
+        """Write it into the settings, which keep a product's numbers and not its name."""
+        keys = _in_lower_case(table)
+        if keys is None or "yield_mpa" in (_in_lower_case(keys.get("steel")) or {}):
+            return table
+        keys["steel"] = _with_yield_of(keys.get("bar_strength"), keys.get("steel", {}))
+        if isinstance(keys.get("bars"), list):
+            keys["bars"] = [
+                _with_yield_of((_in_lower_case(bars) or {}).get("bar_strength"), bars)
+                for bars in keys["bars"]
+            ]
+        return keys
+
+    @property
+    def layers(self) -> list[Bars | Tendons | Stirrups]:
+        return [*self.bars, *self.tendons, *self.stirrups]
+
+    @property
+    def lines(self) -> tuple[Influence | None, Influence | None, Influence | None]:
+        """For moment, shear and torsion."""
+        shear, torsion = (x.influence if x else None for x in (self.shear, self.torsion))
+        return self.influence, shear, torsion
+
+    @property
+    def lasting_knm(self) -> float:
+        """The permanent moment, with that of settlement and of the assumed gradient."""
+        heat = self.temperature
+        from_heat = heat.moment_knm_per_degree * heat.gradient_c if heat else 0
+        return (self.permanent_moment_knm or 0.0) + self.settlement_moment_knm + from_heat
+
+    @property
+    def codes(self) -> list[str]:
+        given = self.checks.codes
+        return [code_of_curve(self.sn_curve)] if given is None else list(dict.fromkeys(given))
+
+
+def _switch_or_table(value: object) -> object:
+    if not isinstance(value, bool | dict | Conditioning | None):
+        raise ValueError(f"found {value!r:.60}; write true, false or a table")
+    return {} if value is True else None if value is False else value
+
+
+_NOT_OF_KIND = {
+    "strain": ("crack_spacing_mm",),
+    "crack": ("bar",),
+    "deflection": ("bar", "depth_mm", "crack_spacing_mm"),
+    "temperature": ("bar", "factor", "crack_spacing_mm", "inverted", "conditioning"),
+}
+
+
+class Gauge(Table):
+    id: Id
+    column: str | None = Field(default=None, min_length=1)
+    section: str
+    kind: Literal["strain", "crack", "deflection", "temperature"] = "strain"
+    bar: str | None = None
+    depth_mm: float | None = Field(default=None, ge=0)
+    factor: Factor | None = None
+    crack_spacing_mm: Millimetres | None = None
+    inverted: bool | None = None
+    unit: str
+    conditioning: Annotated[Conditioning | None, BeforeValidator(_switch_or_table)] = Conditioning()
+
+    @property
+    def column_name(self) -> str:
+        return self.column or self.id
+
+    @property
+    def microstrain_in_unit(self) -> float:
+        return stored_per(self.unit, self.kind) or 1.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _takes_degrees_as_they_are(cls, table: Any) -> Any:
+        keys = (
+            {key.casefold(): value for key, value in table.items()}
+            if isinstance(table, dict)
+            else {}
+        )
+        is_thermometer = str(keys.get("kind")).strip().casefold() == "temperature"
+        return (
+            table | {"conditioning": False}
+            if is_thermometer and "conditioning" not in keys
+            else table
+        )
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        if stored_per(self.unit, self.kind) is None:
+            raise WrongKeyError("unit", f"found {self.unit!r}; write {UNITS_OF_KIND[self.kind]}")
+        for key in _NOT_OF_KIND[self.kind]:
+            if getattr(self, key) is not None:
+                raise WrongKeyError(key, f'does not belong to kind = "{self.kind}"')
+        if self.kind == "temperature" and self.depth_mm is None:
+            raise WrongKeyError("depth_mm", "is missing, and needed for a thermometer")
+        return self
+
+    @model_validator(mode="after")
+    def _has_one_place(self) -> Self:
+        if self.kind == "strain" and self.bar is None and self.depth_mm is None:
+            raise WrongKeyError("bar", "is missing; name a bar, or give depth_mm on the concrete")
+        for key in ("depth_mm", "factor"):
+            if self.bar is not None and getattr(self, key) is not None:
+                raise WrongKeyError(key, "is for a gauge on the concrete, but this one has a bar")
+        return self
+
+
+class BridgeFile(Table):
+    id: Id
+    name: str = Field(default="", max_length=500)
+    timezone: ZoneName = "UTC"
+    opened: Day | None = None
+    traffic: Traffic = Traffic()
+    input: Input = Input()
+    alerts: Alerts = Alerts()
+    verdicts: Verdicts = Verdicts()
+    forecast: Forecast = Forecast()
+    sections: list[Section] = Field(min_length=1)
+    gauges: list[Gauge] = Field(default_factory=list)
+
+    @property
+    def opened_ns(self) -> int | None:
+        return to_ns(datetime.combine(self.opened, time.min, UTC)) if self.opened else None

@@ -1,0 +1,1 @@
+"""Clients for outside systems: the live sources, InfluxDB, recipients and Prometheus."""

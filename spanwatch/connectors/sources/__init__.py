@@ -1,0 +1,1 @@
+"""The live sources of `watch`: folders and message brokers."""

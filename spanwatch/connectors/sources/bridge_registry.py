@@ -1,0 +1,93 @@
+"""The bridge files under watch. A broken one leaves its last good version in force."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from spanwatch.assessment.revisions import stored_bridge
+from spanwatch.config.build.bridge import Bridge
+from spanwatch.config.load import load_bridge
+from spanwatch.connectors.telemetry import Telemetry
+from spanwatch.errors import BridgeFileError
+from spanwatch.store import records
+from spanwatch.store.ledger import Database
+
+_Signature = tuple[tuple[int, int, int] | None, ...]
+
+
+class BridgeRegistry:
+    def __init__(self, paths: Sequence[Path], db: Database, telemetry: Telemetry) -> None:
+        self._paths, self._db, self._telemetry = paths, db, telemetry
+        self._by_path: dict[Path, Bridge] = {}
+        self._loaded: dict[Path, _Signature] = {}
+        self._glimpsed: dict[Path, _Signature] = {}
+        self.bridges: dict[str, Bridge] = {}
+        faults = [fault for path in self._files() if (fault := self._load(path))]
+        if not self.bridges:
+            where = ", ".join(map(str, paths))
+            raise BridgeFileError("\n".join(faults) or f"{where}: holds no bridge file (*.toml)")
+        self.is_single = len(paths) == 1 and not paths[0].is_dir()
+
+    def refresh(self) -> set[str]:
+        """Return the bridges that are new, changed or gone."""
+        before, files = dict(self.bridges), self._files()
+        for path in self._loaded.keys() - files:
+            del self._loaded[path]
+            self._telemetry.problem(str(path), None)
+            if (gone := self._by_path.pop(path, None)) is not None:
+                del self.bridges[gone.settings.id]
+                self._loaded.clear()  # one that clashed with it may now stand
+        for path in files:
+            glimpsed, self._glimpsed[path] = self._glimpsed.get(path), self._signature(path)
+            if self._loaded.get(path) != glimpsed == self._glimpsed[path]:  # it is fully written
+                self._load(path)
+        return {x for x in before | self.bridges if before.get(x) is not self.bridges.get(x)}
+
+    def refuse(self, bridge: Bridge, error: BridgeFileError) -> None:
+        """It contradicts the store, so go back to what the store has."""
+        path = Path(bridge.path)
+        self._telemetry.problem(str(path), f"{error}. The last good version stays in force")
+        self._put(path, self._stored(path, bridge.settings.id))
+
+    def _files(self) -> list[Path]:
+        found = (sorted(x.glob("[!.]*.toml")) if x.is_dir() else [x] for x in self._paths)
+        return list(dict.fromkeys(path for paths in found for path in paths))
+
+    def _signature(self, path: Path) -> _Signature:
+        own_files = self._by_path[path].own_files if path in self._by_path else [path]
+        return tuple(map(_stamp, own_files))
+
+    def _load(self, path: Path) -> str | None:
+        self._loaded[path] = self._signature(path)
+        try:
+            bridge = load_bridge(path)
+            other = self.bridges.get(bridge.settings.id)
+            if other and other.path != bridge.path:
+                raise BridgeFileError(f'{path}: id: "{other.settings.id}" is taken by {other.path}')
+        except BridgeFileError as error:
+            name = records.bridge_watched_at(self._db, path)
+            if path not in self._by_path and name and name not in self.bridges:
+                self._put(path, self._stored(path, name))
+            stays = "\nThe last good version stays in force" * (path in self._by_path)
+            self._telemetry.problem(str(path), f"{error}{stays}")
+            return str(error)
+        self._telemetry.problem(str(path), None)
+        if path not in self._by_path or self._by_path[path].settings != bridge.settings:
+            self._put(path, bridge)
+        return None
+
+    def _stored(self, path: Path, name: str) -> Bridge:
+        return replace(stored_bridge(self._db, name), path=str(path))
+
+    def _put(self, path: Path, bridge: Bridge) -> None:
+        if path in self._by_path:
+            del self.bridges[self._by_path[path].settings.id]
+        self._by_path[path] = self.bridges[bridge.settings.id] = bridge
+
+
+def _stamp(path: Path) -> tuple[int, int, int] | None:
+    try:
+        facts = path.stat()
+    except OSError:
+        return None
+    return facts.st_ino, facts.st_size, facts.st_ctime_ns

@@ -1,0 +1,134 @@
+"""Messages from a broker, each acknowledged only once it is in the ledger."""
+
+import logging
+import os
+import ssl
+import sys
+import threading
+from collections import deque
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+
+from spanwatch.connectors.sources.broker import PASSWORD_VARIABLE, Broker
+from spanwatch.connectors.sources.queue import AckHandle, BridgeQueue
+from spanwatch.connectors.telemetry import Telemetry, log_event
+from spanwatch.errors import SpanwatchError
+from spanwatch.ingest.messages import Message
+
+_IN_FLIGHT = 2000  # messages that the broker may send ahead, which bounds the memory
+_FOR_EVER = 0xFFFFFFFF
+
+
+def new_client(broker: Broker, client_id: str = "") -> tuple[paho.Client, str, int]:
+    """With the host and the port to connect it to."""
+    parts = urlsplit(broker.url)
+    client = paho.Client(
+        CallbackAPIVersion.VERSION2, client_id, protocol=paho.MQTTv5, manual_ack=True
+    )
+    if (password := os.environ.get(PASSWORD_VARIABLE)) or parts.username:
+        client.username_pw_set(unquote(parts.username or ""), password)
+    if secure := parts.scheme == "mqtts":
+        path = broker.ca_file
+        try:
+            context = ssl.create_default_context(cafile=path)
+            if path := broker.cert_file:
+                context.load_cert_chain(path, password="")
+        except OSError as error:
+            raise SpanwatchError(f"{path}: is no usable PEM file: {error.strerror}") from None
+        client.tls_set_context(context)
+    client.reconnect_delay_set(1, 15)
+    return client, parts.hostname or "", parts.port or (8883 if secure else 1883)
+
+
+class Subscriber:
+    def __init__(
+        self, broker: Broker, client_id: str, inbox: BridgeQueue, telemetry: Telemetry
+    ) -> None:
+        self._broker, self._inbox, self._telemetry = broker, inbox, telemetry
+        self._client, self._host, self._port = new_client(broker, client_id)
+        self._lock, self._receipts = threading.Lock(), deque[AckHandle]()
+        self._topics, self._stopping = set[str](), False
+        self._client.on_connect, self._client.on_connect_fail = self._connected, self._not_reached
+        self._client.on_disconnect, self._client.on_subscribe = self._lost, self._subscribed
+        self._client.on_message = self._received
+
+    def start(self) -> None:
+        session = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+        session.SessionExpiryInterval, session.ReceiveMaximum = _FOR_EVER, _IN_FLIGHT
+        self._telemetry.pending("mqtt", f"{self._broker.url}: not connected yet")
+        self._client.connect_async(
+            self._host, self._port, 30, clean_start=False, properties=session
+        )
+        self._client.loop_start()
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    def follow(self, bridges: Collection[str]) -> None:
+        """A bridge that was dropped stays subscribed, so that its messages are kept."""
+        with self._lock:
+            new = {self._broker.topic(bridge, "#") for bridge in bridges} - self._topics
+            self._topics |= new
+        self._subscribe(new)
+
+    def acknowledge(self, receipts: Iterable[AckHandle]) -> None:
+        """In the order of arrival, as MQTT demands. A receipt dies with its connection."""
+        with self._lock:
+            for receipt in receipts:
+                receipt.done = True
+            while self._receipts and self._receipts[0].done:
+                receipt = self._receipts.popleft()
+                self._client.ack(receipt.number, receipt.qos)
+
+    def _subscribe(self, topics: Collection[str]) -> None:
+        if topics:
+            self._client.subscribe([(topic, 1) for topic in sorted(topics)])
+
+    def _connected(self, client: Any, data: Any, flags: Any, reason: Any, more: Any) -> None:
+        if reason.is_failure:
+            advice = f"Check the user and {PASSWORD_VARIABLE}, and that it speaks MQTT 5"
+            self._problem(f"refused the connection ({reason}). {advice}")
+            return
+        log_event(logging.INFO, "connected", self._broker.url, session_kept=flags.session_present)
+        with self._lock:
+            topics = set(self._topics)
+        self._subscribe(topics)
+
+    def _subscribed(self, client: Any, data: Any, number: Any, reasons: Any, more: Any) -> None:
+        refused = [str(reason) for reason in reasons if reason.value != 1]
+        self._problem(f"grants no subscription with QoS 1 ({refused[0]})" if refused else None)
+
+    def _not_reached(self, client: Any, data: Any) -> None:
+        self._problem(f"cannot be reached ({sys.exception()}). Trying again")
+
+    def _lost(self, client: Any, data: Any, flags: Any, reason: Any, more: Any) -> None:
+        with self._lock:
+            self._receipts.clear()
+        if not self._stopping and "mqtt" not in self._telemetry.problems:
+            self._problem(f"the connection was lost ({reason}). Trying again")
+
+    def _problem(self, cause: str | None) -> None:
+        self._telemetry.problem("mqtt", cause and f"{self._broker.url}: {cause}")
+
+    def _received(self, client: Any, data: Any, message: paho.MQTTMessage) -> None:
+        receipt, topic = AckHandle(message.mid, message.qos), "?"
+        with suppress(UnicodeDecodeError):
+            topic = message.topic
+        if message.qos:
+            with self._lock:
+                self._receipts.append(receipt)
+        elif self._inbox.waiting > 10 * _IN_FLIGHT:  # nothing holds such a sender back
+            self._telemetry.problem("QoS 0", "messages sent with QoS 0 were dropped; use QoS 1")
+            return
+        self._inbox.put(
+            self._broker.bridge_of(topic), Message(topic, bytes(message.payload)), receipt
+        )

@@ -1,0 +1,42 @@
+"""What follows a write from the page, once it has been answered."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from spanwatch.api.forecasts import renew_forecasts
+from spanwatch.connectors.sinks.recipients import Recipient
+from spanwatch.errors import SpanwatchError
+from spanwatch.store.ledger import open_ledger
+
+_log = logging.getLogger("spanwatch")
+
+
+@contextmanager
+def _logging_faults() -> Iterator[None]:
+    try:
+        yield
+    except SpanwatchError as error:
+        _log.warning(str(error))
+
+
+def follow_up(store: Path, bridge: str, recipients: Sequence[Recipient]) -> None:
+    """People hear of a broken bar before the forecast is renewed, and of its alerts after.
+
+    What fails stays due, and the next `run` or `watch` does it.
+    """
+    tell(store, bridge, recipients)
+    with _logging_faults():
+        if renew_forecasts(bridge=bridge, store=store):
+            tell(store, bridge, recipients)
+
+
+def tell(store: Path, bridge: str, recipients: Sequence[Recipient]) -> None:
+    if recipients:
+        from spanwatch.connectors.sinks.notifications import notify
+
+        with _logging_faults(), open_ledger(store) as db:
+            for sent in notify(db, bridge, recipients):
+                if sent.error:
+                    _log.warning(sent.error)

@@ -1,0 +1,1 @@
+"""Counting the cycles of files and messages. It uses neither the ledger nor Beam."""

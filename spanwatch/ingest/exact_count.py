@@ -1,0 +1,97 @@
+"""The exact rainflow count of a file's channels, with no bridge, no time and no blocks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from spanwatch.models.arrays import Floats
+from spanwatch.models.rainflow.counting import Cycles, Residue, count_piece, finish
+from spanwatch.progress import Meter, Progress
+from spanwatch.readers.files.finder import InputRef
+from spanwatch.readers.files.input_file import InputFile, ReadOptions
+from spanwatch.readers.registry import opened
+from spanwatch.readers.wim.vehicle_batch import WimFormat
+from spanwatch.results.status import ChannelCount, FileCount
+
+_LARGEST = 1e30  # loggers mark an overflow with numbers like 9.9e37
+
+
+class _Counter:
+    def __init__(self, name: str, unit: str, gate: float) -> None:
+        self.name, self.unit = name, unit
+        self.samples = self.missing = 0
+        self._gate = gate
+        self._residues: list[Residue] = []
+        self._tables: list[Floats] = []
+
+    def add(self, values: Floats) -> None:
+        present = values[np.abs(values) < _LARGEST]
+        self.samples += len(present)
+        self.missing += len(values) - len(present)
+        cycles, rest = count_piece(present, self._gate)
+        self._residues.append(Residue.in_hour(rest, 0))
+        self._tally(cycles)
+
+    def table(self) -> Floats:
+        self._tally(finish(self._residues).cycles)
+        return _by_range(*np.concatenate(self._tables).T)
+
+    def _tally(self, cycles: Cycles) -> None:
+        cycles = cycles[cycles.ranges >= self._gate]
+        self._tables.append(_by_range(cycles.ranges, cycles.counts))
+
+
+def _by_range(ranges: Floats, counts: Floats) -> Floats:
+    distinct, row = np.unique(ranges, return_inverse=True)
+    return np.column_stack([distinct, np.bincount(row, counts, len(distinct))])
+
+
+def count_exactly(
+    inputs: Sequence[InputRef], reading: ReadOptions, gate: float, progress: Progress | None
+) -> FileCount:
+    """Channels of one name in several files are joined, in the order of the files."""
+    meter = Meter(progress, "Counting", sum(each.size for each in inputs))
+    counters: dict[tuple[str, int], _Counter] = {}
+    files = [InputFile(location, reading, meter.advance) for location in inputs]
+    formats = [_count_file(file, counters, gate) for file in files]
+
+    def placed(file: InputFile, texts: Sequence[str]) -> list[str]:
+        return [f"{file.location.file_name}, " * (len(files) > 1) + text for text in texts]
+
+    return FileCount(
+        path=inputs[0].name + f" and {len(inputs) - 1:,} more" * (len(inputs) > 1),
+        format=", ".join(dict.fromkeys(formats)),
+        channels=tuple(
+            ChannelCount(
+                name=each.name,
+                unit=each.unit,
+                samples=each.samples,
+                missing=each.missing,
+                cycles=each.table(),
+            )
+            for each in counters.values()
+        ),
+        bad_rows=sum(file.bad_rows.count for file in files),
+        bad_row_examples=tuple(x for file in files for x in placed(file, file.bad_row_examples)),
+        warnings=tuple(text for file in files for text in placed(file, file.warnings)),
+    )
+
+
+def _count_file(file: InputFile, counters: dict[tuple[str, int], _Counter], gate: float) -> str:
+    with opened(file) as reader:
+        if isinstance(reader, WimFormat):
+            raise file.error("holds vehicles, not signals. `spanwatch run` takes it over a bridge")
+        if not reader.channels and len(file.head.strip().splitlines()) > 1:
+            raise file.error("has no column of numbers beside the time")
+        names, own, rows = [channel.name for channel in reader.channels], [], 0
+        for n, channel in enumerate(reader.channels):
+            key = channel.name, names[:n].count(channel.name)
+            own.append(counters.setdefault(key, _Counter(channel.name, channel.unit, gate)))
+            if own[-1].unit != channel.unit:
+                raise file.error(f"{channel.name!r} changes its unit to {channel.unit!r}")
+        for columns in reader.values():
+            rows += max(int(np.count_nonzero(values == values)) for values in columns)
+            for counter, values in zip(own, columns, strict=True):
+                counter.add(values)
+        file.check_mostly_read(rows)
+        return reader.name

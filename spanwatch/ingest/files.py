@@ -1,0 +1,122 @@
+"""One input, read to its end: what it adds to a bridge, or why it adds nothing."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import PurePath
+
+from spanwatch.config.schema.bridge_file import BridgeFile
+from spanwatch.errors import InputError
+from spanwatch.ingest.counted import CountedFile
+from spanwatch.ingest.gauges import GaugeReader
+from spanwatch.ingest.spool import spooled
+from spanwatch.models.rainflow.cycle_count import Segment
+from spanwatch.models.traffic.load_model import TrafficLoadModel
+from spanwatch.readers.files.finder import InputRef
+from spanwatch.readers.files.input_file import ForeignFileError, InputFile, LayoutCache, ReadOptions
+from spanwatch.readers.files.s3 import AnyPath
+from spanwatch.readers.files.unpacking import is_packed
+from spanwatch.readers.registry import opened
+from spanwatch.readers.wim.vehicle_batch import WimFormat, read_vehicles
+from spanwatch.results.status import FileReport
+
+_DATA = ".asc .bin .csv .dat .gz .mon .parquet .tdms .tsv .wgt .zip"
+_NOT_DATA = ".cfg .doc .docx .html .ini .json .log .md .pdf .py .toml"
+
+
+@dataclass(frozen=True)
+class CountContext:
+    """What the counting of any input needs to know."""
+
+    settings: BridgeFile
+    load_models: Mapping[str, TrafficLoadModel]
+    reading: ReadOptions
+    known: Mapping[str, Sequence[Segment]]
+    """By gauge, the time that has been counted."""
+    spool: AnyPath | None
+    """Where vehicles wait until their file has been read to its end."""
+
+
+def count_file(
+    location: InputRef,
+    context: CountContext,
+    on_read: Callable[[int], None],
+    layout_cache: LayoutCache | None = None,
+) -> CountedFile:
+    try:
+        counted = _count(
+            file := InputFile(location, context.reading, on_read, layout_cache=layout_cache),
+            context,
+        )
+        if file.steps_back and location.part and location.part[0]:
+            from_start = replace(location, part=(0, 0, location.part[2]), size=location.part[2])
+            return count_file(from_start, context, on_read)
+        if file.pass_is_open:
+            later = _count(InputFile(location, context.reading, second_pass=True), context)
+            return replace(counted, second_fold=later)
+    except InputError as error:
+        if may_be_skipped(location, error):
+            return CountedFile(FileReport(path=location.name, skipped=str(error)))
+        return CountedFile(FileReport(path=location.name, error=str(error)))
+    return counted
+
+
+def may_be_skipped(location: InputRef, error: InputError) -> bool:
+    """A folder may hold notes and settings. A file that is named like data must be read."""
+    suffix = PurePath(location.file_name).suffix.casefold()
+    foreign = isinstance(error, ForeignFileError) and suffix not in _DATA.split()
+    return location.found and (foreign or suffix in _NOT_DATA.split())
+
+
+def _count(file: InputFile, context: CountContext) -> CountedFile:
+    with opened(file) as reader:
+        report = FileReport(path=file.location.name, format=reader.name)
+        undivided = bool(share := file.location.share) and not _is_divisible(file, reader, context)
+        if share and share[0] and undivided:
+            return CountedFile(report)
+        file.share = share if share and not undivided else file.share
+        if isinstance(reader, WimFormat):
+            counted = _weighed(file, reader, context, report)
+        elif not file.head.strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe"):
+            counted = CountedFile(report)
+            file.warnings.append("is empty")
+        else:
+            gauges = GaugeReader(file, context.known)
+            gauges.read(reader, context.settings.gauges)
+            counted = gauges.counted(report)
+    report = replace(
+        counted.report,
+        bad_rows=file.bad_rows.count,
+        bad_row_examples=file.bad_row_examples,
+        warnings=tuple(file.warnings),
+    )
+    return replace(
+        counted,
+        report=report,
+        resumable=file.resumable,
+        undivided=undivided,
+        ends_in_ambiguous_hour=file.ends_in_ambiguous_hour or file.steps_back,
+        lines=file.lines,
+    )
+
+
+def _weighed(
+    file: InputFile, reader: WimFormat, context: CountContext, report: FileReport
+) -> CountedFile:
+    parts, rejects, ends = [], 0, list[int]()
+    for part in read_vehicles(file, reader, context.settings.traffic):
+        parts.append(spooled(part, context.spool))
+        rejects += len(part.rejects.times_ns)
+        ends += part.vehicles.span_ns if len(part.vehicles) else ()
+    return CountedFile(
+        replace(report, vehicles_set_aside=rejects),
+        weighed=parts,
+        first_reject=file.first_reject,
+        weighed_span=(min(ends), max(ends)) if ends else None,
+    )
+
+
+def _is_divisible(file: InputFile, reader: object, context: CountContext) -> bool:
+    """A temperature is interpolated between rows that may lie in two shares."""
+    thermal = any(x.conditioning and x.conditioning.temperature for x in context.settings.gauges)
+    thermal &= not isinstance(reader, WimFormat)
+    return getattr(reader, "divisible", False) and not thermal and not is_packed(file.location)

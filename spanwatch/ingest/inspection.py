@@ -1,0 +1,134 @@
+"""What Spanwatch understands of a file, with no bridge and no store."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from spanwatch.config.schema.traffic import Traffic
+from spanwatch.errors import InputError
+from spanwatch.models.arrays import Floats
+from spanwatch.models.intervals import IntervalSet
+from spanwatch.models.rainflow.cycle_count import GAP_TOLERANCE
+from spanwatch.models.time import HOUR, SECOND, to_datetime
+from spanwatch.readers.files.finder import InputRef
+from spanwatch.readers.files.input_file import InputFile, ReadOptions, UndatedError
+from spanwatch.readers.registry import opened
+from spanwatch.readers.strain.channels import Channel, StrainFormat, ordered_segments
+from spanwatch.readers.wim.vehicle_batch import WimFormat, read_vehicles
+from spanwatch.results.status import ChannelInfo, FileInfo, Gap
+
+_GAPS_LISTED = 100
+
+
+class _Seen:
+    def __init__(self, channel: Channel) -> None:
+        self.info = ChannelInfo(name=channel.name, unit=channel.unit)
+
+    def add(self, values: Floats) -> None:
+        info, present = self.info, values[np.isfinite(values)]
+        ends = [each for each in (info.lowest, info.highest) if each is not None]
+        ends += [float(present.min()), float(present.max())] if len(present) else []
+        self.info = replace(
+            info,
+            samples=info.samples + len(present),
+            missing=info.missing + len(values) - len(present),
+            lowest=min(ends, default=None),
+            highest=max(ends, default=None),
+        )
+
+
+def inspect_file(
+    location: InputRef, reading: ReadOptions, traffic: Traffic, on_read: Callable[[int], None]
+) -> FileInfo:
+    file = InputFile(location, reading, on_read)
+    try:
+        try:
+            info = _inspect(file, traffic, timed=True)
+        except UndatedError as error:
+            file = InputFile(
+                location, reading, warnings=[str(error).removeprefix(f"{location.name}: ")]
+            )
+            info = _inspect(file, traffic, timed=False)
+    except InputError as error:
+        return FileInfo(path=location.name, error=str(error))
+    if file.pass_is_open:
+        file.warnings.append(f"begins in the hour that clocks in {reading.zone} repeat")
+    return replace(
+        info,
+        local_times=file.has_local_times,
+        bad_rows=file.bad_rows.count,
+        bad_row_examples=file.bad_row_examples,
+        warnings=tuple(file.warnings),
+    )
+
+
+def _inspect(file: InputFile, traffic: Traffic, timed: bool) -> FileInfo:
+    with opened(file) as reader:
+        info = FileInfo(path=file.location.name, format=reader.name)
+        if isinstance(reader, WimFormat):
+            return _of_vehicles(info, file, reader, traffic)
+        seen = {channel: _Seen(channel) for channel in reader.channels}
+        if timed and seen:
+            info = _of_timed(info, file, reader, seen)
+        else:
+            for columns in reader.values():
+                for each, values in zip(seen.values(), columns, strict=True):
+                    each.add(values)
+        return replace(info, channels=tuple(each.info for each in seen.values()))
+
+
+def _of_timed(
+    info: FileInfo, file: InputFile, reader: StrainFormat, seen: dict[Channel, _Seen]
+) -> FileInfo:
+    spans, shortest_ns = list[tuple[int, int]](), HOUR
+    for channels, block, _ in ordered_segments(file, reader, reader.channels):
+        steps = np.diff(block.times)
+        usual = int(np.median(steps)) if len(steps) else 0
+        steady = steps <= GAP_TOLERANCE * usual
+        rate_hz = float(f"{SECOND / steps[steady].mean():.5g}") if usual else None
+        breaks = np.flatnonzero(~steady)
+        starts, ends = block.times[np.append(0, breaks + 1)], block.times[np.append(breaks, -1)]
+        spans += zip(starts.tolist(), (ends + max(usual, 1)).tolist(), strict=True)
+        shortest_ns = min(shortest_ns, usual or HOUR)
+        for channel, values in zip(channels, block.columns, strict=True):
+            each = seen[channel]
+            each.add(values)
+            each.info = replace(each.info, rate_hz=each.info.rate_hz or rate_hz)
+    return _with_times(info, IntervalSet.of(spans, shortest_ns // 2))
+
+
+def _of_vehicles(info: FileInfo, file: InputFile, reader: WimFormat, traffic: Traffic) -> FileInfo:
+    spans: list[tuple[int, int]] = []
+    lanes, vehicles, rejects, heaviest = set[int](), 0, 0, 0.0
+    for part in read_vehicles(file, reader, traffic):
+        lanes.update(part.vehicles.lanes.tolist())
+        vehicles, rejects = vehicles + len(part.vehicles), rejects + len(part.rejects.times_ns)
+        heaviest = max(heaviest, float(part.vehicles.loads_kn.max(initial=0)))
+        spans += [each.span_ns for each in part.vehicles.by_hour().values()]
+    info = replace(
+        info,
+        vehicles=vehicles,
+        vehicles_set_aside=rejects,
+        lanes=tuple(sorted(lanes)),
+        heaviest_axle_kn=heaviest if vehicles else None,
+    )
+    return _with_times(info, IntervalSet.of(spans, round(traffic.longest_headway_hours * HOUR)))
+
+
+def _with_times(info: FileInfo, covered: IntervalSet) -> FileInfo:
+    if not len(covered):
+        return info
+    first, last = int(covered.starts[0]), int(covered.ends[-1])
+    holes = covered.holes(first, last)
+    longest: Sequence[tuple[int, int]] = sorted(holes.pairs(), key=lambda gap: gap[0] - gap[1])
+    return replace(
+        info,
+        start=to_datetime(first),
+        end=to_datetime(last),
+        gap_count=len(holes),
+        gap_seconds=holes.duration_ns / SECOND,
+        gaps=tuple(
+            Gap(start=to_datetime(a), end=to_datetime(b)) for a, b in longest[:_GAPS_LISTED]
+        ),
+    )

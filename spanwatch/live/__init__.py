@@ -1,1 +1,0 @@
-"""What `watch` needs around its pipeline: sources, turns, delivery and telemetry."""

@@ -1,0 +1,30 @@
+"""What a module's compiled code rests on.
+
+Numba renews a cached kernel only when its own file changes. After an update in place, a kernel
+would go on with the old functions and constants of the files that it imports.
+"""
+
+import re
+import zlib
+from functools import cache
+from pathlib import Path
+
+_IMPORT = re.compile(rb"^from (spanwatch[\w.]*) import", re.MULTILINE)
+
+
+@cache
+def _read(file: Path) -> tuple[int, list[Path]]:
+    """Its checksum, and the files that it imports from."""
+    text, root, imported = file.read_bytes(), Path(__file__).parents[3], list[Path]()
+    for name in _IMPORT.findall(text):
+        place = root.joinpath(*name.decode().split("."))
+        imported += sorted(place.glob("*.py")) if place.is_dir() else [place.with_suffix(".py")]
+    return zlib.crc32(text), imported
+
+
+@cache
+def source_hash(file: Path) -> tuple[int, ...]:
+    files = [file]
+    for each in files:
+        files += [other for other in _read(each)[1] if other not in files]
+    return tuple(_read(each)[0] for each in files)

@@ -1,0 +1,125 @@
+"""The two ends of a stretch, held back until what lies beyond them is known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spanwatch.models.arrays import Ints
+from spanwatch.models.conditioning.baseline_cache import BaselineCache
+from spanwatch.models.conditioning.cells import NO_CELLS, Cells, Samples, reduce
+from spanwatch.models.conditioning.hour import count_hour
+from spanwatch.models.conditioning.screening import MARGIN
+from spanwatch.models.conditioning.settings import CELL, CELLS_AN_HOUR, Conditioning
+from spanwatch.models.intervals import IntervalSet
+from spanwatch.models.rainflow.blocks import FINE_FROM_MICROSTRAIN, blocks_by_hour
+from spanwatch.models.rainflow.counting import NO_RESIDUE, Residue, join
+from spanwatch.models.rainflow.counts import Counts
+
+Range = tuple[int, int]
+_NOTHING = (0, 0)
+_MANY = 100_000
+
+
+@dataclass(frozen=True)
+class BoundaryBuffer:
+    """From either end inward: samples, then cells, then the counted hours with their residue."""
+
+    samples: Samples
+    cells: Cells = NO_CELLS
+    reduced: Range = _NOTHING
+    """The cells whose first stage is done."""
+    counted: Range = _NOTHING
+    """The hours whose second stage is done."""
+    residue: Residue = NO_RESIDUE
+
+
+def advance(
+    chain: Sequence[BoundaryBuffer],
+    interval_ns: int,
+    how: Conditioning,
+    baseline_cache: BaselineCache | None = None,
+) -> tuple[BoundaryBuffer, Counts]:
+    """Join the edges of touching stretches, and do all that has its full neighbourhood.
+
+    With `baseline_cache`, which it uses and fills, it does the rest too, with the neighbourhood that
+    there is.
+    """
+    counts = Counts()
+    chain = [_reduced_inside(each, interval_ns, how, counts) for each in chain]
+    samples = Samples.concatenate([each.samples for each in chain])
+    times = samples.times
+    if baseline_cache:
+        reduced = int(times[0]) // CELL, int(times[-1]) // CELL + 1
+        counted = reduced[0] // CELLS_AN_HOUR, -(-reduced[1] // CELLS_AN_HOUR)
+    elif len(times) > 2 * MARGIN:
+        reduced = _with_margins(times)
+        first, end = reduced[0] + how.context, reduced[1] - how.context
+        counted = _range(-(-first // CELLS_AN_HOUR), end // CELLS_AN_HOUR)
+    else:
+        reduced = counted = _NOTHING
+    parts = [each.cells for each in chain]
+    for first, end in _undone(reduced, [each.reduced for each in chain]):
+        part, set_aside = reduce(samples, first, end, interval_ns, how)
+        parts.append(part)
+        counts.set_aside += set_aside
+    cells = Cells.merge(parts)
+    residues = {each.counted[0]: each.residue for each in chain if each.counted != _NOTHING}
+    measured, known = (
+        IntervalSet(times[:1], times[-1:] + interval_ns),
+        baseline_cache or BaselineCache(),
+    )
+    for first, end in _undone(counted, [each.counted for each in chain]):
+        for hour in range(first, end):
+            found = known.hours.get(hour) or count_hour(
+                cells, hour, measured, interval_ns, how, known
+            )
+            if baseline_cache and (hour + 1) * CELLS_AN_HOUR + how.context <= chain[0].reduced[1]:
+                baseline_cache.hours[hour] = found
+            of_hour, residues[hour] = found
+            counts.add(of_hour)
+    residue = next(iter(residues.values()), NO_RESIDUE)
+    if len(residues) > 1:
+        closed, residue = join([residues[hour] for hour in sorted(residues)])
+        counts.add(Counts(blocks_by_hour(closed, FINE_FROM_MICROSTRAIN, how.gate)))
+    whole = BoundaryBuffer(samples, cells, reduced, counted, residue)
+    return whole if baseline_cache else _held_back(whole, how), counts
+
+
+def _with_margins(times: Ints) -> Range:
+    return _range(int(times[MARGIN - 1]) // CELL + 1, int(times[-MARGIN]) // CELL)
+
+
+def _reduced_inside(
+    edges: BoundaryBuffer, interval_ns: int, how: Conditioning, counts: Counts
+) -> BoundaryBuffer:
+    """Many new samples are reduced where they lie, so that only their ends are copied."""
+    if edges.reduced != _NOTHING or len(edges.samples.times) < _MANY:
+        return edges
+    if (inside := _with_margins(edges.samples.times)) == _NOTHING:
+        return edges
+    cells, set_aside = reduce(edges.samples, *inside, interval_ns, how)
+    counts.set_aside += set_aside
+    return _held_back(BoundaryBuffer(edges.samples, cells, inside), how)
+
+
+def _range(first: int, end: int) -> Range:
+    return (first, end) if end > first else _NOTHING
+
+
+def _undone(wanted: Range, done: Sequence[Range]) -> list[Range]:
+    """The ranges that are done lie inside the wanted one, in order."""
+    edges = [wanted[0], *(edge for each in done if each != _NOTHING for edge in each), wanted[1]]
+    return [(first, end) for first, end in zip(edges[::2], edges[1::2], strict=True) if end > first]
+
+
+def _held_back(whole: BoundaryBuffer, how: Conditioning) -> BoundaryBuffer:
+    """Without the samples and cells that nothing will look at again."""
+    samples, cells = whole.samples, whole.cells
+    start, end = np.searchsorted(samples.times, np.array(whole.reduced) * CELL)
+    if end - start > 2 * MARGIN:
+        samples = Samples.concatenate([samples[: start + MARGIN], samples[end - MARGIN :]])
+    first, last = np.array(whole.counted) * CELLS_AN_HOUR
+    kept = (cells.index < first + how.context) | (cells.index >= last - how.context)
+    cells = cells if kept.all() else cells[kept]
+    return BoundaryBuffer(samples, cells, whole.reduced, whole.counted, whole.residue)

@@ -1,0 +1,216 @@
+"""Whether a swing, a transient or a step was a load, by the other gauges of its section.
+
+A lost overload is worse than a false alarm. So one witness that agrees is enough, and a witness
+can deny only if it has been seen to follow this gauge's traffic around that time.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from spanwatch.models.arrays import Flags, Floats, Ints
+from spanwatch.models.conditioning.activity import Activity
+from spanwatch.models.conditioning.observations import Kind, Observation
+from spanwatch.models.conditioning.settings import CELL, NOISE
+from spanwatch.models.intervals import IntervalSet
+from spanwatch.models.section.member import Member
+from spanwatch.models.section.response import Response
+from spanwatch.models.time import SECOND
+
+HOURS_AROUND = 2
+"""Hours on either side in which the traffic of two gauges is compared."""
+
+_ECHO = 0.2  # share of a swing that confirms it
+_FAINT_ECHO = 0.02  # share that a heavy vehicle in a distant lane may give
+_ENOUGH_MICROSTRAIN = 1000.0  # as a bar that yields strains far more than its neighbours
+_BY_A_VEHICLE = 2.0  # times the plausible swing, up to which a faint echo leaves it open
+_ALONE = 4.0  # times the plausible swing, up to which a gauge with no witness is believed
+_PASSAGES, _LEAST_PASSAGES = 12, 3  # loaded cells on either side that a witness must follow
+_FOLLOWS = 0.5  # correlation of the logarithms of two gauges' ranges
+_RECURRING = 4  # transients that all come with vehicles are the response to them
+_AT_THE_SAME_TIME_NS = 15 * SECOND
+
+
+class Answer(Enum):
+    AGREES = auto()
+    DENIES = auto()
+    CANNOT_SAY = auto()
+
+
+@dataclass(frozen=True)
+class Testimony:
+    """What one gauge has measured in and around an hour."""
+
+    activity: Activity
+    readable: IntervalSet
+    doubtful: IntervalSet
+    observations: Sequence[Observation]
+    """Its steps and transients."""
+    hour_range: float
+    """Its highest less its lowest reading in the hour."""
+    in_bars: float
+    """The largest strain of a bar that one µε of its reading stands for."""
+
+    def cells_of(self, seen: Observation, margin: int = 1) -> slice:
+        """Return the places of an observation's cells. The margin allows for loggers' clocks."""
+        first, last = (ns // CELL - self.activity.first_cell for ns in seen.span_ns)
+        return slice(max(first - margin, 0), last + margin + 1)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    counts: bool
+    doubt: str | None = None
+    """For what counts but may be a fault, a sentence that says why."""
+
+
+def swing_in_bars(member: Member, response: Response, low: float, high: float) -> float:
+    """The largest range of strain, in µε, that readings from `low` to `high` mean for a layer."""
+    readings = np.array([low, high] if low <= high else [0.0])
+    strains = (response.strain(layer.depth_mm, readings) for layer in member.layers)
+    return 1e6 * float(max(map(np.ptp, strains)))
+
+
+def judge(
+    name: str, seen: Observation, own: Testimony, others: Sequence[Testimony], plausible: float
+) -> Verdict:
+    """Decide whether what gauge `name` has `seen` counts. `plausible` is in µε of a bar."""
+    kind = seen.kind
+    if kind == Kind.TRANSIENT and any(_comes_with_vehicles(own, other) for other in others):
+        kind = Kind.SWING
+    answers = {_answer(kind, seen, own, other, plausible) for other in others}
+    agreed = Answer.AGREES in answers
+    too_large = abs(seen.size) * own.in_bars > _ALONE * plausible and kind != Kind.SHIFTED
+    if not agreed and (Answer.DENIES in answers or too_large):
+        return Verdict(counts=False)
+    if agreed and kind == Kind.SWING:
+        return Verdict(counts=True)
+    what = {
+        Kind.SWING: "",
+        Kind.TRANSIENT: ", but no vehicle rises so fast",
+        Kind.SHIFTED: " in a step that stayed, as yield or a slip of the gauge would cause",
+    }[kind]
+    if not agreed:
+        witnesses = ", and no other gauge can confirm or deny it"
+    elif kind == Kind.TRANSIENT:
+        witnesses = "; other gauges show it too, as they would lightning or an impact"
+    else:
+        witnesses = "; other gauges moved with it"
+    return Verdict(True, f"Gauge {name} moved by {abs(seen.size):,.0f} µε{what}{witnesses}.")
+
+
+def _answer(
+    kind: Kind, seen: Observation, own: Testimony, other: Testimony, plausible: float
+) -> Answer:
+    when = IntervalSet.of([(seen.span_ns[0], seen.span_ns[1] + 1)])
+    when = when.without(when.without(own.readable))
+    unseen_ns = when.without(other.readable).duration_ns
+    if unseen_ns == when.duration_ns:
+        return Answer.CANNOT_SAY
+    cells = own.cells_of(seen)
+    if np.isnan(own.activity.ranges[cells]).all() or np.isnan(other.activity.ranges[cells]).all():
+        answer = _by_the_hour(seen, own, other)
+    elif kind == Kind.SWING:
+        answer = _on_a_swing(seen, own, other, plausible)
+    elif kind == Kind.TRANSIENT:
+        answer = _on_a_transient(seen, own, other)
+    else:
+        answer = _on_a_step(seen, own, other)
+    return Answer.CANNOT_SAY if answer == Answer.DENIES and unseen_ns else answer
+
+
+def _confirms(echo: float, size: float) -> bool:
+    return echo >= min(_ECHO * size, _ENOUGH_MICROSTRAIN)
+
+
+def _by_the_hour(seen: Observation, own: Testimony, other: Testimony) -> Answer:
+    """Answer from the hour's extremes, for data that is not conditioned or has an older format."""
+    if _confirms(other.hour_range * other.in_bars, abs(seen.size) * own.in_bars):
+        return Answer.AGREES
+    return Answer.DENIES if other.hour_range > NOISE else Answer.CANNOT_SAY
+
+
+def _on_a_swing(seen: Observation, own: Testimony, other: Testimony, plausible: float) -> Answer:
+    echo = float(np.nanmax(other.activity.ranges[own.cells_of(seen)]))
+    size_in_bars, echo_in_bars = seen.size * own.in_bars, echo * other.in_bars
+    if _confirms(echo_in_bars, size_in_bars):
+        return Answer.AGREES
+    if size_in_bars <= _BY_A_VEHICLE * plausible and echo_in_bars >= _FAINT_ECHO * size_in_bars:
+        return Answer.CANNOT_SAY
+    # The vehicle may have been in the lane that the witness sees least.
+    expected = _share_followed(seen, own, other, quantile=0.05) * seen.size
+    return Answer.DENIES if echo < expected / 2 else Answer.CANNOT_SAY
+
+
+def _on_a_transient(seen: Observation, own: Testimony, other: Testimony) -> Answer:
+    """Answer by the sharpest change, so that a lorry at the same time does not confirm it."""
+    echo, sharpest = float(np.nanmax(other.activity.sharpest[own.cells_of(seen)])), seen.detail or 0
+    if _confirms(echo * other.in_bars, sharpest * own.in_bars):
+        return Answer.AGREES
+    expected = _share_followed(seen, own, other, quantile=0.5) * sharpest
+    no_traffic = _passages(own).sum() < _LEAST_PASSAGES
+    # A change below the noise is not stored.
+    return Answer.DENIES if no_traffic or max(echo, NOISE) < expected / 2 else Answer.CANNOT_SAY
+
+
+def _on_a_step(seen: Observation, own: Testimony, other: Testimony) -> Answer:
+    size = abs(seen.size)
+    for step in other.observations:
+        together = (
+            step.kind == Kind.STEP and abs(step.start_ns - seen.start_ns) < _AT_THE_SAME_TIME_NS
+        )
+        if together and _confirms(2 * abs(step.size) * other.in_bars, size * own.in_bars):
+            return Answer.AGREES
+    echo = float(np.nanmax(other.activity.ranges[own.cells_of(seen)]))
+    expected = _share_followed(seen, own, other, quantile=0.5) * size
+    return Answer.DENIES if echo < expected / 2 else Answer.CANNOT_SAY
+
+
+def _ordinary(gauge: Testimony) -> Flags:
+    """Flag the cells that were measured, and are beyond doubt."""
+    ranges = gauge.activity.ranges
+    middles = (gauge.activity.first_cell + np.arange(len(ranges))) * CELL + CELL // 2
+    ordinary = np.isfinite(ranges) & ~gauge.doubtful.contains(middles)
+    for seen in gauge.observations:
+        ordinary[gauge.cells_of(seen, margin=0)] = False
+    return np.asarray(ordinary)
+
+
+def _passages(gauge: Testimony) -> Flags:
+    """Flag the ordinary cells in which a vehicle of some weight passed."""
+    ranges = np.where(_ordinary(gauge), gauge.activity.ranges, 0)
+    return np.asarray(ranges > max(NOISE, 0.2 * ranges.max()))
+
+
+def _share_followed(seen: Observation, own: Testimony, other: Testimony, quantile: float) -> float:
+    """Return a quantile of the witness's share in this gauge's passages.
+
+    It is 0 unless the witness follows the traffic both just before and just after, as far as there
+    was any: it may be dead, loose or blind to this lane.
+    """
+    both, cells = np.flatnonzero(_ordinary(own) & _ordinary(other)), own.cells_of(seen)
+    ours, theirs, passages = own.activity.ranges, other.activity.ranges, _passages(own)
+    sides = both[both < cells.start][::-1], both[both >= cells.stop]
+    nearest = [side[passages[side].cumsum() <= _PASSAGES] for side in sides]
+    nearest = [side for side in nearest if passages[side].sum() >= _LEAST_PASSAGES]
+    if not nearest or not all(_follows(ours, theirs, side) for side in nearest):
+        return 0.0
+    loaded = both[passages[both]]
+    return float(np.quantile((theirs[loaded] - theirs[both].min()) / ours[loaded], quantile))
+
+
+def _follows(ours: Floats, theirs: Floats, cells: Ints) -> bool:
+    logs = np.log([ours[cells], theirs[cells]])
+    return bool(np.ptp(logs, axis=1).all() and np.corrcoef(logs)[0, 1] > _FOLLOWS)
+
+
+def _comes_with_vehicles(own: Testimony, other: Testimony) -> bool:
+    """Tell whether this gauge's transients recur, and only while the other one shows a vehicle."""
+    transients = [seen for seen in own.observations if seen.kind == Kind.TRANSIENT]
+    if len(transients) < _RECURRING:
+        return False
+    loaded = np.nan_to_num(other.activity.ranges) > NOISE
+    with_vehicle = sum(loaded[own.cells_of(seen, margin=0)].any() for seen in transients)
+    return bool(with_vehicle >= 0.9 * len(transients))

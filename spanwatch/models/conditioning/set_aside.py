@@ -1,0 +1,55 @@
+"""The record of what was measured but not counted."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from spanwatch.models.arrays import Ints, runs
+from spanwatch.models.time import SECOND
+
+BRIDGED_NS = SECOND
+"""The signal is counted across a hole up to this long, which hardly hides a vehicle."""
+
+
+class Reason(StrEnum):
+    MISSING = "missing"
+    ERROR_CODE = "error code"
+    OUT_OF_RANGE = "out of range"
+    SPIKE = "spike"
+    STUCK = "stuck"
+    ZERO_STEP = "zero step"
+    SWING = "implausible swing"
+    NO_TEMPERATURE = "no temperature"
+    LOAD = "impossible load"
+    SPEED = "impossible speed"
+    SPACING = "impossible spacing"
+    GROSS_WEIGHT = "axles contradict gross weight"
+    TRANSIENT = "transient"
+
+
+@dataclass(frozen=True)
+class SetAside:
+    """One gap, or the brief events from `start_ns` to `end_ns` that lost `lost_ns` in all."""
+
+    start_ns: int
+    end_ns: int
+    reason: Reason
+    lost_ns: int
+    events: int
+    is_gap: bool
+
+    @classmethod
+    def gap(cls, start_ns: int, end_ns: int, reason: Reason) -> "SetAside":
+        return cls(start_ns, end_ns, reason, end_ns - start_ns, 1, True)
+
+
+def set_aside_records(starts: Ints, ends: Ints, reason: Reason) -> list[SetAside]:
+    """One for each gap, and one for each minute with brief events, which bounds their number."""
+    long = ends - starts > BRIDGED_NS
+    gaps = zip(starts[long].tolist(), ends[long].tolist(), strict=True)
+    records = [SetAside.gap(start, end, reason) for start, end in gaps]
+    starts, ends = starts[~long], ends[~long]
+    for _, rows in runs(starts // (60 * SECOND)):
+        lost_ns, events = int((ends[rows] - starts[rows]).sum()), rows.stop - rows.start
+        span = int(starts[rows][0]), int(ends[rows][-1])
+        records.append(SetAside(*span, reason, lost_ns, events, False))
+    return records

@@ -1,0 +1,111 @@
+"""Sets of time."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from spanwatch.models.arrays import Flags, Ints, ragged_rows
+from spanwatch.models.time import HOUR
+
+
+@dataclass(frozen=True)
+class IntervalSet:
+    """Sorted, disjoint spans [start, end) in nanoseconds."""
+
+    starts: Ints
+    ends: Ints
+
+    @classmethod
+    def of(cls, pairs: Iterable[tuple[int, int]], bridging: int = 0) -> "IntervalSet":
+        """The union of `pairs`, with holes up to `bridging` long filled in."""
+        table = np.array(list(pairs), np.int64).reshape(-1, 2)
+        return cls.joined(table[:, 0], table[:, 1], bridging)
+
+    @classmethod
+    def union(cls, sets: Iterable["IntervalSet"]) -> "IntervalSet":
+        if len(parts := [each for each in sets if len(each)]) < 2:
+            return parts[0] if parts else cls.of([])
+        starts, ends = [part.starts for part in parts], [part.ends for part in parts]
+        return cls.joined(np.concatenate(starts), np.concatenate(ends))
+
+    @classmethod
+    def joined(cls, starts: Ints, ends: Ints, bridging: int = 0) -> "IntervalSet":
+        if len(starts) < 2 and (ends > starts).all():
+            return cls(starts, ends)
+        order = np.argsort(starts, kind="stable")
+        starts, ends = starts[order], np.maximum.accumulate(ends[order])
+        opens = np.ones(len(starts), bool)
+        opens[1:] = starts[1:] - ends[:-1] > bridging
+        starts, ends = starts[opens], ends[np.roll(opens, -1)]
+        return cls(starts[ends > starts], ends[ends > starts])
+
+    def pairs(self) -> list[tuple[int, int]]:
+        return list(zip(self.starts.tolist(), self.ends.tolist(), strict=True))
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @property
+    def duration_ns(self) -> int:
+        return int((self.ends - self.starts).sum())
+
+    def within(self, start: int, end: int) -> "IntervalSet":
+        first = self.ends.searchsorted(start, side="right")
+        last = self.starts.searchsorted(end) if end > start else first
+        return IntervalSet(
+            np.maximum(self.starts[first:last], start), np.minimum(self.ends[first:last], end)
+        )
+
+    def in_hour(self, hour: int) -> "IntervalSet":
+        return self.within(hour * HOUR, (hour + 1) * HOUR)
+
+    def by_hour(self, hours: Ints) -> Ints:
+        """The nanoseconds that it has of each hour."""
+        edges = np.array([hours, hours + 1]) * HOUR
+        begun = np.searchsorted(self.starts, edges)
+        whole = np.append(0, np.cumsum(self.ends - self.starts))[begun]
+        before = whole - np.maximum(np.append(0, self.ends)[begun] - edges, 0)
+        return np.asarray(before[1] - before[0])
+
+    def holes(self, start: int, end: int) -> "IntervalSet":
+        """The time from `start` to `end` that this set leaves out."""
+        inner = self.within(start, end)
+        starts, ends = np.append(start, inner.ends), np.append(inner.starts, end)
+        return IntervalSet(starts[ends > starts], ends[ends > starts])
+
+    def without(self, other: "IntervalSet") -> "IntervalSet":
+        if not len(self) or not len(other):
+            return self
+        start, end = int(self.starts[0]), int(self.ends[-1])
+        return IntervalSet.union([self.holes(start, end), other]).holes(start, end)
+
+    def common(self, other: "IntervalSet") -> "IntervalSet":
+        """Return the time that both have."""
+        return self.without(self.without(other))
+
+    def touched_hours(self) -> Ints:
+        """Return every hour that this set touches, in order."""
+        firsts, lasts = self.starts // HOUR, (self.ends - 1) // HOUR
+        return np.unique(ragged_rows(firsts, lasts - firsts + 1))
+
+    def differing(self, other: "IntervalSet") -> "IntervalSet":
+        """The time that only one of the two has."""
+        edges = np.setxor1d([self.starts, self.ends], [other.starts, other.ends])
+        return IntervalSet(edges[::2], edges[1::2])
+
+    def overlaps(self, other: "IntervalSet") -> bool:
+        begun = np.searchsorted(other.starts, self.ends)
+        return bool((begun > np.searchsorted(other.ends, self.starts, side="right")).any())
+
+    def contains(self, times: Ints) -> Flags:
+        started = np.searchsorted(self.starts, times, side="right")
+        return started > np.searchsorted(self.ends, times, side="right")
+
+    def hours(self) -> set[int]:
+        """Every hour that this set touches."""
+        return {
+            hour
+            for start, end in self.pairs()
+            for hour in range(start // HOUR, (end - 1) // HOUR + 1)
+        }

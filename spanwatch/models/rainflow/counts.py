@@ -1,0 +1,27 @@
+"""What a piece of signal adds to a source's record."""
+
+from dataclasses import dataclass, field
+
+from spanwatch.models.conditioning.observations import Observation
+from spanwatch.models.conditioning.set_aside import SetAside
+from spanwatch.models.rainflow.blocks import Blocks
+
+
+@dataclass
+class Counts:
+    sound: dict[int, Blocks] = field(default_factory=dict)
+    """By hour."""
+    doubtful: dict[int, Blocks] = field(default_factory=dict)
+    """By hour: swings, transients and steps that count unless the gauges around deny them."""
+    set_aside: list[SetAside] = field(default_factory=list)
+    observations: list[Observation] = field(default_factory=list)
+    activity: dict[int, bytes] = field(default_factory=dict)
+    """By hour, as `pack_activity` makes it."""
+
+    def add(self, other: "Counts") -> None:
+        for ours, theirs in ((self.sound, other.sound), (self.doubtful, other.doubtful)):
+            for hour, blocks in theirs.items():
+                ours[hour] = Blocks.merge([ours[hour], blocks]) if hour in ours else blocks
+        self.set_aside += other.set_aside
+        self.observations += other.observations
+        self.activity |= other.activity

@@ -1,0 +1,140 @@
+"""From a segment of samples to a tally of those that are new."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from spanwatch.models.arrays import Floats, Ints
+from spanwatch.models.conditioning.boundary_buffer import BoundaryBuffer
+from spanwatch.models.conditioning.cells import Samples
+from spanwatch.models.conditioning.set_aside import BRIDGED_NS
+from spanwatch.models.rainflow.blocks import FINE_FROM_MICROSTRAIN, Blocks, blocks_by_hour
+from spanwatch.models.rainflow.counting import Residue, count_piece, join
+from spanwatch.models.rainflow.counts import Counts
+from spanwatch.models.rainflow.cycle_count import GAP_TOLERANCE, CycleCount, Segment, counted_time
+from spanwatch.models.time import HOUR
+
+_UNSTEADY = 100  # a clock with more holes than this in one segment is unsteady
+_IMPOSSIBLE_MICROSTRAIN = 1e6  # 100 % strain: an overflow code
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The usual step of a segment's rising times, and the rows that follow a hole."""
+
+    interval_ns: int
+    breaks: Ints
+    long_breaks: Ints
+    """Those of them that are too long to count across."""
+
+    @classmethod
+    def unbroken(cls, interval_ns: int) -> "Sampling":
+        return cls(interval_ns, np.empty(0, np.int64), np.empty(0, np.int64))
+
+    @classmethod
+    def of(cls, times: Ints) -> "Sampling":
+        steps = np.diff(times)
+        some = np.sort(steps[:: len(steps) // 1000 + 1])
+        interval = int(some[(len(some) - 1) // 2]) if len(steps) > 1 else 0  # one may be a hole
+        if not 0 < interval <= HOUR:  # readings so far apart cover none of the time between
+            return cls(0, np.arange(1, len(times)), np.arange(1, len(times)))
+        breaks = np.flatnonzero(steps > int(GAP_TOLERANCE * interval))
+        long = breaks[steps[breaks] > BRIDGED_NS]
+        return cls(interval, (long if len(breaks) > _UNSTEADY else breaks) + 1, long + 1)
+
+
+@dataclass
+class Intake:
+    """What became of a segment's samples."""
+
+    cycle_count: CycleCount
+    counted: int
+    repeated: int
+    missing: int
+    contradiction_ns: int | None
+    """A time at which the repeats differ from what was counted before."""
+
+
+def take_samples(
+    samples: Samples, sampling: Sampling, known: Sequence[Segment], conditioned: bool
+) -> Intake:
+    """Take the samples outside the `known` stretches: count them, or hand them to conditioning."""
+    times, interval = samples.times, sampling.interval_ns
+    seen = counted_time(known)
+    edges = np.searchsorted(times, np.concatenate([seen.starts, seen.ends]))
+    breaks = sampling.long_breaks if conditioned else sampling.breaks
+    cuts = np.unique(np.concatenate([[0, len(times)], breaks, edges]))
+    intake = Intake(CycleCount(), 0, 0, 0, _contradiction(samples, interval, known))
+    for (a, b), repeats in zip(pairwise(cuts), seen.contains(times[cuts[:-1]]), strict=True):
+        new = samples[a:b]
+        if repeats:
+            intake.repeated += int(b - a)
+        elif conditioned:
+            segment = Segment(
+                *_bounds(new.times), interval, _ends(new.values), edges=BoundaryBuffer(new)
+            )
+            intake.cycle_count.segments.append(segment)
+            intake.counted += int(np.count_nonzero(new.values == new.values))
+        else:
+            for when, values in _readable(new.times, new.values, interval):
+                intake.cycle_count.segments.append(
+                    _count(when, values, interval, intake.cycle_count.counts)
+                )
+                intake.counted += len(values)
+    intake.missing = len(times) - intake.counted - intake.repeated
+    return intake
+
+
+def _bounds(times: Ints) -> tuple[int, int]:
+    return int(times[0]), int(times[-1])
+
+
+def _ends(values: Floats) -> tuple[float, float]:
+    return float(values[0]), float(values[-1])
+
+
+def is_readable(values: Floats) -> bool:
+    return bool(values.min() > -_IMPOSSIBLE_MICROSTRAIN and values.max() < _IMPOSSIBLE_MICROSTRAIN)
+
+
+def _readable(times: Ints, values: Floats, interval_ns: int) -> Iterator[tuple[Ints, Floats]]:
+    """Leave out the missing values, and split where they are missing for long."""
+    if is_readable(values):
+        yield times, values
+        return
+    present = np.abs(values) < _IMPOSSIBLE_MICROSTRAIN
+    if present.any():
+        times, values = times[present], values[present]
+        cuts = np.flatnonzero(np.diff(times) > max(BRIDGED_NS, GAP_TOLERANCE * interval_ns)) + 1
+        yield from zip(np.split(times, cuts), np.split(values, cuts), strict=True)
+
+
+def _count(times: Ints, values: Floats, interval_ns: int, counts: Counts) -> Segment:
+    residues, start = [], 0
+    while start < len(times):
+        hour = int(times[start]) // HOUR
+        end = int(np.searchsorted(times, (hour + 1) * HOUR))
+        cycles, rest = count_piece(values[start:end])
+        counts.add(Counts({hour: Blocks.of(cycles, FINE_FROM_MICROSTRAIN, rest.min(), rest.max())}))
+        residues.append(Residue.in_hour(rest, hour))
+        start = end
+    closed, residue = join(residues)
+    counts.add(Counts(blocks_by_hour(closed, FINE_FROM_MICROSTRAIN)))
+    return Segment(*_bounds(times), interval_ns, _ends(values), residue)
+
+
+def _contradiction(samples: Samples, interval_ns: int, known: Sequence[Segment]) -> int | None:
+    """Hold repeats against what a stretch remembers: its rate and its two end samples."""
+    times = samples.times
+    for segment in known:
+        start, end = np.searchsorted(times, [segment.first_ns, segment.last_ns + 1])
+        if end > start and 0 < GAP_TOLERANCE * interval_ns < segment.interval_ns:
+            return int(times[start])
+        for time, stored in zip((segment.first_ns, segment.last_ns), segment.ends, strict=True):
+            row = min(int(np.searchsorted(times, time)), len(times) - 1)
+            value = samples.values[row]
+            if times[row] == time and value == value and not np.isclose(value, stored, 1e-3, 0.01):
+                return time
+    return None

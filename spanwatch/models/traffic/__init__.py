@@ -1,0 +1,1 @@
+"""Weighed vehicles, influence lines, and the moments and shears that traffic causes."""

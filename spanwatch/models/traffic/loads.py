@@ -1,0 +1,144 @@
+"""A year of traffic, as blocks of the moment that it adds, from a sample of the stored hours."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from spanwatch.models.arrays import Floats, Ints, ragged_rows
+from spanwatch.models.fatigue.miner import Loading, damage_under, hourly_effect
+from spanwatch.models.intervals import IntervalSet
+from spanwatch.models.rainflow.blocks import Blocks
+from spanwatch.models.rainflow.counting import Cycles, Residue, count_piece, finish
+from spanwatch.models.section.member import Member
+from spanwatch.models.traffic.load_model import TrafficLoadModel, moment_in_hour
+from spanwatch.models.traffic.restriction import KN_A_TONNE, Restriction
+from spanwatch.models.traffic.vehicles import Vehicles
+
+MOST_HOURS = 1000
+_FINE_FROM = 0.1  # of the largest range
+
+
+def sample_weights(damage: Floats) -> Floats:
+    """For each hour, how many it stands for: 0 if it is left out. The method is ours.
+
+    An hour's chance is half by its damage and half even, and the hours are taken at equal steps
+    through their ranking. So the worst are all in, and no chance is involved.
+    """
+    if len(damage) <= MOST_HOURS:
+        return np.ones(len(damage))
+    shares = damage / damage.sum() if damage.any() else damage
+    chances = np.minimum(MOST_HOURS * (shares + 1 / len(damage)) / 2, 1)
+    order = np.argsort(-damage, kind="stable")
+    taken = np.empty(len(damage), bool)
+    taken[order] = np.diff(np.floor(np.cumsum(chances[order]) + 0.5), prepend=0) > 0
+    return np.asarray(taken / chances)
+
+
+def measured_cycles(
+    member: Member, hours: Ints, loadings: Sequence[Loading], weights: Floats
+) -> list[Cycles]:
+    """Of the sources that the most damaged bar follows. The extremes come with a count of 0."""
+    effect, shares = hourly_effect(member, hours, loadings)
+    bar, parts = int((weights @ effect.damage).argmax()), []
+    for loading, share in zip(loadings, shares, strict=True):
+        table = loading.table.shifted(member.unseen(loading.gauge, loading.restraint_knm))
+        counted = weights * share[:, bar]
+        sizes = (table.ends - table.starts) * (counted > 0)
+        rows = ragged_rows(table.starts, sizes)
+        ends = table.means[rows] + np.array([[-0.5], [0.5]]) * table.ranges[rows]
+        extremes = table.extremes[:, share.any(axis=1)]
+        counts = np.append(table.counts[rows] * np.repeat(counted, sizes), extremes[0] * 0)
+        low, high = member.moments_behind(loading.gauge, np.hstack([ends, extremes]))
+        parts.append(Cycles(low, high, counts))
+    return parts
+
+
+def as_year(parts: Iterable[Cycles], years: float) -> Blocks:
+    """From cycles that took so many years."""
+    cycles = Cycles.concatenate(list(parts))
+    ends, cycles = extreme_blocks(cycles), cycles[cycles.counts > 0]
+    fine_from = _FINE_FROM * cycles.ranges.max(initial=1e-9)
+    yearly = Cycles(cycles.starts, cycles.ends, cycles.counts / years)
+    return Blocks.of(yearly, fine_from, ends.low, ends.high)
+
+
+def extreme_blocks(cycles: Cycles) -> Blocks:
+    """With no cycle in them."""
+    ends = np.concatenate([cycles.starts, cycles.ends, [0.0]])
+    return Blocks(low=float(ends.min()), high=float(ends.max()))
+
+
+def one_cycle(low: float, high: float) -> Blocks:
+    return Blocks(sums=np.array([[1, (high - low) ** 5, (low + high) / 2]]), low=low, high=high)
+
+
+def reread(
+    cycles: Cycles, member: Member, gauge: str | None, losses: Mapping[str, float]
+) -> Cycles:
+    """Convert a gauge's `measured_cycles` to the moments behind them with these losses."""
+    if gauge is None or not losses:
+        return cycles
+    sound, weakened = member.sound.responses()[gauge], member.at_gauge(gauge, losses)
+    response = weakened.response_to(gauge)
+    starts, ends = (
+        response.moments_behind(sound.signal_under(moments))
+        for moments in (cycles.starts, cycles.ends)
+    )
+    return Cycles(starts, ends, cycles.counts)
+
+
+def scaled(moments: Blocks, factor: float) -> Blocks:
+    sums = moments.sums * [1, factor**5, factor]
+    return Blocks(moments.keys, sums, factor * moments.low, factor * moments.high)
+
+
+def reaching(moments: Blocks, others: Iterable[Blocks]) -> Blocks:
+    """With the extremes of the others too."""
+    both = [moments, *others]
+    return Blocks(moments.keys, moments.sums, min(x.low for x in both), max(x.high for x in both))
+
+
+def matching_factor(member: Member, computed: Blocks, measured: Blocks) -> float | None:
+    """What makes the computed moments do the measured damage, if that is from 0.1 to 10."""
+    target = damage_under(member, measured)
+    bar, low, high = int(target.argmax()), 0.1, 10.0
+    for _ in range(24):
+        middle = (low * high) ** 0.5
+        too_much = damage_under(member, scaled(computed, middle))[bar] >= target[bar]
+        low, high = (low, middle) if too_much else (middle, high)
+    return middle if low > 0.1 and high < 10 else None
+
+
+class Replay:
+    """Stored vehicles, to be sent over the influence line again."""
+
+    def __init__(
+        self,
+        load_model: TrafficLoadModel,
+        hours: Sequence[tuple[int, Vehicles, float]],
+        years: float,
+    ) -> None:
+        """Each hour comes with its weight, and together they stand for so many years."""
+        self._load_model, self._hours, self._years = load_model, hours, years
+        self.factor = 1.0
+        """On the computed moments, to bring them to what gauges have measured."""
+        every = Vehicles.concatenate([vehicles for _, vehicles, _ in hours])
+        self.heaviest_t = float(every.gross_kn.max()) / KN_A_TONNE if len(every) else 0.0
+        self.lanes = {
+            lane: int(np.bincount(every.directions[every.lanes == lane]).argmax())
+            for lane in np.unique(every.lanes).tolist()
+        }
+        """Those with traffic, each with its usual direction."""
+
+    def under(self, restriction: Restriction) -> tuple[Blocks, float]:
+        """A year of moments, and the share of the vehicles that still cross."""
+        parts, kept, total = [], 0.0, 0.0
+        for hour, vehicles, weight in self._hours:
+            left = restriction.applied_to(vehicles, self.lanes)
+            kept, total = kept + weight * len(left), total + weight * len(vehicles)
+            closed, rest = count_piece(
+                moment_in_hour(self._load_model, left, hour, IntervalSet.of([]))
+            )
+            for each in (closed, finish([Residue.in_hour(rest, hour)]).cycles):
+                parts.append(Cycles(each.starts, each.ends, each.counts * weight))
+        return scaled(as_year(parts, self._years), self.factor), kept / (total or 1)

@@ -1,0 +1,115 @@
+"""Faults of a WIM station that lower the damage: a silent lane, and weights that step down.
+
+The limits are our own defaults.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from spanwatch.models.arrays import Floats, Ints
+from spanwatch.models.traffic.vehicles import Vehicles
+
+_LORRY_KN = 35.0
+_DAYS_BEFORE, _DAYS_AFTER = 7, 5
+_SILENT_DAYS, _SILENT_VEHICLES = 3, 200
+_LEAST_LORRIES = 30  # a day
+_LEAST_SCATTER = 0.2  # of the logarithm of one front axle
+_STANDARD_ERRORS = 5
+
+
+class LaneDays(NamedTuple):
+    """One lane on each day on which the station has weighed anything."""
+
+    days: Ints
+    vehicles: Floats
+    lorries: Floats
+    log_front_kn: Floats
+    """The sum over the lorries of the logarithm of the front axle's load."""
+    all_vehicles: Floats
+    """In all lanes."""
+
+
+class Silence(NamedTuple):
+    first_day: int
+    last_day: int
+    vehicles_due: float
+
+
+class WeightStep(NamedTuple):
+    day: int
+    drop: float
+    """As a share of the weights before."""
+    lasts: bool
+
+
+def lane_totals(vehicles: Vehicles) -> Floats:
+    """Return a row for each lane: its number, vehicles, lorries, and their `log_front_kn`."""
+    front_kn = vehicles.loads_kn[vehicles.first_axles]
+    is_lorry = (vehicles.axles > 1) & (vehicles.gross_kn >= _LORRY_KN) & (front_kn > 1)
+    weights = None, is_lorry, np.log(np.where(is_lorry, front_kn, 1))
+    counts, lorries, logs = (np.bincount(vehicles.lanes, weight) for weight in weights)
+    return np.column_stack([np.arange(len(counts)), counts, lorries, logs])[counts > 0]
+
+
+def lane_days(hours: Ints, totals: Floats) -> dict[int, LaneDays]:
+    """Sum rows of `lane_totals`, each with its hour, by lane and day."""
+    days, places = np.unique(hours // 24, return_inverse=True)
+    everything, by_lane = np.bincount(places, totals[:, 1]).astype(float), {}
+    for lane in np.unique(totals[:, 0]):
+        own = totals[:, 0] == lane
+        vehicles, lorries, logs = (
+            np.bincount(places[own], column, len(days)).astype(float)
+            for column in totals[own, 1:].T
+        )
+        by_lane[int(lane)] = LaneDays(days, vehicles, lorries, logs, everything)
+    return by_lane
+
+
+def silences(lane: LaneDays) -> Iterator[Silence]:
+    """Yield the runs of days in which a lane in daily use had no vehicle, while others had."""
+    edges = np.flatnonzero(np.diff(lane.vehicles == 0, prepend=False, append=False))
+    for start, end in edges.reshape(-1, 2).tolist():
+        if start == 0 or end - start < _SILENT_DAYS:
+            continue
+        before = slice(max(start - 2 * _DAYS_BEFORE, 0), start)
+        others = lane.all_vehicles - lane.vehicles
+        ratio = np.median(lane.vehicles[before] / np.maximum(others[before], 1))
+        # On a holiday, what little traffic there is may well keep to one lane.
+        is_working_day = others[start:end] >= np.median(others[before]) / 2
+        due_a_day = np.minimum(ratio * others[start:end], lane.vehicles[before].max())
+        due = float(due_a_day[is_working_day].sum())
+        if due >= _SILENT_VEHICLES and is_working_day.sum() >= 2:
+            yield Silence(int(lane.days[start]), int(lane.days[end - 1]), due)
+
+
+def weight_step(lane: LaneDays, least_drop: float) -> WeightStep | None:
+    """Find a step down of the front axles, whose load depends little on the freight.
+
+    Only working days are compared. Of several steps, it gives the largest that lasts.
+    """
+    working = lane.lorries >= max(_LEAST_LORRIES, 0.6 * np.percentile(lane.lorries, 75))
+    if working.sum() < _DAYS_BEFORE + _DAYS_AFTER:
+        return None
+    levels = lane.log_front_kn[working] / lane.lorries[working]
+    before = np.median(sliding_window_view(levels[:-_DAYS_AFTER], _DAYS_BEFORE), axis=1)
+    later = sliding_window_view(levels[_DAYS_BEFORE:], _DAYS_AFTER)
+    drops = before - np.median(later, axis=1)
+    scatter = max(
+        1.05 * np.median(np.abs(np.diff(levels))),  # a robust standard deviation of one day
+        _LEAST_SCATTER / np.sqrt(np.median(lane.lorries[working])),
+    )
+    error = 1.25 * scatter * np.sqrt(1 / _DAYS_BEFORE + 1 / _DAYS_AFTER)
+    found = (-np.expm1(-drops) >= least_drop) & (drops >= _STANDARD_ERRORS * error)
+    found &= later.max(axis=1) < before - drops / 2
+    if not found.any():
+        return None
+    lasting = found & (np.median(levels[-_DAYS_AFTER:]) < before - drops / 2)
+    candidates = lasting if lasting.any() else found
+    # A median hides the first days after the step, so the day is told by the means.
+    means = sliding_window_view(levels[:-_DAYS_AFTER], _DAYS_BEFORE).mean(axis=1)
+    place = int(np.where(candidates, means - later.mean(axis=1), -np.inf).argmax())
+    day = int(lane.days[working][place + _DAYS_BEFORE])
+    return WeightStep(day, float(-np.expm1(-drops[place])), bool(lasting.any()))

@@ -1,1 +1,0 @@
-"""Pictures of results. Only these modules import Matplotlib."""

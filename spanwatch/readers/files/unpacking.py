@@ -1,0 +1,107 @@
+"""The bytes of an input, out of any zip or gzip around them."""
+
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from spanwatch.readers.files.finder import InputRef
+
+LARGEST_UNPACKED = 256 << 30
+_MOST_RATIO = 200  # measurements pack 3 to 30 times, and a stuck channel with times about 100
+ANY_RATIO_UP_TO = 32 << 20
+_GZIP = b"\x1f\x8b\x08"
+
+
+class UnreadableError(Exception):
+    """Says why, in words that follow the name of the file."""
+
+
+class _Counted(io.RawIOBase):
+    """Tells how many bytes have passed, and ends after the `most`."""
+
+    def __init__(self, stream: Any, on_read: Callable[[int], None], most: int = 2**62) -> None:
+        self._stream, self._on_read, self._left = stream, on_read, most
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        size: int = self._stream.readinto(memoryview(buffer)[: self._left])
+        self._left -= size
+        self._on_read(size)
+        return size
+
+
+def _check_size(unpacked: int, packed: int) -> None:
+    if unpacked > LARGEST_UNPACKED or unpacked > max(ANY_RATIO_UP_TO, _MOST_RATIO * packed):
+        raise UnreadableError(
+            f"unpacks to more than {_MOST_RATIO} times its size, or to more than "
+            f"{LARGEST_UNPACKED >> 30} GB. If it really holds measurements, unpack it first"
+        )
+
+
+@contextmanager
+def unpacked(
+    location: InputRef, on_read: Callable[[int], None], start: int = 0
+) -> Iterator[io.BufferedReader]:
+    """`on_read` hears of the bytes taken from the disk."""
+    path, packed, given = location.path, 0, 0
+
+    def count_packed(size: int) -> None:
+        nonlocal packed
+        packed += size
+        on_read(size)
+
+    def count_given(size: int) -> None:
+        nonlocal given
+        given += size
+        _check_size(given, packed)
+
+    try:
+        with ExitStack() as stack:
+            if isinstance(path, Path) and path.exists() and not (path.is_file() or path.is_dir()):
+                raise UnreadableError("is a pipe or a device; save its content to a file")
+            stream: Any = stack.enter_context(path.open("rb", buffering=0))
+            if location.part:
+                stream.seek(start)
+                stream = io.BufferedReader(_Counted(stream, count_packed, location.part[2] - start))
+            elif location.member is None:
+                stream = io.BufferedReader(_Counted(stream, count_packed))
+            else:
+                archive = stack.enter_context(zipfile.ZipFile(stream))
+                entry = archive.infolist()[location.member]
+                if entry.flag_bits & 1:
+                    raise UnreadableError("is encrypted; unpack it first")
+                _check_size(entry.file_size, entry.compress_size)
+                share = entry.compress_size / max(entry.file_size, 1)
+                member = stack.enter_context(archive.open(entry))
+                stream = io.BufferedReader(
+                    _Counted(member, lambda n: count_packed(round(share * n)))
+                )
+            if stream.peek(3).startswith(_GZIP):
+                stream = io.BufferedReader(_Counted(gzip.GzipFile(fileobj=stream), count_given))
+            yield stream
+    except EOFError:
+        raise UnreadableError("is compressed and cut short; copy it again") from None
+    except (
+        gzip.BadGzipFile,
+        zipfile.BadZipFile,
+        zlib.error,
+        lzma.LZMAError,
+        NotImplementedError,
+        UnicodeDecodeError,
+    ) as error:
+        raise UnreadableError(f"cannot be unpacked ({error})") from None
+    except OSError as error:
+        raise UnreadableError(str(error.strerror or error)) from None
+
+
+def is_packed(location: InputRef) -> bool:
+    with location.path.open("rb") as file:
+        return location.member is not None or file.read(3) == _GZIP

@@ -1,0 +1,128 @@
+"""Text exports of HBK catman.
+
+Each column has its own start `T0` and step `dt`. The time columns are written with few digits, so
+a row's time comes from its number, and the time column only confirms it.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from spanwatch.models.arrays import Floats, Ints
+from spanwatch.models.time import SECOND
+from spanwatch.readers.strain.channels import Channel, Segment, without_code
+from spanwatch.readers.text import cells
+from spanwatch.readers.text.layout import Layout, detect_decimal, split, trimmed
+from spanwatch.readers.text.table import Table
+from spanwatch.readers.text.text_file import TextFile
+from spanwatch.readers.timestamps.dates import TimeParser
+from spanwatch.readers.timestamps.rows import LATEST_TIME, dated, wall_to_utc
+
+OVERFLOW = -1_000_000
+_STEP_NS = {"s": SECOND, "ms": 1_000_000, "µs": 1000, "us": 1000}
+
+
+def is_catman_text(text: TextFile) -> bool:
+    return any(line.upper().strip('" ').startswith("HBM_CATMAN_DATAFILE") for line in text.head[:9])
+
+
+class CatmanText:
+    name = "catman text"
+
+    def __init__(self, text: TextFile) -> None:
+        self._text, self._file, file = text, text.file, text.file
+        start = next((n for n, line in enumerate(text.head) if re.match(r'"?T0 *=', line)), None)
+        if start is None:
+            raise file.error('is catman text with no row of "T0 ="; export it with channel info')
+        # Not from its line "SEPARATOR", which stays as it was when the file is saved again.
+        between = re.search(r'([\t;,|])[" ]*T0 *=', text.head[start])
+        separator = between[1] if between else "\t"
+        rows = [split(line, separator) or [""] for line in text.head]
+        self._starts = (start + 1, rows[start])
+        self._steps = next(
+            ((n + 1, row) for n, row in enumerate(rows) if row[0].startswith("dt")), (start, [])
+        )
+        header = [row for row in rows[:start] if len(trimmed(row)) > 1]
+        if len(header) < 2:
+            raise file.error("has no rows of names and units above this one", start + 1)
+        names = trimmed(header[0])
+        file.check_channels(len(names))
+        units = header[1] + [""] * len(names)
+        first = next((n for n in range(start, len(rows)) if _all_numbers(rows[n])), len(rows))
+        sample = [row for row in rows[first:] if _all_numbers(row)]
+        decimal = detect_decimal(file, sample, separator)
+        self._layout = Layout(separator, decimal, names, units, first, sample)
+        self._clocks = [n for n, name in enumerate(names) if units[n] == "s" and is_time_name(name)]
+        self.channels: Sequence[Channel] = [
+            Channel(name, units[n], n) for n, name in enumerate(names) if n not in self._clocks
+        ]
+
+    def values(self) -> Iterator[list[Floats]]:
+        if self._layout.sample:
+            for rows in Table(self._text, self._layout, [each.column for each in self.channels]):
+                yield list(map(_without_overflow, rows.numbers))
+
+    def segments(self, channels: Sequence[Channel]) -> Iterator[Segment]:
+        if not self._layout.sample:
+            return
+        by_clock: dict[tuple[int, float, int | None], list[Channel]] = defaultdict(list)
+        for channel in channels:
+            clock = max((n for n in self._clocks if n < channel.column), default=None)
+            by_clock[self._start_ns(channel), self._step_ns(channel), clock].append(channel)
+        clocks = sorted({clock for *_, clock in by_clock if clock is not None})
+        columns = [channel.column for channel in channels] + clocks
+        done = 0
+        for rows in Table(self._text, self._layout, columns):
+            places = np.arange(done, done := done + len(rows.lines))
+            numbers = dict(zip(columns, rows.numbers, strict=True))
+            for (start_ns, step_ns, clock), group in by_clock.items():
+                seconds = None if clock is None else numbers[clock]
+                times = start_ns + _since_start(places, step_ns, seconds)
+                values = [_without_overflow(numbers[channel.column]) for channel in group]
+                # A slower device's columns end early.
+                there = slice(None) if seconds is None else ~np.isnan(seconds)
+                values = [each[there] for each in values]
+                yield group, dated(self._file, rows.lines[there], times[there], False, values)
+
+    def _start_ns(self, channel: Channel) -> int:
+        line, row = self._starts
+        text = "".join(row[channel.column : channel.column + 1]).partition("=")[2]
+        times, local = TimeParser(self._file).parse(pa.chunked_array([[text]]))
+        if not 0 < times[0] < LATEST_TIME:
+            raise self._file.error(f"T0 of {channel.name!r} is no time: {text!r}", line)
+        return wall_to_utc(self._file, int(times[0]), line) if local[0] else int(times[0])
+
+    def _step_ns(self, channel: Channel) -> float:
+        line, row = self._steps
+        text = "".join(row[channel.column : channel.column + 1])
+        match = re.fullmatch(r"dt *= *(\S+) *(s|ms|µs|us)", text)
+        step_ns = (cells.to_number(match[1], None) or 0) * _STEP_NS[match[2]] if match else 0
+        if not 1000 <= step_ns <= 86400 * SECOND:
+            raise self._file.error(f"dt of {channel.name!r} is no time step: {text!r}", line)
+        return step_ns
+
+
+def _since_start(places: Ints, step_ns: float, seconds: Floats | None) -> Ints:
+    counted = places * step_ns
+    if seconds is not None:
+        written = np.nan_to_num(seconds).clip(0, 1e8) * SECOND
+        off = np.abs(written - counted) > 0.5 * step_ns + 5e-4 * written  # four digits
+        if (off & ~np.isnan(seconds)).any():  # rows were cut out or put in
+            counted = np.rint(written / step_ns) * step_ns
+    return np.asarray(counted.round(), np.int64)
+
+
+def is_time_name(name: str) -> bool:
+    return re.search(r"(?i)\b(zeit|time|temps|tempo)", name) is not None
+
+
+def _all_numbers(row: Sequence[str]) -> bool:
+    filled = [cell for cell in row if cell]
+    return bool(filled) and cells.is_number(filled[0]) and all(" " not in cell for cell in filled)
+
+
+def _without_overflow(values: Floats) -> Floats:
+    return without_code(values, OVERFLOW)

@@ -1,0 +1,122 @@
+"""Parquet: a time column, and a column for each channel."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import parquet
+
+from spanwatch.models.arrays import Floats
+from spanwatch.readers.files.input_file import InputFile
+from spanwatch.readers.files.unpacking import LARGEST_UNPACKED
+from spanwatch.readers.strain import channel_arrays
+from spanwatch.readers.strain.channels import Channel, Segment
+from spanwatch.readers.text import cells
+from spanwatch.readers.timestamps.dates import TimeParser
+from spanwatch.readers.timestamps.numeric import by_numbers, by_rate
+from spanwatch.readers.timestamps.rows import NO_TIME, TimestampedRows, dated, in_utc
+
+_NS_IN = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+
+
+class Parquet:
+    name = "Parquet"
+
+    def __init__(self, file: InputFile, stream: IO[bytes]) -> None:
+        self._file, file.row_word = file, "row"
+        with self._faults():
+            self._parquet = parquet.ParquetFile(stream, pre_buffer=False, buffer_size=1 << 20)
+            self._fields = list(self._parquet.schema_arrow)
+            names = [field.name for field in self._fields]
+        file.check_channels(len(names))
+        if len(set(names)) < len(names):
+            raise file.error("has two columns of one name")
+        if 8 * self._parquet.metadata.num_rows * len(names) > LARGEST_UNPACKED:
+            raise file.error(f"unpacks to more than {LARGEST_UNPACKED >> 30} GB; split it")
+        stamps = [n for n, field in enumerate(self._fields) if pa.types.is_timestamp(field.type)]
+        named = [n for n, name in enumerate(names) if cells.names_time(name)]
+        self._when = next(iter([n for n in stamps if n in named] + stamps + named), None)
+        groups = self._parquet.num_row_groups
+        self.divisible = groups > 1 and (self._when is None or self._when in stamps)
+        self.channels: Sequence[Channel] = [
+            Channel(field.name, _unit(field), column)
+            for column, field in enumerate(self._fields)
+            if column != self._when and _is_number(field.type) and "__index_level" not in field.name
+        ]
+
+    @contextmanager
+    def _faults(self) -> Iterator[None]:
+        try:
+            yield
+        except (pa.ArrowException, OSError, ValueError, KeyError) as error:
+            cause = " ".join(str(error).split())
+            raise self._file.error(f"is a damaged Parquet file ({cause:.200})") from None
+
+    def _batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
+        names = [self._fields[column].name for column in columns]
+        size, rows = (
+            max(1, channel_arrays.BLOCK_VALUES // len(names)),
+            self._parquet.metadata.num_rows,
+        )
+        with self._faults():
+            groups = self._file.share_of(self._parquet.num_row_groups)
+            for batch in self._parquet.iter_batches(size, groups, names) if groups else ():
+                yield [batch.column(name) for name in names]
+                self._file.on_read(self._file.location.size * len(batch) // max(rows, 1))
+
+    def values(self) -> Iterator[list[Floats]]:
+        if self.channels:
+            for columns in self._batches([channel.column for channel in self.channels]):
+                yield list(map(_floats, columns))
+
+    def segments(self, channels: Sequence[Channel]) -> Iterator[Segment]:
+        blocks = self._timed([channel.column for channel in channels])
+        return ((channels, block) for block in in_utc(self._file, blocks))
+
+    def _timed(self, columns: list[int]) -> Iterator[TimestampedRows]:
+        file, when = self._file, [] if self._when is None else [self._when]
+        above = range(file.share_of(self._parquet.num_row_groups).start)
+        done = sum(self._parquet.metadata.row_group(each).num_rows for each in above)
+        parser, convert = TimeParser(file), None
+        for batch in self._batches(columns + when):
+            numbers, stamps = np.arange(done, done := done + len(batch[0])), batch[-1]
+            local: np.ndarray | bool = False
+            if not when:
+                times = by_rate(file)(numbers)
+            elif pa.types.is_timestamp(stamps.type):
+                ticks, size = (
+                    np.asarray(stamps.cast(pa.int64()).fill_null(0)),
+                    _NS_IN[stamps.type.unit],
+                )
+                times = np.where((ticks > 0) & (ticks < 2**63 // size - 1), ticks * size, NO_TIME)
+                local = stamps.type.tz is None
+            elif _is_number(stamps.type):
+                field = self._fields[when[0]]
+                convert = convert or by_numbers(
+                    file, field.name, _unit(field), _floats(stamps[:400])
+                )
+                times = convert(_floats(stamps))
+            else:
+                with self._faults():
+                    times, local = parser.parse(pa.chunked_array([stamps.cast(pa.string())]))
+            if when and cells.names_utc(self._fields[when[0]].name):
+                local = False
+            yield dated(file, numbers + 1, times, local, list(map(_floats, batch[: len(columns)])))
+
+
+def _is_number(kind: pa.DataType) -> bool:
+    return bool(
+        pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)
+    )
+
+
+def _floats(column: pa.Array) -> Floats:
+    return np.asarray(pc.cast(column, pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+
+
+def _unit(field: pa.Field) -> str:
+    stated = (field.metadata or {}).get(b"unit", b"").decode(errors="replace")
+    return str(stated or cells.split_unit(field.name)[1])

@@ -1,0 +1,59 @@
+"""A temperature channel, which may have another rate than its gauge, and faults of its own."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from spanwatch.models.arrays import Floats, Ints, runs
+from spanwatch.models.conditioning.settings import CELL
+from spanwatch.models.time import HOUR
+from spanwatch.readers.files.input_file import InputFile
+from spanwatch.readers.registry import opened
+from spanwatch.readers.strain.channels import channel_named, ordered_segments
+from spanwatch.readers.wim.vehicle_batch import WimFormat
+
+_PLAUSIBLE_C = (-60, 100)
+_BRIDGED_NS = HOUR // 2
+
+
+@dataclass(frozen=True)
+class Temperatures:
+    """The median of each ten seconds, in °C."""
+
+    times: Ints
+    degrees: Floats
+
+    @classmethod
+    def of(cls, blocks: Iterable[tuple[Ints, Floats]]) -> "Temperatures":
+        medians: dict[int, float] = {}
+        for times, degrees in blocks:
+            sound = (degrees > _PLAUSIBLE_C[0]) & (degrees < _PLAUSIBLE_C[1])
+            times, degrees = times[sound], degrees[sound]
+            for _, rows in runs(times // CELL):
+                medians[int(times[(rows.start + rows.stop) // 2])] = float(np.median(degrees[rows]))
+        middles = sorted(medians)
+        return cls(np.array(middles, np.int64), np.array([medians[time] for time in middles]))
+
+    def at(self, times: Ints) -> Floats:
+        """NaN where no reading lies within half an hour."""
+        if not len(self.times):
+            return np.full(len(times), np.nan)
+        reached = np.searchsorted(self.times, times + _BRIDGED_NS, side="right")
+        near = reached > np.searchsorted(self.times, times - _BRIDGED_NS)
+        between = np.interp(times - times[0], self.times - times[0], self.degrees)
+        return np.where(near, between, np.nan)
+
+
+def read_temperatures(strain_file: InputFile, column: str, gauge: str) -> Temperatures:
+    """In a pass of its own over the file."""
+    file = InputFile(strain_file.location, strain_file.reading, second_pass=strain_file.second_pass)
+    with opened(file) as reader:
+        assert not isinstance(reader, WimFormat)
+        channel = channel_named(file, reader.channels, column)
+        if channel is None:
+            raise file.error(f'has no column {column!r}, the temperature of gauge "{gauge}"')
+        if channel.unit.casefold().removeprefix("deg").strip("° ") in ("f", "k"):
+            raise file.error(f"{channel.name!r} is in {channel.unit}; a temperature must be in °C")
+        segments = ordered_segments(file, reader, [channel])
+        return Temperatures.of((block.times, block.columns[0]) for _, block, _ in segments)

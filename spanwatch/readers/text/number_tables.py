@@ -1,0 +1,60 @@
+"""Small tables of numbers: an influence line, or a spectrum of stress ranges.
+
+Any bad row is an error here, as a table with a row missing is another table.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from spanwatch.config.schema.inputs import Input
+from spanwatch.models.arrays import Floats, Ints
+from spanwatch.readers.files.finder import InputRef
+from spanwatch.readers.files.input_file import InputFile, ReadOptions
+from spanwatch.readers.text.cells import normalised_name
+from spanwatch.readers.text.layout import detect_layout
+from spanwatch.readers.text.table import Table
+from spanwatch.readers.text.text_file import TextFile
+
+Decimal = Literal[".", ","] | None
+
+
+def read_points(path: Path, decimal: Decimal, ordinate: str) -> list[list[float]]:
+    _, _, table = _read(path, decimal, ["position_m", ordinate])
+    return list(table.tolist())
+
+
+def read_spectrum(path: Path, decimal: Decimal) -> tuple[Floats, Floats, Floats | None]:
+    """Ranges in MPa, their cycles, and their means if the table has them."""
+    limits = {"range_mpa": (0, 1e4), "cycles": (0, 1e15), "mean_mpa": (-1e4, 1e4)}
+    file, lines, table = _read(path, decimal, ["range_mpa", "cycles"], optional="mean_mpa")
+    for (name, (least, most)), values in zip(limits.items(), table.T, strict=False):
+        if len(wrong := np.flatnonzero((values < least) | (values > most))):
+            cause = f"{name} is {values[wrong[0]]:g}; it must lie from {least:g} to {most:g}"
+            raise file.error(cause, int(lines[wrong[0]]))
+    return table[:, 0], table[:, 1], table[:, 2] if table.shape[1] > 2 else None
+
+
+def _read(
+    path: Path, decimal: Decimal, wanted: Sequence[str], optional: str | None = None
+) -> tuple[InputFile, Ints, Floats]:
+    file = InputFile(InputRef(path), ReadOptions(keys=Input(decimal=decimal)))
+    text = TextFile(file)
+    layout = detect_layout(text)
+    names = [normalised_name(name) for name in layout.names]
+    if optional and optional in names:
+        wanted = [*wanted, optional]
+    if any(names.count(name) != 1 for name in wanted):
+        found = ", ".join(layout.names) or "none"
+        raise file.error(f"needs the columns {' and '.join(wanted)}; found {found:.200}")
+    parts = list(Table(text, layout, [names.index(name) for name in wanted], whole_rows=True))
+    lines = np.concatenate([np.empty(0, np.int64), *(rows.lines for rows in parts)])
+    table = np.vstack([np.empty((0, len(wanted))), *(np.transpose(rows.numbers) for rows in parts)])
+    for line in lines[~np.isfinite(table).all(axis=1)][:1]:
+        file.bad_rows.add(int(line), "a number is missing")
+    if file.bad_rows.count:
+        line, cause = file.bad_rows.first[0]
+        raise file.error(cause, line)
+    return file, lines, table

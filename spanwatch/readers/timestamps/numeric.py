@@ -1,0 +1,83 @@
+"""Times that are numbers: since an epoch, or since a start that the user gives."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, datetime
+
+import numpy as np
+
+from spanwatch.config.schema.units import SECONDS_IN, unit_size
+from spanwatch.models.arrays import Floats, Ints
+from spanwatch.models.time import SECOND, YEAR, to_ns
+from spanwatch.readers.files.input_file import InputFile
+from spanwatch.readers.timestamps.rows import NO_TIME, wall_to_utc
+
+_FROM_1904_NS = -2_082_844_800 * SECOND
+_DIGITS_OF_CODE = {"%Y": r"\d{4}", "%f": r"\d{1,6}", "%j": r"\d{3}", "%b": r"\w{3}"}
+
+
+def start_ns(file: InputFile, lack: str) -> int:
+    """The start that the user gave, for a file that has this `lack`."""
+    start, pattern = file.reading.start, file.reading.keys.start_in_name
+    if start is None and pattern:
+        start = _start_in(file.location.file_name, pattern)
+        lack += f", and its name has no {pattern}"
+    if start is None:
+        raise file.undated(f"{lack}. Give its start with --start, or start_in_name under [input]")
+    if not 1971 <= start.year < 2200:
+        raise file.error(f"its start, {start}, does not lie from 1971 to 2199")
+    file.start_was_given = True
+    return to_ns(start) if start.tzinfo else wall_to_utc(file, to_ns(start.replace(tzinfo=UTC)))
+
+
+def _start_in(name: str, pattern: str) -> datetime | None:
+    parts = re.split("(%.)", pattern)
+    shape = "".join(
+        _DIGITS_OF_CODE.get(part, r"\d\d") if part.startswith("%") else re.escape(part)
+        for part in parts
+    )
+    for match in re.finditer(rf"(?<!\d)(?=({shape})(?!\d))", name):
+        with suppress(ValueError):
+            return datetime.strptime(match[1], pattern)
+    return None
+
+
+def by_rate(file: InputFile) -> Callable[[Ints], Ints]:
+    """From the numbers of samples, counted from 0, to their times."""
+    rate_hz = file.reading.rate_hz or file.reading.keys.rate_hz
+    if rate_hz is None:
+        raise file.undated(
+            "has no time column. Give --start and --rate, or start_in_name and rate_hz "
+            "under [input]"
+        )
+    first_ns = start_ns(file, "has no time column")
+    return lambda numbers: evenly(first_ns, SECOND / rate_hz, numbers)
+
+
+def evenly(first_ns: int, step_ns: float, numbers: Ints) -> Ints:
+    return first_ns + np.asarray((numbers * step_ns).clip(0, 50 * YEAR).round(), np.int64)
+
+
+def by_numbers(file: InputFile, name: str, unit: str, some: Floats) -> Callable[[Floats], Ints]:
+    """From the numbers of a time column, of which `some` are the first, to times."""
+    some = some[np.isfinite(some)]
+    typical = float(np.median(some)) if len(some) else 0.0
+    for unit_ns in (SECOND, 1_000_000, 1000, 1):
+        if 20 * YEAR < typical * unit_ns < 100 * YEAR:
+            return lambda values: _since(0, unit_ns, values)
+    if 100 * YEAR <= typical * SECOND < 166 * YEAR:  # LabVIEW's epoch
+        return lambda values: _since(_FROM_1904_NS, SECOND, values)
+    if 36_526 < typical < 73_051 and len(some) > 1 and np.median(np.diff(some)) < 2e-5:
+        raise file.undated(f"{name!r} holds a spreadsheet's day numbers; format them as dates")
+    first_ns = start_ns(file, f"{name!r} holds numbers like {typical:g}, which give no date")
+    seconds = unit_size(unit if unit not in ("", "-") else "s", SECONDS_IN)
+    if seconds is None:
+        raise file.error(f"{name!r} is in {unit!r}, which is none of {', '.join(SECONDS_IN)}")
+    return lambda values: _since(first_ns, seconds * SECOND, values)
+
+
+def _since(origin_ns: int, unit_ns: float, values: Floats) -> Ints:
+    sound = np.abs(values) < 170 * YEAR / unit_ns
+    micros = np.where(sound, values, 0) * (unit_ns / 1000)  # a float has no room for nanoseconds
+    return np.where(sound, origin_ns + micros.round().astype(np.int64) * 1000, NO_TIME)

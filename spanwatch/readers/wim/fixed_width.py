@@ -1,0 +1,207 @@
+"""Vehicles in fixed-width text: CASTOR, BeDIT, DITIS and MON of BTLS, and FHWA's TMG.
+
+Places count from 1, and fields can touch. Only MON has been checked against real files.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spanwatch.config.schema.units import KN_IN, METRES_IN
+from spanwatch.models.arrays import Flags, Floats, Ints
+from spanwatch.models.time import SECOND
+from spanwatch.readers.text.text_file import TextFile
+from spanwatch.readers.timestamps.dates import from_calendar
+from spanwatch.readers.timestamps.rows import NO_TIME, TimestampedRows
+from spanwatch.readers.wim.vehicle_batch import BLOCK_BYTES
+
+Place = tuple[int, int]
+_MOST_AXLES = 99
+
+
+@dataclass(frozen=True)
+class Record:
+    name: str
+    calendar: tuple[Place, ...]
+    """Year, month, day, hour and perhaps minute."""
+    seconds: Sequence[tuple[Place, int]]
+    """Each field with its unit in nanoseconds."""
+    speed: tuple[Place, float] | None
+    gross: Place
+    axles: Place
+    direction: tuple[int, Mapping[int, int]]
+    lane: int
+    first_axle: int
+    widths: tuple[int, int, int]
+    """For each axle: its weight, a field that is not used, and the spacing to the next."""
+    kn: float
+    metres: float
+
+
+def _btls(
+    name: str,
+    year_width: int,
+    axles_width: int,
+    directions: Mapping[int, int],
+    widths: tuple[int, int, int],
+) -> Record:
+    """The three older formats differ only in a few widths."""
+    hour = 9 + year_width
+    lane = hour + 19 + axles_width
+    return Record(
+        name,
+        calendar=((9, hour - 1), (7, 8), (5, 6), (hour, hour + 1), (hour + 2, hour + 3)),
+        seconds=[((hour + 4, hour + 5), SECOND), ((hour + 6, hour + 7), SECOND // 100)],
+        speed=((hour + 8, hour + 10), 0.36),
+        gross=(hour + 11, hour + 14),
+        axles=(hour + 18, lane - 2),
+        direction=(lane - 1, directions),
+        lane=lane,
+        first_axle=lane + 4,
+        widths=widths,
+        kn=KN_IN["100 kg"],
+        metres=METRES_IN["dm"],
+    )
+
+
+_MON = Record(
+    "MON",
+    calendar=((14, 17), (12, 13), (10, 11), (18, 19), (20, 21)),
+    seconds=[((22, 26), SECOND // 1000)],
+    speed=((37, 39), 1.0),
+    gross=(31, 36),
+    axles=(27, 28),
+    direction=(46, {0: 1, 1: 2}),
+    lane=45,
+    first_axle=51,
+    widths=(5, 0, 5),
+    kn=KN_IN["kg"],
+    metres=METRES_IN["mm"],
+)
+_TMG = Record(
+    "TMG",
+    calendar=((12, 15), (16, 17), (18, 19), (20, 21)),
+    seconds=[],
+    speed=None,
+    gross=(27, 32),
+    axles=(33, 34),
+    direction=(10, {point: 2 if 5 <= point <= 8 else 1 for point in range(10)}),
+    lane=11,
+    first_axle=35,
+    widths=(5, 0, 4),
+    kn=KN_IN["lb"],
+    metres=METRES_IN["ft"] / 10,
+)
+_RECORDS = (
+    _MON,
+    _btls("DITIS", 4, 2, {1: 1, 2: 2}, (3, 3, 3)),
+    _btls("BeDIT", 2, 2, {0: 1, 1: 2}, (3, 0, 3)),
+    _btls("CASTOR", 2, 1, {1: 1, 2: 2}, (3, 0, 2)),
+)
+
+
+def detect_record(text: TextFile) -> Record | None:
+    """The layout in which most first lines are vehicles, and their axles add up best."""
+    lines = [line.encode("ascii", "replace") for line in text.head[:100]]
+    lines = [line for line in lines if _is_filled(line)]
+    if not lines or 2 * sum(any(mark in line[4:] for mark in b",;\t:.") for line in lines) > len(
+        lines
+    ):
+        return None
+    if 2 * sum(line[:1] in b"Ww" and line[11:21].isdigit() for line in lines) >= len(lines):
+        return _TMG
+    scores = {}
+    for number, record in enumerate(_RECORDS):
+        block, sound = _parse(record, lines, np.arange(len(lines)))
+        loads = np.column_stack(block.columns[5::2])
+        sound &= np.isin(block.columns[1], [1, 2]) & (block.columns[4] > 0)
+        sound &= (~np.isnan(loads)).sum(axis=1) == block.columns[4]
+        adds_up = sound & np.isclose(np.nansum(loads, axis=1), block.columns[3], 0.1, 5)
+        if 2 * sound.sum() >= len(lines) and adds_up.any():
+            scores[number] = int(adds_up.sum())
+    return _RECORDS[max(scores, key=scores.__getitem__)] if scores else None
+
+
+def _is_filled(line: bytes) -> bool:
+    return line.lstrip(b" \t\r\x1a\0")[:1] not in (b"", b"#")
+
+
+class FixedWidth:
+    def __init__(self, text: TextFile, record: Record) -> None:
+        self._text, self._record, text.block_bytes = text, record, BLOCK_BYTES
+        self.name, self.by_the_hour = record.name, record.speed is None
+        self.divisible = text.is_plain and not self.by_the_hour
+
+    def rows(self) -> Iterator[TimestampedRows]:
+        first = self._text.first_line(0)
+        if not self.by_the_hour:  # or equal records would be taken for repeats
+            self._text.rows_stand_alone()
+        for block in self._text.blocks(0):
+            texts = bytes(block).removesuffix(b"\n").split(b"\n")
+            lines = [n for n, text in enumerate(texts) if _is_filled(text)]
+            if self.by_the_hour:  # these classes mark an hour with missing data, or with no lorry
+                lines = [n for n in lines if texts[n][21:23].strip().lower() not in (b"m", b"d")]
+            for start in range(0, len(lines), 20_000):
+                some = lines[start : start + 20_000]
+                rows, sound = _parse(self._record, [texts[n] for n in some], first + np.array(some))
+                if not sound.all():
+                    cause = f"is no whole {self.name} record"
+                    self._text.file.bad_rows.add(
+                        int(rows.lines[~sound][0]), cause, int((~sound).sum())
+                    )
+                yield rows[sound]
+            first += len(texts)
+            self._text.file.lines += len(texts)
+
+
+def _parse(record: Record, texts: Sequence[bytes], lines: Ints) -> tuple[TimestampedRows, Flags]:
+    weight, unused, spacing = record.widths
+    most = (max(map(len, texts)) - record.first_axle) // sum(record.widths) + 1
+    most = min(max(most, 1), _MOST_AXLES)
+    padded = np.array(texts, f"S{record.first_axle + most * sum(record.widths)}")
+    characters = padded.view(np.uint8).reshape(len(texts), padded.itemsize).T.copy()
+
+    def number(first: int, last: int) -> Floats:
+        return _number(characters[first - 1 : last])
+
+    def whole(place: Place) -> Ints:
+        return np.nan_to_num(number(*place), nan=-1).astype(np.int64)
+
+    year, month, day, hour, *minute = map(whole, record.calendar)
+    if record.calendar[0][1] - record.calendar[0][0] == 1:
+        year = np.where(year < 0, year, year + np.where(year < 71, 2000, 1900))
+    times = from_calendar(year, month, day, hour, minute[0] if minute else np.zeros_like(hour))
+    axles = number(*record.axles)
+    sound = (times != NO_TIME) & (axles <= most)
+    for place, unit_ns in record.seconds:
+        within = whole(place) * unit_ns
+        sound &= (within >= 0) & (within <= 61 * SECOND)
+        times = times + within
+    digit, directions = record.direction
+    known = np.array([directions.get(code, np.nan) for code in range(11)], np.float64)
+    speeds = number(*record.speed[0]) * record.speed[1] if record.speed else axles * np.nan
+    columns = [number(record.lane, record.lane), known[whole((digit, digit))], speeds]
+    columns += [number(*record.gross) * record.kn, axles]
+    for axle in range(int(axles[sound].max(initial=1))):
+        at = record.first_axle + axle * sum(record.widths)
+        load = number(at, at + weight - 1) * record.kn
+        gap = number(at + weight + unused, at + weight + unused + spacing - 1) * record.metres
+        sound &= ~(np.isnan(load) & (axle < axles))
+        columns += [np.where(axle < axles, load, np.nan), np.where(axle + 1 < axles, gap, np.nan)]
+    return TimestampedRows(lines, times, np.ones(len(lines), bool), columns), sound
+
+
+def _number(places: NDArray[np.uint8]) -> Floats:
+    """Right-aligned digits, perhaps after a minus. Anything else is NaN."""
+    value = np.zeros(places.shape[1], np.int32)
+    begun, minus, faulty = np.zeros((3, places.shape[1]), bool)
+    for characters in places:
+        digits = characters - np.uint8(ord("0"))
+        is_digit, is_minus = digits < 10, characters == ord("-")
+        faulty |= ~is_digit & (begun | ~(is_minus | (characters == ord(" "))))
+        value = 10 * value + digits * is_digit
+        begun |= is_digit
+        minus |= is_minus
+    return np.where(faulty | ~begun, np.nan, np.where(minus, -value, value))

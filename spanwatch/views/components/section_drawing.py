@@ -1,0 +1,191 @@
+"""A cross-section to scale, as SVG."""
+
+from collections.abc import Callable
+from xml.etree.ElementTree import Element, tostring
+
+from spanwatch.views.components import formatting, scale
+from spanwatch.views.components import section_layout as layout
+from spanwatch.views.components.damage_tables import state_of
+from spanwatch.views.components.scale import INK, VIOLET
+from spanwatch.views.components.svg import add, line, polygon, shortened, sign
+from spanwatch.views.components.table import Place
+from spanwatch.views.queries.bridge_view import SectionView
+
+CAPTION = (
+    "To scale, with each bar’s damage in the ring about it. The bars’ places across the width "
+    "are schematic."
+)
+Link = Callable[[Place], str]
+
+_WIDTH, _LEFT, _RIGHT, _TOP, _TALLEST = 520, 38, 112, 38, 280
+_FONT, _LINE, _LETTER, _SOFT = 15, 17, 9.5, "#4d5966"
+_RING, _SMALLEST_RING, _PITCH = 10, 6.5, 27
+"""A bar to scale is too small to show a colour, so it has a ring. A layer that is too crowded for
+that is repeated under the section, spread out."""
+
+
+class _Drawing:
+    def __init__(self, part: SectionView, link: Link | None, chosen: str | None) -> None:
+        self.part, self.keys, self.link, self.chosen = part, part.keys, link, chosen
+        self.spots = {spot.bar: spot for spot in layout.spots_of(self.keys)}
+        self.bars = {bar.id: bar for bar in part.status.bars}
+        room = _WIDTH - _LEFT - _RIGHT
+        self.scale = min(room / layout.widest_mm(self.keys), _TALLEST / self.keys.height_mm)
+        self.middle, self.bottom = _LEFT + room / 2, self.y(self.keys.height_mm)
+        self.half = self.scale * layout.widest_mm(self.keys) / 2
+        self.svg = Element("svg", xmlns="http://www.w3.org/2000/svg", fill=INK)
+
+    def x(self, mm: float) -> float:
+        return self.middle + self.scale * mm
+
+    def y(self, depth_mm: float) -> float:
+        return _TOP + self.scale * depth_mm
+
+    def concrete(self) -> None:
+        svg, keys = self.svg, self.keys
+        corners = [(self.x(x), self.y(y)) for x, y in layout.outline(keys)]
+        polygon(svg, corners, fill="#e9e7e2", stroke=INK, stroke_width=1.2)
+        left, right, level = self.middle - self.half, self.middle + self.half, _TOP - 14.0
+        line(svg, left, level, right, level)
+        line(svg, left - 12, _TOP, left - 12, self.bottom)
+        for x, y in ((left, _TOP), (right, self.bottom)):
+            line(svg, x, level - 4, x, level + 4)
+            line(svg, left - 16, y, left - 8, y)
+        width = f"{layout.widest_mm(keys):g} mm" + f", web {keys.width_mm:g}" * bool(keys.flange)
+        add(svg, "text", width, x=self.middle, y=level - 6, text_anchor="middle")
+        turn = f"translate({left - 19:.2f} {(_TOP + self.bottom) / 2:.2f}) rotate(-90)"
+        add(svg, "text", f"{keys.height_mm:g}", transform=turn, text_anchor="middle")
+
+    def layer_names(self) -> float:
+        """Return how far down they reach."""
+        rows, x, step = layout.rows_of(self.keys), self.middle + self.half + 16, 2 * _LINE + 3
+        y = 0.0
+        for n, row in enumerate(rows):
+            depth, room_for_rest = self.y(row.depth_mm), self.bottom - step * (len(rows) - 1 - n)
+            y = max(min(depth, room_for_rest), y + step if n else _TOP)
+            edge = self.x(layout.width_at(self.keys, row.depth_mm) / 2)
+            line(self.svg, edge + 2, depth, x - 3, y)
+            add(self.svg, "text", shortened(row.id), x=x, y=y - 2)
+            add(self.svg, "text", row.size, x=x, y=y + _LINE - 4, fill=_SOFT, font_size=_FONT - 2)
+        return y + _LINE
+
+    def mark(self, name: str, x: float, y: float, ring: float, linked: bool) -> Element:
+        """Return what the steel itself is to be drawn in."""
+        bar, part, group = self.bars[name], self.part, self.svg
+        if self.link and linked:
+            figure = f"damage {formatting.figure(bar.damage)}" if part.has_data else "no data"
+            label = ", ".join(filter(None, (name, figure, state_of(bar))))
+            href = self.link(Place(part.dossier.status.id, part.status.id, name))
+            group = add(self.svg, "a", href=href, aria_label=label)
+            add(group, "title", label)
+        if name == self.chosen:
+            add(
+                group,
+                "circle",
+                cx=x,
+                cy=y,
+                r=1.4 * ring + 2,
+                fill="#fff",
+                stroke=INK,
+                stroke_width=2,
+            )
+        grade = scale.grade_of(bar.damage, part.dossier.settings.alerts)
+        colour = grade.colour if part.has_data and not bar.broken else "#fff"
+        sign(group, "broken" if bar.broken else grade.tone, x, y, ring, colour)
+        return group
+
+    def core(self, group: Element, kind: str, x: float, y: float, radius: float) -> None:
+        add(group, "circle", cx=x, cy=y, r=radius, fill=INK)
+        if kind == "tendon":
+            add(group, "circle", cx=x, cy=y, r=radius / 2, fill="#fff")
+
+    def steel(self) -> list[layout.Row]:
+        """Return the layers that are too crowded to be read."""
+        crowded = {}
+        for name, spot in self.spots.items():
+            core = self.scale * spot.row.diameter_mm / 2
+            ring = min(max(_RING, core + 4), 0.46 * self.scale * spot.room_mm)
+            x, y = self.x(spot.x_mm), self.y(spot.row.depth_mm)
+            bar, cover = self.bars[name], min(40, self.keys.height_mm / 10)
+            if bar.kind == "stirrup":
+                top, foot = self.y(cover), self.y(self.keys.height_mm - cover)
+                line(self.svg, x, top, x, foot, stroke=INK, stroke_width=2 * core)
+            if tight := ring < max(_SMALLEST_RING, core + 2):
+                crowded[spot.row.id] = spot.row
+            group = self.mark(name, x, y, max(ring, core), not tight)
+            if not bar.broken and not (tight and ring < core + 1):
+                self.core(group, bar.kind, x, y, core)
+        return list(crowded.values())
+
+    def gauges(self) -> float:
+        """Each is named under the section, with a line to its place. Return how far they reach."""
+        placed = []
+        for gauge in (each for each in self.part.gauges if each.kind != "temperature"):
+            depth = self.keys.height_mm if gauge.depth_mm is None else gauge.depth_mm
+            x_mm = -layout.width_at(self.keys, depth) / 2 * (0 < depth < self.keys.height_mm)
+            if spot := self.spots.get(gauge.bar or ""):
+                x_mm, depth = spot.x_mm, spot.row.depth_mm
+            kind = f" ({gauge.kind})" * (gauge.kind != "strain")
+            placed.append((self.x(x_mm), self.y(depth), shortened(gauge.id) + kind))
+        placed.sort()
+        widths = [26 + _LETTER * len(name) for *_, name in placed]
+        start, level = 10.0, self.bottom + 32
+        for n, (x, y, name) in enumerate(placed):
+            if start + widths[n] > _WIDTH + 10:
+                start, level = 10.0, level + _LINE + 4
+            start = max(start, min(x, _WIDTH + 10 - sum(widths[n:])))
+            for ends in ((x, y, start, level - 12), (start, level - 12, start, level)):
+                line(self.svg, *ends, stroke=VIOLET, stroke_width=1.2)
+            add(self.svg, "circle", cx=x, cy=y, r=2.5, fill=VIOLET)
+            sign(self.svg, "gauge", start, level, 7, VIOLET)
+            add(self.svg, "text", name, x=start + 10, y=level + 5, fill=VIOLET)
+            start += widths[n]
+        return level + 8 if placed else self.bottom
+
+    def spread_out(self, row: layout.Row, y: float) -> float:
+        """Beside its name where that fits, and else under it."""
+        caption = f"{shortened(row.id, 24)}, enlarged"
+        add(self.svg, "text", caption, x=4, y=y + 22, fill=_SOFT, font_size=_FONT - 1)
+        across, left = _WIDTH // _PITCH, max(184.0, 17 + 8.5 * len(caption))
+        left, y = (left, y + 17) if left + _PITCH * row.count <= _WIDTH else (17.0, y + 43)
+        for n in range(row.count):
+            down, along = divmod(n, across)
+            bar = self.bars[f"{row.id}-{n + 1}"]
+            centre = left + _PITCH * along, y + _PITCH * down
+            group = self.mark(bar.id, *centre, 9, True)
+            if bar.kind == "tendon" and not bar.broken:
+                self.core(group, bar.kind, *centre, 4.0)
+        return y + 11 + _PITCH * down
+
+    def legend(self, y: float) -> float:
+        grades = scale.grades(self.part.dossier.settings.alerts)
+        entries = [(grade.tone, grade.colour, grade.label) for grade in grades]
+        entries += [("broken", "#fff", "broken")] * any(x.broken for x in self.bars.values())
+        entries += [("tendon", "#fff", "tendon")] * bool(self.keys.tendons)
+        entries += [("gauge", VIOLET, "gauge")] * bool(self.part.history.drawn.gauges)
+        x = 4.0
+        for kind, colour, label in entries:
+            width = 29 + 7.6 * len(label)
+            x, y = (4.0, y + _LINE + 5) if x + width > _WIDTH + 8 else (x, y)
+            sign(self.svg, kind, x + 7, y, 6.5, colour)
+            if kind == "tendon":
+                self.core(self.svg, kind, x + 7, y, 4.0)
+            add(self.svg, "text", label, x=x + 18, y=y + 5, font_size=_FONT - 2)
+            x += width
+        return y + 12
+
+
+def section_svg(part: SectionView, link: Link | None = None, chosen: str | None = None) -> str:
+    """With `link`, each bar leads to its page. The `chosen` bar is circled."""
+    drawing = _Drawing(part, link, chosen)
+    drawing.concrete()
+    y = max(drawing.layer_names(), drawing.gauges())
+    for row in drawing.steel():
+        y = drawing.spread_out(row, y)
+    drawing.svg.attrib |= {
+        "viewBox": f"0 0 {_WIDTH} {drawing.legend(y + 24):.0f}",
+        "font-size": str(_FONT),
+        "role": "group",
+        "aria-label": f"Cross-section {part.status.id}, with each bar’s damage",
+    }
+    return tostring(drawing.svg, encoding="unicode")

@@ -1,0 +1,171 @@
+"""The weighed vehicles: how many came, and which did the most."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+
+from spanwatch.models.arrays import Floats, Ints
+from spanwatch.models.fatigue.miner import BlockTable, worst_effect
+from spanwatch.models.fatigue.sn_curves import sia
+from spanwatch.models.rainflow.blocks import FINE_FROM_KNM, Blocks
+from spanwatch.models.rainflow.counting import Cycles, Residue, count_piece, finish
+from spanwatch.models.section.cross_section import Rectangle, Section, Steel
+from spanwatch.models.section.member import Layer, Member
+from spanwatch.models.time import HOUR, SECOND, to_datetime, to_ns
+from spanwatch.models.traffic.influence import simple_span
+from spanwatch.models.traffic.load_model import TrafficLoadModel, moment_history
+from spanwatch.models.traffic.vehicles import Vehicles
+from spanwatch.store.vehicle_log import VehicleLog
+from spanwatch.views.queries.bridge_view import BridgeView, SectionView
+from spanwatch.views.queries.period import Period
+
+_HEAVY_HOURS, _SHORTLIST, _SHORTLIST_OF_TRAINS = 60, 30, 100
+_LONGEST_LORRY = 12  # axles
+_MOST_AXLES_AT_ONCE = 20_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Crossing:
+    """A vehicle, with what it does to a bar when it crosses alone."""
+
+    time: datetime
+    lane: int
+    speed_kmh: float | None
+    """`None` where the station gives only the hour."""
+    axles: int
+    gross_kn: float
+    heaviest_axle_kn: float
+    largest_range_mpa: float
+    damage: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class VehicleClass:
+    axles: tuple[int, int]
+    """The fewest and the most. Trains come in classes of 50."""
+    vehicles: int
+    mean_gross_kn: float
+    highest_gross_kn: float
+    heaviest_axle_kn: float
+    overweight: int
+    """The vehicles with an axle above `overweight_axle_kn`."""
+
+
+def classes_in(dossier: BridgeView, period: Period) -> list[VehicleClass]:
+    log, limit = VehicleLog(dossier.db, dossier.status.id), dossier.settings.alerts
+    (first, last), hours = period.days, np.array(log.hours(), np.int64)
+    sums: dict[int, Floats] = {}
+    for day in np.unique(hours[(hours // 24 >= first) & (hours // 24 <= last)] // 24).tolist():
+        vehicles = log.in_hours(24 * day, 24 * day + 23)
+        gross, heaviest = vehicles.gross_kn, _heaviest_axles(vehicles)
+        classes = _class_of(vehicles.axles)
+        for axles in np.unique(classes).tolist():
+            own, so_far = classes == axles, sums.setdefault(axles, np.zeros(5))
+            over = (heaviest[own] > limit.overweight_axle_kn).sum()
+            so_far[:3] += own.sum(), gross[own].sum(), over
+            so_far[3:] = np.maximum(so_far[3:], [gross[own].max(), heaviest[own].max()])
+    return [
+        VehicleClass(
+            axles=(axles, axles if axles <= _LONGEST_LORRY else axles // 50 * 50 + 49),
+            vehicles=int(count),
+            mean_gross_kn=float(gross / count),
+            highest_gross_kn=float(highest),
+            heaviest_axle_kn=float(heaviest),
+            overweight=int(over),
+        )
+        for axles, (count, gross, over, highest, heaviest) in sorted(sums.items())
+    ]
+
+
+def worst_crossings(
+    part: SectionView, column: int, period: Period, hours: Collection[datetime], count: int
+) -> list[Crossing]:
+    """Those that do the most to a bar, in these hours and those with the heaviest axles."""
+    if (load_model := part.dossier.bridge.load_models.get(part.status.id)) is None:
+        return []
+    log = VehicleLog(part.dossier.db, part.dossier.status.id)
+    heavy = log.db.execute(
+        "SELECT hour FROM vehicles WHERE bridge = ? AND hour >= ? AND hour < ? "
+        "ORDER BY heaviest_axle_kn DESC LIMIT ?",
+        [log.bridge, *(ns // HOUR for ns in period.span_ns), _HEAVY_HOURS],
+    )
+    numbers = sorted({to_ns(hour) // HOUR for hour in hours} | {hour for (hour,) in heavy})
+    vehicles = Vehicles.concatenate([log.in_hours(hour, hour) for hour in numbers])
+    if not len(vehicles):
+        return []
+    most = _SHORTLIST if vehicles.axles.max() <= _LONGEST_LORRY else _SHORTLIST_OF_TRAINS
+    vehicles = vehicles[np.argsort(-_rough_swings(load_model, vehicles), kind="stable")[:most]]
+    alone = [_blocks_alone(load_model, vehicles[np.array([n])]) for n in range(len(vehicles))]
+    periods, (damage, ranges) = (
+        part.periods_at(vehicles.times_ns // HOUR),
+        np.zeros((2, len(vehicles))),
+    )
+    for number in np.unique(periods).tolist():
+        period, rows = part.history.periods[number], np.flatnonzero(periods == number)
+        effect = worst_effect(period.member, None, BlockTable.of([alone[n] for n in rows]))
+        damage[rows] = effect.damage[:, column] * period.counted_bars[column]
+        ranges[rows] = effect.largest_range_mpa[:, column]
+    worst = (n for n in np.argsort(-damage, kind="stable")[:count] if damage[n])
+    return [_crossing(vehicles[np.array([n])], float(ranges[n]), float(damage[n])) for n in worst]
+
+
+def _crossing(vehicle: Vehicles, largest_range_mpa: float, damage: float) -> Crossing:
+    return Crossing(
+        time=to_datetime(vehicle.span_ns[0]),
+        lane=int(vehicle.lanes[0]),
+        speed_kmh=round(float(vehicle.speeds_m_s[0]) * 3.6, 9) or None,
+        axles=int(vehicle.axles[0]),
+        gross_kn=round(float(vehicle.gross_kn[0]), 9),
+        heaviest_axle_kn=float(vehicle.loads_kn.max()),
+        largest_range_mpa=largest_range_mpa,
+        damage=damage,
+    )
+
+
+def _class_of(axles: Ints) -> Ints:
+    return np.where(axles > _LONGEST_LORRY, np.maximum(axles // 50 * 50, _LONGEST_LORRY + 1), axles)
+
+
+def _heaviest_axles(vehicles: Vehicles) -> Floats:
+    return np.maximum.reduceat(vehicles.loads_kn, vehicles.first_axles)
+
+
+def _rough_swings(load_model: TrafficLoadModel, vehicles: Vehicles) -> Floats:
+    """Each vehicle's range of moment, with axles in turn on the line's two extremes."""
+    line, swings = load_model.line, np.zeros(len(vehicles))
+    peaks = line.positions_m[[line.ordinates_m.argmax(), line.ordinates_m.argmin()]]
+    backward = load_model.against_line(vehicles.lanes, vehicles.directions)
+    for axles in np.unique(vehicles.axles).tolist():
+        alike = np.flatnonzero(vehicles.axles == axles)
+        for rows in np.array_split(alike, 1 + len(alike) * axles // _MOST_AXLES_AT_ONCE):
+            some = vehicles[rows]
+            offsets = some.offsets_m.reshape(-1, axles) * np.where(backward[rows], -1, 1)[:, None]
+            leads = offsets.T[:: 1 + (axles - 1) // _LONGEST_LORRY]
+            places = (peak + lead[:, None] - offsets for peak in peaks for lead in leads)
+            ordinates = (np.interp(x, line.positions_m, line.ordinates_m, 0, 0) for x in places)
+            moments = [(some.loads_kn.reshape(-1, axles) * x).sum(axis=1) for x in ordinates]
+            swings[rows] = np.max(moments, axis=0, initial=0) - np.min(moments, axis=0, initial=0)
+    return swings * np.abs(load_model.shares_of(vehicles.lanes, vehicles.directions))
+
+
+def _blocks_alone(load_model: TrafficLoadModel, vehicle: Vehicles) -> Blocks:
+    vehicle = replace(vehicle, times_ns=np.array([SECOND]), speeds_m_s=np.ones(1))
+    moment = moment_history(
+        load_model, vehicle, 0, 2 * SECOND + int(load_model.crossing_ns(vehicle)[0])
+    )
+    closed, rest = count_piece(moment)
+    cycles = Cycles.concatenate([closed, finish([Residue.in_hour(rest, 0)]).cycles])
+    return Blocks.of(cycles, FINE_FROM_KNM, moment.min(), moment.max())
+
+
+def load_kernels() -> None:
+    """Send an axle over a span, so that no page waits for Numba."""
+    whole, one = np.ones(1, np.int64), np.ones(1)
+    load_model = TrafficLoadModel(simple_span(10, 5), 1.0, 1.0, frozenset(), 1.0)
+    blocks = _blocks_alone(load_model, Vehicles(whole, whole, whole, one, whole, one, 0 * one))
+    section = Section((Rectangle(0, 400, 1000),), (Steel(350, 2000),), 30_000, 205_000)
+    layer = Layer("lower", 350, sia(20, "straight"), (1.0,))
+    member = Member("", section, (layer,), (), 50, 0, 0, 500)
+    worst_effect(member, None, BlockTable.of([blocks]))
