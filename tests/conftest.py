@@ -4,7 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.support import recipients, servers
+import spanwatch
+from tests.support import fleet, recipients, servers
+from tests.support.browser import Visit, chromium
 from tests.support.needs import unavailable
 from tests.support.site import Site
 
@@ -67,3 +69,36 @@ def influxdb(tmp_path_factory):
 def victoria_metrics(tmp_path_factory):
     with servers.victoria_metrics(tmp_path_factory.mktemp("victoria")) as url:
         yield url
+
+
+@pytest.fixture(scope="session")
+def fleet_store(tmp_path_factory):
+    """Not to be written to."""
+    site = Site(tmp_path_factory.mktemp("fleet"))
+    fleet.build(site)
+    return site.store
+
+
+@pytest.fixture
+def store(site, fleet_store):
+    spanwatch.backup(site.store, store=fleet_store)
+    return site.store
+
+
+@pytest.fixture
+def url(store):
+    with spanwatch.serve(store=store, port=0) as address:
+        yield address
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as started:
+        yield started
+
+
+@pytest.fixture
+def visit(browser):
+    visit = Visit(browser, viewport={"width": 1280, "height": 900})
+    yield visit
+    visit.context.close()

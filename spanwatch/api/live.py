@@ -46,7 +46,7 @@ def watch(
     plan = live.Plan(
         files,
         roots,
-        broker,
+        [broker] if broker else [],
         folder,
         influx,
         list(notify),

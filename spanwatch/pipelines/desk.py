@@ -18,8 +18,8 @@ from spanwatch.connectors.sources.bridge_registry import BridgeRegistry
 from spanwatch.connectors.sources.folder import Folder
 from spanwatch.connectors.sources.folder_watcher import FolderWatcher
 from spanwatch.connectors.sources.micro_batch import MicroBatch
-from spanwatch.connectors.sources.mqtt import Subscriber
 from spanwatch.connectors.sources.queue import BridgeQueue
+from spanwatch.connectors.sources.subscribers import Subscriber
 from spanwatch.connectors.telemetry import Telemetry, log_event
 from spanwatch.errors import BridgeFileError, SpanwatchError, printable
 from spanwatch.ingest.counted import CountedFile
@@ -42,13 +42,13 @@ class Desk:
         fleet: BridgeRegistry,
         inbox: BridgeQueue,
         lookout: FolderWatcher | None,
-        subscriber: Subscriber | None,
+        subscribers: list[Subscriber],
         couriers: OutboxDispatcher,
         telemetry: Telemetry,
         stop: threading.Event,
     ) -> None:
         self._db, self._fleet, self._inbox, self._couriers = db, fleet, inbox, couriers
-        self._lookout, self._subscriber = lookout, subscriber
+        self._lookout, self._subscribers = lookout, subscribers
         self._telemetry, self.stop = telemetry, stop
         self._posts: dict[str, Post] = {}
         self._turn: MicroBatch | None = None
@@ -63,7 +63,7 @@ class Desk:
         if time.monotonic() - self._looked_at >= _LOOK_S:
             self._looked_at = time.monotonic()
             self._follow(self._fleet.refresh())
-        if (name := self._inbox.next_turn(_LOOK_S)) is None:
+        if (name := self._inbox.next_due(_LOOK_S)) is None:
             return None
         self._turn = turn = MicroBatch(name)
         with store_errors(self._db.store):
@@ -108,7 +108,7 @@ class Desk:
                 self._turn, post.updater = turn, None
                 with store_errors(self._db.store):
                     self._keep_all(turn, f"Spanwatch failed on it: {error!r}")
-                self._inbox.hurry(turn.bridge)
+                self._inbox.schedule_now(turn.bridge)
                 return
             self._suspects[turn.bridge], rest_s = size, 0 if size else 15 * _REST_S
             self._telemetry.problem(f"bridge {turn.bridge}", f"a turn has failed: {error!r}")
@@ -126,10 +126,10 @@ class Desk:
                 self.commit({})
 
     def _follow(self, changed: set[str]) -> None:
-        if self._subscriber:
-            self._subscriber.follow(self._fleet.bridges)
+        for subscriber in self._subscribers:
+            subscriber.follow(self._fleet.bridges)
         for name in changed:
-            self._inbox.wake(name)
+            self._inbox.schedule(name)
 
     def _open(self, name: str) -> Post | None:
         """With the bridge file in force, and the ledger up to date with it."""
@@ -152,7 +152,10 @@ class Desk:
                 return self._open(name)
         if self._lookout and post.folder is None:
             roots = self._lookout.roots_of(name, self._fleet.is_single)
-            marks, wake = file_offsets.of_bridge(self._db, name), partial(self._inbox.wake, name)
+            marks, wake = (
+                file_offsets.of_bridge(self._db, name),
+                partial(self._inbox.schedule, name),
+            )
             post.folder = Folder(roots, bridge, self._db.store, marks, wake)
             self._lookout.follow(name, post.folder)
             post.folder.scan()
@@ -199,8 +202,10 @@ class Desk:
     def _acknowledge(self) -> None:
         assert self._turn
         receipts = [receipt for each in self._turn.mail.values() for receipt in each]
-        if self._subscriber:
-            self._subscriber.acknowledge(receipts)
+        for receipt in receipts:
+            receipt.done = True
+        for subscriber in self._subscribers:
+            subscriber.acknowledge()
         for receipt in receipts:
             self._telemetry.latency.observe(time.monotonic() - receipt.arrived)
         self._turn = None
@@ -210,8 +215,10 @@ class Desk:
         self._acknowledge()
         files_s = post.folder.next_due_s() if post.folder else math.inf
         if backlog := files_s <= 0 or post.retry_after is not None:
-            self._inbox.hurry(post.name)
-        self._inbox.wake(post.name, min(files_s, (post.alarm_ns - time.time_ns()) / SECOND + 0.01))
+            self._inbox.schedule_now(post.name)
+        self._inbox.schedule(
+            post.name, min(files_s, (post.alarm_ns - time.time_ns()) / SECOND + 0.01)
+        )
         self._couriers.end(post.status, backlog)
         self._unopened &= self._fleet.bridges.keys() - {post.name}
         if not self._unopened:

@@ -16,10 +16,9 @@ from spanwatch.connectors.sinks.dispatcher import OutboxDispatcher
 from spanwatch.connectors.sinks.influx_target import Influx
 from spanwatch.connectors.sinks.recipients import Recipient
 from spanwatch.connectors.sources.bridge_registry import BridgeRegistry
-from spanwatch.connectors.sources.broker import Broker
 from spanwatch.connectors.sources.folder_watcher import FolderWatcher
-from spanwatch.connectors.sources.mqtt import Subscriber
 from spanwatch.connectors.sources.queue import BridgeQueue
+from spanwatch.connectors.sources.subscribers import BrokerSettings, new_subscriber
 from spanwatch.connectors.telemetry import Telemetry, log_event
 from spanwatch.pipelines.desk import Desk
 from spanwatch.pipelines.periodic_jobs import PeriodicJobs
@@ -32,7 +31,7 @@ from spanwatch.transforms import stream
 class Plan:
     bridge_files: Sequence[Path]
     folders: Sequence[Path]
-    broker: Broker | None
+    brokers: Sequence[BrokerSettings]
     store: Path
     influx: Influx | None
     recipients: Sequence[Recipient]
@@ -46,9 +45,7 @@ def watch(plan: Plan, stop: threading.Event) -> None:
     telemetry, inbox = Telemetry(), BridgeQueue(plan.pace_s)
     telemetry.messages_waiting.set_function(lambda: inbox.waiting)
     lookout = FolderWatcher(plan.folders, telemetry) if plan.folders else None
-    subscriber = None
-    if plan.broker:
-        subscriber = Subscriber(plan.broker, _client_id(plan), inbox, telemetry)
+    subscribers = [new_subscriber(x, _client_id(plan), inbox, telemetry) for x in plan.brokers]
     couriers = OutboxDispatcher(plan.store, plan.influx, plan.recipients, telemetry)
     chores = PeriodicJobs(plan.store, plan.reports, plan.report_folder, telemetry)
     with ExitStack() as stack:
@@ -56,9 +53,9 @@ def watch(plan: Plan, stop: threading.Event) -> None:
         refusal = "another `spanwatch watch` is running on it. Stop that, or use another store"
         stack.enter_context(process_lock(db, "watch", refusal))
         fleet = BridgeRegistry(plan.bridge_files, db, telemetry)
-        desk = Desk(db, fleet, inbox, lookout, subscriber, couriers, telemetry, stop)
+        desk = Desk(db, fleet, inbox, lookout, subscribers, couriers, telemetry, stop)
         url = stack.enter_context(serving(telemetry, plan.port))
-        for part in (each for each in (couriers, chores, lookout, subscriber) if each):
+        for part in (each for each in (couriers, chores, lookout, *subscribers) if each):
             part.start()
             stack.callback(part.stop)
         token = stack.enter_context(stream.known_as_token(desk))
@@ -85,5 +82,4 @@ def watch(plan: Plan, stop: threading.Event) -> None:
 def _client_id(plan: Plan) -> str:
     """Not kept in the store, or a copy of the store would take the original's messages."""
     place = f"{socket.gethostname()} {plan.store.resolve()}".encode(errors="replace")
-    given = plan.broker and plan.broker.client_id
-    return given or f"spanwatch{hashlib.sha256(place).hexdigest()[:14]}"
+    return f"spanwatch{hashlib.sha256(place).hexdigest()[:14]}"

@@ -34,14 +34,14 @@ def update_envelope(section: "SectionRecord", known: Envelope | None) -> Envelop
 def _in_period(
     section: "SectionRecord", period: ConfigurationPeriod, since: int
 ) -> list[tuple[Ints, Floats]]:
-    period, parts = (max(since, period.first_hour), period.end_hour - 1), []
+    hour_range, parts = (max(since, period.first_hour), period.end_hour - 1), []
     found: dict[str | None, tuple[Ints, Floats]] = {
-        name: hourly_extremes(gauge.source.blocks, *period, gauge.real)
+        name: hourly_extremes(gauge.source.blocks, *hour_range, gauge.real)
         for name, gauge in section.gauges.items()
         if name in period.member.responses()
     }
     if section.traffic:
-        found[None] = hourly_extremes(section.traffic.blocks, *period)
+        found[None] = hourly_extremes(section.traffic.blocks, *hour_range)
     for name, (hours, ends) in found.items():
         restraint = section.gradients.restraint_knm(hours)
         moments = [

@@ -310,12 +310,12 @@ class SectionRecord:
                 yield self._loadings(period, hours[start : min(start + size, end)])
 
     def _loadings(self, period: ConfigurationPeriod, hours: Ints) -> StoredLoadings:
-        period, counting = (hours[0] * HOUR, (hours[-1] + 1) * HOUR), period.member.responses()
+        span, counting = (hours[0] * HOUR, (hours[-1] + 1) * HOUR), period.member.responses()
         sources = [
             StoredSource(
                 name,
                 PackedHours.read(gauge.source.blocks, hours, gauge.verdicts),
-                self.counted[name].within(*period),
+                self.counted[name].within(*span),
                 uncounted_time(self.verdicts[name]).contains(hours * HOUR),
             )
             for name, gauge in self.gauges.items()
@@ -323,7 +323,7 @@ class SectionRecord:
         ]
         if self.traffic:
             packed = PackedHours.read(self.traffic.blocks, hours, {})
-            sources.append(StoredSource(None, packed, self.covered.within(*period)))
+            sources.append(StoredSource(None, packed, self.covered.within(*span)))
         everyone = None
         if self.all_vehicles:
             everyone = PackedHours.read(self.all_vehicles.blocks, hours, {})

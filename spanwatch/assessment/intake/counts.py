@@ -89,8 +89,9 @@ def _check_repeats(repository: BridgeRepository, file: CountedFile) -> CountedFi
     for gauge, overlaps in found.items():
         lost_s = sum(overlap.last_ns - overlap.first_ns for overlap in overlaps) / SECOND
         file = file.with_warning(
-            f'{format_duration(lost_s)} of gauge "{gauge}" from {format_time(overlaps[0].first_ns)} '
-            "are left out, as that time has other readings. Was the clock set back?"
+            f'{format_duration(lost_s)} of gauge "{gauge}" from '
+            f"{format_time(overlaps[0].first_ns)} are left out, as that time has other readings. "
+            "Was the clock set back?"
         )
     return replace(file, excerpts=())
 

@@ -20,8 +20,8 @@ def disturbance_notes(name: str, log: ObservationLog) -> Iterator[str]:
     if unrest := log.summary(Kind.UNREST):
         yield (
             f"{gauge} hardly came to rest for {format_duration(unrest.detail_sum)} up to "
-            f"{format_time(unrest.last_ns)}. If that is noise or mains hum, the damage is too high. "
-            "If it is traffic, the peak stress may be too low."
+            f"{format_time(unrest.last_ns)}. If that is noise or mains hum, the damage is too "
+            "high. If it is traffic, the peak stress may be too low."
         )
     if congestion := log.summary(Kind.CONGESTION):
         yield (
@@ -40,6 +40,6 @@ def disturbance_notes(name: str, log: ObservationLog) -> Iterator[str]:
     if vibration := log.summary(Kind.VIBRATION):
         yield (
             f"{gauge} swung faster than a vehicle loads it {vibration.detail_sum:,.0f} times, by "
-            f"up to {vibration.largest:.0f} µε, up to {format_time(vibration.last_ns)}. That counts "
-            "as vibration. If it is interference, the damage is too high."
+            f"up to {vibration.largest:.0f} µε, up to {format_time(vibration.last_ns)}. That "
+            "counts as vibration. If it is interference, the damage is too high."
         )

@@ -6,7 +6,7 @@ import ssl
 import sys
 import threading
 from collections import deque
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
 from urllib.parse import unquote, urlsplit
@@ -47,13 +47,15 @@ def new_client(broker: Broker, client_id: str = "") -> tuple[paho.Client, str, i
     return client, parts.hostname or "", parts.port or (8883 if secure else 1883)
 
 
-class Subscriber:
+class MqttSubscriber:
+    """Reads the topics of the followed bridges in one lasting MQTT 5 session."""
+
     def __init__(
-        self, broker: Broker, client_id: str, inbox: BridgeQueue, telemetry: Telemetry
+        self, broker: Broker, client_id: str, queue: BridgeQueue, telemetry: Telemetry
     ) -> None:
-        self._broker, self._inbox, self._telemetry = broker, inbox, telemetry
+        self._broker, self._queue, self._telemetry = broker, queue, telemetry
         self._client, self._host, self._port = new_client(broker, client_id)
-        self._lock, self._receipts = threading.Lock(), deque[AckHandle]()
+        self._lock, self._unacknowledged = threading.Lock(), deque[tuple[AckHandle, int, int]]()
         self._topics, self._stopping = set[str](), False
         self._client.on_connect, self._client.on_connect_fail = self._connected, self._not_reached
         self._client.on_disconnect, self._client.on_subscribe = self._lost, self._subscribed
@@ -80,14 +82,12 @@ class Subscriber:
             self._topics |= new
         self._subscribe(new)
 
-    def acknowledge(self, receipts: Iterable[AckHandle]) -> None:
-        """In the order of arrival, as MQTT demands. A receipt dies with its connection."""
+    def acknowledge(self) -> None:
+        """Acknowledge in the order of arrival, as MQTT demands."""
         with self._lock:
-            for receipt in receipts:
-                receipt.done = True
-            while self._receipts and self._receipts[0].done:
-                receipt = self._receipts.popleft()
-                self._client.ack(receipt.number, receipt.qos)
+            while self._unacknowledged and self._unacknowledged[0][0].done:
+                _, message_id, qos = self._unacknowledged.popleft()
+                self._client.ack(message_id, qos)
 
     def _subscribe(self, topics: Collection[str]) -> None:
         if topics:
@@ -112,7 +112,7 @@ class Subscriber:
 
     def _lost(self, client: Any, data: Any, flags: Any, reason: Any, more: Any) -> None:
         with self._lock:
-            self._receipts.clear()
+            self._unacknowledged.clear()
         if not self._stopping and "mqtt" not in self._telemetry.problems:
             self._problem(f"the connection was lost ({reason}). Trying again")
 
@@ -120,15 +120,15 @@ class Subscriber:
         self._telemetry.problem("mqtt", cause and f"{self._broker.url}: {cause}")
 
     def _received(self, client: Any, data: Any, message: paho.MQTTMessage) -> None:
-        receipt, topic = AckHandle(message.mid, message.qos), "?"
+        handle, topic = AckHandle(), "?"
         with suppress(UnicodeDecodeError):
             topic = message.topic
         if message.qos:
             with self._lock:
-                self._receipts.append(receipt)
-        elif self._inbox.waiting > 10 * _IN_FLIGHT:  # nothing holds such a sender back
+                self._unacknowledged.append((handle, message.mid, message.qos))
+        elif self._queue.waiting > 10 * _IN_FLIGHT:  # nothing holds such a sender back
             self._telemetry.problem("QoS 0", "messages sent with QoS 0 were dropped; use QoS 1")
             return
-        self._inbox.put(
-            self._broker.bridge_of(topic), Message(topic, bytes(message.payload)), receipt
+        self._queue.put(
+            self._broker.bridge_of(topic), Message(topic, bytes(message.payload)), handle
         )

@@ -1,4 +1,4 @@
-"""What has arrived for each bridge, and whose turn it is."""
+"""The messages that wait for each bridge, and which bridge is to be served next."""
 
 import math
 import threading
@@ -9,78 +9,82 @@ from itertools import islice
 
 from spanwatch.ingest.messages import Message
 
-_MESSAGES_A_TURN = 2000
+_MESSAGES_PER_BATCH = 2000
 
 
 @dataclass
 class AckHandle:
-    number: int
-    qos: int
+    """Stands for one delivery of a message, until the broker has been told that it is stored."""
+
     arrived: float = field(default_factory=time.monotonic)
     done: bool = False
 
 
 PendingMessages = dict[Message, list[AckHandle]]
-"""A message that a broker repeats is held once."""
+"""A message that a broker repeats is held once, with a handle for each delivery."""
 
 
 class BridgeQueue:
-    """A turn takes all that a bridge has waiting, so turns grow and not queues when it is busy."""
+    """A thread-safe queue of messages for each bridge, with the time at which each is due.
 
-    def __init__(self, pace_s: float) -> None:
-        self._pace_s, self._changed = pace_s, threading.Condition()
-        self._mail: dict[str, PendingMessages] = defaultdict(dict)
+    A batch takes all that a bridge has waiting. So under load the batches grow, not the queues.
+    """
+
+    def __init__(self, min_interval_s: float) -> None:
+        self._min_interval_s, self._changed = min_interval_s, threading.Condition()
+        self._messages: dict[str, PendingMessages] = defaultdict(dict)
         self._due: dict[str, float] = {}
         self._not_before: dict[str, float] = {}
         self.waiting = 0
 
-    def put(self, bridge: str, message: Message, *receipts: AckHandle) -> None:
+    def put(self, bridge: str, message: Message, *handles: AckHandle) -> None:
         with self._changed:
-            self.waiting += message not in self._mail[bridge]
-            self._mail[bridge].setdefault(message, []).extend(receipts)
-            self.wake(bridge)
+            self.waiting += message not in self._messages[bridge]
+            self._messages[bridge].setdefault(message, []).extend(handles)
+            self.schedule(bridge)
 
-    def wake(self, bridge: str, after_s: float = 0) -> None:
+    def schedule(self, bridge: str, after_s: float = 0) -> None:
+        """Make a bridge due, but no sooner than the least interval after its last batch."""
         with self._changed:
             due = max(time.monotonic() + after_s, self._not_before.get(bridge, 0))
             if due < self._due.get(bridge, math.inf):
                 self._due[bridge] = due
                 self._changed.notify()
 
-    def put_back(self, bridge: str, mail: PendingMessages, rest_s: float) -> None:
+    def schedule_now(self, bridge: str) -> None:
+        """Make a bridge with a backlog due at once, after those that are due already."""
         with self._changed:
-            self._not_before[bridge] = self._due[bridge] = time.monotonic() + rest_s
-            for message, receipts in mail.items():
-                self.put(bridge, message, *receipts)
+            self._not_before[bridge] = 0
+            self.schedule(bridge)
 
-    def next_turn(self, timeout_s: float) -> str | None:
-        """The bridge that has been due the longest."""
+    def put_back(self, bridge: str, messages: PendingMessages, delay_s: float) -> None:
+        """Return the messages of a batch that was not committed."""
+        with self._changed:
+            self._not_before[bridge] = self._due[bridge] = time.monotonic() + delay_s
+            for message, handles in messages.items():
+                self.put(bridge, message, *handles)
+
+    def next_due(self, timeout_s: float) -> str | None:
+        """Wait for a bridge to be due, and return the one that has been due the longest."""
         deadline = time.monotonic() + timeout_s
         with self._changed:
             while True:
-                bridge, now = (
-                    min(self._due, key=self._due.__getitem__, default=""),
-                    time.monotonic(),
-                )
+                now = time.monotonic()
+                bridge = min(self._due, key=self._due.__getitem__, default="")
                 if (due := self._due.get(bridge, math.inf)) <= now:
                     del self._due[bridge]
-                    self._not_before[bridge] = now + self._pace_s
+                    self._not_before[bridge] = now + self._min_interval_s
                     return bridge
                 if now >= deadline:
                     return None
                 self._changed.wait(min(due, deadline) - now)
 
-    def take(self, bridge: str, most: int = _MESSAGES_A_TURN) -> PendingMessages:
+    def take(self, bridge: str, most: int = _MESSAGES_PER_BATCH) -> PendingMessages:
+        """Remove and return a bridge's oldest messages."""
         with self._changed:
-            mail = self._mail[bridge]
-            taken = {message: mail.pop(message) for message in list(islice(mail, most))}
+            waiting = self._messages[bridge]
+            taken = {message: waiting.pop(message) for message in list(islice(waiting, most))}
             self.waiting -= len(taken)
-            if mail:
-                self.hurry(bridge)
+            if waiting:
+                self.schedule_now(bridge)
             return taken
-
-    def hurry(self, bridge: str) -> None:
-        """For a backlog: the next turn comes after those of the others, with no pause."""
-        with self._changed:
-            self._not_before[bridge] = 0
-            self.wake(bridge)

@@ -42,8 +42,8 @@ def advance(
 ) -> tuple[BoundaryBuffer, Counts]:
     """Join the edges of touching stretches, and do all that has its full neighbourhood.
 
-    With `baseline_cache`, which it uses and fills, it does the rest too, with the neighbourhood that
-    there is.
+    With `baseline_cache`, which it uses and fills, it does the rest too, with the neighbourhood
+    that there is.
     """
     counts = Counts()
     chain = [_reduced_inside(each, interval_ns, how, counts) for each in chain]

@@ -76,8 +76,8 @@ def life(course: DamageHistory, bar: BarStatus) -> Chart:
         if fits:
             labels.append(Label(x.span[0], value, f"{name} {value:g}", ink, above=True))
     description = (
-        f"Damage is {formatting.figure(bar.damage)} against a limit of {alerts.damage_limit:g}, and "
-        f"grows by {formatting.figure(bar.damage_per_year)} a year."
+        f"Damage is {formatting.figure(bar.damage)} against a limit of {alerts.damage_limit:g}, "
+        f"and grows by {formatting.figure(bar.damage_per_year)} a year."
     )
     return Chart("Damage over time", description, x, y, traces, labels)
 

@@ -55,9 +55,9 @@ def verdicts(bridge: BridgeStatus) -> Table:
         ]
 
     note = (
-        f"The timelines run from {formatting.moment(start)} to {formatting.moment(end)}. They are tall "
-        "and green where the gauge is believed, lower and violet where it is unconfirmed, and "
-        "lowest and amber where it is not counted."
+        f"The timelines run from {formatting.moment(start)} to {formatting.moment(end)}. "
+        "They are tall and green where the gauge is believed, lower and violet where it is "
+        "unconfirmed, and lowest and amber where it is not counted."
     )
     return Table(
         "Verdicts on the gauges",

@@ -103,9 +103,9 @@ def worst_crossings(
         np.zeros((2, len(vehicles))),
     )
     for number in np.unique(periods).tolist():
-        period, rows = part.history.periods[number], np.flatnonzero(periods == number)
-        effect = worst_effect(period.member, None, BlockTable.of([alone[n] for n in rows]))
-        damage[rows] = effect.damage[:, column] * period.counted_bars[column]
+        in_force, rows = part.history.periods[number], np.flatnonzero(periods == number)
+        effect = worst_effect(in_force.member, None, BlockTable.of([alone[n] for n in rows]))
+        damage[rows] = effect.damage[:, column] * in_force.counted_bars[column]
         ranges[rows] = effect.largest_range_mpa[:, column]
     worst = (n for n in np.argsort(-damage, kind="stable")[:count] if damage[n])
     return [_crossing(vehicles[np.array([n])], float(ranges[n]), float(damage[n])) for n in worst]

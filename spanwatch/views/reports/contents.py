@@ -59,7 +59,8 @@ def _findings(
         found = [
             f"{share(len({x.bridge for x in alerts}), 'needs', 'need')} measures, for "
             f"{formatting.count(len(alerts), 'alert')}: {levels}.",
-            f"The measures of {formatting.count(late, 'alert')} are overdue, the first since {first}."
+            f"The measures of {formatting.count(late, 'alert')} are overdue, "
+            f"the first since {first}."
             if late
             else f"The first measures are due by {first}.",
         ]

@@ -66,7 +66,7 @@ def joins(monkeypatch):
 
     outcomes = []
     monkeypatch.setattr(sharding, "LEAST_BYTES", 1)
-    monkeypatch.setattr(sharding, "joined", joined)
+    monkeypatch.setattr(sharding, "join_shards", joined)
     return outcomes
 
 

@@ -121,7 +121,7 @@ def test_an_input_on_which_spanwatch_itself_fails_is_set_aside_alone(site, monke
         return real(repository, bridge, counted, changes)
 
     real = update.store_counts
-    monkeypatch.setattr(update, "take_in", store_counts)
+    monkeypatch.setattr(update, "store_counts", store_counts)
     for hour, name in enumerate(("a", "poison", "z")):
         site.file(peak(hour, 800), f"in/{name}.csv")
     with WatchInThread(site, STRAIN_BRIDGE) as watch:

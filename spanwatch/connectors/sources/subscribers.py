@@ -1,0 +1,42 @@
+"""What a live source of messages must do, and the one place where such sources are listed."""
+
+from collections.abc import Collection
+from typing import Protocol
+
+from spanwatch.connectors.sources.broker import Broker
+from spanwatch.connectors.sources.mqtt import MqttSubscriber
+from spanwatch.connectors.sources.queue import BridgeQueue
+from spanwatch.connectors.telemetry import Telemetry
+
+BrokerSettings = Broker
+"""The settings of any broker that Spanwatch can read from."""
+
+
+class Subscriber(Protocol):
+    """Puts a broker's messages into a `BridgeQueue`, each with an `AckHandle`.
+
+    It works in a thread of its own, and reports an outage to the telemetry instead of raising.
+    """
+
+    def start(self) -> None:
+        """Begin to connect, and return at once."""
+
+    def stop(self) -> None:
+        """Send the last acknowledgements, and disconnect."""
+
+    def follow(self, bridges: Collection[str]) -> None:
+        """Receive the messages of these bridges. It may be called before `start`, and often."""
+
+    def acknowledge(self) -> None:
+        """Tell the broker of the messages whose handles are `done`, up to the first that is not."""
+
+
+def new_subscriber(
+    settings: BrokerSettings, default_id: str, queue: BridgeQueue, telemetry: Telemetry
+) -> Subscriber:
+    """Make the subscriber for a broker. Raises `SpanwatchError` for unusable settings.
+
+    Unless the settings name it, `default_id` names the reader to the broker, which remembers
+    under that name what has been acknowledged.
+    """
+    return MqttSubscriber(settings, settings.client_id or default_id, queue, telemetry)
