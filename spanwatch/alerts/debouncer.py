@@ -49,7 +49,7 @@ class AlertDebouncer:
         return True
 
     @property
-    def in_doubt(self) -> bool:
+    def has_pending(self) -> bool:
         """Whether the figures show something that the look-ahead has yet to confirm."""
         return any(rising for _, rising in self._asked)
 

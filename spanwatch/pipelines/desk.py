@@ -121,7 +121,7 @@ class Desk:
     def close(self) -> None:
         """No more look-ahead will come, so the alerts that wait for it open now."""
         for name, post in self._posts.items():
-            if post.debouncer.in_doubt and post.updater:
+            if post.debouncer.has_pending and post.updater:
                 post.debouncer.streaming, self._turn = False, MicroBatch(name)
                 self.commit({})
 

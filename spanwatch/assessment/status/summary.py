@@ -110,7 +110,7 @@ def summarise(
             *notes_on_models(sections),
         ),
     )
-    records.put_status(db, status, changed, publish=not (debouncer and debouncer.in_doubt))
+    records.put_status(db, status, changed, publish=not (debouncer and debouncer.has_pending))
     return status
 
 

@@ -82,6 +82,13 @@ CREATE TABLE IF NOT EXISTS unread (
     UNIQUE (bridge, origin, digest)
 );
 
+-- What became of each bridge's last batch. A live source reads it to acknowledge the batch.
+CREATE TABLE IF NOT EXISTS receipts (
+    bridge TEXT PRIMARY KEY,
+    batch TEXT NOT NULL,
+    receipt TEXT NOT NULL    -- a Receipt as JSON
+);
+
 -- What follows from it all.
 
 CREATE TABLE IF NOT EXISTS damage (
