@@ -1,14 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test check campaign benchmarks lock
+.PHONY: demo test ordeals check campaign benchmarks lock
 
 demo: $(INSTALLED)
 	$(BIN)/spanwatch demo --store spanwatch-demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m 'not ordeal'
+
+ordeals: $(INSTALLED)
+	$(PYTEST) -m ordeal
 
 check: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -19,6 +19,16 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+ORDEALS = Path(__file__).parent / "ordeals"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark everything in `tests/ordeals`, before `-m` selects by the mark."""
+    for item in items:
+        if item.path.is_relative_to(ORDEALS):
+            item.add_marker(pytest.mark.ordeal)
+
 
 @pytest.fixture(autouse=True)
 def no_settings_from_outside(monkeypatch):
