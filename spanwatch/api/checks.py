@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal
 
-from spanwatch.api.core import CurveName, Decimal, PathLike, status
+from spanwatch.api._arguments import CurveName, DecimalMark, PathLike
+from spanwatch.api.core import status
 from spanwatch.errors import SpanwatchError
 from spanwatch.results.checks import Verification
 from spanwatch.results.status import MinerSum
@@ -68,7 +69,7 @@ def miner(
     rebent: Rebending | None = None,
     corrosive: bool = False,
     after_corrosion: PathLike | None = None,
-    decimal: Decimal | None = None,
+    decimal: DecimalMark | None = None,
 ) -> MinerSum:
     """Miner's sum and the checks of a bar, from a table with the columns `range_mpa` and `cycles`.
 

@@ -1,84 +1,54 @@
 """The commands, as functions. Each imports what it needs when called, so that start-up is quick."""
 
-import os
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, TypeVar
+from typing import TypeVar
 
+from spanwatch.api._arguments import (
+    DateOrder,
+    DecimalMark,
+    ExampleName,
+    PathLike,
+    Paths,
+    RunnerName,
+    TableName,
+    as_paths,
+    build_read_options,
+    store_path,
+)
 from spanwatch.connectors.sinks.influx_target import Influx
 from spanwatch.connectors.sinks.recipients import Recipient
 from spanwatch.errors import InputError, SpanwatchError, printable
 from spanwatch.progress import Meter, Progress
 from spanwatch.results.status import Alert, BridgeStatus, FileCount, FileInfo, RunResult
 
-if TYPE_CHECKING:
-    from spanwatch.config.schema.bridge_file import BridgeFile
-    from spanwatch.readers.files.input_file import ReadOptions
-
 _Result = TypeVar("_Result", bound=RunResult)
-PathLike = str | os.PathLike[str]
-Paths = PathLike | Iterable[PathLike]
-Decimal = Literal[".", ","]
-DateOrder = Literal["day-first", "month-first"]
-CurveName = Literal["sia", "en-1992", "din-1045-1", "mc2010"]
-RunnerName = Literal["local", "dask", "flink"]
-ExampleName = Literal["railway", "prestressed", "cracked-deck"]
-TableName = Literal[
-    "damage",
-    "bars",
-    "spectrum",
-    "blocks",
-    "coverage",
-    "vehicles",
-    "set-aside",
-    "alerts",
-    "strain-ratios",
-    "verdicts",
-    "unread",
-]
-
-
-def store_path(store: PathLike | None) -> Path:
-    return Path(store or os.environ.get("SPANWATCH_STORE") or "spanwatch-store")
-
-
-def as_paths(files: Paths) -> list[Path]:
-    return [Path(files)] if isinstance(files, str | os.PathLike) else list(map(Path, files))
-
-
-def build_read_options(
-    settings: "BridgeFile | None" = None,
-    timezone: str | None = None,
-    start: datetime | None = None,
-    rate_hz: float | None = None,
-    **keys: str | None,
-) -> "ReadOptions":
-    """The bridge file's settings for inputs, with what the caller gives in their place."""
-    from spanwatch.config.schema.fields import time_zone
-    from spanwatch.config.schema.inputs import Input
-    from spanwatch.readers.files.input_file import ReadOptions
-
-    if rate_hz is not None and not 1e-5 <= rate_hz <= 1e6:
-        raise SpanwatchError(f"the rate is {rate_hz:g} Hz; it must lie from 0.00001 to 1,000,000")
-    given = {key: value for key, value in keys.items() if value is not None}
-    try:
-        zone = time_zone(timezone or (settings.timezone if settings else "UTC"))
-        merged = Input.model_validate(dict(settings.input if settings else Input()) | given)
-    except ValueError as error:
-        raise SpanwatchError(str(error)) from None
-    return ReadOptions(zone, merged, start, rate_hz)
 
 
 def init(
     output: PathLike = "bridge.toml",
     *,
     gauges_from: PathLike | None = None,
-    decimal: Decimal | None = None,
+    decimal: DecimalMark | None = None,
     progress: Progress | None = None,
 ) -> Path:
-    """Write a commented bridge file, with gauges for a logger's file. Nothing is overwritten."""
+    """Write a commented bridge file to start from. Nothing is overwritten.
+
+    Args:
+        output: The file to write.
+        gauges_from: A logger's file. The bridge file gets a gauge for each of its channels.
+        decimal: The decimal mark of text files. By default it is detected.
+        progress: Called with a task's name, the amount done and the total.
+
+    Returns:
+        The path of the new file.
+
+    Raises:
+        InputError: `gauges_from` cannot be read.
+        SpanwatchError: `output` exists already, or cannot be written.
+    """
     from spanwatch.examples.draft import draft
 
     path, channels = Path(output), None
@@ -86,7 +56,8 @@ def init(
         found = inspect(gauges_from, decimal=decimal, progress=progress)
         if all(file.error for file in found):
             raise InputError(found[0].error)
-        channels = list({each.name: each for file in found for each in file.channels}.values())
+        by_name = {channel.name: channel for file in found for channel in file.channels}
+        channels = list(by_name.values())
     try:
         with path.open("x", encoding="utf-8") as file:
             file.write(draft(path.stem, channels))
@@ -168,13 +139,31 @@ def inspect(
     *,
     bridge_file: PathLike | None = None,
     timezone: str | None = None,
-    decimal: Decimal | None = None,
+    decimal: DecimalMark | None = None,
     date_order: DateOrder | None = None,
     start: datetime | None = None,
     rate_hz: float | None = None,
     progress: Progress | None = None,
 ) -> list[FileInfo]:
-    """What is understood of each file. An unreadable one raises nothing: see `FileInfo.error`."""
+    """Describe what Spanwatch reads from each file, and store nothing.
+
+    Args:
+        files: Strain and WIM files, folders or globs.
+        bridge_file: A bridge file whose settings for inputs apply. The next three override them.
+        timezone: The zone of timestamps that name none, like `Europe/Zurich`. By default UTC.
+        decimal: The decimal mark of text files. By default it is detected.
+        date_order: How to read a date like 03/04/2026.
+        start: The time of the first sample, for a file without timestamps.
+        rate_hz: The sampling rate, for a file that does not give it.
+        progress: Called with a task's name, the amount done and the total.
+
+    Returns:
+        One description for each file. An unreadable file raises nothing: see `FileInfo.error`.
+
+    Raises:
+        BridgeFileError: `bridge_file` is wrong.
+        SpanwatchError: The time zone or the rate is not valid.
+    """
     from spanwatch.config.load import load_bridge
     from spanwatch.config.schema.traffic import Traffic
     from spanwatch.ingest.inspection import inspect_file
@@ -184,16 +173,22 @@ def inspect(
     reading = build_read_options(
         settings, timezone, start, rate_hz, decimal=decimal, date_order=date_order
     )
-    inputs, traffic = (
-        locate(as_paths(files), reading.keys.ignore),
-        settings.traffic if settings else Traffic(),
-    )
-    meter = Meter(progress, "Reading", sum(each.size for each in inputs))
-    return [inspect_file(each, reading, traffic, meter.advance) for each in inputs]
+    inputs = locate(as_paths(files), reading.keys.ignore)
+    traffic = settings.traffic if settings else Traffic()
+    meter = Meter(progress, "Reading", sum(file.size for file in inputs))
+    return [inspect_file(file, reading, traffic, meter.advance) for file in inputs]
 
 
 def status(*, store: PathLike | None = None, bridge: str | None = None) -> list[BridgeStatus]:
-    """Each bridge in the store, or only the one named, as its last commit left it."""
+    """Return the state of each bridge, as its last commit left it.
+
+    Args:
+        store: The store's folder. By default `SPANWATCH_STORE`, or else `spanwatch-store`.
+        bridge: The id of one bridge. By default all.
+
+    Raises:
+        StoreError: The store cannot be read, or has no such bridge.
+    """
     from spanwatch.store import records
     from spanwatch.store.ledger import open_ledger
 
@@ -204,7 +199,16 @@ def status(*, store: PathLike | None = None, bridge: str | None = None) -> list[
 def list_alerts(
     *, store: PathLike | None = None, bridge: str | None = None, history: bool = False
 ) -> list[Alert]:
-    """The unresolved alerts, gravest first. Or with `history`, every change in turn."""
+    """Return the unresolved alerts, the most severe first.
+
+    Args:
+        store: The store's folder. By default `SPANWATCH_STORE`, or else `spanwatch-store`.
+        bridge: The id of one bridge. By default all.
+        history: Return every change of every alert instead, the oldest first.
+
+    Raises:
+        StoreError: The store cannot be read, or has no such bridge.
+    """
     from spanwatch.results.levels import LEVELS
     from spanwatch.store import records
     from spanwatch.store.ledger import open_ledger, read_snapshot
@@ -212,14 +216,30 @@ def list_alerts(
     with open_ledger(store_path(store)) as db, read_snapshot(db):
         bridges = records.statuses(db, bridge)
         if history:
-            changes = [x for each in bridges for x in records.alert_history(db, each.id).items()]
-            return [alert for _, alert in sorted(changes, key=lambda change: change[0])]
-    alerts = [alert for each in bridges for alert in each.alerts]
+            changes: dict[int, Alert] = {}
+            for stored in bridges:
+                changes |= records.alert_history(db, stored.id)
+            return [changes[number] for number in sorted(changes)]
+    alerts = [alert for stored in bridges for alert in stored.alerts]
     return sorted(alerts, key=lambda alert: -LEVELS.index(alert.level))
 
 
 def acknowledge(alert: int, *, by: str, note: str = "", store: PathLike | None = None) -> Alert:
-    """Record that a person has seen the alert with this id. It stays until its cause has gone."""
+    """Record that a person has seen an alert. The alert stays until its cause has gone.
+
+    Args:
+        alert: The alert's id.
+        by: The person's name.
+        note: What the person wants to keep on record.
+        store: The store's folder. By default `SPANWATCH_STORE`, or else `spanwatch-store`.
+
+    Returns:
+        The alert with its acknowledgement.
+
+    Raises:
+        StoreError: The store cannot be written, or has no unresolved alert with this id.
+        SpanwatchError: The name is empty.
+    """
     from spanwatch.store import records
     from spanwatch.store.ledger import open_ledger, write_transaction
 
@@ -230,7 +250,18 @@ def acknowledge(alert: int, *, by: str, note: str = "", store: PathLike | None =
 
 
 def backup(folder: PathLike, *, store: PathLike | None = None) -> Path:
-    """Copy the store into a new folder, even while it is being written."""
+    """Copy the store as of one commit, even while it is being written.
+
+    Args:
+        folder: Where the copy goes. It is created if need be, and must not hold a ledger.
+        store: The store's folder. By default `SPANWATCH_STORE`, or else `spanwatch-store`.
+
+    Returns:
+        `folder`, which is now a store itself.
+
+    Raises:
+        StoreError: The ledger is missing or damaged, or the copy cannot be written.
+    """
     from spanwatch.store.backup import back_up
 
     return back_up(store_path(store), Path(folder))
@@ -240,10 +271,24 @@ def count(
     files: Paths,
     *,
     gate: float = 0.0,
-    decimal: Decimal | None = None,
+    decimal: DecimalMark | None = None,
     progress: Progress | None = None,
 ) -> FileCount:
-    """Rainflow-count each channel as written. Ranges under `gate` are left out."""
+    """Rainflow-count each channel exactly as written, with no conditioning and no store.
+
+    Args:
+        files: Strain files, folders or globs.
+        gate: Ranges under this are left out. It is in the unit of the file's values.
+        decimal: The decimal mark of text files. By default it is detected.
+        progress: Called with a task's name, the amount done and the total.
+
+    Returns:
+        The ranges and cycles of each channel.
+
+    Raises:
+        InputError: A file cannot be read.
+        SpanwatchError: The gate is negative, or there is no file.
+    """
     from spanwatch.ingest.exact_count import count_exactly
     from spanwatch.readers.files.finder import locate
 
@@ -262,7 +307,22 @@ def export(
     bridge: str | None = None,
     progress: Progress | None = None,
 ) -> int:
-    """Write a table as `.csv` or `.parquet`, and return its number of rows."""
+    """Write one table of the store to a file.
+
+    Args:
+        output: A file named `.csv` or `.parquet`. One that exists is replaced.
+        table: The table's name.
+        store: The store's folder. By default `SPANWATCH_STORE`, or else `spanwatch-store`.
+        bridge: The id of one bridge. By default all.
+        progress: Called with a task's name, the amount done and the total.
+
+    Returns:
+        The number of rows.
+
+    Raises:
+        StoreError: The store cannot be read, or has no such bridge.
+        SpanwatchError: There is no such table, or `output` cannot be written.
+    """
     from spanwatch.connectors.sinks.export import export_table
 
     return export_table(store_path(store), table, bridge, Path(output), progress)
@@ -275,9 +335,21 @@ def demo(
     influx: Influx | None = None,
     progress: Progress | None = None,
 ) -> list[RunResult]:
-    """Run two invented bridges, or one further `example`, on simulated traffic.
+    """Run two invented bridges on simulated traffic. Their files go to `demo` in the store.
 
-    Their files go to `demo` in the store. One that holds other bridges is used only if it is named.
+    Args:
+        example: Run this further example instead.
+        store: The store's folder. By default `SPANWATCH_STORE`, or else `spanwatch-store`. A store
+            that holds other bridges is used only if it is named here.
+        influx: An InfluxDB to publish to.
+        progress: Called with a task's name, the amount done and the total.
+
+    Returns:
+        The result of `run` for each bridge.
+
+    Raises:
+        StoreError: The store cannot be written.
+        SpanwatchError: The default store holds real bridges.
     """
     from spanwatch.examples.code_examples import write_example
     from spanwatch.examples.demo_files import refuse_real_store, write_demo_files

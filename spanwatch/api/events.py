@@ -4,7 +4,8 @@ import datetime as dt
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from spanwatch.api.core import PathLike, after_commit, store_path
+from spanwatch.api._arguments import PathLike, store_path
+from spanwatch.api.core import after_commit
 from spanwatch.connectors.sinks.influx_target import Influx
 from spanwatch.connectors.sinks.recipients import Recipient
 from spanwatch.errors import SpanwatchError, printable

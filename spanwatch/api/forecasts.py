@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from spanwatch.api.core import PathLike, store_path
+from spanwatch.api._arguments import PathLike, store_path
 from spanwatch.errors import SpanwatchError
 from spanwatch.progress import Progress
 from spanwatch.results.forecasts import HORIZON_YEARS, Forecast, WhatIf

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, get_args
 
-from spanwatch.api.core import PathLike, Paths, as_paths, build_read_options, store_path
+from spanwatch.api._arguments import PathLike, Paths, as_paths, build_read_options, store_path
 from spanwatch.connectors.sinks.influx_target import Influx
 from spanwatch.connectors.sinks.recipients import Recipient
 from spanwatch.connectors.sources.broker import Broker

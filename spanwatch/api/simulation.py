@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from spanwatch.api.core import Decimal, PathLike
+from spanwatch.api._arguments import DecimalMark, PathLike
 from spanwatch.errors import BridgeFileError, SpanwatchError
 from spanwatch.results.simulation import Simulation
 
@@ -24,7 +24,7 @@ def simulate(
     seed: int = 0,
     frequency_hz: float = 1.0,
     plot: PathLike | None = None,
-    decimal: Decimal | None = None,
+    decimal: DecimalMark | None = None,
 ) -> Simulation:
     """The fatigue life of a section, by default the first, as in a test.
 
@@ -74,7 +74,7 @@ def simulate(
 def _rows(
     moments: tuple[float, float] | None,
     blocks: PathLike | Iterable[Block] | None,
-    decimal: Decimal | None,
+    decimal: DecimalMark | None,
 ) -> list[Block]:
     if moments is not None and blocks is None:
         placed: list[tuple[str, Any]] = [("the moments", (*sorted(moments), 1.0))]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from spanwatch.api.core import PathLike, Paths, as_paths, store_path
+from spanwatch.api._arguments import PathLike, Paths, as_paths, store_path
 from spanwatch.connectors.sinks.recipients import Recipient
 from spanwatch.progress import Progress
 

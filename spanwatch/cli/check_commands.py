@@ -7,6 +7,7 @@ from typer import Argument, Option
 from typer.models import OptionInfo
 
 from spanwatch.api import checks, core
+from spanwatch.api._arguments import CurveName
 from spanwatch.cli.check_views import show_checks, show_verification
 from spanwatch.cli.options import Decimal, Json, OnlyBridge, Store
 from spanwatch.cli.terminal import out, print_json
@@ -73,7 +74,7 @@ def miner(
         Path, Argument(help="A table of range_mpa, cycles and maybe mean_mpa.", readable=False)
     ],
     diameter: Annotated[float, Option(help="Of the bar.", metavar="MM")],
-    curve: Annotated[core.CurveName, Option(help="The S-N curve.")] = "sia",
+    curve: Annotated[CurveName, Option(help="The S-N curve.")] = "sia",
     partial_factor: Annotated[float, Option(help="Divides the fatigue strength.")] = 1.15,
     detail: Annotated[checks.BarDetail, Option(help="A joint in the bar.")] = "straight",
     mandrel: Annotated[float | None, Option(help="The diameter of a bend.", metavar="MM")] = None,

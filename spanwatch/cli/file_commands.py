@@ -7,6 +7,7 @@ import typer
 from typer import Argument, Option
 
 from spanwatch.api import core
+from spanwatch.api._arguments import DateOrder
 from spanwatch.cli import file_views
 from spanwatch.cli.options import (
     Decimal,
@@ -47,7 +48,7 @@ def inspect(
     ] = None,
     timezone: Annotated[str | None, Option(help="Of times that carry no zone.")] = None,
     decimal: Decimal = None,
-    date_order: Annotated[core.DateOrder | None, Option(help="For dates like 03/04.")] = None,
+    date_order: Annotated[DateOrder | None, Option(help="For dates like 03/04.")] = None,
     start: Start = None,
     rate: Rate = None,
     as_json: Json = False,

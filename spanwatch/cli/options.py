@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 from typer import Option
 
-from spanwatch.api import core
+from spanwatch.api._arguments import DecimalMark
 from spanwatch.connectors.sinks.influx_target import TOKEN_VARIABLE, Influx
 
 Store = Annotated[
@@ -61,4 +61,4 @@ Start = Annotated[
     Option(help="When a file with no dates begins.", parser=_moment, metavar="TIME"),
 ]
 Rate = Annotated[float | None, Option(help="Samples a second, with no time column.", metavar="HZ")]
-Decimal = Annotated[core.Decimal | None, Option(help="The decimal mark, where it is ambiguous.")]
+Decimal = Annotated[DecimalMark | None, Option(help="The decimal mark, where it is ambiguous.")]

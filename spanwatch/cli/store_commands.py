@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 from spanwatch.api import core
+from spanwatch.api._arguments import ExampleName, RunnerName, TableName, store_path
 from spanwatch.cli import views
 from spanwatch.cli.beam_flags import BEAM_OPTIONS
 from spanwatch.cli.options import (
@@ -41,7 +42,7 @@ def _end(results: list[RunResult]) -> None:
 
 def demo(
     example: Annotated[
-        core.ExampleName | None, Option(help="Run this bridge in place of the two.")
+        ExampleName | None, Option(help="Run this bridge in place of the two.")
     ] = None,
     store: Store = None,
     as_json: Json = False,
@@ -77,7 +78,7 @@ def demo(
     else:
         for result in results:
             views.show_bridge(result.bridge)
-        folder = core.store_path(store)
+        folder = store_path(store)
         out.print(plain(f"The demo's files are in {folder / 'demo'}."))
         named = f" --store {shlex.quote(str(store))}" if store else ""
         others = "`report` or `serve`" if example else "`forecast`, `report` or `serve`"
@@ -108,7 +109,7 @@ def run(
         Option("--replace", help="Let these WIM files replace the vehicles of their time."),
     ] = False,
     runner: Annotated[
-        core.RunnerName, Option(help="Where files are counted. Beam's own options pass through.")
+        RunnerName, Option(help="Where files are counted. Beam's own options pass through.")
     ] = "local",
     as_json: Json = False,
     influx_url: Url = None,
@@ -152,7 +153,7 @@ def status(store: Store = None, bridge: OnlyBridge = None, as_json: Json = False
 
 def export(
     output: Annotated[Path, Option("--output", "-o", help="A .csv or .parquet file to write.")],
-    table: Annotated[core.TableName, Option(help="What to export.")] = "damage",
+    table: Annotated[TableName, Option(help="What to export.")] = "damage",
     store: Store = None,
     bridge: OnlyBridge = None,
 ) -> None:

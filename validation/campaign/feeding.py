@@ -14,7 +14,7 @@ import pyarrow as pa
 from pyarrow import csv, parquet
 
 import spanwatch
-from spanwatch.api.core import build_read_options
+from spanwatch.api._arguments import build_read_options
 from spanwatch.assessment.revisions import apply_revision
 from spanwatch.assessment.update import BridgeUpdater
 from spanwatch.config.load import load_bridge
