@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.result import Result, check_same
-from spanwatch.config.load import load_bridge
+from spanwatch.readers.bridge import load_bridge
 from tests.support import girder
 
 _MOMENTS = 10_000

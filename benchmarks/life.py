@@ -15,11 +15,11 @@ from benchmarks.result import Result, check_same
 from spanwatch.assessment.forecast.inputs import ForecastInputs
 from spanwatch.config.build.materials import build_materials
 from spanwatch.config.history.periods import build_histories
-from spanwatch.config.load import load_bridge
 from spanwatch.models.life.cascade import Population, Realisations
 from spanwatch.models.life.history import Future, Period
 from spanwatch.models.life.spectrum import build_spectrum
 from spanwatch.models.life.timeline import build_timeline
+from spanwatch.readers.bridge import load_bridge
 from spanwatch.store.ledger import open_ledger
 from spanwatch.store.repository import BridgeRepository
 from tests.support.plain_life import PlainSection, plain_life

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.result import Result
-from spanwatch.config.load import load_bridge
 from spanwatch.examples.simulation import lorries
 from spanwatch.models.arrays import Floats
 from spanwatch.models.fatigue.strain_ratio import ratio_of_day
@@ -15,6 +14,7 @@ from spanwatch.models.fatigue.trends import step_windows, strain_drift
 from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.time import DAY, HOUR
 from spanwatch.models.verdicts.responses import EXPECTED, ROWS, SIZE, expected_responses
+from spanwatch.readers.bridge import load_bridge
 from tests.support.site import GAUGE, WIM_BRIDGE
 
 _LIMIT, _TRIALS, _YEARS = 0.05, 200, 5

@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import spanwatch
-from spanwatch.config.load import load_bridge
 from spanwatch.models.codes import sia_262
 from spanwatch.models.fatigue.sn_curves import bend_factor, sia
 from spanwatch.models.section.cross_section import Rectangle, Section, Steel
 from spanwatch.models.serviceability import minimum, plastic
 from spanwatch.models.serviceability.beam import CrackedBeam
 from spanwatch.models.serviceability.deflection import Loading, Span, deflection_mm
+from spanwatch.readers.bridge import load_bridge
 from tests.support import girder
 from validation.tables import table
 

@@ -92,7 +92,7 @@ def run(
     `["--dask_client_address=tcp://scheduler:8786"]`.
     An unreadable file, or a server that does not answer, raises nothing: see `RunResult.ok`.
     """
-    from spanwatch.config.load import load_bridge
+    from spanwatch.readers.bridge import load_bridge
 
     bridge = load_bridge(Path(bridge_file))
     reading = build_read_options(bridge.settings, start=start, rate_hz=rate_hz)
@@ -164,9 +164,9 @@ def inspect(
         BridgeFileError: `bridge_file` is wrong.
         SpanwatchError: The time zone or the rate is not valid.
     """
-    from spanwatch.config.load import load_bridge
     from spanwatch.config.schema.traffic import Traffic
     from spanwatch.ingest.inspection import inspect_file
+    from spanwatch.readers.bridge import load_bridge
     from spanwatch.readers.files.finder import locate
 
     settings = load_bridge(Path(bridge_file)).settings if bridge_file else None

@@ -78,8 +78,8 @@ def replay(
         raise SpanwatchError("the speed must be 0 or more, and the hours from 0 to 200,000")
     if block_s is not None and not 0.01 <= block_s <= 3600:
         raise SpanwatchError(f"the block is {block_s:g} s; it must lie from 0.01 to 3600")
-    from spanwatch.config.load import load_bridge
     from spanwatch.examples.playback import pieces, player, sinks
+    from spanwatch.readers.bridge import load_bridge
 
     bridge, paths = load_bridge(Path(bridge_file)), as_paths(files)
     block_s = block_s or min(max(speed or 60, 1), 60)

@@ -33,8 +33,8 @@ def simulate(
     frequency matters only for creep and Hsu's law. `plot` names a PNG, SVG or PDF file to write.
     """
     from spanwatch.config.build.materials import build_materials
-    from spanwatch.config.load import load_bridge
     from spanwatch.config.schema.fields import hint
+    from spanwatch.readers.bridge import load_bridge
 
     rows = _rows(moments, blocks, decimal)
     if not 1e-6 <= frequency_hz <= 1000:

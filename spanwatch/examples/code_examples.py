@@ -13,7 +13,6 @@ import pyarrow as pa
 from pyarrow import csv
 
 from spanwatch.config.build.bridge import Bridge
-from spanwatch.config.load import load_bridge
 from spanwatch.errors import SpanwatchError, StoreError
 from spanwatch.examples.demo_files import vehicle_table
 from spanwatch.examples.simulation import lorries, sampled_moment
@@ -21,6 +20,7 @@ from spanwatch.models.time import DAY, HOUR, SECOND, to_ns
 from spanwatch.models.traffic.influence import simple_span
 from spanwatch.models.traffic.load_model import TrafficLoadModel
 from spanwatch.models.traffic.vehicles import Vehicles
+from spanwatch.readers.bridge import load_bridge
 
 _START_NS = to_ns(datetime(2026, 6, 1, tzinfo=UTC))
 _DAYS = 8

@@ -9,11 +9,11 @@ import pyarrow as pa
 from pyarrow import csv
 
 from spanwatch.config.build.bridge import Bridge
-from spanwatch.config.load import load_bridge
 from spanwatch.errors import SpanwatchError, StoreError
 from spanwatch.examples.simulation import lorries, sampled_moment
 from spanwatch.models.time import DAY, HOUR, SECOND, to_ns
 from spanwatch.models.traffic.vehicles import Vehicles
+from spanwatch.readers.bridge import load_bridge
 from spanwatch.store import records
 from spanwatch.store.ledger import FILE_NAME, open_ledger
 

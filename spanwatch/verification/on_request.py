@@ -9,12 +9,13 @@ from pydantic import ValidationError
 
 from spanwatch.config.build.bridge import Bridge
 from spanwatch.config.history.periods import build_histories
-from spanwatch.config.load import list_faults, load_bridge
+from spanwatch.config.parse import list_faults
 from spanwatch.config.schema import bridge_file
 from spanwatch.config.schema.fields import hint
 from spanwatch.config.validation.codes import faults_for_codes
 from spanwatch.errors import SpanwatchError
 from spanwatch.models.codes.sia_269 import LEVEL_AND_MEASURES
+from spanwatch.readers.bridge import load_bridge
 from spanwatch.results.checks import Check, Cracking, Verification
 from spanwatch.results.status import BridgeStatus
 from spanwatch.verification.verdicts import is_met

@@ -3,7 +3,7 @@ import re
 import pytest
 
 import spanwatch
-from spanwatch.config.load import load_bridge
+from spanwatch.readers.bridge import load_bridge
 from tests.support.reference import strip_mpa_per_knm
 from tests.support.site import GAUGE, WIM_BRIDGE, edited, strain_text
 

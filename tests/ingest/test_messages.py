@@ -3,9 +3,9 @@ from datetime import UTC
 
 import pytest
 
-from spanwatch.config.load import load_bridge
 from spanwatch.ingest.files import CountContext
 from spanwatch.ingest.messages import Message, Messages, count_messages
+from spanwatch.readers.bridge import load_bridge
 from spanwatch.readers.files.input_file import ReadOptions
 from tests.support.live import block, lorry
 from tests.support.site import GAUGE, WIM_BRIDGE

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import spanwatch
-from spanwatch.config.load import load_bridge
+from spanwatch.readers.bridge import load_bridge
 from spanwatch.readers.text import table
 from tests.support.formats import CLEAN, STRAIN_FILES, WIM_FILES, siwim, tmg, zipped
 from tests.support.site import GAUGE, WIM_BRIDGE, edited

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import spanwatch
-from spanwatch.config.load import load_bridge
+from spanwatch.readers.bridge import load_bridge
 from tests.support.girder import BARS_MM2, BRIDGE, by_concreteproperties, by_fibres, by_spanwatch
 from tests.support.live import WatchInThread, eventually
 from tests.support.reference import close_to, sia_life

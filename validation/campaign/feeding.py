@@ -17,10 +17,10 @@ import spanwatch
 from spanwatch.api._arguments import build_read_options
 from spanwatch.assessment.revisions import apply_revision
 from spanwatch.assessment.update import BridgeUpdater
-from spanwatch.config.load import load_bridge
 from spanwatch.ingest.gauges import GaugeReader, gauge_samples
 from spanwatch.models.rainflow.sampling import Sampling
 from spanwatch.progress import Meter
+from spanwatch.readers.bridge import load_bridge
 from spanwatch.readers.files.finder import InputRef, locate
 from spanwatch.readers.files.input_file import InputFile
 from spanwatch.results.status import FileReport, RunResult

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from spanwatch.assessment.revisions import stored_bridge
 from spanwatch.config.build.bridge import Bridge
-from spanwatch.config.load import load_bridge
 from spanwatch.connectors.telemetry import Telemetry
 from spanwatch.errors import BridgeFileError
+from spanwatch.readers.bridge import load_bridge
 from spanwatch.store import records
 from spanwatch.store.ledger import Database
 

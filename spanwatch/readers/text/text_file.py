@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
 
-from spanwatch.config.encoding import detect_encoding
 from spanwatch.readers.files.input_file import HEAD_BYTES, InputFile
 from spanwatch.readers.files.unpacking import is_packed
+from spanwatch.readers.text.encoding import detect_encoding
 
 BLOCK_BYTES = 16 << 20
 _HEAD_LINES = 400

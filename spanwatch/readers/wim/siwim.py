@@ -8,10 +8,10 @@ from xml.parsers import expat
 
 import numpy as np
 
-from spanwatch.config.encoding import detect_encoding
 from spanwatch.models.time import to_ns
 from spanwatch.readers.files.input_file import InputFile
 from spanwatch.readers.text import cells
+from spanwatch.readers.text.encoding import detect_encoding
 from spanwatch.readers.timestamps.rows import NO_TIME, TimestampedRows, dated
 from spanwatch.readers.wim.vehicle_batch import BLOCK_BYTES, MOST_AXLES
 

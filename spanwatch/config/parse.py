@@ -1,17 +1,18 @@
-"""Reading a bridge file, with messages that name the key."""
+"""Parsing and checking the text of a bridge file, with messages that name the key.
 
-import re
+To load one from disk, call `spanwatch.readers.bridge.load_bridge`.
+"""
+
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from spanwatch.config.build.bridge import Bridge
-from spanwatch.config.encoding import detect_encoding
 from spanwatch.config.schema.bridge_file import BridgeFile
 from spanwatch.config.schema.fields import WrongKeyError
 from spanwatch.config.schema.inputs import Input
@@ -19,11 +20,15 @@ from spanwatch.config.validation.codes import Fault, Key
 from spanwatch.config.validation.keys import faults_in
 from spanwatch.errors import BridgeFileError, InputError
 
-_LARGEST_BYTES = 10_000_000
+PointsReader = Callable[[Path, Literal[".", ","] | None, str], list[list[float]]]
+"""Reads an influence line's table, given its path, its decimal mark and its ordinate's column."""
 
 
-def load_bridge(path: Path) -> Bridge:
-    text = _read(path)
+def parse_bridge(path: Path, text: str, read_points: PointsReader) -> Bridge:
+    """Parse and check the text of the bridge file at `path`, and build its models.
+
+    Raises `BridgeFileError`, with a line for each faulty key.
+    """
     try:
         tables = tomllib.loads(text.replace("\xa0", " "))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -31,7 +36,7 @@ def load_bridge(path: Path) -> Bridge:
             f"{path}: not valid TOML: {error}. `spanwatch init` writes an example"
         ) from None
     try:
-        faults = _fill_in_points(tables, path.parent)
+        faults = _fill_in_points(tables, path.parent, read_points)
         if not faults:
             settings = BridgeFile.model_validate(tables)
             faults = faults_in(settings)
@@ -43,25 +48,7 @@ def load_bridge(path: Path) -> Bridge:
     return Bridge.of(str(path), text, settings)
 
 
-def _read(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            content = file.read(_LARGEST_BYTES + 1)
-    except OSError as error:
-        raise BridgeFileError(f"{path}: {error.strerror}") from None
-    if len(content) > _LARGEST_BYTES:
-        raise BridgeFileError(f"{path}: too large for a bridge file, which comes first in a run")
-    encoding = detect_encoding(content)
-    if encoding == "cp1252" and re.search(rb"[\x80-\xff]{4}", content):  # as no western word has
-        raise BridgeFileError(f"{path}: is in an unknown code page; save it as UTF-8")
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        raise BridgeFileError(f"{path}: byte {error.start} is not text; save it as UTF-8") from None
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _fill_in_points(tables: dict[str, Any], folder: Path) -> list[Fault]:
+def _fill_in_points(tables: dict[str, Any], folder: Path, read_points: PointsReader) -> list[Fault]:
     """Read each influence line's `file`, so that the ledger can keep the line itself."""
     sections, faults = _value(tables, "sections"), list[Fault]()
     numbered = enumerate(sections if isinstance(sections, list) else [])
@@ -73,8 +60,6 @@ def _fill_in_points(tables: dict[str, Any], folder: Path) -> list[Fault]:
         if _value(line, "points") or str(_value(line, "kind")).casefold() != "table":
             faults.append((key, 'needs kind = "table", and no points beside it'))
             continue
-        from spanwatch.readers.text.number_tables import read_points
-
         column = "ordinate" if table else "ordinate_m"
         try:
             options = Input.model_validate(_value(tables, "input") or {})
