@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 import spanwatch
 from tests.support import fleet, recipients, servers
 from tests.support.browser import Visit, chromium
+from tests.support.kafka import secured_broker
 from tests.support.needs import unavailable
 from tests.support.site import Site
 
@@ -58,6 +59,18 @@ def mailbox():
 def broker(tmp_path_factory):
     with servers.mosquitto(tmp_path_factory.mktemp("mosquitto")) as url:
         yield url
+
+
+@pytest.fixture(scope="session")
+def kafka_listeners(tmp_path_factory):
+    with secured_broker(tmp_path_factory.mktemp("kafka")) as listeners:
+        yield listeners
+
+
+@pytest.fixture(scope="session")
+def kafka(kafka_listeners):
+    """The `host:port` of a broker that tests share, so each needs topics of its own."""
+    return kafka_listeners.plain
 
 
 @pytest.fixture(scope="session")

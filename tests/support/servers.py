@@ -14,6 +14,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from filelock import FileLock
+
 from tests.support.needs import unavailable
 
 TOOLS = Path(__file__).parents[2] / ".tools"
@@ -44,6 +46,26 @@ def program(name, package, *libraries, place="bin"):
     return str(unpacked)
 
 
+def built_once(name, recipe):
+    """Return the folder `name` in `.tools`, and fill it first if it is not there.
+
+    `recipe(folder)` returns the command that fills it, and variables for that command. Another
+    test process that wants the folder waits, and a build that is cut short leaves none.
+    """
+    TOOLS.mkdir(exist_ok=True)
+    with FileLock(TOOLS / f"{name}.lock"):
+        if not (TOOLS / name).exists():
+            with TemporaryDirectory(dir=TOOLS) as scratch:
+                (folder := Path(scratch, name)).mkdir()
+                command, variables = recipe(folder)
+                options = {"cwd": folder, "capture_output": True, "text": True, "timeout": 1800}
+                done = subprocess.run(command, env=os.environ | variables, **options)
+                if done.returncode:
+                    unavailable(f"{name} could not be built: {(done.stdout + done.stderr)[-2000:]}")
+                folder.rename(TOOLS / name)
+    return TOOLS / name
+
+
 def _rclone():
     """Debian's is too old to serve S3."""
     own = TOOLS / "rclone" / "bin" / "rclone"
@@ -70,19 +92,19 @@ def fetch(url, method="GET", body=None, **query):
         return answer.read().decode()
 
 
-def _listening(port):
+def listening(port):
     return lambda: socket.create_connection(("127.0.0.1", port)).close()
 
 
 @contextmanager
-def _serving(command, folder, probe, env=None, name="server"):
+def serving(command, folder, probe, env=None, name="server"):
     log = folder / f"{name}.log"
     with (
         log.open("w") as output,
         subprocess.Popen(command, stdout=output, stderr=output, env=env) as server,
     ):
         try:
-            for _ in range(600):
+            for _ in range(1800):
                 assert server.poll() is None, log.read_text()
                 try:
                     probe()
@@ -94,6 +116,10 @@ def _serving(command, folder, probe, env=None, name="server"):
             yield server
         finally:
             server.kill()
+
+
+def influxd():
+    return program("influxd", "influxdb")
 
 
 @contextmanager
@@ -115,8 +141,8 @@ def influxdb(folder, port=None, auth=False):
         bind-address = "{address}"
         auth-enabled = {str(auth).lower()}
     """)
-    command = [program("influxd", "influxdb"), "-config", config]
-    with _serving(command, folder, lambda: fetch(f"http://{address}/ping")):
+    command = [influxd(), "-config", config]
+    with serving(command, folder, lambda: fetch(f"http://{address}/ping")):
         yield f"http://{address}"
 
 
@@ -126,7 +152,7 @@ def victoria_metrics(folder):
     command = [program("victoria-metrics", "victoria-metrics"), f"-httpListenAddr={address}"]
     command += [f"-storageDataPath={folder}/data", "-retentionPeriod=100y"]
     command += ["-dedup.minScrapeInterval=1ms"]
-    with _serving(command, folder, lambda: fetch(f"http://{address}/health")):
+    with serving(command, folder, lambda: fetch(f"http://{address}/health")):
         yield f"http://{address}"
 
 
@@ -146,7 +172,7 @@ def mosquitto(folder, port=None, settings="allow_anonymous true"):
         f"max_queued_messages 0\nlistener {port} 127.0.0.1\n{settings}\n"
     )
     path, env = _mosquitto_program("mosquitto", "sbin")
-    with _serving([path, "-c", config], folder, _listening(port), env) as server:
+    with serving([path, "-c", config], folder, listening(port), env) as server:
         yield f"mqtt://127.0.0.1:{port}"
         server.terminate()
         server.wait(60)
@@ -163,7 +189,7 @@ def s3(folder):
     (folder / "data").mkdir(exist_ok=True)
     command = [_rclone(), "serve", "s3", folder / "data", "--auth-key", "user,secret"]
     command += ["--addr", f"127.0.0.1:{(port := free_port())}", "--dir-cache-time", "0"]
-    with _serving([*command, "--config", ""], folder, _listening(port)):
+    with serving([*command, "--config", ""], folder, listening(port)):
         yield {
             "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
             "AWS_ACCESS_KEY_ID": "user",
@@ -176,7 +202,7 @@ def s3(folder):
 @contextmanager
 def dask(folder, workers, env=None):
     """Gives the scheduler's address, and the processes with the scheduler's first."""
-    probe, env = _listening(port := free_port()), os.environ | (env or {})
+    probe, env = listening(port := free_port()), os.environ | (env or {})
     command, address = [sys.executable, "-m", "dask"], f"tcp://127.0.0.1:{port}"
     options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     commands = [["scheduler", "--port", str(port)]]
@@ -186,7 +212,7 @@ def dask(folder, workers, env=None):
             address,
             [
                 stack.enter_context(
-                    _serving(command + each + options, folder, probe, env, f"dask-{n}")
+                    serving(command + each + options, folder, probe, env, f"dask-{n}")
                 )
                 for n, each in enumerate(commands)
             ],
