@@ -25,6 +25,7 @@ from spanwatch.api.views import grafana, report, serve
 from spanwatch.connectors.sinks.influx_target import Influx
 from spanwatch.connectors.sinks.recipients import Recipient
 from spanwatch.connectors.sources.broker import Broker
+from spanwatch.connectors.sources.kafka_settings import Kafka
 from spanwatch.errors import BridgeFileError, InputError, SpanwatchError, StoreError
 from spanwatch.results.checks import Appearance, Check, Cracking, Verification
 from spanwatch.results.events import BarChange, Event, Reassessment, Withdrawal
@@ -96,6 +97,7 @@ __all__ = [
     "GaugeVerdict",
     "Influx",
     "InputError",
+    "Kafka",
     "MedianRun",
     "MinerSum",
     "Notification",
