@@ -1,6 +1,7 @@
 """Fatigue damage of each reinforcing bar in a monitored concrete bridge.
 
-The names in `__all__` are the public interface. Everything in the submodules is internal.
+The names in `__all__` are the public interface, with those of `spanwatch.formats`. Everything in
+the other submodules is internal.
 """
 
 from spanwatch._version import __version__ as __version__

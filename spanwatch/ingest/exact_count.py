@@ -10,7 +10,7 @@ from spanwatch.progress import Meter, Progress
 from spanwatch.readers.files.finder import InputRef
 from spanwatch.readers.files.input_file import InputFile, ReadOptions
 from spanwatch.readers.registry import opened
-from spanwatch.readers.wim.vehicle_batch import WimFormat
+from spanwatch.readers.wim.vehicle_batch import WimReader
 from spanwatch.results.status import ChannelCount, FileCount
 
 _LARGEST = 1e30  # loggers mark an overflow with numbers like 9.9e37
@@ -79,7 +79,7 @@ def count_exactly(
 
 def _count_file(file: InputFile, counters: dict[tuple[str, int], _Counter], gate: float) -> str:
     with opened(file) as reader:
-        if isinstance(reader, WimFormat):
+        if isinstance(reader, WimReader):
             raise file.error("holds vehicles, not signals. `spanwatch run` takes it over a bridge")
         if not reader.channels and len(file.head.strip().splitlines()) > 1:
             raise file.error("has no column of numbers beside the time")

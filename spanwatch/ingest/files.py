@@ -12,14 +12,19 @@ from spanwatch.ingest.spool import spooled
 from spanwatch.models.rainflow.cycle_count import Segment
 from spanwatch.models.traffic.load_model import TrafficLoadModel
 from spanwatch.readers.files.finder import InputRef
-from spanwatch.readers.files.input_file import ForeignFileError, InputFile, LayoutCache, ReadOptions
+from spanwatch.readers.files.input_file import (
+    ForeignFileError,
+    InputFile,
+    LayoutCache,
+    PluginError,
+    ReadOptions,
+)
 from spanwatch.readers.files.s3 import AnyPath
 from spanwatch.readers.files.unpacking import is_packed
-from spanwatch.readers.registry import opened
-from spanwatch.readers.wim.vehicle_batch import WimFormat, read_vehicles
+from spanwatch.readers.registry import is_named_like_data, opened
+from spanwatch.readers.wim.vehicle_batch import WimReader, read_vehicles
 from spanwatch.results.status import FileReport
 
-_DATA = ".asc .bin .csv .dat .gz .mon .parquet .tdms .tsv .wgt .zip"
 _NOT_DATA = ".cfg .doc .docx .html .ini .json .log .md .pdf .py .toml"
 
 
@@ -61,10 +66,17 @@ def count_file(
 
 
 def may_be_skipped(location: InputRef, error: InputError) -> bool:
-    """A folder may hold notes and settings. A file that is named like data must be read."""
+    """Return whether a file that cannot be read is skipped with a warning, and is no error.
+
+    A folder may hold notes and settings. But a file must be read if the user named it, if it is
+    named like data, or if a plug-in has failed on it.
+    """
+    if not location.found or isinstance(error, PluginError):
+        return False
+    if is_named_like_data(location.file_name):
+        return False
     suffix = PurePath(location.file_name).suffix.casefold()
-    foreign = isinstance(error, ForeignFileError) and suffix not in _DATA.split()
-    return location.found and (foreign or suffix in _NOT_DATA.split())
+    return isinstance(error, ForeignFileError) or suffix in _NOT_DATA.split()
 
 
 def _count(file: InputFile, context: CountContext) -> CountedFile:
@@ -74,7 +86,7 @@ def _count(file: InputFile, context: CountContext) -> CountedFile:
         if share and share[0] and undivided:
             return CountedFile(report)
         file.share = share if share and not undivided else file.share
-        if isinstance(reader, WimFormat):
+        if isinstance(reader, WimReader):
             counted = _weighed(file, reader, context, report)
         elif not file.head.strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe"):
             counted = CountedFile(report)
@@ -100,7 +112,7 @@ def _count(file: InputFile, context: CountContext) -> CountedFile:
 
 
 def _weighed(
-    file: InputFile, reader: WimFormat, context: CountContext, report: FileReport
+    file: InputFile, reader: WimReader, context: CountContext, report: FileReport
 ) -> CountedFile:
     parts, rejects, ends = [], 0, list[int]()
     for part in read_vehicles(file, reader, context.settings.traffic):
@@ -118,5 +130,5 @@ def _weighed(
 def _is_divisible(file: InputFile, reader: object, context: CountContext) -> bool:
     """A temperature is interpolated between rows that may lie in two shares."""
     thermal = any(x.conditioning and x.conditioning.temperature for x in context.settings.gauges)
-    thermal &= not isinstance(reader, WimFormat)
+    thermal &= not isinstance(reader, WimReader)
     return getattr(reader, "divisible", False) and not thermal and not is_packed(file.location)

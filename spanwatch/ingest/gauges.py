@@ -18,7 +18,7 @@ from spanwatch.models.rainflow.sampling import Sampling, is_readable, take_sampl
 from spanwatch.models.rainflow.spot_readings import Excerpt, take_excerpt
 from spanwatch.models.time import format_time
 from spanwatch.readers.files.input_file import InputFile
-from spanwatch.readers.strain.channels import Channel, StrainFormat, find_channel, ordered_segments
+from spanwatch.readers.strain.channels import Channel, StrainReader, find_channel, ordered_segments
 from spanwatch.readers.strain.delimited import StrainText
 from spanwatch.readers.strain.temperature import Temperatures, read_temperatures
 from spanwatch.results.status import FileReport
@@ -44,7 +44,7 @@ class GaugeReader:
         self._uncounted: Uncounted | None = None
         self.excerpts: list[Excerpt] = []
 
-    def read(self, reader: StrainFormat, gauges: Sequence[Gauge]) -> None:
+    def read(self, reader: StrainReader, gauges: Sequence[Gauge]) -> None:
         gauges_on = self._gauges_by_channel(reader, gauges)
         segments = ordered_segments(self._file, reader, list(gauges_on))
         ahead = list(islice(segments, 2 if self._file.layout_cache else 0))
@@ -100,7 +100,7 @@ class GaugeReader:
         )
 
     def _gauges_by_channel(
-        self, reader: StrainFormat, gauges: Sequence[Gauge]
+        self, reader: StrainReader, gauges: Sequence[Gauge]
     ) -> dict[Channel, list[Gauge]]:
         file, gauges_on, by_column = self._file, defaultdict(list), dict[str, Temperatures]()
         for gauge in gauges:

@@ -14,8 +14,8 @@ from spanwatch.models.time import HOUR, SECOND, to_datetime
 from spanwatch.readers.files.finder import InputRef
 from spanwatch.readers.files.input_file import InputFile, ReadOptions, UndatedError
 from spanwatch.readers.registry import opened
-from spanwatch.readers.strain.channels import Channel, StrainFormat, ordered_segments
-from spanwatch.readers.wim.vehicle_batch import WimFormat, read_vehicles
+from spanwatch.readers.strain.channels import Channel, StrainReader, ordered_segments
+from spanwatch.readers.wim.vehicle_batch import WimReader, read_vehicles
 from spanwatch.results.status import ChannelInfo, FileInfo, Gap
 
 _GAPS_LISTED = 100
@@ -66,7 +66,7 @@ def inspect_file(
 def _inspect(file: InputFile, traffic: Traffic, timed: bool) -> FileInfo:
     with opened(file) as reader:
         info = FileInfo(path=file.location.name, format=reader.name)
-        if isinstance(reader, WimFormat):
+        if isinstance(reader, WimReader):
             return _of_vehicles(info, file, reader, traffic)
         seen = {channel: _Seen(channel) for channel in reader.channels}
         if timed and seen:
@@ -79,7 +79,7 @@ def _inspect(file: InputFile, traffic: Traffic, timed: bool) -> FileInfo:
 
 
 def _of_timed(
-    info: FileInfo, file: InputFile, reader: StrainFormat, seen: dict[Channel, _Seen]
+    info: FileInfo, file: InputFile, reader: StrainReader, seen: dict[Channel, _Seen]
 ) -> FileInfo:
     spans, shortest_ns = list[tuple[int, int]](), HOUR
     for channels, block, _ in ordered_segments(file, reader, reader.channels):
@@ -98,7 +98,7 @@ def _of_timed(
     return _with_times(info, IntervalSet.of(spans, shortest_ns // 2))
 
 
-def _of_vehicles(info: FileInfo, file: InputFile, reader: WimFormat, traffic: Traffic) -> FileInfo:
+def _of_vehicles(info: FileInfo, file: InputFile, reader: WimReader, traffic: Traffic) -> FileInfo:
     spans: list[tuple[int, int]] = []
     lanes, vehicles, rejects, heaviest = set[int](), 0, 0, 0.0
     for part in read_vehicles(file, reader, traffic):

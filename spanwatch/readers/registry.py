@@ -1,72 +1,214 @@
-"""Which format a file has, told from its content."""
+"""The file formats that Spanwatch reads, and the choice among them by a file's content.
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+To add a format, write its reader and give it an entry in `_WHOLE_FILE_FORMATS` or `_TEXT_FORMATS`.
+Other packages add theirs through an entry point: see `spanwatch.formats`.
+
+A signature is a mark by which a format is known for certain. A file that has a built-in format's
+signature is always read as that. About any other file, the plug-ins are asked first.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import PurePath
 
 from spanwatch.errors import InputError
-from spanwatch.readers.files.input_file import InputFile
+from spanwatch.readers.files.input_file import InputFile, PluginError
+from spanwatch.readers.files.unpacking import PACKED_SUFFIXES, starts_packed
+from spanwatch.readers.plugin_readers import plugin_reader
+from spanwatch.readers.plugins import (
+    Plugin,
+    PluginFailedError,
+    find_plugin,
+    installed_plugins,
+    plugin_suffixes,
+)
 from spanwatch.readers.strain.catman_binary import CatmanBinary, is_catman_binary
 from spanwatch.readers.strain.catman_text import CatmanText, is_catman_text
-from spanwatch.readers.strain.channels import StrainFormat
-from spanwatch.readers.strain.delimited import StrainText, Toa5, toa5_start
+from spanwatch.readers.strain.channels import StrainReader
+from spanwatch.readers.strain.delimited import StrainText, Toa5, is_toa5
+from spanwatch.readers.text.encoding import detect_encoding
 from spanwatch.readers.text.layout import detect_layout
 from spanwatch.readers.text.text_file import TextFile
 from spanwatch.readers.wim.delimited import VehiclesText, is_vehicles_text
 from spanwatch.readers.wim.fixed_width import FixedWidth, detect_record
-from spanwatch.readers.wim.siwim import Siwim, is_xml
-from spanwatch.readers.wim.vehicle_batch import WimFormat
+from spanwatch.readers.wim.siwim import Siwim, is_siwim, is_xml
+from spanwatch.readers.wim.vehicle_batch import WimReader
+
+Reader = StrainReader | WimReader
 
 _FEW_ROWS = 4
-_NOT_READ = {
+_SIGNATURE_LINES = 10
+
+
+@dataclass(frozen=True)
+class _WholeFileFormat:
+    """A format that is not read by the line, so that a file which grows is read again whole."""
+
+    suffixes: Sequence[str]
+    """A file with such a name must be read, or it is an error."""
+    has_signature: Callable[[bytes], bool]
+    """It is given the first bytes of a file."""
+    open: Callable[[InputFile, ExitStack], Reader]
+    """The stack closes what the reader needs open."""
+
+
+@dataclass(frozen=True)
+class _TextFormat:
+    """A format that is read by the line."""
+
+    suffixes: Sequence[str]
+    """A file with such a name must be read, or it is an error."""
+    has_signature: Callable[[Sequence[str]], bool] | None
+    """It is given the first lines of a file. `None` for a format that has no signature."""
+    open: Callable[[TextFile], Reader | None]
+    """It returns `None` for a text that turns out to have another format."""
+
+
+def _open_tdms(file: InputFile, stack: ExitStack) -> Reader:
+    from spanwatch.readers.strain.tdms import Tdms  # npTDMS is slow to import
+
+    return Tdms(file, stack.enter_context(file.seekable()))
+
+
+def _open_parquet(file: InputFile, stack: ExitStack) -> Reader:
+    from spanwatch.readers.strain.parquet import Parquet  # pyarrow.parquet is slow to import
+
+    return Parquet(file, stack.enter_context(file.seekable()))
+
+
+def _open_catman_binary(file: InputFile, stack: ExitStack) -> Reader:
+    return CatmanBinary(file, stack.enter_context(file.seekable()))
+
+
+def _open_fixed_width(text: TextFile) -> Reader | None:
+    record = detect_record(text)
+    return FixedWidth(text, record) if record else None
+
+
+def _open_delimited(text: TextFile) -> Reader:
+    layout = detect_layout(text)
+    if is_vehicles_text(layout, text.file.reading.keys.wim):
+        return VehiclesText(text, layout)
+    return StrainText(text, layout)
+
+
+_WHOLE_FILE_FORMATS = (
+    _WholeFileFormat([".tdms"], lambda head: head.startswith(b"TDSm"), _open_tdms),
+    _WholeFileFormat([".parquet"], lambda head: head[:4] == b"PAR1" and 0 in head, _open_parquet),
+    _WholeFileFormat([".bin"], is_catman_binary, _open_catman_binary),
+    _WholeFileFormat([], is_siwim, lambda file, _: Siwim(file)),
+)
+_TEXT_FORMATS = (
+    _TextFormat([".asc"], is_catman_text, CatmanText),
+    _TextFormat([".dat"], is_toa5, Toa5),
+    _TextFormat([".mon", ".wgt"], None, _open_fixed_width),
+    _TextFormat([".csv", ".tsv"], None, _open_delimited),  # it takes any text, so it stands last
+)
+_REFUSED = {
     b"PK\x03\x04": "is a zip archive inside another; unpack the outer one",
     b'"TOB': "is a binary table of a Campbell logger; convert it to TOA5",
     b"\xd0\xcf\x11\xe0": "is a workbook or a document; save its data as CSV",
 }
+"""The first bytes of files that no built-in format reads, with what to do about them."""
 
 
 @contextmanager
-def opened(file: InputFile) -> Iterator[StrainFormat | WimFormat]:
-    for start, cause in _NOT_READ.items():
+def opened(file: InputFile) -> Iterator[Reader]:
+    """Open a file with the reader of its format.
+
+    Raises:
+        InputError: If the file has no known format or cannot be read, or if a plug-in fails.
+    """
+    try:
+        plugin = _choose_plugin(file.reading.plugins, file.head)
+    except PluginFailedError as error:
+        raise PluginError(*file.error(str(error)).args) from error
+    with ExitStack() as stack:
+        if plugin is None:
+            yield _open_built_in(file, stack)
+            return
+        if built_in := _built_in_alternative(file):
+            file.warnings.append(f"is read by {plugin.label}, though it also reads as {built_in}")
+        yield plugin_reader(file, stack.enter_context(file.seekable()), plugin)
+
+
+def is_read_whole(head: bytes) -> bool:
+    """Return whether a file that begins with these bytes cannot be read by the line."""
+    if starts_packed(head) or is_xml(head) or _whole_file_format(head):
+        return True
+    try:
+        return _choose_plugin(installed_plugins(), head) is not None
+    except PluginFailedError:
+        return True  # reading the file reports the failure
+
+
+def is_named_like_data(file_name: str) -> bool:
+    """Return whether a name ends in the suffix of a format, built in or not, or of an archive."""
+    suffixes = {*PACKED_SUFFIXES, *plugin_suffixes(installed_plugins())}
+    for entry in _WHOLE_FILE_FORMATS + _TEXT_FORMATS:
+        suffixes.update(entry.suffixes)
+    return PurePath(file_name).suffix.casefold() in suffixes
+
+
+def _whole_file_format(head: bytes) -> _WholeFileFormat | None:
+    return next((entry for entry in _WHOLE_FILE_FORMATS if entry.has_signature(head)), None)
+
+
+def _choose_plugin(plugins: Sequence[str], head: bytes) -> Plugin | None:
+    """Ask the plug-ins about a file, unless it is empty or has a built-in format's signature."""
+    if not plugins or not head or _whole_file_format(head):
+        return None
+    lines = head.decode(detect_encoding(head), "replace").splitlines()[:_SIGNATURE_LINES]
+    if any(entry.has_signature and entry.has_signature(lines) for entry in _TEXT_FORMATS):
+        return None
+    return find_plugin(plugins, head)
+
+
+def _built_in_alternative(file: InputFile) -> str | None:
+    """Return the name of the format without a signature that would have found data in a file."""
+    trial = InputFile(file.location, file.reading)
+    try:
+        reader = _choose_text_reader(TextFile(trial))
+    except InputError:
+        return None
+    if isinstance(reader, StrainText) and not (reader.has_rows and reader.channels):
+        return None
+    return reader.name
+
+
+def _open_built_in(file: InputFile, stack: ExitStack) -> Reader:
+    if entry := _whole_file_format(file.head):
+        return entry.open(file, stack)
+    for start, cause in _REFUSED.items():
         if file.head.startswith(start):
             raise file.error(cause)
-    if file.head.startswith(b"TDSm"):
-        from spanwatch.readers.strain.tdms import Tdms
-
-        with file.seekable() as stream:
-            yield Tdms(file, stream)
-    elif file.head.startswith(b"PAR1") and b"\0" in file.head:
-        from spanwatch.readers.strain.parquet import Parquet
-
-        with file.seekable() as stream:
-            yield Parquet(file, stream)
-    elif is_catman_binary(file):
-        with file.seekable() as stream:
-            yield CatmanBinary(file, stream)
-    else:
-        yield Siwim(file) if is_xml(file) else _in_text(TextFile(file))
+    if is_xml(file.head):
+        return Siwim(file)  # its parser names the root element of any other XML
+    return _open_text(TextFile(file))
 
 
-def _in_text(text: TextFile) -> StrainFormat | WimFormat:
-    """A few rows settle it if they show the layout that many showed in the file before."""
-    if (layout_cache := text.file.layout_cache) and (known := layout_cache.layout):
+def _open_text(text: TextFile) -> Reader:
+    """Return the reader for a text, with a short cut for many files of one layout.
+
+    A few rows settle it if they show the layout that many rows showed in the file before.
+    """
+    layout_cache = text.file.layout_cache
+    if layout_cache and (known := layout_cache.layout):
+        lines_above, _ = known
         with suppress(InputError):
-            reader = _by_its_head(text.shortened(known[0] + _FEW_ROWS))
+            reader = _choose_text_reader(text.shortened(lines_above + _FEW_ROWS))
             if isinstance(reader, StrainText) and reader.shape == known:
                 return reader
-    reader = _by_its_head(text)
+    reader = _choose_text_reader(text)
     if layout_cache:
         layout_cache.layout = reader.shape if isinstance(reader, StrainText) else None
     return reader
 
 
-def _by_its_head(text: TextFile) -> StrainFormat | WimFormat:
-    if is_catman_text(text):
-        return CatmanText(text)
-    if (start := toa5_start(text)) is not None:
-        return Toa5(text, start)
-    if record := detect_record(text):
-        return FixedWidth(text, record)
-    layout = detect_layout(text)
-    if is_vehicles_text(layout, text.file.reading.keys.wim):
-        return VehiclesText(text, layout)
-    return StrainText(text, layout)
+def _choose_text_reader(text: TextFile) -> Reader:
+    for entry in _TEXT_FORMATS:
+        is_possible = entry.has_signature is None or entry.has_signature(text.head)
+        if is_possible and (reader := entry.open(text)):
+            return reader
+    raise text.file.foreign("is text of no known format")

@@ -24,6 +24,7 @@ class ReadFiles:
         self._db, self._bridge, self._anew = db, settings.id, anew
         shaping = settings.model_dump_json(include={"timezone", "input", "traffic", "gauges"})
         self._how = f"{__version__} {shaping} {reading.start} {reading.rate_hz}"
+        self._how += "".join(reading.plugins)  # a new plug-in may read a file that was skipped
         self._known: dict[InputRef, list[FileReport]] = {}
         self._members = Counter[bytes]()
         self._begun: dict[bytes, list[dict[str, object]]] = defaultdict(list)

@@ -3,16 +3,18 @@
 import hashlib
 from typing import BinaryIO
 
+from spanwatch.readers.registry import is_read_whole
+
 _BLOCK = 1 << 16
-_BINARY = (b"\x1f\x8b", b"PK\x03\x04", b"PK\x05\x06", b"TDSm", b"PAR1")
 
 
 def line_end_of(file: BinaryIO) -> bytes | None:
-    """`None` for a file that is not read by the line."""
+    """Return the bytes that end a file's lines, or `None` if it is not read by the line."""
     file.seek(0)
-    head = file.read(_BLOCK).rstrip(b"\0")  # a logger may reserve room with zeros
-    if head.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"<") or head.startswith(_BINARY):
+    head = file.read(_BLOCK)
+    if is_read_whole(head):
         return None
+    head = head.rstrip(b"\0")  # a logger may reserve room with zeros
     if wide := {b"\xff\xfe": b"\n\0", b"\xfe\xff": b"\0\n"}.get(head[:2]):
         return wide
     if b"\0" in head[:2000]:

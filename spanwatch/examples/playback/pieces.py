@@ -25,7 +25,7 @@ from spanwatch.readers.files.input_file import InputFile, ReadOptions
 from spanwatch.readers.registry import opened
 from spanwatch.readers.strain.channels import find_channel, ordered_segments
 from spanwatch.readers.strain.temperature import read_temperatures
-from spanwatch.readers.wim.vehicle_batch import WimFormat, read_vehicles
+from spanwatch.readers.wim.vehicle_batch import WimReader, read_vehicles
 
 _RATE_HZ = 100
 _LORRIES_A_DAY = 2000
@@ -73,7 +73,7 @@ def _of_file(
 ) -> Iterator[Piece]:
     file, gauges = InputFile(location, reading), bridge.settings.gauges
     with opened(file) as reader:
-        if isinstance(reader, WimFormat):
+        if isinstance(reader, WimReader):
             if reader.by_the_hour:
                 raise file.error("gives only the hour of a vehicle, so it cannot be played")
             for part in read_vehicles(file, reader, bridge.settings.traffic):

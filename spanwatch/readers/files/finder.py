@@ -13,6 +13,7 @@ from stat import S_ISREG
 from spanwatch.errors import printable
 from spanwatch.readers.files.s3 import AnyPath, ObjectPath, as_any_path
 
+ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")
 ZIP_FAULTS = (zipfile.BadZipFile, NotImplementedError, OSError, EOFError, ValueError)
 _MOST_MEMBERS = 100_000
 
@@ -136,7 +137,7 @@ def _members(location: InputRef, ignore: Sequence[str]) -> list[InputRef]:
     """The file itself, or what it holds if it is a zip archive. Nothing is unpacked to a path."""
     try:
         with location.path.open("rb") as file:
-            if file.read(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
+            if file.read(4) not in ZIP_STARTS:
                 return [location]
     except OSError:
         return [location]

@@ -14,6 +14,7 @@ from spanwatch.config.schema.inputs import Input
 from spanwatch.errors import InputError, printable
 from spanwatch.readers.files.finder import InputRef
 from spanwatch.readers.files.unpacking import ANY_RATIO_UP_TO, UnreadableError, is_packed, unpacked
+from spanwatch.readers.plugins import installed_plugins
 
 HEAD_BYTES = 1 << 18
 MOST_CHANNELS = 4096
@@ -24,6 +25,10 @@ _IN_MEMORY_BYTES = 64 << 20
 
 class ForeignFileError(InputError):
     """It is in no format of measurements at all."""
+
+
+class PluginError(InputError):
+    """A plug-in has failed on the file, or has read it and found a fault. It is never skipped."""
 
 
 class UndatedError(InputError):
@@ -38,6 +43,8 @@ class ReadOptions:
     keys: Input = field(default_factory=Input)
     start: datetime | None = None
     rate_hz: float | None = None
+    plugins: tuple[str, ...] = field(default_factory=installed_plugins)
+    """The format plug-ins where the run was started. Each worker must have the same."""
 
 
 @dataclass
@@ -83,6 +90,8 @@ class InputFile:
     has_local_times: bool = False
     start_was_given: bool = False
     row_word: str = "line"
+    plugin: str = ""
+    """The label of the plug-in that reads it, if any."""
     first_reject: tuple[int, str] = (0, "")
     """The line of the first vehicle that was set aside, and the cause."""
     bad_rows: BadRows = field(default_factory=BadRows)
@@ -90,7 +99,10 @@ class InputFile:
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         place = f", {self.row_word} {line}" if line else ""
-        return InputError(printable(f"{self.location.name}{place}: {cause}"))
+        message = f"{self.location.name}{place}: {cause}"
+        if self.plugin:
+            return PluginError(printable(f"{message}. It was read by {self.plugin}"))
+        return InputError(printable(message))
 
     def foreign(self, cause: str) -> InputError:
         return ForeignFileError(*self.error(cause).args)

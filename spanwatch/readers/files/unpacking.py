@@ -10,12 +10,13 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from spanwatch.readers.files.finder import InputRef
+from spanwatch.readers.files.finder import ZIP_STARTS, InputRef
 
 LARGEST_UNPACKED = 256 << 30
 _MOST_RATIO = 200  # measurements pack 3 to 30 times, and a stuck channel with times about 100
 ANY_RATIO_UP_TO = 32 << 20
 _GZIP = b"\x1f\x8b\x08"
+PACKED_SUFFIXES = (".gz", ".zip")
 
 
 class UnreadableError(Exception):
@@ -100,6 +101,11 @@ def unpacked(
         raise UnreadableError(f"cannot be unpacked ({error})") from None
     except OSError as error:
         raise UnreadableError(str(error.strerror or error)) from None
+
+
+def starts_packed(head: bytes) -> bool:
+    """Return whether the first bytes of a file on disk are those of gzip or zip."""
+    return head.startswith((_GZIP, *ZIP_STARTS))
 
 
 def is_packed(location: InputRef) -> bool:

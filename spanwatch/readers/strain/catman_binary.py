@@ -24,10 +24,11 @@ _TYPES = {0: "<f8", 1: "<f4", 2: "<u2"}
 _DAYS_TO_1970 = 25569  # from 30 December 1899, as in a spreadsheet
 
 
-def is_catman_binary(file: InputFile) -> bool:
-    if len(file.head) < 8:
+def is_catman_binary(head: bytes) -> bool:
+    """Return whether a file's first bytes are a version of catman and an offset of its data."""
+    if len(head) < 8:
         return False
-    version, data_offset = struct.unpack_from("<hi", file.head)
+    version, data_offset = struct.unpack_from("<hi", head)
     return bool(5009 <= version <= 5020 and 70 < data_offset < 1 << 28)
 
 

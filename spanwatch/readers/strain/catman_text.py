@@ -25,8 +25,9 @@ OVERFLOW = -1_000_000
 _STEP_NS = {"s": SECOND, "ms": 1_000_000, "µs": 1000, "us": 1000}
 
 
-def is_catman_text(text: TextFile) -> bool:
-    return any(line.upper().strip('" ').startswith("HBM_CATMAN_DATAFILE") for line in text.head[:9])
+def is_catman_text(lines: Sequence[str]) -> bool:
+    """Return whether a file's first lines have the title of a catman export."""
+    return any(line.upper().strip('" ').startswith("HBM_CATMAN_DATAFILE") for line in lines[:9])
 
 
 class CatmanText:

@@ -34,7 +34,7 @@ Segment = tuple[Sequence[Channel], TimestampedRows]
 """A block in UTC, with the channels that share its times."""
 
 
-class StrainFormat(Protocol):
+class StrainReader(Protocol):
     name: str
     channels: Sequence[Channel]
 
@@ -79,7 +79,7 @@ def find_channel(
 
 
 def ordered_segments(
-    file: InputFile, reader: StrainFormat, channels: Sequence[Channel]
+    file: InputFile, reader: StrainReader, channels: Sequence[Channel]
 ) -> Iterator[tuple[Sequence[Channel], TimestampedRows, int]]:
     """Rows by rising time, each time once, and the number of exact repeats left out."""
     strays: dict[Channel, TimestampOutlierFilter] = {}

@@ -15,6 +15,8 @@ from spanwatch.readers.text.text_file import TextFile
 from spanwatch.readers.timestamps.columns import read_timed, time_columns
 from spanwatch.readers.timestamps.rows import TimestampedRows, in_utc
 
+_TOA5_TITLE = re.compile(r'(?i)[" ]*TOA5[" ]*[,;\t|]')
+
 
 class StrainText:
     name = "delimited text"
@@ -70,10 +72,9 @@ def _holds_words(sample: Sequence[str]) -> bool:
     return bool(sample) and not any(map(cells.is_number, sample))
 
 
-def toa5_start(text: TextFile) -> int | None:
-    """The index of the first of its four header rows."""
-    lines = enumerate(text.head[:10])
-    return next((n for n, line in lines if re.match(r'(?i)[" ]*TOA5[" ]*[,;\t|]', line)), None)
+def is_toa5(lines: Sequence[str]) -> bool:
+    """Return whether a file's first lines hold the first of TOA5's four header rows."""
+    return any(map(_TOA5_TITLE.match, lines[:10]))
 
 
 class Toa5(StrainText):
@@ -81,7 +82,8 @@ class Toa5(StrainText):
 
     name = "Campbell TOA5"
 
-    def __init__(self, text: TextFile, start: int) -> None:
+    def __init__(self, text: TextFile) -> None:
+        start = next(n for n, line in enumerate(text.head) if _TOA5_TITLE.match(line))
         separator = re.findall(r"[,;\t|]", text.head[start])[0]
         rows = [split(line, separator) for line in text.head[start:]]
         filled = [(start + n, row) for n, row in enumerate(rows) if any(row)]

@@ -16,10 +16,8 @@ from spanwatch.readers.strain import channel_arrays
 from spanwatch.readers.strain.channels import Channel, Segment
 from spanwatch.readers.text import cells
 from spanwatch.readers.timestamps.dates import TimeParser
-from spanwatch.readers.timestamps.numeric import by_numbers, by_rate
-from spanwatch.readers.timestamps.rows import NO_TIME, TimestampedRows, dated, in_utc
-
-_NS_IN = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+from spanwatch.readers.timestamps.numeric import by_numbers, by_rate, ticks_to_ns
+from spanwatch.readers.timestamps.rows import TimestampedRows, dated, in_utc
 
 
 class Parquet:
@@ -87,11 +85,8 @@ class Parquet:
             if not when:
                 times = by_rate(file)(numbers)
             elif pa.types.is_timestamp(stamps.type):
-                ticks, size = (
-                    np.asarray(stamps.cast(pa.int64()).fill_null(0)),
-                    _NS_IN[stamps.type.unit],
-                )
-                times = np.where((ticks > 0) & (ticks < 2**63 // size - 1), ticks * size, NO_TIME)
+                ticks = np.asarray(stamps.cast(pa.int64()).fill_null(0))
+                times = ticks_to_ns(ticks, stamps.type.unit)
                 local = stamps.type.tz is None
             elif _is_number(stamps.type):
                 field = self._fields[when[0]]

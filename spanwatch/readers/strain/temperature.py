@@ -11,7 +11,7 @@ from spanwatch.models.time import HOUR
 from spanwatch.readers.files.input_file import InputFile
 from spanwatch.readers.registry import opened
 from spanwatch.readers.strain.channels import channel_named, ordered_segments
-from spanwatch.readers.wim.vehicle_batch import WimFormat
+from spanwatch.readers.wim.vehicle_batch import WimReader
 
 _PLAUSIBLE_C = (-60, 100)
 _BRIDGED_NS = HOUR // 2
@@ -49,7 +49,7 @@ def read_temperatures(strain_file: InputFile, column: str, gauge: str) -> Temper
     """In a pass of its own over the file."""
     file = InputFile(strain_file.location, strain_file.reading, second_pass=strain_file.second_pass)
     with opened(file) as reader:
-        assert not isinstance(reader, WimFormat)
+        assert not isinstance(reader, WimReader)
         channel = channel_named(file, reader.channels, column)
         if channel is None:
             raise file.error(f'has no column {column!r}, the temperature of gauge "{gauge}"')

@@ -22,7 +22,7 @@ class TextFile:
         self.encoding = detect_encoding(file.head)
         text = file.head.decode(self.encoding, "replace")
         if len(re.findall("[\0-\x08\x0e-\x19]", text[:2000].rstrip("\0"))) > 2:
-            raise file.foreign("is not text, nor TDMS, Parquet or catman binary")
+            raise file.foreign("is not text, nor a binary format that Spanwatch reads")
         self.is_plain = self.encoding in ("utf-8", "cp1252") and b"\n" in file.head
         self.block_encoding = self.encoding if self.is_plain else "utf-8"
         ending = "\r*\n" if self.is_plain else "\r\n?|\n"

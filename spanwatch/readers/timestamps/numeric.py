@@ -14,6 +14,7 @@ from spanwatch.readers.files.input_file import InputFile
 from spanwatch.readers.timestamps.rows import NO_TIME, wall_to_utc
 
 _FROM_1904_NS = -2_082_844_800 * SECOND
+_NS_IN = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _DIGITS_OF_CODE = {"%Y": r"\d{4}", "%f": r"\d{1,6}", "%j": r"\d{3}", "%b": r"\w{3}"}
 
 
@@ -57,6 +58,12 @@ def by_rate(file: InputFile) -> Callable[[Ints], Ints]:
 
 def evenly(first_ns: int, step_ns: float, numbers: Ints) -> Ints:
     return first_ns + np.asarray((numbers * step_ns).clip(0, 50 * YEAR).round(), np.int64)
+
+
+def ticks_to_ns(ticks: Ints, unit: str) -> Ints:
+    """Convert seconds, ms, us or ns since 1970 to ns, with `NO_TIME` for what is out of range."""
+    size = _NS_IN[unit]
+    return np.where((ticks > 0) & (ticks < 2**63 // size - 1), ticks * size, NO_TIME)
 
 
 def by_numbers(file: InputFile, name: str, unit: str, some: Floats) -> Callable[[Floats], Ints]:

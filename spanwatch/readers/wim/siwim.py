@@ -22,9 +22,18 @@ _FIELDS = {("ts",), ("lane",), ("v",), ("naxles",), ("gvw",), ("acws", "w"), ("a
 _FIELDS |= {("flags",)}
 
 
-def is_xml(file: InputFile) -> bool:
-    head = file.head[:1000]
-    return re.match(r"\s*<[?!\w]", head.decode(detect_encoding(head), "replace")) is not None
+def is_xml(head: bytes) -> bool:
+    """Return whether a file's first bytes begin an XML document."""
+    return re.match(r"\s*<[?!\w]", _decoded(head[:1000])) is not None
+
+
+def is_siwim(head: bytes) -> bool:
+    """Return whether a file's first bytes are XML with SiWIM's root element."""
+    return is_xml(head) and re.search(r"(?i)<(\w+:)?swd[\s>]", _decoded(head)) is not None
+
+
+def _decoded(head: bytes) -> str:
+    return head.decode(detect_encoding(head), "replace")
 
 
 class Siwim:

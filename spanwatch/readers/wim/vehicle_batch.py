@@ -20,7 +20,7 @@ _ROUNDING_KN = 5.0  # between the gross weight and the axles, however light the 
 
 
 @runtime_checkable
-class WimFormat(Protocol):
+class WimReader(Protocol):
     name: str
     by_the_hour: bool
     """Whether it gives only the hour of a vehicle, and no speed."""
@@ -44,7 +44,7 @@ class VehicleBatch:
         return cls(Vehicles.concatenate([part.vehicles for part in parts]), Rejects(*rejects))
 
 
-def read_vehicles(file: InputFile, reader: WimFormat, limits: Traffic) -> Iterator[VehicleBatch]:
+def read_vehicles(file: InputFile, reader: WimReader, limits: Traffic) -> Iterator[VehicleBatch]:
     strays, seen = TimestampOutlierFilter(file), dict[int, int]()
     vehicles, rejects = 0, 0
     for block in map(strays.without, in_utc(file, reader.rows())):
