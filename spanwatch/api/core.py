@@ -351,8 +351,7 @@ def demo(
         StoreError: The store cannot be written.
         SpanwatchError: The default store holds real bridges.
     """
-    from spanwatch.examples.code_examples import write_example
-    from spanwatch.examples.demo_files import refuse_real_store, write_demo_files
+    from spanwatch.examples.demo_files import refuse_real_store, write_demo_files, write_example
 
     if not store:
         refuse_real_store(store_path(None))

@@ -1,1 +1,1 @@
-"""The bridge-file template, and the demo: two invented bridges under simulated traffic."""
+"""Example bridges with simulated measurements, the bridge-file template, and playback."""

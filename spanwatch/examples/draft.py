@@ -1,4 +1,4 @@
-"""A first bridge file: the commented template, with gauges for the channels of a logger's file."""
+"""Draft a first bridge file: the commented template, with a gauge for each channel of a logger."""
 
 import json
 import re
@@ -8,40 +8,57 @@ from importlib.resources import files
 from spanwatch.config.schema.units import microstrain_in
 from spanwatch.results.status import ChannelInfo
 
-_UNITS = {1.0: "microstrain", 1e3: "millistrain", 1e4: "%", 1e6: "strain"}
-_BARS = 7  # in the template
+_UNIT_NAMES = {1.0: "microstrain", 1e3: "millistrain", 1e4: "%", 1e6: "strain"}
+"""By the microstrain in one unit."""
+_BARS_IN_TEMPLATE = 7
 
 
 def draft(name: str, channels: Sequence[ChannelInfo] | None) -> str:
+    """Return the text of a bridge file. With `channels`, their gauges replace the template's."""
     text = files(__package__).joinpath("template.toml").read_text("utf-8")
-    name = "".join(each if each.isalnum() else "-" for each in name[:100]) or "bridge"
-    text = text.replace('"bridge"', _quoted(name), 1)
+    bridge_id = "".join(letter if letter.isalnum() else "-" for letter in name[:100]) or "bridge"
+    text = text.replace('"bridge"', _toml_string(bridge_id), 1)
     if channels is None:
         return text
-    start, end = text.index("[[gauges]]"), text.index("# conditioning")
-    return text[:start] + "\n".join(_gauges(channels)) + text[end:]
+    start = text.index("[[gauges]]")
+    end = text.index("# conditioning")
+    return text[:start] + "\n".join(_gauge_tables(channels)) + text[end:]
 
 
-def _gauges(channels: Sequence[ChannelInfo]) -> Iterator[str]:
+def _gauge_tables(channels: Sequence[ChannelInfo]) -> Iterator[str]:
+    """Yield a comment for each channel that is left out, and a gauge for each other.
+
+    The channels in a unit of strain are taken. If there are none, those with no unit are.
+    """
     chosen = [channel for channel in channels if microstrain_in(channel.unit)]
-    chosen = chosen or [channel for channel in channels if not channel.unit]
+    if not chosen:
+        chosen = [channel for channel in channels if not channel.unit]
     for channel in channels:
         if channel not in chosen:
-            yield f"# Not taken as strain: {_quoted(channel.name)}, in {_quoted(channel.unit)}"
+            column, unit = _toml_string(channel.name), _toml_string(channel.unit)
+            yield f"# Not taken as strain: {column}, in {unit}"
     ids: list[str] = []
-    for number, channel in enumerate(chosen):
-        name = re.sub(r"[^\w.-]+", "-", channel.name).strip("-")[:90] or "gauge"
-        ids.append(f"{name}-{number + 1}" if name in ids else name)
-        size = microstrain_in(channel.unit)
+    for index, channel in enumerate(chosen):
+        gauge_id = re.sub(r"[^\w.-]+", "-", channel.name).strip("-")[:90] or "gauge"
+        if gauge_id in ids:
+            gauge_id = f"{gauge_id}-{index + 1}"
+        ids.append(gauge_id)
+        if microstrain := microstrain_in(channel.unit):
+            unit_line = f'unit = "{_UNIT_NAMES[microstrain]}"'
+        else:
+            unit_line = 'unit = "microstrain"             # a guess: the file states no unit'
+        bar = f"lower-{index % _BARS_IN_TEMPLATE + 1}"
         yield (
-            f"\n[[gauges]]\nid = {_quoted(ids[-1])}\ncolumn = {_quoted(channel.name)}\n"
-            f'section = "midspan"\n'
-            f'bar = "lower-{number % _BARS + 1}"                  # a guess: put in its place\n'
-            f'unit = "{_UNITS[size or 1.0]}"'
-            + ("" if size else "             # a guess: the file states no unit")
+            "\n[[gauges]]\n"
+            f"id = {_toml_string(gauge_id)}\n"
+            f"column = {_toml_string(channel.name)}\n"
+            'section = "midspan"\n'
+            f'bar = "{bar}"                  # a guess: put in its place\n'
+            f"{unit_line}"
         )
     yield ""
 
 
-def _quoted(text: str) -> str:
+def _toml_string(text: str) -> str:
+    """Quote the text for TOML, which is as in JSON but for the character DEL."""
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
