@@ -13,7 +13,7 @@ import pytest
 
 import spanwatch
 from spanwatch.store.ledger import FORMAT_VERSION
-from tests.support import load_model
+from tests.support import road
 from tests.support.formats import tmg
 from tests.support.reference import close_to, damage_of_strain, damage_of_vehicles
 from tests.support.signals import recorded
@@ -27,7 +27,7 @@ CUT = 100_500  # on the peak of a passage
 LORRY = (4 * 3600, 1, 72, [170, 100], [3])
 HOURLY = tmg([([1000], [])], hour=14)
 EARLIER = recorded(10, slice(CUT), S1=SIGNAL), vehicles_text([LORRY]), HOURLY
-LORRIES = load_model.Lorries.draw(0.5)
+LORRIES = road.Lorries.draw(0.5)
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
@@ -66,6 +66,6 @@ def test_a_loose_gauge_in_a_ledger_of_the_last_release_is_judged_at_the_next_run
     (before,) = spanwatch.status(store=site.store)
     assert measured(before)["lower-1"] < 1e-6 * LORRIES.damage
     assert "not judged yet" in site.command("status", "--store", site.store).stdout
-    result = site.run(load_model.bridge())
+    result = site.run(road.bridge())
     assert measured(result.bridge)["lower-1"] == close_to(LORRIES.damage, 0.005)
     assert result.bridge.gauges[0].verdict == "not counted"

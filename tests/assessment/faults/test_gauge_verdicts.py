@@ -8,7 +8,7 @@ import pytest
 from pyarrow import parquet
 
 import spanwatch
-from tests.support import load_model
+from tests.support import road
 from tests.support.reference import close_to
 from tests.support.road import LORRY_BAN, Lorries, bridge, days, from_day, logged
 from tests.support.site import edited, vehicles_text
@@ -62,7 +62,7 @@ def confirm(site, day):
 
 
 @pytest.mark.parametrize("wim", [True, False])
-@pytest.mark.parametrize("week", [load_model.WEEK, LORRY_BAN])
+@pytest.mark.parametrize("week", [road.WEEK, LORRY_BAN])
 def test_a_sound_gauge_is_believed_through_nights_and_a_weekend(wim, week, site):
     lorries = Lorries.draw(8, week=week, load_kn=150)
     result = site.run(bridge(wim), logged(S1=lorries.strain()), *([lorries.wim] if wim else []))
@@ -150,7 +150,7 @@ def test_the_time_of_a_lone_gauge_that_fades_on_day_9_is_a_gap(factor, site):
 
 def test_holidays_on_a_road_with_a_lorry_ban_raise_no_alert_and_lower_no_rate(site):
     lorries = Lorries.draw(16, week=LORRY_BAN)
-    easter = (lorries.seconds > 11 * load_model.DAY_S) & (lorries.seconds < 15 * load_model.DAY_S)
+    easter = (lorries.seconds > 11 * road.DAY_S) & (lorries.seconds < 15 * road.DAY_S)
     result = site.run(bridge(wim=False), logged(S1=lorries.where(~easter).strain()))
     assert on_the_data(result) == set()
     assert worst(result).damage_per_year == close_to(lorries.between(0, 7).damage * 365.25 / 7, 0.1)
@@ -205,7 +205,7 @@ def test_no_alert_closes_while_a_gauge_is_in_doubt(site):
 @pytest.mark.parametrize("wim", [True, False])
 def test_a_gauge_on_the_compression_face_that_is_wired_the_other_way_round(wim, site):
     text = edited(bridge(wim), 'bar = "lower-1"', "depth_mm = 0")
-    top_by_bar = load_model.strip_mpa_per_knm(0) / load_model.strip_mpa_per_knm()
+    top_by_bar = road.strip_mpa_per_knm(0) / road.strip_mpa_per_knm()
     files = logged(S1=-top_by_bar * TWO_DAYS.strain()), *([TWO_DAYS.wim] if wim else [])
     result = site.run(text, *files)
     assert result.bridge.gauges[0].reason == "reads with the wrong sign"

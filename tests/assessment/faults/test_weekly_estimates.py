@@ -5,7 +5,7 @@ import pytest
 
 import spanwatch
 from spanwatch.models.fatigue.weighting import HourlyRecord, WeekSums, rate_interval
-from tests.support import load_model
+from tests.support import road
 from tests.support.reference import close_to
 from tests.support.road import DAY_S, RATE_HZ, Lorries, bridge, logged
 
@@ -97,7 +97,7 @@ def test_a_check_is_not_met_while_its_interval_reaches_past_the_limit(site):
 def test_the_interval_holds_the_true_rate_nine_times_in_ten(weeks, scatter):
     """A lorry's damage is lognormal, so the true rate has a closed form."""
     random, hours, held = np.random.default_rng(1), np.arange(168 * weeks), 0
-    lorries, ones = 13 * load_model.WEEK[hours % 168], np.ones((len(hours), 1))
+    lorries, ones = 13 * road.WEEK[hours % 168], np.ones((len(hours), 1))
     true = lorries.mean() * np.exp((7 * scatter) ** 2 / 2)
     for _ in range(300):
         at = np.repeat(hours, random.poisson(lorries))
@@ -149,7 +149,7 @@ def test_a_logger_on_a_timer_is_not_taken_for_a_triggered_one(site):
 @pytest.mark.parametrize("kind", ["broken-bar", "corrosion"])
 def test_a_defect_inside_an_uneven_record_lowers_no_bars_damage(kind, wim, site):
     lorries = Lorries.draw(2.5, first_day=3.5, an_hour=10, seed=3)
-    data = lorries.wim if wim else logged(load_model.days(3.5, 6), S1=lorries.strain())
+    data = lorries.wim if wim else logged(road.days(3.5, 6), S1=lorries.strain())
     before = site.run(bridge(wim, gauges=int(not wim)), data).bridge.sections[0].bars
     keys = {"area_loss": 0.1} if kind == "corrosion" else {}
     event = spanwatch.record_event(
