@@ -1,4 +1,4 @@
-"""`/health` and `/metrics`, on loopback."""
+"""The HTTP endpoint of `watch`, with `/health` and `/metrics`, on loopback."""
 
 import json
 import threading
@@ -17,15 +17,18 @@ USUAL_PORT = 9269
 
 @contextmanager
 def serving(telemetry: Telemetry, port: int | None) -> Iterator[str]:
-    """Gives its URL. With no port given it takes the usual one, or else any."""
+    """Serve the endpoint while the `with` block runs, and yield its URL.
+
+    With no port given it takes the usual one, or any free one if that is taken.
+    """
 
     class Handler(BaseHTTPRequestHandler):
         timeout = 10
 
         def do_GET(self) -> None:
-            code, kind, body = _answer(telemetry, self.path.partition("?")[0])
+            code, content_type, body = _answer(telemetry, self.path.partition("?")[0])
             self.send_response(code)
-            self.send_header("Content-Type", kind)
+            self.send_header("Content-Type", content_type)
             self.send_header("Content-Length", str(len(body)))
             self.end_headers()
             self.wfile.write(body)
@@ -33,14 +36,14 @@ def serving(telemetry: Telemetry, port: int | None) -> Iterator[str]:
         def log_message(self, *_: Any) -> None:
             """A scrape is no event."""
 
-    for each in [USUAL_PORT, 0] if port is None else [port]:
+    for candidate in [USUAL_PORT, 0] if port is None else [port]:
         try:
-            server = ThreadingHTTPServer(("127.0.0.1", each), Handler)
+            server = ThreadingHTTPServer(("127.0.0.1", candidate), Handler)
             break
         except (OSError, OverflowError) as error:
             cause = error
     else:
-        raise SpanwatchError(f"cannot serve health and metrics on port {each}: {cause}")
+        raise SpanwatchError(f"cannot serve health and metrics on port {candidate}: {cause}")
     with server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         try:
@@ -50,6 +53,7 @@ def serving(telemetry: Telemetry, port: int | None) -> Iterator[str]:
 
 
 def _answer(telemetry: Telemetry, route: str) -> tuple[int, str, bytes]:
+    """Return the status code, content type and body for a route."""
     if route == "/metrics":
         return 200, CONTENT_TYPE_PLAIN_0_0_4, generate_latest(telemetry.registry)
     if route == "/health":

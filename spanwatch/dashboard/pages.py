@@ -21,6 +21,7 @@ from spanwatch.dashboard.plots import figure_json
 from spanwatch.results.caveats import other_notes
 from spanwatch.results.levels import LEVELS
 from spanwatch.results.status import BarStatus
+from spanwatch.store import records
 from spanwatch.store.ledger import FILE_NAME
 from spanwatch.views.components import (
     charts,
@@ -43,7 +44,6 @@ from spanwatch.views.queries.bridge_view import (
     BridgeView,
     SectionView,
     dossiers,
-    recent_alert_changes,
 )
 from spanwatch.views.queries.damage_history import DamageHistory
 from spanwatch.views.queries.loading import loading_of
@@ -168,7 +168,7 @@ def pages(store: Path) -> APIRouter:
         with all_dossiers(store) as found:
             if not found:
                 return render("empty", store=store)
-            changes = recent_alert_changes(found[0].db, _CHANGES_SHOWN)
+            changes = records.recent_alert_changes(found[0].db, _CHANGES_SHOWN)
             names = {each.status.id: each.status.name for each in found}
             ranked = fleet.ranked(found, datetime.now(UTC))
             alerts = fleet.by_urgency(dossier for _, dossier in ranked)

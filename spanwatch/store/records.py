@@ -137,6 +137,12 @@ def acknowledge(db: Database, number: int, by: str, note: str) -> Alert:
     raise StoreError(f"alert {number} is resolved or unknown. `spanwatch alerts` lists the others")
 
 
+def recent_alert_changes(db: Database, limit: int) -> list[Alert]:
+    """Return the latest changes of the alerts of all bridges, newest first."""
+    rows = db.execute("SELECT alert FROM alert_history ORDER BY id DESC LIMIT ?", [limit])
+    return [_ALERT.validate_json(text) for (text,) in rows]
+
+
 def bridges_with_alerts_after(db: Database, change: int) -> tuple[set[str], int]:
     """With the number of the last change."""
     rows = dict(db.execute("SELECT id, bridge FROM alert_history WHERE id > ?", [change]))

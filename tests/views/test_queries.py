@@ -17,7 +17,7 @@ from spanwatch.views.queries.damage_history import DamageHistory
 from spanwatch.views.queries.fleet import summary_of
 from spanwatch.views.queries.loading import loading_of
 from spanwatch.views.queries.period import Period
-from spanwatch.views.queries.sensors import sensors_of
+from spanwatch.views.queries.sensors import list_sensors
 from spanwatch.views.queries.vehicles import classes_in
 from tests.support import reference
 from tests.support.fleet import CYCLE, ODD_ID, cycles_in, named
@@ -166,7 +166,7 @@ def test_data_is_stale_when_it_is_older_than_expected_or_from_the_future(fleet_s
     times = [last + timedelta(hours=hours) for hours in (-1.1, 0, 1.9, 2.1)]
     with dossiers(fleet_store, "calm") as (dossier,):
         assert [summary_of(dossier, now).stale for now in times] == [True, False, False, True]
-        assert [x.health for now in times[2:] for x in sensors_of(dossier, now)] == [
+        assert [x.health for now in times[2:] for x in list_sensors(dossier, now)] == [
             "sound",
             "silent",
         ]

@@ -1,4 +1,7 @@
-"""What follows a commit: telling people first, then the time-series store."""
+"""Delivery after a commit: first to people, then to InfluxDB.
+
+Apprise and the InfluxDB client are slow to import, so each is loaded only if it has a target.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,6 +21,7 @@ def deliver(
     influx: Influx | None,
     progress: Progress | None,
 ) -> RunResult:
+    """Notify the recipients and publish to InfluxDB, and add both outcomes to the result."""
     if not recipients and not influx:
         return result
     with open_ledger(store) as db:

@@ -21,14 +21,16 @@ _ROWS_AT_ONCE = 100_000
 def export_table(
     store: Path, name: str, only: str | None, output: Path, progress: Progress | None
 ) -> int:
+    """Write a table of all bridges, or `only` one, and return its number of rows."""
     suffix = output.suffix.lower()
     if suffix not in (".csv", ".parquet"):
         raise SpanwatchError(f"{output}: the name must end in .csv or .parquet")
     if name not in TABLES:
         raise SpanwatchError(f'there is no table "{name}"; choose from {", ".join(TABLES)}')
-    table, rows = TABLES[name], 0
+    table = TABLES[name]
+    rows = 0
     writer_type = csv.CSVWriter if suffix == ".csv" else parquet.ParquetWriter
-    draft = output.with_name(f".{uuid.uuid4().hex}{suffix}")  # so that no half a file is left
+    draft = output.with_name(f".{uuid.uuid4().hex}{suffix}")  # so that no partial file is left
     with open_ledger(store) as db, read_snapshot(db):
         bridges = records.statuses(db, only)
         meter = Meter(progress, "Exporting", len(bridges))
@@ -51,24 +53,28 @@ def export_table(
 
 
 def _chunks(parts: Iterable[Part], schema: pa.Schema) -> Iterator[pa.Table]:
-    batches, rows = [], 0
+    """Join the parts into large tables. A scalar in a part fills its whole column."""
+    batches = []
+    rows = 0
     for part in parts:
         columns = [part[name] for name in schema.names]
-        size = next((len(each) for each in columns if isinstance(each, list | np.ndarray)), 1)
+        size = next((len(column) for column in columns if isinstance(column, list | np.ndarray)), 1)
         columns = [
-            each if isinstance(each, list | np.ndarray) else [each] * size for each in columns
+            column if isinstance(column, list | np.ndarray) else [column] * size
+            for column in columns
         ]
         batches.append(pa.record_batch(columns, schema=schema))
         rows += size
         if rows >= _ROWS_AT_ONCE:
             yield pa.Table.from_batches(batches).combine_chunks()
-            batches, rows = [], 0
+            batches = []
+            rows = 0
     if rows:
         yield pa.Table.from_batches(batches).combine_chunks()
 
 
 def _without_formulas(table: pa.Table) -> pa.Table:
-    """A spreadsheet runs text that starts with = + - or @, unless an apostrophe comes first."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     columns = [
         pc.replace_substring_regex(column, r"^([=+\-@\t\r])", r"'\1")
         if column.type == pa.string()

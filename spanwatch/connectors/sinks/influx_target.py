@@ -1,4 +1,4 @@
-"""Where to publish."""
+"""The settings of an InfluxDB server, apart from the client that is slow to import."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -11,16 +11,28 @@ TOKEN_VARIABLE = "SPANWATCH_INFLUX_TOKEN"
 
 @dataclass(frozen=True)
 class Influx:
-    """An InfluxDB or VictoriaMetrics server. Its token comes from `SPANWATCH_INFLUX_TOKEN`."""
+    """An InfluxDB or VictoriaMetrics server to publish to.
+
+    Its token comes from `SPANWATCH_INFLUX_TOKEN`, and is never stored.
+
+    Args:
+        url: The server's address, like `http://localhost:8086`.
+        bucket: The bucket, which 1.x and 3 call a database.
+        org: The organisation, on 2.x.
+        api: `v1` writes to `/write` and `v2` to `/api/v2/write`. `auto` takes the second, and the
+            first where the server has no such route.
+        republish: Send the whole history again, as after the server has lost its data.
+
+    Raises:
+        SpanwatchError: The URL is not HTTP or holds a login or a query, or the bucket or the API is
+            not valid.
+    """
 
     url: str
     bucket: str = "spanwatch"
-    """The database, on 1.x and 3."""
     org: str = ""
     api: Literal["auto", "v1", "v2"] = "auto"
-    """`auto` takes `/api/v2/write`, and `/write` where the server has no such route."""
     republish: bool = False
-    """Send the whole history again, as after the server has lost its data."""
 
     def __post_init__(self) -> None:
         if "@" in self.url or "?" in self.url:
@@ -29,10 +41,10 @@ class Influx:
             )
         try:
             parts = urlsplit(self.url)
-            sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+            is_valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
         except ValueError:
-            sound = False
-        if not sound:
+            is_valid = False
+        if not is_valid:
             raise SpanwatchError(f"{self.url!r} is no InfluxDB URL like http://localhost:8086")
         if self.api not in ("auto", "v1", "v2"):
             raise SpanwatchError(f"the InfluxDB API {self.api!r} is none of auto, v1 and v2")
@@ -41,5 +53,5 @@ class Influx:
 
     @property
     def name(self) -> str:
-        """What tells this target from others in the ledger."""
+        """The key under which the ledger records how far this target has got."""
         return f"{self.url.rstrip('/')} {self.org}/{self.bucket}"

@@ -36,6 +36,8 @@ class PartlyRefusedError(Exception):
 
 
 class InfluxWriter:
+    """A synchronous connection to one server."""
+
     def __init__(self, target: Influx) -> None:
         self._target, self._api = target, target.api
         self._token = os.environ.get(TOKEN_VARIABLE, "").strip()
@@ -48,15 +50,17 @@ class InfluxWriter:
         )
 
     def close(self) -> None:
+        """Close the connection."""
         self._client.close()
 
     def write(self, lines: Sequence[str]) -> None:
+        """Write the lines in one request, or raise `NotWrittenError` or `PartlyRefusedError`."""
         if not (self._token.isascii() and self._token.isprintable()):
             raise NotWrittenError(f"{TOKEN_VARIABLE} holds characters that no token has")
         try:
             self._write("\n".join(lines).encode())
         except ApiException as error:
-            answer = f"{error.status} {_body_of(error) or error.reason}"
+            answer = f"{error.status} {_error_body(error) or error.reason}"
             if error.status in (400, 422) and ("partial write" in answer or "retention" in answer):
                 raise PartlyRefusedError(answer) from None
             advice = f". Check {TOKEN_VARIABLE}" if error.status in (401, 403) else ""
@@ -71,14 +75,14 @@ class InfluxWriter:
                 self._client.write_api(SYNCHRONOUS).write(self._target.bucket, record=body)
                 return
             except ApiException as error:
-                answer = _body_of(error)
+                answer = _error_body(error)
                 if self._api == "v2" or error.status != 404 or not _may_be_1x(answer):
                     raise
             self._api = "v1"
         try:
             self._post("/write", body, db=self._target.bucket, precision="n")
         except ApiException as error:
-            if error.status != 404 or "database not found" not in _body_of(error):
+            if error.status != 404 or "database not found" not in _error_body(error):
                 raise
             name = self._target.bucket.replace("\\", "\\\\").replace('"', '\\"')
             self._post("/query", b"", q=f'CREATE DATABASE "{name}"')
@@ -97,11 +101,14 @@ class InfluxWriter:
 
 
 def _may_be_1x(answer: str) -> bool:
-    """Before 1.8 there is no 2.x route. From 1.8 there is, but it cannot create a database."""
+    """Tell whether a 404 from the 2.x route could come from a 1.x server.
+
+    Before 1.8 there is no 2.x route. From 1.8 there is, but it cannot create a database.
+    """
     return "database not found" in answer or not answer.startswith("{")
 
 
-def _body_of(error: ApiException) -> str:
+def _error_body(error: ApiException) -> str:
     body = error.body or ""
     text = body.decode(errors="replace") if isinstance(body, bytes) else str(body)
     return " ".join(text.split())[:300]

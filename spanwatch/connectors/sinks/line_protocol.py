@@ -27,21 +27,23 @@ def _line(measurement: str, tags: Mapping[str, str], fields: Fields, time_ns: in
 
 
 def hour_lines(bridge: BridgeStatus, section: SectionStatus, stored: StoredHour) -> Iterator[str]:
+    """Yield the points of one hour of a section: damage, spectrum and coverage."""
     tags, time_ns = {"bridge": bridge.id, "section": section.id}, stored.hour * HOUR
-    effect = stored.effect
+    hourly = stored.effect
     for index, bar in enumerate(section.bars):
         fields = {
-            "increment": float(effect.damage[index]),
+            "increment": float(hourly.damage[index]),
             "measured_total": float(stored.total[index]),
-            "largest_range_mpa": float(effect.largest_range_mpa[index]),
-            "peak_stress_mpa": float(effect.peak_stress_mpa[index]),
+            "largest_range_mpa": float(hourly.largest_range_mpa[index]),
+            "peak_stress_mpa": float(hourly.peak_stress_mpa[index]),
             "revision": bridge.revision,
         }
         yield _line("spanwatch_damage", tags | {"bar": bar.id}, fields, time_ns)
-    for layer, counts in zip(section.layers, effect.spectrum.tolist(), strict=True):
+    for layer, counts in zip(section.layers, hourly.spectrum.tolist(), strict=True):
         # Empty classes too, or a rewritten point would keep a count that has since moved.
         fields = {
-            f"from_{edge:03}_mpa": n for edge, n in zip(SPECTRUM_EDGES_MPA, counts, strict=True)
+            f"from_{edge:03}_mpa": count
+            for edge, count in zip(SPECTRUM_EDGES_MPA, counts, strict=True)
         }
         yield _line("spanwatch_blocks", tags | {"layer": layer}, fields, time_ns)
     seconds = {"covered_s": stored.covered_ns / SECOND, "gauged_s": stored.gauged_ns / SECOND}
@@ -49,6 +51,7 @@ def hour_lines(bridge: BridgeStatus, section: SectionStatus, stored: StoredHour)
 
 
 def status_lines(bridge: BridgeStatus) -> Iterator[str]:
+    """Yield the points of a bridge's status: totals, forecasts, gauges and alerts."""
     for section in bridge.sections:
         caveats = section_caveats(bridge, section.id)
         doubt = {"in_doubt": int(bool(caveats))}
@@ -79,7 +82,7 @@ def status_lines(bridge: BridgeStatus) -> Iterator[str]:
 
 
 def _always_written(figures: Mapping[str, float | None]) -> dict[str, float]:
-    return {name: _NOT_KNOWN if x is None else float(x) for name, x in figures.items()}
+    return {name: _NOT_KNOWN if value is None else float(value) for name, value in figures.items()}
 
 
 def _estimate_fields(bar: BarStatus) -> Fields:
@@ -103,15 +106,14 @@ def _verdict_fields(gauge: GaugeStatus) -> Fields:
 
 
 def _outlook_fields(outlook: Outlook) -> Fields:
-    """None is left out, so that the last value of each is always that of the last forecast."""
+    """Return every field, so that the last value of each is always that of the last forecast."""
+    years: dict[str, float] = {}
+    for stage in ("first_fracture", "failure"):
+        for quantile, day in asdict(getattr(outlook, stage)).items():
+            ahead = (day - outlook.as_of).days / 365.25 if day else float(HORIZON_YEARS)
+            years[f"{stage}_years_{quantile}"] = ahead
     chance = outlook.failure_before_inspection
-    return {
-        f"{name}_years_{point}": (day - outlook.as_of).days / 365.25
-        if day
-        else float(HORIZON_YEARS)
-        for name in ("first_fracture", "failure")
-        for point, day in asdict(getattr(outlook, name)).items()
-    } | {
+    return years | {
         "inspection_interval_years": outlook.inspection_interval_years or 0.0,
         "failure_probability": chance.value,
         "reliability_index": chance.reliability_index,
@@ -121,6 +123,7 @@ def _outlook_fields(outlook: Outlook) -> Fields:
 
 
 def alert_line(alert: Alert, time: datetime) -> str:
+    """Return the point of an alert's state at a time."""
     tags = {
         "bridge": alert.bridge,
         "section": alert.section,

@@ -10,29 +10,34 @@ _IN_FULL = 20
 
 
 def compose(bridge: BridgeStatus, alerts: Sequence[Alert]) -> tuple[str, str]:
-    """Title and body. Open alerts come first, and the gravest of them leads."""
+    """Return a message's title and body. Open alerts come first, the most severe leading."""
     alerts = sorted(alerts, key=lambda alert: (alert.state != "open", -LEVELS.index(alert.level)))
     first, rest = alerts[0], alerts[_IN_FULL:]
     title = f"{_heading(first)} on {bridge.id}: {rule_name(first)}"
-    title += f", and {len(alerts) - 1} more" * (len(alerts) > 1)
-    parts = [f"Bridge {bridge.id}" + f" ({bridge.name})" * bool(bridge.name)]
+    if len(alerts) > 1:
+        title += f", and {len(alerts) - 1} more"
+    paragraphs = [f"Bridge {bridge.id} ({bridge.name})" if bridge.name else f"Bridge {bridge.id}"]
     if bridge.data_until:
-        parts[0] += f", with data up to {bridge.data_until:%Y-%m-%d %H:%M} UTC"
-    parts += ["\n".join(_lines(alert)) for alert in alerts[:_IN_FULL]]
+        paragraphs[0] += f", with data up to {bridge.data_until:%Y-%m-%d %H:%M} UTC"
+    paragraphs += ["\n".join(_lines(alert)) for alert in alerts[:_IN_FULL]]
     if rest:
-        parts.append(f"{len(rest)} more are listed by `spanwatch alerts --history`.")
+        paragraphs.append(f"{len(rest)} more are listed by `spanwatch alerts --history`.")
     for section in bridge.sections:
         is_concerned = any(alert.section == section.id for alert in alerts)
         if is_concerned and (caveats := section_caveats(bridge, section.id)):
-            parts.append(" ".join([f"The figures of section {section.id} are in doubt.", *caveats]))
-    return title, "\n\n".join(parts)
+            paragraphs.append(
+                " ".join([f"The figures of section {section.id} are in doubt.", *caveats])
+            )
+    return title, "\n\n".join(paragraphs)
 
 
 def rule_name(alert: Alert) -> str:
+    """Return the name of an alert's rule, marked if the alert is unconfirmed."""
     return f"{alert.rule} (unconfirmed)" if alert.unconfirmed else alert.rule
 
 
 def measures_line(alert: Alert) -> str:
+    """Return the sentence that lists an alert's measures and their due date."""
     return f"SIA 269 measures, due by {alert.due}: {'; '.join(alert.measures)}."
 
 
@@ -46,4 +51,5 @@ def _lines(alert: Alert) -> Iterator[str]:
     if alert.state != "resolved":
         yield measures_line(alert)
     if alert.state == "acknowledged" and (seen := alert.acknowledgement):
-        yield f"Acknowledged by {seen.by}" + f": {seen.note}" * bool(seen.note)
+        note = f": {seen.note}" if seen.note else ""
+        yield f"Acknowledged by {seen.by}{note}"

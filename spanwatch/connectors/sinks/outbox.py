@@ -1,4 +1,4 @@
-"""Feeding a target from the outbox."""
+"""Publishing the ledger's outbox to InfluxDB."""
 
 from collections.abc import Iterable
 from contextlib import closing
@@ -13,7 +13,7 @@ from spanwatch.connectors.sinks.influx_writer import (
 )
 from spanwatch.progress import Meter, Progress
 from spanwatch.results.status import Publication
-from spanwatch.store import records
+from spanwatch.store import outbox, records
 from spanwatch.store.damage_series import DamageSeries, StoredHour
 from spanwatch.store.ledger import Database, process_lock, read_snapshot, write_transaction
 
@@ -22,15 +22,17 @@ _LINES = 5000  # InfluxDB's advice for one request
 
 def publish(db: Database, target: Influx, progress: Progress | None = None) -> Publication:
     """Send what the target has not taken yet. What fails stays queued for the next call."""
-    # Alone, so that a second publisher cannot put old points over new.
+    # The lock keeps a second publisher from putting old points over new.
     with process_lock(db, target.name), closing(InfluxWriter(target)) as writer:
         if target.republish:
-            _record(db, target, 0)
-        meter, points, refusal = Meter(progress, "Publishing", waiting(db, target)), 0, None
-        (end,) = db.execute("SELECT max(id) FROM outbox").fetchone()  # a stream has none
+            _mark_published(db, target, 0)
+        meter = Meter(progress, "Publishing", waiting(db, target))
+        points = 0
+        refusal = None
+        end = outbox.last_id(db)  # fixed now, as a stream would add entries for ever
         while True:
             with read_snapshot(db):
-                entries, lines = _next_page(db, target)
+                entry_ids, lines = _next_page(db, target)
             for start in range(0, len(lines), _LINES):
                 try:
                     writer.write(lines[start : start + _LINES])
@@ -42,55 +44,54 @@ def publish(db: Database, target: Influx, progress: Progress | None = None) -> P
                 except NotWrittenError as error:
                     cause = f"{target.url}: {error}. The points wait for the next try"
                     return Publication(points=points, error=cause)
-            if entries:
-                _record(db, target, entries[-1])
+            if entry_ids:
+                _mark_published(db, target, entry_ids[-1])
             points += len(lines)
-            meter.advance(len(entries))
-            if not entries or entries[-1] >= end:
+            meter.advance(len(entry_ids))
+            if not entry_ids or entry_ids[-1] >= end:
                 return Publication(points=points, error=refusal)
 
 
 def waiting(db: Database, target: Influx) -> int:
-    query = "SELECT count(*) FROM outbox WHERE id > ?"
-    return int(db.execute(query, [_published(db, target)]).fetchone()[0])
+    """Count the entries of the outbox that the target has not taken yet."""
+    return outbox.count_after(db, _last_published(db, target))
 
 
-def _published(db: Database, target: Influx) -> int:
-    row = db.execute("SELECT published FROM targets WHERE name = ?", [target.name]).fetchone()
-    return int(row[0]) if row else 0
+def _last_published(db: Database, target: Influx) -> int:
+    return outbox.last_delivered(db, target.name) or 0
 
 
-def _record(db: Database, target: Influx, entry: int) -> None:
+def _mark_published(db: Database, target: Influx, entry_id: int) -> None:
     with write_transaction(db):
-        db.execute("INSERT OR REPLACE INTO targets VALUES (?, ?)", [target.name, entry])
+        outbox.mark_delivered(db, target.name, entry_id)
 
 
 def _next_page(db: Database, target: Influx) -> tuple[list[int], list[str]]:
+    """Return the ids and the lines of the next entries, as many as fit into one request."""
     load_status = cache(lambda bridge: records.statuses(db, bridge)[0])
-    alerts_of = cache(lambda bridge: records.alert_history(db, bridge))
+    load_alerts = cache(lambda bridge: records.alert_history(db, bridge))
 
     @lru_cache(2)
-    def day_of(bridge: str, section: str, day: int) -> dict[int, StoredHour]:
-        return {each.hour: each for each in DamageSeries(db, bridge, section).hours_of(day)}
+    def load_day(bridge: str, section: str, day: int) -> dict[int, StoredHour]:
+        return {stored.hour: stored for stored in DamageSeries(db, bridge, section).hours_of(day)}
 
-    def lines_of(bridge: str, kind: str, section_id: str, number: int) -> Iterable[str]:
-        if kind == "status":
-            return line_protocol.status_lines(load_status(bridge))
-        if kind == "alert":
-            alert = alerts_of(bridge)[number]
+    def entry_lines(entry: outbox.Entry) -> Iterable[str]:
+        if entry.kind == "alert":
+            alert = load_alerts(entry.bridge)[entry.number]
             return [line_protocol.alert_line(alert, alert.since)]
-        section = next(each for each in load_status(bridge).sections if each.id == section_id)
-        stored = day_of(bridge, section_id, number // 24)[number]
-        return line_protocol.hour_lines(load_status(bridge), section, stored)
+        status = load_status(entry.bridge)
+        if entry.kind == "status":
+            return line_protocol.status_lines(status)
+        section = next(section for section in status.sections if section.id == entry.section)
+        stored = load_day(entry.bridge, entry.section, entry.number // 24)[entry.number]
+        return line_protocol.hour_lines(status, section, stored)
 
-    entries, lines = list[int](), list[str]()
-    for entry, *reference in db.execute(
-        "SELECT id, bridge, kind, section, number FROM outbox WHERE id > ? ORDER BY id LIMIT ?",
-        [_published(db, target), _LINES],
-    ).fetchall():
-        more = list(lines_of(*reference))
-        if entries and len(lines) + len(more) > _LINES:
+    entry_ids: list[int] = []
+    lines: list[str] = []
+    for entry in outbox.entries_after(db, _last_published(db, target), _LINES):
+        more = list(entry_lines(entry))
+        if entry_ids and len(lines) + len(more) > _LINES:
             break
-        entries.append(entry)
+        entry_ids.append(entry.id)
         lines += more
-    return entries, list(dict.fromkeys(lines))  # a new alert is also part of the status
+    return entry_ids, list(dict.fromkeys(lines))  # a new alert is also part of the status

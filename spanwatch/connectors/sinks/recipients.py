@@ -1,4 +1,4 @@
-"""Who is told of alerts."""
+"""The recipients of alerts."""
 
 import hashlib
 import os
@@ -11,7 +11,15 @@ from spanwatch.results.levels import LEVELS
 
 @dataclass(frozen=True)
 class Recipient:
-    """An Apprise URL that hears of alerts from a level up. The URL is never stored or shown."""
+    """Someone who is notified of alerts.
+
+    Args:
+        url: An Apprise URL, like `mailto://…` or `slack://…`. It is never stored or shown.
+        from_level: The lowest level of alert to send.
+
+    Raises:
+        SpanwatchError: There is no such level.
+    """
 
     url: str = field(repr=False)
     from_level: Literal["notice", "warning", "critical", "emergency"] = "warning"
@@ -21,13 +29,16 @@ class Recipient:
             raise SpanwatchError(f"{self.from_level!r} is none of the levels {', '.join(LEVELS)}")
 
     def name_for(self, bridge: str) -> str:
-        """What tells this recipient from others in the ledger."""
+        """Return the key under which the ledger records what this recipient was sent."""
         digest = hashlib.sha256(self.url.encode(errors="replace")).hexdigest()[:32]
         return f"notify {digest} {self.from_level} {bridge}"
 
 
 def from_environment() -> list[Recipient]:
-    """`SPANWATCH_NOTIFY_<LEVEL>` holds URLs with blanks between. One that recurs is told once."""
+    """Return the recipients that the variables `SPANWATCH_NOTIFY_<LEVEL>` name.
+
+    Each holds URLs with blanks between. A URL that recurs is taken once, at its lowest level.
+    """
     lowest = {
         url: level
         for level in reversed(LEVELS)

@@ -11,7 +11,7 @@ from spanwatch.views.components.table import Cell, Table
 from spanwatch.views.queries.bridge_view import BridgeView
 from spanwatch.views.queries.damage_history import DamageHistory
 from spanwatch.views.queries.period import Period
-from spanwatch.views.queries.sensors import sensors_of
+from spanwatch.views.queries.sensors import list_sensors
 
 _TONES = {"sound": "good", "faulty": "warning"} | verdict_tables.TONES
 
@@ -34,7 +34,7 @@ def sensors(dossier: BridgeView, now: datetime) -> Table:
             cell.percent(each.coverage),
             _set_aside(each.set_aside),
         ]
-        for each in sensors_of(dossier, now)
+        for each in list_sensors(dossier, now)
     ]
     return Table(
         "Sensors",

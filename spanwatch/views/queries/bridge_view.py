@@ -4,12 +4,11 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
-from pydantic import TypeAdapter
 
 from spanwatch.config.build.bridge import Bridge
 from spanwatch.config.history.periods import History, build_histories
@@ -19,30 +18,20 @@ from spanwatch.errors import StoreError
 from spanwatch.models.arrays import Ints
 from spanwatch.models.fatigue.sn_curves import SNCurve
 from spanwatch.models.section.member import Member
-from spanwatch.models.time import to_datetime, to_ns
+from spanwatch.models.time import to_ns
 from spanwatch.results.caveats import section_caveats
 from spanwatch.results.events import Event, Reassessment
 from spanwatch.results.forecasts import Forecast
 from spanwatch.results.levels import LEVELS
 from spanwatch.results.status import Alert, BarStatus, BridgeStatus, SectionStatus
-from spanwatch.store import events, forecasts, reassessments, records
+from spanwatch.store import events, forecasts, lookups, reassessments, records
 from spanwatch.store.damage_series import DamageSeries
 from spanwatch.store.ledger import Database, open_ledger, read_snapshot
 from spanwatch.views.queries.period import Period
 
-_ALERT = TypeAdapter(Alert)
-
 
 class UnknownError(StoreError):
     """The store has no bridge, section or bar of that name."""
-
-
-@dataclass(frozen=True)
-class Revision:
-    number: int
-    recorded_at: datetime
-    software: str
-    text: str
 
 
 @dataclass(frozen=True)
@@ -51,17 +40,12 @@ class BridgeView:
     status: BridgeStatus
 
     @cached_property
-    def revision(self) -> Revision:
-        recorded_ns, software, text = self.db.execute(
-            "SELECT recorded_ns, software, text FROM revisions WHERE bridge = ? AND number = ?",
-            [self.status.id, self.status.revision],
-        ).fetchone()
-        return Revision(self.status.revision, to_datetime(recorded_ns), software, text)
+    def revision(self) -> lookups.Revision:
+        return lookups.load_revision(self.db, self.status.id, self.status.revision)
 
     @cached_property
     def _stored_settings(self) -> str:
-        query = "SELECT settings FROM revisions WHERE bridge = ? AND number = ?"
-        return str(self.db.execute(query, [self.status.id, self.status.revision]).fetchone()[0])
+        return lookups.settings_json(self.db, self.status.id, self.status.revision)
 
     @property
     def settings(self) -> bridge_file.BridgeFile:
@@ -251,12 +235,6 @@ def dossiers(store: Path, only: str | None = None) -> Iterator[list[BridgeView]]
         elif status := records.load_status(db, only):
             yield [BridgeView(db, status)]
         else:
-            names = [name for (name,) in db.execute("SELECT bridge FROM statuses ORDER BY 1")]
+            names = lookups.bridge_ids(db)
             advice = hint(only, names) if names else "it has none yet"
             raise UnknownError(f'the store has no bridge "{only}"; {advice}')
-
-
-def recent_alert_changes(db: Database, count: int) -> list[Alert]:
-    """Of all bridges, newest first."""
-    rows = db.execute("SELECT alert FROM alert_history ORDER BY id DESC LIMIT ?", [count])
-    return [_ALERT.validate_json(text) for (text,) in rows]

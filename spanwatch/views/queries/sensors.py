@@ -1,17 +1,19 @@
 """The health of a bridge's gauges and of its WIM station."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
 from spanwatch.config.schema import bridge_file
 from spanwatch.models.time import to_datetime, to_ns
 from spanwatch.results.status import GaugeStatus, SetAsideTotal
-from spanwatch.views.queries.bridge_view import BridgeView
+from spanwatch.store import lookups
+from spanwatch.views.queries.bridge_view import BridgeView, SectionView
 
 
 @dataclass(frozen=True)
 class Sensor:
+    """A gauge or the WIM station, with its health and its record."""
+
     name: str
     place: str
     health: str
@@ -24,46 +26,71 @@ class Sensor:
     set_aside: tuple[SetAsideTotal, ...]
 
 
-def sensors_of(dossier: BridgeView, now: datetime) -> Iterator[Sensor]:
-    status, settings, db = dossier.status, dossier.settings, dossier.db
+def list_sensors(dossier: BridgeView, now: datetime) -> list[Sensor]:
+    """Return the bridge's gauges, and then its WIM station if it has or needs one."""
+    last_samples = lookups.last_sample_ns(dossier.db, dossier.status.id)
+    sensors = [
+        _gauge_sensor(part, gauge, last_samples.get(gauge.id), now)
+        for part in dossier.parts
+        for gauge in part.gauges
+    ]
+    if dossier.status.vehicles or (not dossier.settings.gauges and dossier.bridge.load_models):
+        sensors.append(_wim_sensor(dossier, now))
+    return sensors
 
-    def health(last_ns: int | None, quiet_s: float, faulty: bool) -> tuple[str, datetime | None]:
-        if last_ns is None:
-            return "faulty" if faulty else "no data", None
-        silent = to_ns(now) - last_ns > quiet_s * 1e9
-        return "faulty" if faulty else "silent" if silent else "sound", to_datetime(last_ns)
 
-    query = (
-        "SELECT name, (SELECT last_ns FROM stretches WHERE source = id ORDER BY first_ns DESC) "
-        "FROM sources WHERE bridge = ? AND kind = 'gauge'"
+def _gauge_sensor(
+    part: SectionView, gauge: bridge_file.Gauge, last_ns: int | None, now: datetime
+) -> Sensor:
+    bridge = part.dossier.status
+    status = next((stored for stored in bridge.gauges if stored.id == gauge.id), None)
+    faulty = any(alert.rule == "sensor" and alert.gauge == gauge.id for alert in bridge.alerts)
+    health = _health(last_ns, now, part.dossier.settings.alerts.silent_s, faulty)
+    verdict = status.verdict if status else None
+    if health in ("sound", "faulty") and verdict and verdict != "believed":
+        health = verdict
+    as_drawn = {placed.id for placed in part.history.drawn.gauges}
+    today = {placed.id for placed in part.member.gauges}
+    if gauge.id in as_drawn - today:
+        health = "lost"
+    return Sensor(
+        name=gauge.id,
+        place=_describe_place(gauge, status),
+        health=health,
+        last=None if last_ns is None else to_datetime(last_ns),
+        coverage=status.coverage if status else None,
+        set_aside=status.set_aside if status else (),
     )
-    lasts, known = dict(db.execute(query, [status.id])), {x.id: x for x in status.gauges}
-    for part, gauge in ((each, gauge) for each in dossier.parts for gauge in each.gauges):
-        faulty = any(x.rule == "sensor" and x.gauge == gauge.id for x in status.alerts)
-        state, seen = (
-            health(lasts.get(gauge.id), settings.alerts.silent_s, faulty),
-            known.get(gauge.id),
-        )
-        verdict = seen.verdict if seen else None
-        if state[0] in ("sound", "faulty") and verdict and verdict != "believed":
-            state = verdict, state[1]
-        record = (seen.coverage, seen.set_aside) if seen else (None, ())
-        then, today = ({x.id for x in each.gauges} for each in (part.history.drawn, part.member))
-        state = ("lost", state[1]) if gauge.id in then - today else state
-        yield Sensor(gauge.id, _place_of(gauge, seen), *state, *record)
-    if status.vehicles or (not settings.gauges and dossier.bridge.load_models):
-        query = "SELECT end_ns FROM vehicles WHERE bridge = ? ORDER BY hour DESC"
-        (last_ns,) = db.execute(query, [status.id]).fetchone() or (None,)
-        quiet_s = max(settings.alerts.silent_s, 3600 * settings.traffic.longest_headway_hours)
-        state = health(last_ns, quiet_s, any(x.rule == "wim_sensor" for x in status.alerts))
-        weighed = f"{status.vehicles:,} vehicles"
-        yield Sensor("WIM station", weighed, *state, None, status.vehicles_set_aside)
 
 
-def _place_of(gauge: bridge_file.Gauge, seen: GaugeStatus | None) -> str:
-    where = f"bar {gauge.bar}" if gauge.bar else f"{gauge.depth_mm or 0:g} mm deep"
-    parts = [f"{gauge.kind} gauge", f"section {gauge.section}", *[where] * (gauge.kind == "strain")]
-    if seen and (ends := seen.stress_range_mpa):
-        sizes = dict.fromkeys(f"{each:.0f}" for each in sorted(ends))
-        parts.append(f"largest range in the bars {' to '.join(sizes)} MPa")
-    return ", ".join(parts)
+def _wim_sensor(dossier: BridgeView, now: datetime) -> Sensor:
+    status, settings = dossier.status, dossier.settings
+    last_ns = lookups.last_vehicle_ns(dossier.db, status.id)
+    quiet_s = max(settings.alerts.silent_s, 3600 * settings.traffic.longest_headway_hours)
+    faulty = any(alert.rule == "wim_sensor" for alert in status.alerts)
+    return Sensor(
+        name="WIM station",
+        place=f"{status.vehicles:,} vehicles",
+        health=_health(last_ns, now, quiet_s, faulty),
+        last=None if last_ns is None else to_datetime(last_ns),
+        coverage=None,
+        set_aside=status.vehicles_set_aside,
+    )
+
+
+def _health(last_ns: int | None, now: datetime, longest_quiet_s: float, faulty: bool) -> str:
+    if faulty:
+        return "faulty"
+    if last_ns is None:
+        return "no data"
+    return "silent" if to_ns(now) - last_ns > longest_quiet_s * 1e9 else "sound"
+
+
+def _describe_place(gauge: bridge_file.Gauge, status: GaugeStatus | None) -> str:
+    phrases = [f"{gauge.kind} gauge", f"section {gauge.section}"]
+    if gauge.kind == "strain":
+        phrases.append(f"bar {gauge.bar}" if gauge.bar else f"{gauge.depth_mm or 0:g} mm deep")
+    if status and status.stress_range_mpa:
+        sizes = dict.fromkeys(f"{end:.0f}" for end in sorted(status.stress_range_mpa))
+        phrases.append(f"largest range in the bars {' to '.join(sizes)} MPa")
+    return ", ".join(phrases)

@@ -17,6 +17,7 @@ from spanwatch.models.time import HOUR, SECOND, to_datetime, to_ns
 from spanwatch.models.traffic.influence import simple_span
 from spanwatch.models.traffic.load_model import TrafficLoadModel, moment_history
 from spanwatch.models.traffic.vehicles import Vehicles
+from spanwatch.store import lookups
 from spanwatch.store.vehicle_log import VehicleLog
 from spanwatch.views.queries.bridge_view import BridgeView, SectionView
 from spanwatch.views.queries.period import Period
@@ -86,12 +87,11 @@ def worst_crossings(
     if (load_model := part.dossier.bridge.load_models.get(part.status.id)) is None:
         return []
     log = VehicleLog(part.dossier.db, part.dossier.status.id)
-    heavy = log.db.execute(
-        "SELECT hour FROM vehicles WHERE bridge = ? AND hour >= ? AND hour < ? "
-        "ORDER BY heaviest_axle_kn DESC LIMIT ?",
-        [log.bridge, *(ns // HOUR for ns in period.span_ns), _HEAVY_HOURS],
+    start_ns, end_ns = period.span_ns
+    heavy = lookups.hours_with_heaviest_axles(
+        log.db, log.bridge, range(start_ns // HOUR, end_ns // HOUR), _HEAVY_HOURS
     )
-    numbers = sorted({to_ns(hour) // HOUR for hour in hours} | {hour for (hour,) in heavy})
+    numbers = sorted({to_ns(hour) // HOUR for hour in hours}.union(heavy))
     vehicles = Vehicles.concatenate([log.in_hours(hour, hour) for hour in numbers])
     if not len(vehicles):
         return []
