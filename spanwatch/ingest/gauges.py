@@ -8,7 +8,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from spanwatch.config.build.conditioning import build_conditioning
+from spanwatch.config.build.gauges import build_conditioning
 from spanwatch.config.schema.bridge_file import Gauge
 from spanwatch.ingest.counted import CountedFile, Uncounted
 from spanwatch.models.arrays import Floats, Ints

@@ -9,7 +9,7 @@ from spanwatch.assessment.intake.overlaps import OverlapResolver, weighed_in_its
 from spanwatch.assessment.intake.reissues import refusal, reissues
 from spanwatch.assessment.revisions import ingest_settings
 from spanwatch.config.build.bridge import Bridge
-from spanwatch.config.build.conditioning import build_conditioning
+from spanwatch.config.build.gauges import build_conditioning
 from spanwatch.ingest.counted import CountedFile
 from spanwatch.ingest.files import CountContext
 from spanwatch.models.rainflow.spot_readings import Overlap

@@ -1,16 +1,13 @@
 """From a section to Kenel's beam, and from that to what crack and deflection gauges read."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from spanwatch.config.build.layers import build_layers
 from spanwatch.config.schema import bridge_file
-from spanwatch.config.schema.units import BASE_MM
 from spanwatch.models.codes.comparison import OutOfRangeError
 from spanwatch.models.section.cross_section import Steel
-from spanwatch.models.section.member import TENSILE_STRENGTH_LEFT, Gauge, Member
-from spanwatch.models.serviceability.beam import CLOSEST, CrackedBeam, upside_down
+from spanwatch.models.section.member import Member
+from spanwatch.models.serviceability.beam import CrackedBeam, upside_down
 from spanwatch.models.serviceability.deflection import Span
 
 NO_STRENGTH = "It needs concrete.strength_mpa or concrete.tensile_mpa."
@@ -75,43 +72,3 @@ def build_span(keys: bridge_file.Section, under_traffic: bool) -> Span:
     if under_traffic and load_at_m and load_at_m < span_m / 2:
         return Span(1e3 * span_m, "four-point", load_at_m / span_m)
     return Span(1e3 * span_m, "three-point" if under_traffic else "uniform")
-
-
-def spacing_mm(keys: bridge_file.Section, member: Member, gauge: bridge_file.Gauge) -> float:
-    """As measured, else the closest that the model allows, which means the most stress."""
-    return gauge.crack_spacing_mm or build_cracked_beam(keys, member).crack_spacing_mm(CLOSEST)
-
-
-def with_spacing(
-    keys: bridge_file.Section, member: Member, gauge: bridge_file.Gauge
-) -> bridge_file.Gauge:
-    """So that bars which are added later do not move the cracks."""
-    if (gauge.section, gauge.kind) != (keys.id, "crack"):
-        return gauge
-    return gauge.model_copy(update={"crack_spacing_mm": spacing_mm(keys, member, gauge)})
-
-
-def movement_gauge(keys: bridge_file.Section, member: Member, gauge: bridge_file.Gauge) -> Gauge:
-    """Raises `OutOfRangeError`."""
-    if member.prestress or member.web:
-        raise OutOfRangeError(
-            "Kenel's model is for bars in bending, and not for tendons or stirrups."
-        )
-    face_mm = keys.height_mm if sags(keys, member) else 0.0
-    factor = (gauge.factor or 1) * (-1 if gauge.inverted else 1) / BASE_MM[gauge.kind]
-    plain = Gauge(gauge.id, face_mm, factor, None, gauge.kind)
-    if gauge.kind == "deflection":
-        return replace(plain, factor=plain.factor * _mm_per_knm(keys, member))
-    depth_mm = face_mm if gauge.depth_mm is None else gauge.depth_mm
-    return replace(plain, depth_mm=depth_mm, factor=plain.factor * spacing_mm(keys, member, gauge))
-
-
-def _mm_per_knm(keys: bridge_file.Section, member: Member) -> float:
-    """Table 4.1, with the cracks of the permanent load. Tension stiffening drops out of a range."""
-    beam, span = build_cracked_beam(keys, member), build_span(keys, under_traffic=True)
-    if beam.normal_kn or not sags(keys, member):
-        raise OutOfRangeError("Kenel's deflections hold for a sagging span with no normal force.")
-    cracking_knm = TENSILE_STRENGTH_LEFT * beam.cracking_moment_knm()
-    zone = build_span(keys, False).zone_below(cracking_knm / max(keys.lasting_knm, cracking_knm))
-    share = 1 - beam.stiffness_lost * span.share_from(zone)
-    return share * span.per_curvature_mm2 * 1e6 / beam.cracked_stiffness_nmm2

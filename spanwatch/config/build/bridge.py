@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from spanwatch.config.build.beams import movement_gauge
+from spanwatch.config.build.gauges import build_gauge
 from spanwatch.config.build.layers import build_layers, build_prestress
 from spanwatch.config.build.load_models import build_girder, build_load_model, slab_shear_load_model
 from spanwatch.config.schema import bridge_file
 from spanwatch.models.section.cross_section import Rectangle, Section
 from spanwatch.models.section.girder import Web
-from spanwatch.models.section.member import Gauge, Member
+from spanwatch.models.section.member import Member
 from spanwatch.models.traffic.load_model import TrafficLoadModel
 
 
@@ -72,20 +72,7 @@ def build_member(section: bridge_file.Section, gauges: Sequence[bridge_file.Gaug
     if girder and section.stirrups:
         web = Web(girder.truss, tuple(x.spacing_mm for x in section.stirrups), girder.at_rest)
         member = replace(member, permanent_knm=0.0, tensile_mpa=0.0, web=web)
-    own = [x for x in gauges if x.section == section.id and x.kind != "temperature"]
-    if any(gauge.kind != "strain" for gauge in own):  # their models are those of a cracked beam
+    own = [x for x in gauges if x.section == section.id and not x.traits.is_thermometer]
+    if any(gauge.traits.needs_cracked_beam for gauge in own):
         member = replace(member, tensile_mpa=0.0)
-    return replace(member, gauges=tuple(_gauge_of(section, member, gauge) for gauge in own))
-
-
-def _gauge_of(section: bridge_file.Section, member: Member, keys: bridge_file.Gauge) -> Gauge:
-    sign = -1 if keys.inverted else 1
-    if keys.kind != "strain":
-        gauge = movement_gauge(section, member, keys)
-    elif layer := member.layer_of(keys.bar):
-        factor = layer.factors[layer.bars.index(keys.bar or "")]
-        gauge = Gauge(keys.id, layer.depth_mm, sign * factor, keys.bar)
-    else:
-        gauge = Gauge(keys.id, keys.depth_mm or 0.0, sign * (keys.factor or 1.0), None)
-    levelled = keys.conditioning is not None and keys.conditioning.drift == "remove"
-    return replace(gauge, sees_restraint=not levelled)
+    return replace(member, gauges=tuple(build_gauge(section, member, gauge) for gauge in own))

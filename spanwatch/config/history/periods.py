@@ -8,8 +8,8 @@ from itertools import pairwise
 
 from pydantic import ValidationError
 
-from spanwatch.config.build.beams import with_spacing
 from spanwatch.config.build.bridge import Bridge, build_member
+from spanwatch.config.build.gauges import with_spacing
 from spanwatch.config.history.fractures import unrepaired
 from spanwatch.config.schema import bridge_file
 from spanwatch.config.schema.alerts import Alerts

@@ -38,8 +38,9 @@ from spanwatch.config.schema.life import (
     yield_of_product,
 )
 from spanwatch.config.schema.traffic import Traffic
-from spanwatch.config.schema.units import UNITS_OF_KIND, stored_per
+from spanwatch.config.schema.units import stored_per
 from spanwatch.config.schema.verdicts import Verdicts
+from spanwatch.models.section.gauge_kinds import GAUGE_KINDS, GaugeKind, GaugeKindName
 from spanwatch.models.serviceability.beam import tensile_strength_mpa
 from spanwatch.models.time import to_ns
 
@@ -175,19 +176,11 @@ def _switch_or_table(value: object) -> object:
     return {} if value is True else None if value is False else value
 
 
-_NOT_OF_KIND = {
-    "strain": ("crack_spacing_mm",),
-    "crack": ("bar",),
-    "deflection": ("bar", "depth_mm", "crack_spacing_mm"),
-    "temperature": ("bar", "factor", "crack_spacing_mm", "inverted", "conditioning"),
-}
-
-
 class Gauge(Table):
     id: Id
     column: str | None = Field(default=None, min_length=1)
     section: str
-    kind: Literal["strain", "crack", "deflection", "temperature"] = "strain"
+    kind: GaugeKindName = "strain"
     bar: str | None = None
     depth_mm: float | None = Field(default=None, ge=0)
     factor: Factor | None = None
@@ -195,6 +188,11 @@ class Gauge(Table):
     inverted: bool | None = None
     unit: str
     conditioning: Annotated[Conditioning | None, BeforeValidator(_switch_or_table)] = Conditioning()
+
+    @property
+    def traits(self) -> GaugeKind:
+        """What its kind measures, and how."""
+        return GAUGE_KINDS[self.kind]
 
     @property
     def column_name(self) -> str:
@@ -206,33 +204,31 @@ class Gauge(Table):
 
     @model_validator(mode="before")
     @classmethod
-    def _takes_degrees_as_they_are(cls, table: Any) -> Any:
-        keys = (
-            {key.casefold(): value for key, value in table.items()}
-            if isinstance(table, dict)
-            else {}
-        )
-        is_thermometer = str(keys.get("kind")).strip().casefold() == "temperature"
-        return (
-            table | {"conditioning": False}
-            if is_thermometer and "conditioning" not in keys
-            else table
-        )
+    def _leaves_thermometers_unconditioned(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        given = {key.casefold(): value for key, value in table.items()}
+        thermometers = [name for name, kind in GAUGE_KINDS.items() if kind.is_thermometer]
+        is_thermometer = str(given.get("kind")).strip().casefold() in thermometers
+        if is_thermometer and "conditioning" not in given:
+            return table | {"conditioning": False}
+        return table
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
         if stored_per(self.unit, self.kind) is None:
-            raise WrongKeyError("unit", f"found {self.unit!r}; write {UNITS_OF_KIND[self.kind]}")
-        for key in _NOT_OF_KIND[self.kind]:
+            raise WrongKeyError("unit", f"found {self.unit!r}; write {self.traits.unit_advice}")
+        for key in self.traits.forbidden_keys:
             if getattr(self, key) is not None:
                 raise WrongKeyError(key, f'does not belong to kind = "{self.kind}"')
-        if self.kind == "temperature" and self.depth_mm is None:
-            raise WrongKeyError("depth_mm", "is missing, and needed for a thermometer")
+        for key in self.traits.required_keys:
+            if getattr(self, key) is None:
+                raise WrongKeyError(key, f"is missing, and needed for a {self.traits.noun}")
         return self
 
     @model_validator(mode="after")
     def _has_one_place(self) -> Self:
-        if self.kind == "strain" and self.bar is None and self.depth_mm is None:
+        if self.traits.follows == "strain" and self.bar is None and self.depth_mm is None:
             raise WrongKeyError("bar", "is missing; name a bar, or give depth_mm on the concrete")
         for key in ("depth_mm", "factor"):
             if self.bar is not None and getattr(self, key) is not None:

@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Mapping
 from functools import lru_cache
 
+from spanwatch.models.section.gauge_kinds import GAUGE_KINDS, GaugeKindName
+
 Sizes = Mapping[str, float]
 
 GRAVITY = 9.81
@@ -50,27 +52,19 @@ def microstrain_in(unit: str) -> float | None:
     return next((size for size, names in _MICROSTRAIN_IN.items() if plain in names), None)
 
 
-BASE_MM = {"crack": 200.0, "deflection": 20_000.0}
-"""A movement is stored as the strain over this length, so that it is of a strain's size."""
-
-UNITS_OF_KIND = {
-    "strain": '"microstrain", "millistrain" or "strain"',
-    "crack": '"mm" or "µm"',
-    "deflection": '"mm", "µm" or "m"',
-    "temperature": '"°C"',
-}
 _MM_IN = {"um": 1e-3, "micron": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1000.0}
 _CELSIUS = ("°c", "degc", "c", "celsius")
 
 
-def stored_per(unit: str, kind: str) -> float | None:
+def stored_per(unit: str, kind: GaugeKindName) -> float | None:
     """What one `unit` is in the ledger, or `None` if that kind of gauge cannot have it."""
-    if kind == "strain":
+    gauge_kind = GAUGE_KINDS[kind]
+    if gauge_kind.quantity == "strain":
         return microstrain_in(unit)
-    if kind == "temperature":
+    if gauge_kind.quantity == "temperature":
         return 1.0 if _plain(unit) in _CELSIUS else None
     size_mm = _MM_IN.get(_plain(unit))
-    return size_mm and size_mm * 1e6 / BASE_MM[kind]
+    return None if size_mm is None else size_mm * 1e6 / gauge_kind.base_mm
 
 
 def unit_size(unit: str, sizes: Sizes) -> float | None:

@@ -118,10 +118,10 @@ def _check_confirmation(event: Event, settings: BridgeFile) -> None:
             "a confirmation needs the name of the person who checked the gauge, and a note that "
             "says why it reads truly"
         )
-    kinds = {gauge.id: gauge.kind for gauge in settings.gauges if gauge.section == event.section}
+    kinds = {gauge.id: gauge.traits for gauge in settings.gauges if gauge.section == event.section}
     if event.gauge not in kinds:
         raise ValueError(f'section "{event.section}" has no gauge "{event.gauge}"')
-    if kinds[event.gauge] == "temperature":
+    if kinds[event.gauge].is_thermometer:
         raise ValueError(f'gauge "{event.gauge}" is a thermometer, which needs no confirmation')
 
 

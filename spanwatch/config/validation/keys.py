@@ -88,11 +88,11 @@ def _in_gauge(
         return
     counts = {x.id: x.legs if isinstance(x, Stirrups) else x.count for x in section.layers}
     names = [f"{layer}-{n + 1}" for layer, count in counts.items() for n in range(count)]
-    if gauge.kind == "strain" and section.stirrups and gauge.bar is None:
+    if gauge.traits.follows == "strain" and section.stirrups and gauge.bar is None:
         yield (*key, "depth_mm"), "a gauge on the concrete says nothing of stirrups; name a leg"
     if gauge.bar and gauge.bar.rpartition("-")[0] in [each.id for each in section.tendons]:
         yield (*key, "bar"), "is a tendon; a gauge sits on a bar, or at depth_mm on the concrete"
-    if gauge.kind == "temperature":
+    if gauge.traits.is_thermometer:
         yield from _in_thermometer(key, section, bridge)
     if gauge.bar is not None and gauge.bar not in names:
         there = ", ".join(f"{layer}-1 to {layer}-{count}" for layer, count in counts.items())
@@ -105,7 +105,9 @@ def _in_thermometer(
     key: Key, section: bridge_file.Section, bridge: bridge_file.BridgeFile
 ) -> Iterator[Fault]:
     depths = [
-        x.depth_mm or 0 for x in bridge.gauges if (x.section, x.kind) == (section.id, "temperature")
+        x.depth_mm or 0
+        for x in bridge.gauges
+        if x.section == section.id and x.traits.is_thermometer
     ]
     if section.temperature is None:
         yield (*key, "section"), f'"{section.id}" needs `temperature` to turn degrees into a moment'

@@ -13,6 +13,7 @@ from spanwatch.models.codes.din_1045_1 import corroded
 from spanwatch.models.fatigue.sn_curves import SNCurve
 from spanwatch.models.section.cross_section import Section, Steel, StrainPlane
 from spanwatch.models.section.defects import NO_LOSS, Defects, Reach, cases_among
+from spanwatch.models.section.gauge_kinds import GAUGE_KINDS, GaugeKind, GaugeKindName
 from spanwatch.models.section.girder import Web
 from spanwatch.models.section.prestress import Prestress
 from spanwatch.models.section.response import Response, gauge_response, moment_response
@@ -69,12 +70,19 @@ class Gauge:
     id: str
     depth_mm: float
     factor: float
-    """Its reading as a multiple of the section's strain at its depth. Negative if inverted."""
+    """Its reading as a multiple of the section's strain at its depth. Negative if inverted.
+
+    For a gauge that follows the deflection, it is a multiple of the moment.
+    """
     bar: str | None
-    kind: str = "strain"
-    """A `crack` opens with the strain at its depth. A `deflection` is `factor` × the moment."""
+    kind: GaugeKindName = "strain"
     sees_restraint: bool = True
     """Conditioning takes the slow moment of a temperature gradient for drift."""
+
+    @property
+    def traits(self) -> GaugeKind:
+        """What its kind measures, and how."""
+        return GAUGE_KINDS[self.kind]
 
 
 @dataclass(frozen=True)
@@ -290,10 +298,10 @@ class Member:
         return replace(plain, layers=layers)
 
     def _gauge_response(self, traffic: Response, gauge: Gauge) -> Response:
-        if gauge.kind == "deflection":
+        if gauge.traits.follows == "deflection":
             readings = traffic.signal * gauge.factor * 1e6
             return traffic.at_nodes(readings.argsort(), np.sort(readings))
-        if gauge.kind == "crack" and traffic.permanent.at(gauge.depth_mm) < 0:
+        if gauge.traits.follows == "crack opening" and traffic.permanent.at(gauge.depth_mm) < 0:
             raise ValueError("lies where the permanent load keeps a crack shut")
         readings = self._seen_by(traffic, gauge).change.at(gauge.depth_mm)
         return gauge_response(traffic, self.section.height_mm, readings, gauge.factor)
@@ -305,14 +313,14 @@ class Member:
     def swings_read(self, gauge: Gauge, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """The cycles in µε that a gauge reads under cycles of traffic, as `Response.swings`."""
         response, factor = self._at_place_of(gauge)
-        if gauge.kind != "deflection":
+        if gauge.traits.follows != "deflection":
             low, high = response.swings(gauge.depth_mm, low, high)
         return 1e6 * factor * low, 1e6 * factor * high
 
     def readings(self, gauge: Gauge, moments: Floats) -> Floats:
         """In µε, under these moments of traffic."""
         response, factor = self._at_place_of(gauge)
-        if gauge.kind != "deflection":
+        if gauge.traits.follows != "deflection":
             moments = response.strain(gauge.depth_mm, moments)
         return 1e6 * factor * moments
 

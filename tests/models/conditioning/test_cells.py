@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spanwatch.config.build.conditioning import build_conditioning
+from spanwatch.config.build.gauges import build_conditioning
 from spanwatch.config.schema import bridge_file
 from spanwatch.models._numba.order_statistics import ranked
 from spanwatch.models.conditioning.cells import CALM, LEVEL, Samples, reduce
