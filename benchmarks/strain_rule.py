@@ -9,8 +9,7 @@ import numpy as np
 from benchmarks.result import Result
 from spanwatch.examples.simulation import lorries
 from spanwatch.models.arrays import Floats
-from spanwatch.models.fatigue.strain_ratio import ratio_of_day
-from spanwatch.models.fatigue.trends import step_windows, strain_drift
+from spanwatch.models.fatigue.trends import ratio_of_day, step_windows, strain_drift
 from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.time import DAY, HOUR
 from spanwatch.models.verdicts.responses import EXPECTED, ROWS, SIZE, expected_responses

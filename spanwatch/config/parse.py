@@ -43,7 +43,7 @@ def parse_bridge(path: Path, text: str, read_points: PointsReader) -> Bridge:
     except ValidationError as error:
         faults = list_faults(error)
     if faults:
-        lines = (f"{path}: {_spell(key, tables)}: {cause}" for key, cause in faults)
+        lines = (f"{path}: {_format_key(key, tables)}: {cause}" for key, cause in faults)
         raise BridgeFileError("\n".join(lines))
     return Bridge.of(str(path), text, settings)
 
@@ -77,7 +77,7 @@ def _value(table: Any, key: str) -> Any:
 
 
 def list_faults(error: ValidationError, *above: str) -> list[Fault]:
-    return [_fault_of(detail, above) for detail in _relevant(error.errors())]
+    return [_as_fault(detail, above) for detail in _relevant(error.errors())]
 
 
 def _relevant(details: Iterable[ErrorDetails]) -> Iterable[ErrorDetails]:
@@ -89,11 +89,15 @@ def _relevant(details: Iterable[ErrorDetails]) -> Iterable[ErrorDetails]:
             continue
         at = place.index("sn_curve") + 1
         as_table = "Curve" in str(place[at])
-        if detail["type"] != "model_type" if as_table else not isinstance(detail["input"], dict):
+        if as_table:
+            was_meant = detail["type"] != "model_type"
+        else:
+            was_meant = not isinstance(detail["input"], dict)
+        if was_meant:
             yield {**detail, "loc": place[:at] + place[at + 1 :]}
 
 
-def _fault_of(detail: ErrorDetails, above: Key) -> Fault:
+def _as_fault(detail: ErrorDetails, above: Key) -> Fault:
     key, cause = (*above, *detail["loc"]), detail.get("ctx", {}).get("error")
     if isinstance(cause, WrongKeyError):
         return (*key, cause.key), str(cause)
@@ -107,7 +111,7 @@ def _fault_of(detail: ErrorDetails, above: Key) -> Fault:
     return key, f"found {detail['input']!r:.60}; {rule[0].lower()}{rule[1:]}"
 
 
-def _spell(key: Key, tables: Any) -> str:
+def _format_key(key: Key, tables: Any) -> str:
     """Like `sections["midspan"].bars["lower"].depth_mm`. Entries with no id count from 1."""
     text = ""
     for part in key:

@@ -34,9 +34,8 @@ def islands_ahead(record: IntervalSet, allowed_ns: int = SHORT_BREAK_NS) -> Inte
     longest = np.append(0, np.maximum.accumulate(breaks)[:-1])
     lengths = (parts.ends - parts.starts).astype(float)
     is_small = 10 * lengths < np.maximum.accumulate(lengths)
-    too_long = (breaks > np.maximum(1.5 * longest, allowed_ns)) | is_small & (
-        breaks > LONG_BREAK_NS
-    )
+    is_unusual = breaks > np.maximum(1.5 * longest, allowed_ns)
+    too_long = is_unusual | (is_small & (breaks > LONG_BREAK_NS))
     too_long[0] = lengths[0] < HOUR
     ahead = np.logical_or.accumulate(too_long & (parts.starts > horizon_ns()))
     return IntervalSet(parts.starts[ahead], parts.ends[ahead])

@@ -8,6 +8,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 from spanwatch.config.build.beams import build_cracked_beam, build_span, chord_layers, sags
@@ -58,10 +59,8 @@ def after_fractures(
         )
         layers[number] = replace(layers[number], factors=factors[: len(layers[number].bars)])
         steel[number] = replace(steel[number], area_mm2=steel[number].area_mm2 * left / whole)
-        member, count = (
-            replace(member.with_steel(steel), layers=tuple(layers)),
-            count - whole + left,
-        )
+        member = replace(member.with_steel(steel), layers=tuple(layers))
+        count -= whole - left
     return member
 
 
@@ -77,12 +76,12 @@ def expected_cracking(
     if is_overloaded(keys, today) and chord_layers(keys, sound):
         return Cracking(notes=("The steel that is left cannot carry the permanent load.",))
     try:
-        return _Outlook(keys, sound, today, measured_spacing_mm).cracking()
+        return _CrackingModel(keys, sound, today, measured_spacing_mm).cracking()
     except OutOfRangeError as error:
         return Cracking(notes=(str(error),))
 
 
-class _Outlook:
+class _CrackingModel:
     def __init__(
         self, keys: bridge_file.Section, sound: Member, today: Member, measured_mm: Pair | None
     ) -> None:
@@ -94,7 +93,9 @@ class _Outlook:
 
     def cracking(self) -> Cracking:
         failure, rotation = self._try(self._plastic) or (None, None)
-        appearances = (self._try(lambda n=n: self._appearance(n)) for n in self._fracture_counts())  # type: ignore[misc]
+        appearances = (
+            self._try(partial(self._appearance, count)) for count in self._fracture_counts()
+        )
         return Cracking(
             flexural_tensile_mpa=self.beam.flexural_tensile_mpa(),
             cracking_moment_knm=None if self.sound.prestress else self.beam.cracking_moment_knm(),
@@ -142,9 +143,8 @@ class _Outlook:
             return is_overloaded(self.keys, left.with_cracks(left.section.cracked or count > 0))
 
         layers = chord_layers(self.keys, self.today)
-        most = (
-            bisect_left(range(sum(whole_bars(self.today, n) for n in layers)), True, key=fails) - 1
-        )
+        whole = sum(whole_bars(self.today, layer) for layer in layers)
+        most = bisect_left(range(whole), True, key=fails) - 1
         if most < 1:
             self.notes["After one more fracture, the permanent load makes the rest yield."] = None
         return sorted({0, min(1, most), most} - {-1})
@@ -208,16 +208,16 @@ class _Outlook:
         )
 
 
-def _between(pair: Pair, digits: int) -> str:
+def _format_span(pair: Pair, digits: int) -> str:
     low, high = (f"{value:.{digits}f}" for value in pair)
     return f"{low} mm" if low == high else f"{low} to {high} mm"
 
 
-def _spelled(seen: Appearance) -> str:
+def _format_appearance(seen: Appearance) -> str:
     widths, sag = seen.crack_width_mm, seen.deflection_mm
-    width = _between(widths, 2) if widths[1] >= 0.01 else "under 0.01 mm"
+    width = _format_span(widths, 2) if widths[1] >= 0.01 else "under 0.01 mm"
     cracks = f"cracks {width} wide" if widths[1] else "no open crack"
-    return cracks + (f" and {_between(sag, 1)} of deflection" if sag else "")
+    return cracks + (f" and {_format_span(sag, 1)} of deflection" if sag else "")
 
 
 def inspection_hint(cracking: Cracking | None, has_tendons: bool) -> str:
@@ -228,15 +228,14 @@ def inspection_hint(cracking: Cracking | None, has_tendons: bool) -> str:
     for seen in cracking.appearances:
         if seen.broken_bars == 0:
             apart = cracking.spacing_mm if seen.crack_width_mm[1] else None
-            text = f"With no traffic, and creep aside, expect {_spelled(seen)}"
+            text = f"With no traffic, and creep aside, expect {_format_appearance(seen)}"
             sentences.append(
-                text + (f"; the cracks lie {_between(apart, 0)} apart." if apart else ".")
+                text + (f"; the cracks lie {_format_span(apart, 0)} apart." if apart else ".")
             )
         elif seen.broken_bars == 1:
-            sentences.append(
-                f"After a new fracture{' of a tendon' * has_tendons}, expect {_spelled(seen)}."
-            )
+            fracture = "fracture of a tendon" if has_tendons else "fracture"
+            sentences.append(f"After a new {fracture}, expect {_format_appearance(seen)}.")
         else:
             last = f"After {seen.broken_bars}, the most that the permanent load allows"
-            sentences.append(f"{last}: {_spelled(seen)}.")
+            sentences.append(f"{last}: {_format_appearance(seen)}.")
     return "".join(f" {sentence}" for sentence in sentences)

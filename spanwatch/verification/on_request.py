@@ -79,7 +79,8 @@ def _with_keys(
         faults = list(faults_for_codes(section))
     except ValidationError as error:
         faults = list_faults(error)
-    for key, cause in faults:
+    if faults:
+        key, cause = faults[0]
         name = ".".join(part for part in key if isinstance(part, str))
         raise SpanwatchError(f'section "{section.id}", with what was given: {name}: {cause}')
     return section

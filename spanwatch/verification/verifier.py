@@ -77,7 +77,9 @@ class Verifier:
         on_steel = demands.given_on_steel(
             keys, member, extremes.by_variant[0], keys.actions.load_factor
         )
-        return self._checks("given", member, on_steel, extremes, *self._of_levels(member, extremes))
+        return self._checks(
+            "given", member, on_steel, extremes, *self._stress_level_outcomes(member, extremes)
+        )
 
     @cached_property
     def _grob(self) -> GrobCheck:
@@ -85,7 +87,7 @@ class Verifier:
 
     def of_measurements(self, on_steel: SteelDemand, extremes: Extremes) -> list[Check]:
         if self._last is None or self._last[0] != extremes:
-            self._last = extremes, *self._of_levels(self.member, extremes)
+            self._last = extremes, *self._stress_level_outcomes(self.member, extremes)
         on_steel = self._at_todays_pits(on_steel, extremes)
         return self._checks("measured", self.member, on_steel, *self._last)
 
@@ -105,7 +107,7 @@ class Verifier:
             peaks_mpa=np.maximum(on_steel.peaks_mpa, today.peaks_mpa * pitted),
         )
 
-    def _of_levels(
+    def _stress_level_outcomes(
         self, member: Member, extremes: Extremes
     ) -> tuple[dict[str, list[Outcome]], float | None]:
         keys, codes = self.keys, self.keys.codes
@@ -113,10 +115,9 @@ class Verifier:
         if codes and keys.shear and keys.shear.resistance_kn:  # no other code here has that rule
             sia.append("sia-262")
         found = {code: list(levels.concrete(keys, member, extremes)) for code in sia[:1]}
-        under_din = "din-1045-1" in codes
-        return found, levels.tension_at_joints_mpa(
-            member, extremes.by_variant
-        ) if under_din else None
+        if "din-1045-1" not in codes:
+            return found, None
+        return found, levels.tension_at_joints_mpa(member, extremes.by_variant)
 
     def _checks(
         self,
@@ -130,8 +131,9 @@ class Verifier:
         by_layer = list(self._most_stressed(member, on_steel, tension_mpa, basis))
         checks, codes, whole = [], self.keys.codes, on_steel.whole_life
         for code in dict.fromkeys([*codes, "koenig-sturm", *of_levels]):
-            for is_tendon, bars in by_layer if code in BY_CODE else ():
-                if code == "koenig-sturm" if is_tendon else code in codes:
+            for is_tendon, bars in by_layer:
+                applies = code == "koenig-sturm" if is_tendon else code in codes
+                if applies and code in BY_CODE:
                     by_rule = zip(*(BY_CODE[code](bar) for bar in bars), strict=True)
                     checks += checks_of(code, basis, list(map(_governing, by_rule)), whole)
             checks += checks_of(code, basis, of_levels.get(code, []))
@@ -163,18 +165,18 @@ class Verifier:
             pits = layer.strengths or [1.0] * len(layer.factors)
             bars = [
                 Stressed(
-                    layer.bars[n],
-                    _detail_of(keys),
-                    layer.curve.scaled(pits[n]),
-                    float(ranges[n]),
-                    None if damage is None else float(damage[n]),
-                    on_steel.period,
-                    on_steel.load_factor,
-                    checks.cycles,
-                    bool(checks.corrosion_from) or layer.corrodes,
-                    pits[n],
-                    tension_mpa,
-                    basis == "given",
+                    bar=layer.bars[n],
+                    detail=_build_detail(keys),
+                    curve=layer.curve.scaled(pits[n]),
+                    range_mpa=float(ranges[n]),
+                    damage=None if damage is None else float(damage[n]),
+                    period=on_steel.period,
+                    load_factor=on_steel.load_factor,
+                    cycles=checks.cycles,
+                    corrosive=bool(checks.corrosion_from) or layer.corrodes,
+                    pits=pits[n],
+                    concrete_tension_mpa=tension_mpa,
+                    constant=basis == "given",
                 )
                 for n in chosen
             ]
@@ -186,7 +188,7 @@ def _governing(alike: tuple[Outcome, ...]) -> Outcome:
     return next(each for each in alike if each.comparison is found)
 
 
-def _detail_of(keys: bridge_file.Bars | Tendons | Stirrups) -> Detail:
+def _build_detail(keys: bridge_file.Bars | Tendons | Stirrups) -> Detail:
     if isinstance(keys, Tendons):
         return Detail(0, keys.detail)
     detail = Detail(keys.diameter_mm, keys.detail, keys.mandrel_mm)

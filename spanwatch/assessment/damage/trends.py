@@ -10,7 +10,7 @@ from spanwatch.alerts.trends import Trends
 from spanwatch.assessment.damage.sections import SectionRecord
 from spanwatch.config.build.bridge import Bridge
 from spanwatch.models.fatigue import trends
-from spanwatch.models.fatigue.strain_ratio import LEAST_COVERED_SHARE, ratio_of_day
+from spanwatch.models.fatigue.trends import LEAST_COVERED_SHARE, ratio_of_day
 from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.time import DAY, HOUR, YEAR
 from spanwatch.models.verdicts import responses

@@ -42,13 +42,13 @@ def build_cracked_beam(keys: bridge_file.Section, member: Member) -> CrackedBeam
     ]
     layers = [member.layers[n] for n in chord if n < len(keys.bars)]
     return CrackedBeam(
-        section,
-        Steel(float(np.average(depths, weights=areas)), float(areas.sum())),
-        sum(area for area, _ in bars) / (sum(area / size for area, size in bars) or 1),
-        tensile_mpa,
-        min((x.yield_mpa or member.yield_mpa for x in layers), default=member.yield_mpa),
-        member.normal_kn,
-        keys.concrete.fracture_energy_n_m,
+        section=section,
+        chord=Steel(float(np.average(depths, weights=areas)), float(areas.sum())),
+        diameter_mm=sum(area for area, _ in bars) / (sum(area / size for area, size in bars) or 1),
+        tensile_mpa=tensile_mpa,
+        yield_mpa=min((x.yield_mpa or member.yield_mpa for x in layers), default=member.yield_mpa),
+        normal_kn=member.normal_kn,
+        fracture_energy_n_m=keys.concrete.fracture_energy_n_m,
     )
 
 

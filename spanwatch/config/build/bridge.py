@@ -30,19 +30,20 @@ class Bridge:
     @classmethod
     def of(cls, path: str, text: str, settings: bridge_file.BridgeFile) -> "Bridge":
         members = tuple(build_member(section, settings.gauges) for section in settings.sections)
-        load_models, shears = (
-            {
-                x.id: load_model
-                for x in settings.sections
-                if (load_model := kind(x, settings.traffic))
-            }
-            for kind in (build_load_model, slab_shear_load_model)
-        )
+        load_models, shears = {}, {}
+        for section in settings.sections:
+            if load_model := build_load_model(section, settings.traffic):
+                load_models[section.id] = load_model
+            if shear := slab_shear_load_model(section, settings.traffic):
+                shears[section.id] = shear
         return cls(path, text, settings, members, load_models, shears)
 
     @property
     def own_files(self) -> list[Path]:
-        path, lines = Path(self.path), (x for each in self.settings.sections for x in each.lines)
+        path, lines = (
+            Path(self.path),
+            (line for section in self.settings.sections for line in section.lines),
+        )
         return [path, *(path.parent / line.file for line in lines if line and line.file)]
 
 
@@ -55,19 +56,22 @@ def build_member(section: bridge_file.Section, gauges: Sequence[bridge_file.Gaug
     ]
     if flange:
         concrete.append(Rectangle(0, flange.thickness_mm, flange.width_mm))
-    girder, moduli = (
-        build_girder(section),
-        (section.concrete.modulus_mpa, section.steel.modulus_mpa),
-    )
+    girder = build_girder(section)
     member = Member(
-        section.id,
-        Section(tuple(concrete), steel, *moduli, net=bool(section.tendons)),
-        layers,
-        (),
-        girder.at_rest if girder else section.lasting_knm,
-        section.normal_force_kn,
-        section.concrete.tensile_mpa,
-        section.steel.yield_mpa,
+        id=section.id,
+        section=Section(
+            concrete=tuple(concrete),
+            steel=steel,
+            concrete_modulus_mpa=section.concrete.modulus_mpa,
+            steel_modulus_mpa=section.steel.modulus_mpa,
+            net=bool(section.tendons),
+        ),
+        layers=layers,
+        gauges=(),
+        permanent_knm=girder.at_rest if girder else section.lasting_knm,
+        normal_kn=section.normal_force_kn,
+        tensile_mpa=section.concrete.tensile_mpa,
+        yield_mpa=section.steel.yield_mpa,
     ).with_prestress(build_prestress(section))
     if girder and section.stirrups:
         web = Web(girder.truss, tuple(x.spacing_mm for x in section.stirrups), girder.at_rest)

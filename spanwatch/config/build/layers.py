@@ -48,7 +48,7 @@ def _tendon_curve(keys: Tendons) -> SNCurve:
 
 def build_layers(section: bridge_file.Section) -> list[tuple[Layer, Steel]]:
     """Bars, then tendons. Or stirrups, whose legs count as bars at half the height."""
-    found = []
+    layers = []
     for keys in section.layers:
         curve = design_curve(section, keys)
         if isinstance(keys, Tendons):
@@ -62,8 +62,8 @@ def build_layers(section: bridge_file.Section) -> list[tuple[Layer, Steel]]:
             factors = tuple(keys.factors or [1.0] * keys.count)
             layer = Layer(keys.id, keys.depth_mm, curve, factors, yield_mpa=keys.yield_mpa)
             area = math.pi * keys.diameter_mm**2 / 4
-        found.append((layer, Steel(layer.depth_mm, len(layer.factors) * area)))
-    return found
+        layers.append((layer, Steel(layer.depth_mm, len(layer.factors) * area)))
+    return layers
 
 
 def bond_per_mm(keys: Tendons) -> float | None:
@@ -84,9 +84,9 @@ def build_prestress(section: bridge_file.Section) -> prestress.Prestress | None:
         for layer, keys in enumerate(section.tendons, len(section.bars))
     )
     return prestress.Prestress(
-        tendons,
-        tuple(bars.diameter_mm for bars in section.bars),
-        section.concrete.known_tensile_mpa or 0.0,
-        section.prestress.secondary_moment_knm,
-        tuple(section.prestress.factors),
+        tendons=tendons,
+        bars_mm=tuple(bars.diameter_mm for bars in section.bars),
+        tensile_mpa=section.concrete.known_tensile_mpa or 0.0,
+        secondary_knm=section.prestress.secondary_moment_knm,
+        factors=tuple(section.prestress.factors),
     )

@@ -1,5 +1,7 @@
 """From the influence lines of a section to the way in which vehicles load it."""
 
+from dataclasses import replace
+
 from spanwatch.config.schema import bridge_file
 from spanwatch.config.schema.influence import Influence
 from spanwatch.config.schema.traffic import Traffic
@@ -13,8 +15,13 @@ def build_girder(section: bridge_file.Section) -> Girder | None:
     shear, torsion = section.shear, section.torsion
     if shear is None or (keys := shear.truss) is None:
         return None
-    core = (torsion.core_area_m2 * 1e6, torsion.core_perimeter_m * 1e3) if torsion else ()
-    truss = Truss(keys.lever_mm, keys.strut_slope, keys.haunch_deg, keys.prestress_kn, *core)
+    truss = Truss(keys.lever_mm, keys.strut_slope, keys.haunch_deg, keys.prestress_kn)
+    if torsion:
+        truss = replace(
+            truss,
+            core_area_mm2=torsion.core_area_m2 * 1e6,
+            core_perimeter_mm=torsion.core_perimeter_m * 1e3,
+        )
     permanent = section.lasting_knm, shear.permanent_kn, torsion.permanent_knm if torsion else 0.0
     return Girder(truss, permanent, bool(section.stirrups), keys.at_moment_peak)
 

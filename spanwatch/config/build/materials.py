@@ -22,7 +22,7 @@ def build_materials(section: bridge_file.Section) -> Materials:
         size = 2 * area / (section.creep.perimeter_mm or outline)
         keys = section.creep
         creep = Creep(keys.humidity_percent, keys.age_days, size, concrete.strength_mpa)
-    strengths = tuple(_strength_of(section, bars) for bars in section.bars)
+    strengths = tuple(_bar_strength(section, bars) for bars in section.bars)
     return Materials(strengths, concrete.strength_mpa, creep, concrete.crack_spacing)
 
 
@@ -38,7 +38,7 @@ def assumptions_in(section: bridge_file.Section) -> list[str]:
     return [note]
 
 
-def _strength_of(section: bridge_file.Section, bars: bridge_file.Bars) -> Strength:
+def _bar_strength(section: bridge_file.Section, bars: bridge_file.Bars) -> Strength:
     joined, own_curve = (
         bars.detail != "straight",
         not isinstance(bars.sn_curve or section.sn_curve, str),

@@ -10,7 +10,6 @@ from pydantic import ValidationError
 
 from spanwatch.config.build.bridge import Bridge, build_member
 from spanwatch.config.build.gauges import with_spacing
-from spanwatch.config.history.fractures import unrepaired
 from spanwatch.config.schema import bridge_file
 from spanwatch.config.schema.alerts import Alerts
 from spanwatch.config.schema.fields import hint
@@ -30,7 +29,7 @@ from spanwatch.models.traffic.restriction import Restriction
 from spanwatch.results.events import Event
 
 _NEVER = IntervalSet.of([])
-_RUST_STEPS = 4  # from the onset to the finding, each with the loss at its end
+_CORROSION_STEPS = 4  # from the onset to the finding, each with the loss at its end
 _ORDER = (
     "added-bars",
     "corrosion",
@@ -78,7 +77,7 @@ class History:
 
     @property
     def unrepaired(self) -> tuple[list[str], int]:
-        return unrepaired(self.drawn, self.events)
+        return _unrepaired_fractures(self.drawn, self.events)
 
     @property
     def steady_since_hour(self) -> int:
@@ -99,7 +98,7 @@ class History:
         if len(self.periods) == 1:
             return _NEVER
         return IntervalSet.of(
-            x.span_ns for x in self.periods if gauge not in [g.id for g in x.member.gauges]
+            x.span_ns for x in self.periods if all(known.id != gauge for known in x.member.gauges)
         )
 
     def with_cracks(self, cracked: bool) -> "History":
@@ -142,6 +141,43 @@ def build_histories(bridge: Bridge, events: Sequence[Event]) -> dict[str, Histor
     return histories
 
 
+def _unrepaired_fractures(drawn: Member, events: Sequence[Event]) -> tuple[list[str], int]:
+    """The broken bars, and the number of those not named.
+
+    A fracture is answered by a new bar in its place, or by as much steel added in its half of the
+    section. One with no name counts as the thickest old bar of the half that is stretched at rest.
+    These rules are ours.
+    """
+    if not any(event.breaks for event in events):
+        return [], 0
+    added = {event.layer for event in events}
+    steel = dict(zip((x.id for x in drawn.layers), drawn.section.steel, strict=True))
+    below = {name: each.depth_mm >= drawn.section.centroid_mm for name, each in steel.items()}
+    sizes: dict[str | None, tuple[bool, float]] = {
+        bar: (below[layer.id], steel[layer.id].area_mm2 / len(layer.bars))
+        for layer in drawn.layers
+        for bar in layer.bars
+    }
+    old = (sizes[layer.bars[0]] for layer in drawn.layers if layer.id not in added)
+    sizes[None] = max(old, key=lambda size: (size[0] == (drawn.permanent_knm >= 0), size[1]))
+    broken = list[str | None]()
+    for event in events:
+        if event.breaks:
+            broken += [*event.bars, *[None] * event.fractures]
+        elif event.kind == "repair":
+            for name in event.bars:
+                bar = name if name in broken else None
+                if bar in broken:
+                    broken.remove(bar)
+        elif event.kind == "added-bars":
+            spare_mm2 = steel[event.layer].area_mm2 * (1 + 1e-9)
+            for bar in broken.copy():
+                if sizes[bar][0] == below[event.layer] and sizes[bar][1] <= spare_mm2:
+                    spare_mm2 -= sizes[bar][1]
+                    broken.remove(bar)
+    return [bar for bar in broken if bar], broken.count(None)
+
+
 def _in_force(events: Iterable[Event], section: str) -> list[Event]:
     own = (each for each in events if each.section in ("", section) and not each.withdrawal)
     return sorted(own, key=lambda each: (hour_number(each.date), _ORDER.index(each.kind), each.id))
@@ -156,7 +192,8 @@ def _with_layers(keys: bridge_file.Section, events: Iterable[Event]) -> bridge_f
             fault = error.errors()[0]
             raise EventError(event, f"{fault['loc'][0]}: {fault['msg']}") from None
         keys = keys.model_copy(update={"bars": [*keys.bars, layer]})
-        for key, cause in faults_in_geometry((), keys):
+        if first_fault := next(faults_in_geometry((), keys), None):
+            key, cause = first_fault
             raise EventError(event, f"{'layer' if key[-1] == 'id' else key[-1]}: {cause}")
     return keys
 
@@ -165,12 +202,12 @@ def _history(
     keys: bridge_file.Section, gauges: Sequence[bridge_file.Gauge], events: list[Event]
 ) -> History:
     drawn = build_member(keys, gauges)
-    state, periods = _State(keys, drawn, gauges, events), list[ConfigurationPeriod]()
+    state, periods = _SectionState(keys, drawn, gauges, events), list[ConfigurationPeriod]()
     hours = {FIRST_HOUR, *(hour_number(each.date) for each in events)}
-    hours |= {hour for each in events for hour, _ in _rust_steps(each)}
+    hours |= {hour for each in events for hour, _ in _corrosion_steps(each)}
     for hour in sorted(hours):
         for event in (each for each in events if hour_number(each.date) == hour):
-            state.take(event)
+            state.apply(event)
         period = state.period_from(hour)
         if periods and replace(periods[-1], first_hour=hour) == period:
             continue
@@ -182,32 +219,33 @@ def _history(
     return History(keys, drawn, tuple(events), tuple(periods))
 
 
-def _rust_steps(event: Event) -> Iterator[tuple[int, float]]:
+def _corrosion_steps(event: Event) -> Iterator[tuple[int, float]]:
     """The hours from which a bar has lost so much."""
     if event.kind == "corrosion":
         first, last = hour_number(event.onset or event.date), hour_number(event.date)
-        for step in range(_RUST_STEPS):
-            share = (step + 1) / _RUST_STEPS
-            yield first + (last - first) * step // _RUST_STEPS, (event.area_loss or 0) * share
+        for step in range(_CORROSION_STEPS):
+            share = (step + 1) / _CORROSION_STEPS
+            yield first + (last - first) * step // _CORROSION_STEPS, (event.area_loss or 0) * share
 
 
 def _check_statics(period: ConfigurationPeriod, events: Sequence[Event]) -> None:
     member = period.member
     has_steel = any(any(layer.factors) for layer in member.layers)
-    if stress := member.stress_past_yield_mpa() if has_steel else math.inf:
+    stress = member.stress_past_yield_mpa() if has_steel else math.inf
+    if stress:
         begun = (
             x for x in events if x.bars and hour_number(x.onset or x.date) <= period.first_hour
         )
-        how = f"stresses a bar to {stress:.0f} MPa, past yield" if stress < 1e4 else "finds no bar"
+        harm = f"stresses a bar to {stress:.0f} MPa, past yield" if stress < 1e4 else "finds no bar"
         raise EventError(
             max(begun, key=lambda each: each.id, default=events[-1]),
-            f'with it, the permanent load alone {how} in section "{member.id}". Check the bars. '
+            f'with it, the permanent load alone {harm} in section "{member.id}". Check the bars. '
             "If they are right, the section has failed: that is an emergency, and no case for a "
             "fatigue account",
         )
 
 
-class _State:
+class _SectionState:
     """A section, as its events come in turn."""
 
     def __init__(
@@ -225,13 +263,13 @@ class _State:
         self.broken, self.replaced = set[str](), dict[str, int]()
         self.restriction = Restriction()
 
-    def take(self, event: Event) -> None:
+    def apply(self, event: Event) -> None:
         self.absent.discard(event.layer)
         there = [layer for layer in self.drawn.layers if layer.id not in self.absent]
         for bar in event.bars:
             if not any(bar in layer.bars for layer in there):
                 known = ", ".join(f"{x.bars[0]} to {x.bars[-1]}" for x in there)
-                when = f" on {event.date:%Y-%m-%d}" * (bar in self.drawn.bars)
+                when = f" on {event.date:%Y-%m-%d}" if bar in self.drawn.bars else ""
                 cause = f'section "{self.keys.id}" has no bar "{bar}"{when}; it has {known}'
                 raise EventError(event, cause)
             if bar in self.broken and event.kind not in ("repair", "corrosion"):
@@ -241,7 +279,9 @@ class _State:
         if event.breaks or event.kind == "repair":
             self.broken = self.broken.union(event.bars)
             self.gains = {
-                x: g for x, g in self.gains.items() if self.gauges[x].bar not in event.bars
+                name: gain
+                for name, gain in self.gains.items()
+                if self.gauges[name].bar not in event.bars
             }
         if event.kind == "repair":
             self.broken = self.broken.difference(event.bars)
@@ -254,9 +294,9 @@ class _State:
     def _replace_gauge(self, event: Event) -> None:
         if (gauge := self.gauges.get(event.gauge)) is None:
             cause = f'section "{self.keys.id}" has no gauge "{event.gauge}"'
-            raise EventError(
-                event, cause + f"; {hint(event.gauge, self.gauges)}" * bool(self.gauges)
-            )
+            if self.gauges:
+                cause += f"; {hint(event.gauge, self.gauges)}"
+            raise EventError(event, cause)
         if event.bars:
             gauge = gauge.model_copy(
                 update={"bar": event.bars[0], "depth_mm": None, "factor": None}
@@ -268,7 +308,7 @@ class _State:
     def period_from(self, hour: int) -> ConfigurationPeriod:
         losses, even_losses, pitted = dict[str, float](), dict[str, float](), set[str]()
         for event in self.events:
-            if steps := [loss for since, loss in _rust_steps(event) if since <= hour]:
+            if steps := [loss for since, loss in _corrosion_steps(event) if since <= hour]:
                 for bar in filter(lambda bar: self._is_same_bar(bar, event, hour), event.bars):
                     losses[bar] = max(losses.get(bar, 0), *steps)
                     if event.pits:
@@ -306,11 +346,11 @@ class _State:
             if gauge.id in self.gains:
                 factor = math.copysign(factors.get(gauge.bar or "", gauge.factor), gauge.factor)
                 gauges.append(replace(gauge, factor=factor * self.gains[gauge.id]))
-        seeing = (each for each in gauges if _sees(replace(member, gauges=(each,))))
+        seeing = (each for each in gauges if _has_response(replace(member, gauges=(each,))))
         return replace(member, gauges=tuple(seeing))
 
 
-def _sees(member: Member) -> bool:
+def _has_response(member: Member) -> bool:
     """With added steel, the neutral axis may have come to lie at its gauge."""
     try:
         return bool(member.responses())

@@ -75,7 +75,9 @@ class Concrete(Table):
     @property
     def known_tensile_mpa(self) -> float | None:
         """For bond and crack patterns. A `tensile_mpa` of 0 only says that there are cracks."""
-        return self.tensile_mpa or (self.strength_mpa and tensile_strength_mpa(self.strength_mpa))
+        if self.tensile_mpa:
+            return self.tensile_mpa
+        return None if self.strength_mpa is None else tensile_strength_mpa(self.strength_mpa)
 
 
 class Steel(Table):
@@ -154,7 +156,8 @@ class Section(Table):
     @property
     def lines(self) -> tuple[Influence | None, Influence | None, Influence | None]:
         """For moment, shear and torsion."""
-        shear, torsion = (x.influence if x else None for x in (self.shear, self.torsion))
+        shear = self.shear.influence if self.shear else None
+        torsion = self.torsion.influence if self.torsion else None
         return self.influence, shear, torsion
 
     @property
@@ -173,7 +176,9 @@ class Section(Table):
 def _switch_or_table(value: object) -> object:
     if not isinstance(value, bool | dict | Conditioning | None):
         raise ValueError(f"found {value!r:.60}; write true, false or a table")
-    return {} if value is True else None if value is False else value
+    if isinstance(value, bool):
+        return {} if value else None
+    return value
 
 
 class Gauge(Table):

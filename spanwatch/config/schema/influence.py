@@ -48,7 +48,12 @@ class Influence(Table):
             self._check_points(self.points)
             return self
         length, position = self.length_m, self.position_m or 0
-        ends = [length] if self.kind == "cantilever" else [] if self.jumps else [0, length]
+        if self.kind == "cantilever":
+            ends = [length]
+        elif self.jumps:
+            ends = []
+        else:
+            ends = [0, length]
         if position > length or position in ends:
             cause = f"{position:g} m does not lie inside the length of {length:g} m"
             raise WrongKeyError("position_m", cause)

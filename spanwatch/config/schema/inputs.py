@@ -9,7 +9,7 @@ from spanwatch.config.schema.fields import Table
 from spanwatch.config.schema.units import KMH_IN, KN_IN, METRES_IN, Sizes, unit_size
 
 
-def _unit_of(sizes: Sizes) -> AfterValidator:
+def _unit_among(sizes: Sizes) -> AfterValidator:
     def check(unit: str) -> str:
         if unit_size(unit, sizes) is None:
             raise ValueError(f"found {unit!r}; choose from {', '.join(sizes)}")
@@ -43,10 +43,10 @@ class WimColumns(Table):
     axles: str | None = None
     loads: Names | None = Field(default=None, min_length=1)
     spacings: Names | None = None
-    load_unit: Annotated[str, _unit_of(KN_IN)] | None = None
-    gross_unit: Annotated[str, _unit_of(KN_IN)] | None = None
-    spacing_unit: Annotated[str, _unit_of(METRES_IN)] | None = None
-    speed_unit: Annotated[str, _unit_of(KMH_IN)] | None = None
+    load_unit: Annotated[str, _unit_among(KN_IN)] | None = None
+    gross_unit: Annotated[str, _unit_among(KN_IN)] | None = None
+    spacing_unit: Annotated[str, _unit_among(METRES_IN)] | None = None
+    speed_unit: Annotated[str, _unit_among(KMH_IN)] | None = None
 
 
 class Input(Table):

@@ -38,10 +38,12 @@ def parse_event_time(given: date | str, settings: BridgeFile) -> datetime:
     moment = given
     try:
         if isinstance(moment, str):
-            dotted = re.fullmatch(r"(\d\d?)\.(\d\d?)\.(\d{4})", text := moment.strip())
-            moment = (
-                date(*map(int, dotted.groups()[::-1])) if dotted else datetime.fromisoformat(text)
-            )
+            text = moment.strip()
+            if dotted := re.fullmatch(r"(\d\d?)\.(\d\d?)\.(\d{4})", text):
+                day, month, year = map(int, dotted.groups())
+                moment = date(year, month, day)
+            else:
+                moment = datetime.fromisoformat(text)
         if not 1850 <= moment.year <= 2200:
             raise ValueError
     except ValueError:
@@ -72,7 +74,7 @@ def completed(
             raise ValueError("a restriction holds for the whole bridge, so it takes no section")
     else:
         sections = {each.id: each for each in with_added_bars(settings, others).sections}
-        name = _section_of(event, settings)
+        name = _find_section(event, settings)
         layers = {x.id: [f"{x.id}-{n + 1}" for n in range(x.count)] for x in sections[name].bars}
         known = {bar for bars in layers.values() for bar in bars}
         bars = (
@@ -138,7 +140,7 @@ def _check_dates(event: Event, settings: BridgeFile, data_until: datetime | None
         raise ValueError(f"{first} lies before the bridge was opened, on {settings.opened}")
 
 
-def _section_of(event: Event, settings: BridgeFile) -> str:
+def _find_section(event: Event, settings: BridgeFile) -> str:
     if event.gauge and not event.section:
         places = {gauge.id: gauge.section for gauge in settings.gauges}
         if event.gauge not in places:
@@ -161,7 +163,7 @@ def _clauses(event: Event) -> Iterator[str]:
     bars = ", ".join(event.bars)
     match event.kind:
         case "inspection":
-            unnamed = [f"{event.fractures} not named"] * bool(event.fractures)
+            unnamed = [f"{event.fractures} not named"] if event.fractures else []
             found = ", ".join([*event.bars, *unnamed])
             yield (
                 f"Inspection found broken bars: {found}"
@@ -169,16 +171,16 @@ def _clauses(event: Event) -> Iterator[str]:
                 else "Inspection found no new fracture"
             )
         case "broken-bar":
-            yield f"Broken{', not by fatigue' * event.other_cause}: {bars}"
+            yield f"Broken, not by fatigue: {bars}" if event.other_cause else f"Broken: {bars}"
         case "corrosion":
-            yield f"Corrosion{' with pits' * event.pits} of {bars}"
+            yield f"Corrosion with pits of {bars}" if event.pits else f"Corrosion of {bars}"
         case "repair":
             yield f"Replaced by new bars: {bars}"
         case "added-bars":
             size = f"{event.count} × Ø{event.diameter_mm:g} mm at a depth of {event.depth_mm:g} mm"
             yield f"Layer {event.layer} added: {size}"
         case "replaced-gauge":
-            yield f"Gauge {event.gauge} replaced" + f", now on bar {bars}" * bool(bars)
+            yield f"Gauge {event.gauge} replaced" + (f", now on bar {bars}" if bars else "")
         case "confirmed-gauge":
             yield f"Gauge {event.gauge} confirmed to read truly"
         case _:

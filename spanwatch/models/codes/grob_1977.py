@@ -33,7 +33,8 @@ def is_tight(mandrel_mm: float, diameter_mm: float, stirrup: bool) -> bool:
 def upper_stress(low_mpa: float, high_mpa: float, yield_mpa: float, tight: bool) -> Comparison:
     """Both stresses are those under 1.3 times the actions."""
     strength = strength_mpa(low_mpa, high_mpa, yield_mpa) * (0.75 if tight else 1)
-    return STRESS.compare(max(high_mpa, 0), strength, "Three quarters, for a tight bend." * tight)
+    note = "Three quarters, for a tight bend." if tight else ""
+    return STRESS.compare(max(high_mpa, 0), strength, note)
 
 
 def load_reduction(span_m: float, track_ratio: float = 1.0) -> float:

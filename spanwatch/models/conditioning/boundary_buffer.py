@@ -40,7 +40,7 @@ def advance(
     how: Conditioning,
     baseline_cache: BaselineCache | None = None,
 ) -> tuple[BoundaryBuffer, Counts]:
-    """Join the edges of touching stretches, and do all that has its full neighbourhood.
+    """Join the boundary buffers of touching segments, and do all that has its full neighbourhood.
 
     With `baseline_cache`, which it uses and fills, it does the rest too, with the neighbourhood
     that there is.
@@ -83,7 +83,7 @@ def advance(
         closed, residue = join([residues[hour] for hour in sorted(residues)])
         counts.add(Counts(blocks_by_hour(closed, FINE_FROM_MICROSTRAIN, how.gate)))
     whole = BoundaryBuffer(samples, cells, reduced, counted, residue)
-    return whole if baseline_cache else _held_back(whole, how), counts
+    return (whole if baseline_cache else _held_back(whole, how)), counts
 
 
 def _with_margins(times: Ints) -> Range:
@@ -91,16 +91,16 @@ def _with_margins(times: Ints) -> Range:
 
 
 def _reduced_inside(
-    edges: BoundaryBuffer, interval_ns: int, how: Conditioning, counts: Counts
+    buffer: BoundaryBuffer, interval_ns: int, how: Conditioning, counts: Counts
 ) -> BoundaryBuffer:
     """Many new samples are reduced where they lie, so that only their ends are copied."""
-    if edges.reduced != _NOTHING or len(edges.samples.times) < _MANY:
-        return edges
-    if (inside := _with_margins(edges.samples.times)) == _NOTHING:
-        return edges
-    cells, set_aside = reduce(edges.samples, *inside, interval_ns, how)
+    if buffer.reduced != _NOTHING or len(buffer.samples.times) < _MANY:
+        return buffer
+    if (inside := _with_margins(buffer.samples.times)) == _NOTHING:
+        return buffer
+    cells, set_aside = reduce(buffer.samples, *inside, interval_ns, how)
     counts.set_aside += set_aside
-    return _held_back(BoundaryBuffer(edges.samples, cells, inside), how)
+    return _held_back(BoundaryBuffer(buffer.samples, cells, inside), how)
 
 
 def _range(first: int, end: int) -> Range:
@@ -109,8 +109,9 @@ def _range(first: int, end: int) -> Range:
 
 def _undone(wanted: Range, done: Sequence[Range]) -> list[Range]:
     """The ranges that are done lie inside the wanted one, in order."""
-    edges = [wanted[0], *(edge for each in done if each != _NOTHING for edge in each), wanted[1]]
-    return [(first, end) for first, end in zip(edges[::2], edges[1::2], strict=True) if end > first]
+    limits = [wanted[0], *(end for part in done if part != _NOTHING for end in part), wanted[1]]
+    gaps = zip(limits[::2], limits[1::2], strict=True)
+    return [(first, end) for first, end in gaps if end > first]
 
 
 def _held_back(whole: BoundaryBuffer, how: Conditioning) -> BoundaryBuffer:

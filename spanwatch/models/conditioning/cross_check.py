@@ -98,7 +98,8 @@ def judge(
         witnesses = "; other gauges show it too, as they would lightning or an impact"
     else:
         witnesses = "; other gauges moved with it"
-    return Verdict(True, f"Gauge {name} moved by {abs(seen.size):,.0f} µε{what}{witnesses}.")
+    doubt = f"Gauge {name} moved by {abs(seen.size):,.0f} µε{what}{witnesses}."
+    return Verdict(counts=True, doubt=doubt)
 
 
 def _answer(

@@ -42,8 +42,13 @@ def count_hour(
     rest = find_rest(cells, own, how, baseline_cache)
     load = points - rest.under_points(cells)
     for cell in rest.steps[own[rest.steps]]:
-        counts.observations.append(step := describe_step(cells, cell, how))
-        counts.set_aside.append(SetAside(step.start_ns, step.end_ns, Reason.ZERO_STEP, 0, 1, False))
+        step = describe_step(cells, cell, how)
+        counts.observations.append(step)
+        counts.set_aside.append(
+            SetAside(
+                step.start_ns, step.end_ns, Reason.ZERO_STEP, lost_ns=0, events=1, is_gap=False
+            )
+        )
 
     doubts, sound = find_doubts(cells, load, rest, hour, interval_ns, how), own.copy()
     counts.observations += doubts.observations
@@ -59,8 +64,8 @@ def count_hour(
 
     signal = load if how.zero is None else points - how.zero
     cycles, residue = count_piece(signal[np.repeat(sound, cells.sizes)], how.gate)
-    extremes = residue.min(initial=np.inf), residue.max(initial=-np.inf)
-    counts.sound[hour] = Blocks.of(cycles, FINE_FROM_MICROSTRAIN, *extremes)
+    low, high = residue.min(initial=np.inf), residue.max(initial=-np.inf)
+    counts.sound[hour] = Blocks.of(cycles, FINE_FROM_MICROSTRAIN, low, high)
     return counts, Residue.in_hour(residue, hour)
 
 

@@ -39,7 +39,7 @@ class SetAside:
 
     @classmethod
     def gap(cls, start_ns: int, end_ns: int, reason: Reason) -> "SetAside":
-        return cls(start_ns, end_ns, reason, end_ns - start_ns, 1, True)
+        return cls(start_ns, end_ns, reason, lost_ns=end_ns - start_ns, events=1, is_gap=True)
 
 
 def set_aside_records(starts: Ints, ends: Ints, reason: Reason) -> list[SetAside]:
@@ -50,6 +50,6 @@ def set_aside_records(starts: Ints, ends: Ints, reason: Reason) -> list[SetAside
     starts, ends = starts[~long], ends[~long]
     for _, rows in runs(starts // (60 * SECOND)):
         lost_ns, events = int((ends[rows] - starts[rows]).sum()), rows.stop - rows.start
-        span = int(starts[rows][0]), int(ends[rows][-1])
-        records.append(SetAside(*span, reason, lost_ns, events, False))
+        start_ns, end_ns = int(starts[rows][0]), int(ends[rows][-1])
+        records.append(SetAside(start_ns, end_ns, reason, lost_ns, events, is_gap=False))
     return records

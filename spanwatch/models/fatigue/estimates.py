@@ -104,8 +104,10 @@ def estimate(
 
 def years_until(damage: float, rate_per_year: float, growth: float) -> float:
     """Until a damage of 1, at a rate that grows with the traffic. It may be infinite."""
-    if damage >= 1 or not rate_per_year:
-        return 0.0 if damage >= 1 else math.inf
+    if damage >= 1:
+        return 0.0
+    if not rate_per_year:
+        return math.inf
     years, rate = (1 - damage) / rate_per_year, math.log1p(growth)
     if not rate:
         return years

@@ -34,13 +34,13 @@ class BlockTable(NamedTuple):
         extremes = [(x.low, x.high) if x.low <= x.high else (0, 0) for x in parts]
         whole = Blocks(sums=np.concatenate([Blocks().sums, *(each.sums for each in parts)]))
         return cls(
-            edges[:-1],
-            edges[1:],
-            np.array(extremes, np.float64).reshape(-1, 2).T.copy(),
-            np.array([each is not None for each in hours], bool),
-            whole.ranges,
-            whole.means,
-            whole.counts.copy(),
+            starts=edges[:-1],
+            ends=edges[1:],
+            extremes=np.array(extremes, np.float64).reshape(-1, 2).T.copy(),
+            present=np.array([each is not None for each in hours], bool),
+            ranges=whole.ranges,
+            means=whole.means,
+            counts=whole.counts.copy(),
         )
 
     def only(self, hours: Flags) -> "BlockTable":

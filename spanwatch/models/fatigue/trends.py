@@ -10,6 +10,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from spanwatch.models.arrays import Floats, Ints, runs
+from spanwatch.models.verdicts.responses import EXPECTED_SIZE, SIZE, VEHICLES
+
+LEAST_COVERED_SHARE = 0.9
+"""Of an hour, by the gauge and by the station."""
+_LEAST_VEHICLES = 3
+_LEAST_HOURS = 6
 
 WEEK, MONTH, YEAR = 7, 28, 364
 _LEAST_RATE = 1e-6  # damage a year; less is a gauge's noise
@@ -43,6 +49,18 @@ class StrainRatioChange:
     day: int
     """On which the last step came, or with which a drift is compared."""
     steps: int = 0
+
+
+def ratio_of_day(responses: Floats) -> float | None:
+    """Return a gauge's strain on a day, divided by what the weighed vehicles should have caused.
+
+    It is the median over the day's hours, which are the columns of `verdicts.responses`. With too
+    few hours there is none.
+    """
+    usable = responses[VEHICLES] >= _LEAST_VEHICLES
+    usable &= (responses[SIZE] > 0) & (responses[EXPECTED_SIZE] > 0)
+    ratios = responses[SIZE, usable] / responses[EXPECTED_SIZE, usable]
+    return float(np.median(ratios)) if len(ratios) >= _LEAST_HOURS else None
 
 
 def step_windows(days: Ints, ratios: Floats, limit: float) -> tuple[Ints, Floats, Floats, Floats]:
@@ -91,9 +109,7 @@ def strain_drift(days: Ints, ratios: Floats, limit: float) -> StrainRatioChange 
         shifted = days + round(365.25 * years)
         then = (shifted >= days[-MONTH]) & (shifted <= days[-1])
         if then.sum() >= 3 * WEEK:
-            return StrainRatioChange(
-                now / float(np.median(ratios[then])) - 1, limit, int(days[then][0])
-            )
-    return StrainRatioChange(
-        now / float(np.median(ratios[:MONTH])) - 1, _SEASONS * limit, int(days[0])
-    )
+            share = now / float(np.median(ratios[then])) - 1
+            return StrainRatioChange(share, limit, int(days[then][0]))
+    share = now / float(np.median(ratios[:MONTH])) - 1
+    return StrainRatioChange(share, _SEASONS * limit, int(days[0]))

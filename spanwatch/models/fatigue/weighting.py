@@ -51,10 +51,13 @@ class WeekSums:
         hours = record.covered_hours[:, np.newaxis] * (record.pace > 0)
         exposure = hours * record.pace
         counted = record.seen & (hours > 0)
-        sums = (
-            _sum_by(places, x * counted, HOURS_A_WEEK) for x in (record.damage, exposure, hours)
+        return cls(
+            damage=_sum_by(places, record.damage * counted, HOURS_A_WEEK),
+            exposure=_sum_by(places, exposure * counted, HOURS_A_WEEK),
+            hours=_sum_by(places, hours * counted, HOURS_A_WEEK),
+            all_damage=record.damage.sum(0),
+            all_exposure=exposure.sum(0),
         )
-        return cls(next(sums), next(sums), next(sums), record.damage.sum(0), exposure.sum(0))
 
     def __add__(self, other: "WeekSums") -> "WeekSums":
         return WeekSums(

@@ -18,14 +18,16 @@ def build_bars(member: Member, materials: Materials) -> Bars:
     areas = np.array([steel.area_mm2 for steel in member.section.steel]) / counts
     shapes = [strength.shape for strength in materials.strengths]
     return Bars(
-        layers,
-        summable(areas[layers]),
-        np.concatenate([layer.factors for layer in member.layers], dtype=np.float64),
-        np.array([strength.knee_share for strength in materials.strengths])[layers],
-        np.ones(len(layers)),
-        np.ones(len(layers)),
-        np.array([np.mean(layer.factors) for layer in member.layers]),
-        np.array([(s.slope, s.slope_beyond_knee, s.knee_cycles) for s in shapes], np.float64),
+        layers=layers,
+        areas_mm2=summable(areas[layers]),
+        factors=np.concatenate([layer.factors for layer in member.layers], dtype=np.float64),
+        knee_shares=np.array([strength.knee_share for strength in materials.strengths])[layers],
+        damage_factors=np.ones(len(layers)),
+        yield_shares=np.ones(len(layers)),
+        mean_factors=np.array([np.mean(layer.factors) for layer in member.layers]),
+        curves=np.array(
+            [(s.slope, s.slope_beyond_knee, s.knee_cycles) for s in shapes], np.float64
+        ),
     )
 
 
@@ -52,7 +54,8 @@ class Population:
     @classmethod
     def of(cls, materials: Materials, layers: Ints) -> "Population":
         pairs = [(strength.mean_mpa, strength.sd_mpa) for strength in materials.strengths]
-        return cls(*np.array(pairs, np.float64)[layers].T)
+        means_mpa, sds_mpa = np.array(pairs, np.float64)[layers].T
+        return cls(means_mpa, sds_mpa)
 
     def strengths(self, scores: Floats) -> Floats:
         return self.means_mpa + self.sds_mpa * scores
@@ -97,7 +100,8 @@ class Spread:
     @classmethod
     def of(cls, values: Floats, weights: Floats | None = None) -> "Spread":
         points = np.quantile(values, [0.05, 0.5, 0.95], weights=weights, method="inverted_cdf")
-        return cls(*map(float, points))
+        p05, p50, p95 = map(float, points)
+        return cls(p05, p50, p95)
 
 
 def residual_phase(first: Floats, failed: Floats) -> Floats:

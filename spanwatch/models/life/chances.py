@@ -31,7 +31,7 @@ class ProbabilityEstimate:
 
     @property
     def index_error(self) -> float | None:
-        return self.error and self.error / NormalDist().pdf(self.index)
+        return self.error / NormalDist().pdf(self.index) if self.error else self.error
 
 
 @dataclass(frozen=True)
@@ -67,8 +67,6 @@ class Sample:
             return ProbabilityEstimate(share, max(error, math.sqrt(share * (1 - share) / runs)))
         reach = _Z * math.sqrt(rarer * (1 - rarer) * runs + _Z**2 / 4)
         bound = min((rarer * runs + _Z**2 / 2 + reach) / (runs + _Z**2), 1 - 1e-9)
-        return (
-            ProbabilityEstimate(bound, None, "at most")
-            if share < 0.5
-            else ProbabilityEstimate(1 - bound, None, "at least")
-        )
+        if share < 0.5:
+            return ProbabilityEstimate(bound, None, "at most")
+        return ProbabilityEstimate(1 - bound, None, "at least")

@@ -36,7 +36,8 @@ class ConcreteDamage:
 
     @classmethod
     def of(cls, by_law_and_face: Floats) -> "ConcreteDamage":
-        return cls(*map(float, by_law_and_face.max(axis=1)))
+        by_aas_jakobsen, by_hsu = map(float, by_law_and_face.max(axis=1))
+        return cls(by_aas_jakobsen, by_hsu)
 
 
 def face_damage(

@@ -31,9 +31,8 @@ class StaticSystem:
         """At distances from the section: the shares of its permanent and of its varying moment,
         and the moment in mm of a unit load at midspan or at the tip, counting both halves."""
         at, rest_m = self.load_at_m, self.reach_m - distance_m
-        if (
-            self.kind == "fixed"
-        ):  # under a load at midspan it bends like two spans of half its length
+        if self.kind == "fixed":
+            # Under a load at midspan it bends like two spans of half its length.
             return rest_m / self.reach_m, rest_m / self.reach_m, 2e3 * rest_m
         if self.kind == "cantilever":
             even = (rest_m / self.span_m) ** 2

@@ -136,16 +136,17 @@ def forecaster(
     population = Population.of(materials, timeline.future.bars.layers)
     posterior, spared = _explained(
         timeline,
-        lambda each: update(each, population, runs, np.random.default_rng(seed)),
+        lambda variant: update(variant, population, runs, np.random.default_rng(seed)),
         any(each.found or each.bars for each in inspections),
     )
-    return lambda each: _forecast(
-        timeline
-        if each is future
-        else build_timeline(member, materials, history, each, inspections),
-        posterior,
-        spared,
-    )
+
+    def forecast(scenario: Future) -> Forecast:
+        if scenario is future:
+            return _forecast(timeline, posterior, spared)
+        other = build_timeline(member, materials, history, scenario, inspections)
+        return _forecast(other, posterior, spared)
+
+    return forecast
 
 
 def _explained(

@@ -38,14 +38,16 @@ def build_shape(member: Member) -> Shape:
     section = member.section
     parts = [(part.top_mm, part.bottom_mm, part.width_mm) for part in section.concrete]
     return Shape(
-        np.array(parts, np.float64),
-        np.array([layer.depth_mm for layer in member.layers], np.float64),
-        float(section.centroid_mm),
-        float(section.height_mm),
-        float(section.steel_modulus_mpa),
-        float(member.permanent_knm),
-        float(member.normal_kn),
-        np.array([layer.yield_mpa or member.yield_mpa for layer in member.layers], np.float64),
+        parts=np.array(parts, np.float64),
+        depths_mm=np.array([layer.depth_mm for layer in member.layers], np.float64),
+        centroid_mm=float(section.centroid_mm),
+        height_mm=float(section.height_mm),
+        steel_modulus_mpa=float(section.steel_modulus_mpa),
+        permanent_knm=float(member.permanent_knm),
+        normal_kn=float(member.normal_kn),
+        yields_mpa=np.array(
+            [layer.yield_mpa or member.yield_mpa for layer in member.layers], np.float64
+        ),
     )
 
 

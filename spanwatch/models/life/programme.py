@@ -39,7 +39,8 @@ class Programme:
         """Each stretch of cycles, with the spectrum of one cycle of it."""
         blocks, start = self.blocks, 0.0
         rows = list(zip(blocks.low_knm, blocks.high_knm, blocks.cycles.tolist(), strict=True))
-        for low, high, cycles in rows * PASSES_IN_ORDER * (len(rows) > 1):
+        in_order = rows * PASSES_IN_ORDER if len(rows) > 1 else []
+        for low, high, cycles in in_order:
             yield start, start + cycles, Spectrum.of([low, high, 1])
             start += cycles
         yield start, math.inf, blocks.times(1 / blocks.cycles.sum())

@@ -33,7 +33,8 @@ class Spectrum:
     @classmethod
     def of(cls, rows: ArrayLike) -> "Spectrum":
         """From rows of (low, high, cycles)."""
-        return cls(*np.array(rows, np.float64).reshape(-1, 3).T.copy())
+        low_knm, high_knm, cycles = np.array(rows, np.float64).reshape(-1, 3).T.copy()
+        return cls(low_knm, high_knm, cycles)
 
     @classmethod
     def join(cls, parts: Sequence["Spectrum"]) -> "Spectrum":

@@ -102,14 +102,14 @@ class _Columns:
         areas = drawn.areas_mm2[rows] * self.values(condition.areas) * self.standing(condition)
         at_pits = _rise_at_pits(self.member, period)[rows]
         return Bars(
-            layers,
-            summable(areas * ~self.among(list(condition.broken), condition)),
-            factors,
-            drawn.knee_shares[rows] * self.values(condition.strengths) / at_pits,
-            self.values(period.damage_factors),
-            1 / at_pits if is_future else np.ones(len(rows)),
-            drawn.mean_factors,
-            drawn.curves,
+            layers=layers,
+            areas_mm2=summable(areas * ~self.among(list(condition.broken), condition)),
+            factors=factors,
+            knee_shares=drawn.knee_shares[rows] * self.values(condition.strengths) / at_pits,
+            damage_factors=self.values(period.damage_factors),
+            yield_shares=1 / at_pits if is_future else np.ones(len(rows)),
+            mean_factors=drawn.mean_factors,
+            curves=drawn.curves,
         )
 
 
@@ -160,15 +160,15 @@ def build_timeline(
         days = math.inf if period is coming else 365.25 * (end - opened)
         lasting, idle = modulus * materials.softening(days), build_load(shape, Spectrum.of([]))
         stage = Stage(
-            start,
-            end,
-            pace,
-            growth,
-            idle,
-            columns.bars(period, period is coming),
-            modulus,
-            lasting,
-            cracked,
+            start=start,
+            end=end,
+            pace=pace,
+            growth=growth,
+            load=idle,
+            bars=columns.bars(period, period is coming),
+            modulus_mpa=modulus,
+            lasting_modulus_mpa=lasting,
+            cracked=cracked,
         )
         state = state_in(stage)
         load, error = condense(shape, state, materials.strengths, period.spectrum)
@@ -180,10 +180,9 @@ def build_timeline(
             concrete.append(face_damage(shape, state, period.spectrum, strength, _PASSAGE_S))
         if period is not coming:
             past += _split(stage, period.condition, columns, inspections)
-    sums = concrete and (
-        ConcreteDamage.of(np.sum(concrete[:-1], 0)),
-        ConcreteDamage.of(concrete[-1]),
-    )
+    sums = None
+    if concrete:
+        sums = ConcreteDamage.of(np.sum(concrete[:-1], 0)), ConcreteDamage.of(concrete[-1])
     named = sum((look.named for _, looks in past for look in looks), np.zeros(len(columns.names)))
     if named.max() > 1:
         raise ValueError(f'bar "{columns.names[named.argmax()]}" is found broken twice')
@@ -193,7 +192,14 @@ def build_timeline(
     ]
     last, standing = stage._replace(end=math.inf), columns.standing(condition)
     return Timeline(
-        shape, past, last, standing, np.min(known, axis=0), overloaded, max(errors), sums or None
+        shape=shape,
+        past=past,
+        future=last,
+        standing=standing,
+        broken_since=np.min(known, axis=0),
+        overloaded=overloaded,
+        condensing_error=max(errors),
+        concrete=sums,
     )
 
 

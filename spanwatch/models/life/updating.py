@@ -2,7 +2,7 @@
 
 Runs drawn from the prior are weighted by their likelihood. Where that leaves too few, as after a
 bar broke early, runs are led to the observations in steps (sequential Monte Carlo): weighted by a
-softened likelihood, resampled, and shaken by Metropolis moves, until the true likelihood holds.
+tempered likelihood, resampled, and spread by Metropolis moves, until the true likelihood holds.
 That is done in separate groups, whose differences give the sampling error.
 """
 
@@ -19,7 +19,7 @@ from spanwatch.models.life.timeline import Timeline
 _ENOUGH = 0.2  # of the runs, as effective runs after plain weighting
 _GROUPS, _IN_A_GROUP = 20, 100
 _ROUNDS, _LAST_ROUNDS = 4, 6  # of four moves each
-_MOST_STEPS, _PATIENCE, _HARDEST = 200, 20, 1e7
+_MOST_STEPS, _STALL_STEPS, _MOST_TEMPERING = 200, 20, 1e7
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,11 @@ def update(
     timeline: Timeline, population: Population, runs: int, random: np.random.Generator
 ) -> Posterior:
     prior = replay(timeline, population.strengths(population.draw(runs, random)))
-    logs = _softened(prior.misfit, prior.log_likelihood, math.inf)
+    logs = _tempered(prior.misfit, prior.log_likelihood, math.inf)
     if _kept(logs) >= _ENOUGH:
         weights = np.exp(logs - logs.max())
         return Posterior(prior, weights / weights.sum(), np.arange(runs), np.exp(logs).mean())
-    swarm, nearest = _Swarm(timeline, population, random), list[float]()
+    swarm, nearest = _Particles(timeline, population, random), list[float]()
     for _ in range(_MOST_STEPS):
         final = swarm.gain(math.inf)
         if _kept(final) >= _ENOUGH and np.isfinite(final).reshape(_GROUPS, -1).any(axis=1).all():
@@ -52,8 +52,8 @@ def update(
             weights = np.full(len(groups), 1 / len(groups))
             return Posterior(found, weights, groups, np.exp(swarm.log_evidence).mean())
         nearest.append(swarm.fit[0].min())
-        is_stuck = len(nearest) > _PATIENCE and nearest[-1] > 0.9 * nearest[-_PATIENCE]
-        if is_stuck or swarm.hardness >= _HARDEST:
+        is_stuck = len(nearest) > _STALL_STEPS and nearest[-1] > 0.9 * nearest[-_STALL_STEPS]
+        if is_stuck or swarm.hardness >= _MOST_TEMPERING:
             break
         swarm.step_to(swarm.next_hardness(), _IN_A_GROUP, _ROUNDS)
     raise ValueError(
@@ -63,7 +63,7 @@ def update(
     )
 
 
-def _softened(misfit: Floats, log_likelihood: Floats, hardness: float) -> Floats:
+def _tempered(misfit: Floats, log_likelihood: Floats, hardness: float) -> Floats:
     """The log of a likelihood that is flat at hardness 0, and the true one at infinity."""
     if hardness == math.inf:
         return np.where(misfit > 0, -np.inf, log_likelihood)
@@ -78,28 +78,28 @@ def _kept(log_weights: Floats) -> float:
     return float(weights.mean() ** 2 / (weights**2).mean())
 
 
-class _Swarm:
+class _Particles:
     def __init__(
         self, timeline: Timeline, population: Population, random: np.random.Generator
     ) -> None:
         self.timeline, self.population, self.random = timeline, population, random
         self.hardness, self.log_evidence = 0.0, np.zeros(_GROUPS)
         self.scores = population.draw(_GROUPS * _IN_A_GROUP, random)
-        self.fit = self._fit_of(self.scores)
+        self.fit = self._evaluate(self.scores)
 
-    def _fit_of(self, scores: Floats) -> Floats:
+    def _evaluate(self, scores: Floats) -> Floats:
         found = replay(self.timeline, self.population.strengths(scores))
         return np.array([found.misfit, found.log_likelihood])
 
     def _level(self, fit: Floats, hardness: float) -> Floats:
-        return _softened(fit[0], fit[1], hardness)
+        return _tempered(fit[0], fit[1], hardness)
 
     def gain(self, hardness: float) -> Floats:
         return self._level(self.fit, hardness) - self._level(self.fit, self.hardness)
 
     def next_hardness(self) -> float:
         """As far as keeps half the runs."""
-        low, high = max(self.hardness, 1e-6), _HARDEST
+        low, high = max(self.hardness, 1e-6), _MOST_TEMPERING
         if _kept(self.gain(high)) >= 0.5:
             return high
         for _ in range(30):
@@ -118,14 +118,14 @@ class _Swarm:
         self.scores, self.fit, self.hardness = self.scores[rows], self.fit[:, rows], hardness
         centre, width = self.scores.mean(axis=0), np.maximum(1.2 * self.scores.std(axis=0), 0.05)
         for _ in range(rounds):
-            self._try(*self._shaken(centre, width))
-            self._try(*self._shaken(0.0, 1.0))
+            self._try(*self._perturbed(centre, width))
+            self._try(*self._perturbed(0.0, 1.0))
             self._try(*self._one_nudged())
             self._try(*self._strong_redrawn())
 
-    def _shaken(self, centre: Floats | float, width: Floats | float) -> tuple[Floats, Floats]:
+    def _perturbed(self, centre: Floats | float, width: Floats | float) -> tuple[Floats, Floats]:
         """Some bars, or all, drawn partly anew from a normal distribution: the prior, or the
-        swarm's own, which reaches a named bar far out in the tail. With the log of its odds.
+        particles' own, which reaches a named bar far out in the tail. With the log of its odds.
         """
         random, (runs, bars) = self.random, self.scores.shape
         some = random.random((runs, bars)) < bars ** -random.uniform(-0.3, 1, (runs, 1))
@@ -161,6 +161,6 @@ class _Swarm:
         )
         rows = np.flatnonzero((needed < 0) & (self.population.strengths(trial) > 0).all(axis=1))
         if len(rows):
-            fit = self._fit_of(trial[rows])
+            fit = self._evaluate(trial[rows])
             taken = self._level(fit, self.hardness) > needed[rows]
             self.scores[rows[taken]], self.fit[:, rows[taken]] = trial[rows[taken]], fit[:, taken]

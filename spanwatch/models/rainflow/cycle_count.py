@@ -47,7 +47,7 @@ def counted_time(segments: Iterable[Segment]) -> IntervalSet:
 
 def overlapping(segments: Sequence[Segment], first_ns: int, last_ns: int) -> list[Segment]:
     """Of stretches that are in order, those that have a part of this time."""
-    start = bisect_left(segments, first_ns, key=lambda each: each.last_ns)
+    start = bisect_left(segments, first_ns, key=lambda segment: segment.last_ns)
     return list(segments[start : bisect_right(segments, last_ns, key=lambda x: x.first_ns)])
 
 
@@ -67,7 +67,7 @@ class CycleCount:
 
     def _join(self, chain: Sequence[Segment], how: Conditioning | None) -> Segment:
         first, last = chain[0], chain[-1]
-        interval = _end_of(chain, -1).interval_ns
+        interval = _with_interval(chain, -1).interval_ns
         whole = Segment(first.first_ns, last.last_ns, interval, (first.ends[0], last.ends[1]))
         if how:
             edges, counts = advance([each.edges for each in chain if each.edges], interval, how)
@@ -93,14 +93,14 @@ def chains(segments: Iterable[Segment]) -> list[list[Segment]]:
     groups: list[list[Segment]] = []
     for segment in sorted(segments, key=lambda segment: segment.first_ns):
         chain = [segment]
-        while groups and _end_of(groups[-1], -1).leads_into(_end_of(chain, 0)):
+        while groups and _with_interval(groups[-1], -1).leads_into(_with_interval(chain, 0)):
             chain, later = groups.pop(), chain
             chain += later
         groups.append(chain)
     return groups
 
 
-def _end_of(chain: Sequence[Segment], side: int) -> Segment:
+def _with_interval(chain: Sequence[Segment], side: int) -> Segment:
     if chain[side].interval_ns:
         return chain[side]
     inward = reversed(chain) if side else chain

@@ -66,14 +66,21 @@ def take_samples(
     edges = np.searchsorted(times, np.concatenate([seen.starts, seen.ends]))
     breaks = sampling.long_breaks if conditioned else sampling.breaks
     cuts = np.unique(np.concatenate([[0, len(times)], breaks, edges]))
-    intake = Intake(CycleCount(), 0, 0, 0, _contradiction(samples, interval, known))
+    intake = Intake(
+        CycleCount(),
+        counted=0,
+        repeated=0,
+        missing=0,
+        contradiction_ns=_contradiction(samples, interval, known),
+    )
     for (a, b), repeats in zip(pairwise(cuts), seen.contains(times[cuts[:-1]]), strict=True):
         new = samples[a:b]
         if repeats:
             intake.repeated += int(b - a)
         elif conditioned:
+            first_ns, last_ns = _bounds(new.times)
             segment = Segment(
-                *_bounds(new.times), interval, _ends(new.values), edges=BoundaryBuffer(new)
+                first_ns, last_ns, interval, _ends(new.values), edges=BoundaryBuffer(new)
             )
             intake.cycle_count.segments.append(segment)
             intake.counted += int(np.count_nonzero(new.values == new.values))
@@ -122,7 +129,8 @@ def _count(times: Ints, values: Floats, interval_ns: int, counts: Counts) -> Seg
         start = end
     closed, residue = join(residues)
     counts.add(Counts(blocks_by_hour(closed, FINE_FROM_MICROSTRAIN)))
-    return Segment(*_bounds(times), interval_ns, _ends(values), residue)
+    first_ns, last_ns = _bounds(times)
+    return Segment(first_ns, last_ns, interval_ns, _ends(values), residue)
 
 
 def _contradiction(samples: Samples, interval_ns: int, known: Sequence[Segment]) -> int | None:

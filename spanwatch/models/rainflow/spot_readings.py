@@ -103,9 +103,8 @@ def _repeat(times: Ints, values: Floats, spot_rows: Ints, differs_at_end: bool) 
 
 def _differs_at_end(times: Ints, values: Floats, interval_ns: int, segment: Segment) -> bool:
     """Hold the nearest rows against the two readings that a stretch of the same rate remembers."""
-    if max(interval_ns, segment.interval_ns) > GAP_TOLERANCE * min(
-        interval_ns, segment.interval_ns
-    ):
+    shorter, longer = sorted([interval_ns, segment.interval_ns])
+    if longer > GAP_TOLERANCE * shorter:
         return False
     for time_ns, stored in zip((segment.first_ns, segment.last_ns), segment.ends, strict=True):
         row = min(int(times.searchsorted(time_ns - interval_ns // 2)), len(times) - 1)

@@ -46,13 +46,18 @@ class Girder:
         The added force turns where shear or torsion passes zero, so those points are put in.
         """
         actions = traffic + np.array(self.permanent)[:, np.newaxis]
-        for turning in () if self.for_stirrups else (1, 2):
-            values = actions[2] if turning == 2 else self.truss.shear_kn(actions[0], actions[1])
-            before = np.flatnonzero(values[:-1] * values[1:] < 0)
-            share = values[before] / (values[before] - values[before + 1])
-            between = actions[:, before] + share * (actions[:, before + 1] - actions[:, before])
-            actions = np.insert(actions, before + 1, between, axis=1)
+        if not self.for_stirrups:
+            actions = _with_zero_crossings(actions, self.truss.shear_kn(actions[0], actions[1]))
+            actions = _with_zero_crossings(actions, actions[2])
         return (self.signal(actions) - self.at_rest).round(9)
+
+
+def _with_zero_crossings(actions: Floats, values: Floats) -> Floats:
+    """Insert an interpolated column of actions wherever `values` changes its sign."""
+    before = np.flatnonzero(values[:-1] * values[1:] < 0)
+    share = values[before] / (values[before] - values[before + 1])
+    between = actions[:, before] + share * (actions[:, before + 1] - actions[:, before])
+    return np.insert(actions, before + 1, between, axis=1)
 
 
 @dataclass(frozen=True)

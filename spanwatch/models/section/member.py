@@ -242,7 +242,9 @@ class Member:
         """The highest, if the permanent load alone makes any steel yield."""
         stresses = zip(self.layers, map(abs, map(float, self.stresses_mpa())), strict=True)
         past = [
-            x for at, x in stresses if any(at.factors) and not x < (at.yield_mpa or self.yield_mpa)
+            stress
+            for layer, stress in stresses
+            if any(layer.factors) and not stress < (layer.yield_mpa or self.yield_mpa)
         ]
         return max(past, default=None)
 
@@ -312,19 +314,19 @@ class Member:
 
     def swings_read(self, gauge: Gauge, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """The cycles in µε that a gauge reads under cycles of traffic, as `Response.swings`."""
-        response, factor = self._at_place_of(gauge)
+        response, factor = self._response_at(gauge)
         if gauge.traits.follows != "deflection":
             low, high = response.swings(gauge.depth_mm, low, high)
         return 1e6 * factor * low, 1e6 * factor * high
 
     def readings(self, gauge: Gauge, moments: Floats) -> Floats:
         """In µε, under these moments of traffic."""
-        response, factor = self._at_place_of(gauge)
+        response, factor = self._response_at(gauge)
         if gauge.traits.follows != "deflection":
             moments = response.strain(gauge.depth_mm, moments)
         return 1e6 * factor * moments
 
-    def _at_place_of(self, gauge: Gauge) -> tuple[Response, float]:
+    def _response_at(self, gauge: Gauge) -> tuple[Response, float]:
         """The response to traffic where a gauge sits, and the gauge's factor there."""
         member = self
         if gauge in self.gauges and any(layer.defects for layer in self.layers):
@@ -373,8 +375,12 @@ class HourlyDamage:
     """Cycles by layer and class of `SPECTRUM_EDGES_MPA`, in the layer's most stressed bar."""
 
     def only(self, bars: Flags) -> "HourlyDamage":
-        figures = self.damage * bars, self.largest_range_mpa * bars, self.peak_stress_mpa * bars
-        return HourlyDamage(*figures, self.spectrum)
+        return HourlyDamage(
+            damage=self.damage * bars,
+            largest_range_mpa=self.largest_range_mpa * bars,
+            peak_stress_mpa=self.peak_stress_mpa * bars,
+            spectrum=self.spectrum,
+        )
 
 
 def largest_damage_under(member: Member, response: Response, signal_range: float) -> Floats:

@@ -53,8 +53,9 @@ class Prestress:
     def stresses_mpa(self, section: Section, plane: StrainPlane) -> list[Floats]:
         """In each layer of steel, at a crack."""
         stresses = [section.steel_modulus_mpa * plane.at(x.depth_mm) for x in section.steel]
-        for below in (True, False) if section.cracked else ():
-            self._split(section, below, stresses)
+        if section.cracked:
+            self._split(section, below=True, stresses=stresses)
+            self._split(section, below=False, stresses=stresses)
         for each in self.tendons:
             stresses[each.layer] = each.stress_mpa + each.modular_ratio * stresses[each.layer]
         return stresses

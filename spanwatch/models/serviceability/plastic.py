@@ -147,9 +147,8 @@ def _plastic_levers(span: Span, zone: float, excess: float, k: float) -> tuple[f
         x = np.linspace(zone, 1, 2001)
         curvature = (excess * x * (2 - x)) ** (1 / k)
         shifted = curvature * 2 * (1 - x) / (k * (2 - x))
-        return half**2 * float(np.trapezoid(curvature * x, x)), half * float(
-            np.trapezoid(shifted, x)
-        )
+        plastic = half**2 * float(np.trapezoid(curvature * x, x))
+        return plastic, half * float(np.trapezoid(shifted, x))
     peak = math.pow(excess, 1 / k)
     plastic = (zone * half) ** 2 * k / (2 * k + 1) * (peak * excess**2 - 1)
     if span.loading == "four-point":

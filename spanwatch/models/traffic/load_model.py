@@ -73,7 +73,8 @@ class TrussLoadModel(TrafficLoadModel):
         parts = {
             place: replace(load_model, line=lines[place]) for place, load_model in given.items()
         }
-        return cls(**vars(next(iter(parts.values()))), parts=parts, girder=girder)
+        first = next(iter(parts.values()))
+        return cls(**vars(first), parts=parts, girder=girder)
 
     def shares_of(self, lanes: Ints, directions: Ints) -> Floats:
         """Those of the first line, and NaN where any line has none."""

@@ -117,7 +117,9 @@ def _traits(vehicles: Vehicles) -> list[np.ndarray]:
 def _densest(shifts: Ints, ratios: Floats, among: Flags) -> Flags:
     """Return the largest set of pairs that agree in shift and ratio."""
     best = np.zeros(len(shifts), bool)
-    for shift_offset, ratio_offset in product((0, 0.5), repeat=2) if among.any() else ():
+    if not among.any():
+        return best
+    for shift_offset, ratio_offset in product((0, 0.5), repeat=2):
         shift_bins = np.floor(shifts / _SHIFT_BIN_NS + shift_offset)
         bins = 100 * shift_bins + np.floor(ratios / _RATIO_BIN + ratio_offset)
         values, counts = np.unique(bins[among], return_counts=True)

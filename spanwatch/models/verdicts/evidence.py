@@ -239,11 +239,13 @@ def find_neighbours(gauges: Sequence[GaugeHours]) -> list[Neighbours]:
         by_peers[rows] = absolute[rows] - peers
     return [
         Neighbours(
-            [other for other in gauges if other is not gauge],
-            others_are_busy[row, own],
-            np.where(gauge.measured_share >= 0.9, others[row, own], np.nan),
-            by_peers[row, own],
-            np.fmax.reduce(np.delete(excess[:, own], row, axis=0), initial=np.nan),
+            gauges=[other for other in gauges if other is not gauge],
+            are_busy=others_are_busy[row, own],
+            level=np.where(gauge.measured_share >= 0.9, others[row, own], np.nan),
+            own_by_peers=by_peers[row, own],
+            largest_by_typical=np.fmax.reduce(
+                np.delete(excess[:, own], row, axis=0), initial=np.nan
+            ),
         )
         for row, (gauge, own) in enumerate(zip(gauges, columns, strict=True))
     ]

@@ -13,6 +13,7 @@ import numpy as np
 from spanwatch.models.arrays import Flags, Floats, Ints
 from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.section.member import Member
+from spanwatch.models.section.response import Response
 from spanwatch.models.traffic.load_model import TrafficLoadModel
 
 _NEAR = 0.9  # a reading levels off as it nears the edge, and never quite shows it
@@ -68,12 +69,8 @@ def blind_spots(member: Member) -> tuple[BlindSpot, ...]:
                 continue
             moments = np.array([edge, outermost])
             readings = member.readings(gauge, moments)
-            true, seen = (
-                np.array(
-                    [np.diff(x.in_layer(y.id).strain(y.depth_mm, at))[0] for y in member.layers]
-                )
-                for x, at in ((traffic, moments), (response, readings))
-            )
+            true = _strain_changes(member, traffic, moments)
+            seen = _strain_changes(member, response, readings)
             is_missed = (true > 2 * np.abs(seen)) & (true >= _MATTERS * true.max())
             layers = [
                 layer.id for layer, missed in zip(member.layers, is_missed, strict=True) if missed
@@ -81,6 +78,12 @@ def blind_spots(member: Member) -> tuple[BlindSpot, ...]:
             if layers:
                 spots.append(BlindSpot(gauge.id, side, float(edge), frozenset(layers)))
     return tuple(spots)
+
+
+def _strain_changes(member: Member, response: Response, ends: Floats) -> Floats:
+    """Return each layer's change of strain between two values of a response's signal."""
+    strains = (response.in_layer(layer.id).strain(layer.depth_mm, ends) for layer in member.layers)
+    return np.array([np.diff(pair)[0] for pair in strains])
 
 
 def unseen_bars(
@@ -95,9 +98,8 @@ def unseen_bars(
     for layer in member.layers:
         spots = [spot for spot in blind_spots(member) if layer.id in spot.layers]
         blind = {spot.gauge for spot in spots}
-        seen_ns = IntervalSet.union(x for name, x in covered.items() if name not in blind).by_hour(
-            hours
-        )
+        seeing = (spans for name, spans in covered.items() if name not in blind)
+        seen_ns = IntervalSet.union(seeing).by_hour(hours)
         reached = np.any([spot.is_reached(*moments) for spot in spots], axis=0)
         columns += [reached & (seen_ns < 0.9 * gauged_ns)] * len(layer.factors)
     return np.column_stack(columns)
