@@ -50,7 +50,8 @@ def parse_bridge(path: Path, text: str, read_points: PointsReader) -> Bridge:
 
 def _fill_in_points(tables: dict[str, Any], folder: Path, read_points: PointsReader) -> list[Fault]:
     """Read each influence line's `file`, so that the ledger can keep the line itself."""
-    sections, faults = _value(tables, "sections"), list[Fault]()
+    sections = _value(tables, "sections")
+    faults = list[Fault]()
     numbered = enumerate(sections if isinstance(sections, list) else [])
     for (index, section), table in product(numbered, ((), ("shear",), ("torsion",))):
         line = _value(_value(section, *table) if table else section, "influence")
@@ -98,7 +99,8 @@ def _relevant(details: Iterable[ErrorDetails]) -> Iterable[ErrorDetails]:
 
 
 def _as_fault(detail: ErrorDetails, above: Key) -> Fault:
-    key, cause = (*above, *detail["loc"]), detail.get("ctx", {}).get("error")
+    key = (*above, *detail["loc"])
+    cause = detail.get("ctx", {}).get("error")
     if isinstance(cause, WrongKeyError):
         return (*key, cause.key), str(cause)
     if cause is not None:

@@ -24,7 +24,7 @@ class IntervalSet:
 
     @classmethod
     def union(cls, sets: Iterable["IntervalSet"]) -> "IntervalSet":
-        if len(parts := [each for each in sets if len(each)]) < 2:
+        if len(parts := [part for part in sets if len(part)]) < 2:
             return parts[0] if parts else cls.of([])
         starts, ends = [part.starts for part in parts], [part.ends for part in parts]
         return cls.joined(np.concatenate(starts), np.concatenate(ends))

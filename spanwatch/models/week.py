@@ -20,7 +20,9 @@ def local_hours(hours: Ints, zone: tzinfo) -> Ints:
     """Shift hours since 1970 UTC by the zone's offset at noon of their day, in whole hours."""
     days, places = np.unique(hours // 24, return_inverse=True)
     noons = (to_datetime(day * DAY + 12 * HOUR).astimezone(zone) for day in days.tolist())
-    offsets = [offset.total_seconds() // 3600 if (offset := x.utcoffset()) else 0 for x in noons]
+    offsets = [
+        offset.total_seconds() // 3600 if (offset := noon.utcoffset()) else 0 for noon in noons
+    ]
     return hours + np.array(offsets, np.int64)[places]
 
 

@@ -33,25 +33,24 @@ def whole_bars(member: Member, layer: int) -> int:
     return sum(factor > 0 for factor in member.layers[layer].factors)
 
 
-def weakest_layer(keys: bridge_file.Section, member: Member, kind: str = "bar") -> int | None:
+def weakest_layer(settings: bridge_file.Section, member: Member, kind: str = "bar") -> int | None:
     """The one nearest to the face in tension, if possible of this kind."""
-    sign, layers = 1 if sags(keys, member) else -1, member.layers
-    chord = chord_layers(keys, member)
+    sign = 1 if sags(settings, member) else -1
+    layers = member.layers
+    chord = chord_layers(settings, member)
     return max(
         chord, key=lambda n: (layers[n].kind == kind, sign * layers[n].depth_mm), default=None
     )
 
 
 def after_fractures(
-    keys: bridge_file.Section, member: Member, count: int, kind: str = "bar"
+    settings: bridge_file.Section, member: Member, count: int, kind: str = "bar"
 ) -> Member:
     """With so many more broken, layer by layer from the weakest."""
-    while count and (number := weakest_layer(keys, member, kind)) is not None:
-        layers, steel, whole = (
-            list(member.layers),
-            list(member.section.steel),
-            whole_bars(member, number),
-        )
+    while count and (number := weakest_layer(settings, member, kind)) is not None:
+        layers = list(member.layers)
+        steel = list(member.section.steel)
+        whole = whole_bars(member, number)
         left = max(whole - count, 0)
         factors = (
             *sorted(layers[number].factors, reverse=True)[:left],
@@ -64,30 +63,35 @@ def after_fractures(
     return member
 
 
-def is_overloaded(keys: bridge_file.Section, member: Member) -> bool:
+def is_overloaded(settings: bridge_file.Section, member: Member) -> bool:
     """By the permanent load alone, with any of the factors on its prestress."""
-    return not chord_layers(keys, member) or any(x.stress_past_yield_mpa() for x in member.variants)
+    return not chord_layers(settings, member) or any(
+        variant.stress_past_yield_mpa() for variant in member.variants
+    )
 
 
 def expected_cracking(
-    keys: bridge_file.Section, sound: Member, today: Member, measured_spacing_mm: Pair | None
+    settings: bridge_file.Section, sound: Member, today: Member, measured_spacing_mm: Pair | None
 ) -> Cracking:
     """`sound` has the steel that set the crack pattern, and stiffens the rest of the span."""
-    if is_overloaded(keys, today) and chord_layers(keys, sound):
+    if is_overloaded(settings, today) and chord_layers(settings, sound):
         return Cracking(notes=("The steel that is left cannot carry the permanent load.",))
     try:
-        return _CrackingModel(keys, sound, today, measured_spacing_mm).cracking()
+        return _CrackingModel(settings, sound, today, measured_spacing_mm).cracking()
     except OutOfRangeError as error:
         return Cracking(notes=(str(error),))
 
 
 class _CrackingModel:
     def __init__(
-        self, keys: bridge_file.Section, sound: Member, today: Member, measured_mm: Pair | None
+        self, settings: bridge_file.Section, sound: Member, today: Member, measured_mm: Pair | None
     ) -> None:
-        self.keys, self.sound, self.today = keys, sound, today
-        self.beam, self.notes = build_cracked_beam(keys, sound), dict[str, None]()
-        self.face_mm = keys.height_mm if sags(keys, sound) else 0.0
+        self.keys = settings
+        self.sound = sound
+        self.today = today
+        self.beam = build_cracked_beam(settings, sound)
+        self.notes = dict[str, None]()
+        self.face_mm = settings.height_mm if sags(settings, sound) else 0.0
         self.spacings = measured_mm or self._try(self._spacings)
         self.deflections = self._try(self._deflections)
 
@@ -130,9 +134,10 @@ class _CrackingModel:
 
     def _deflections(self) -> Pair:
         """Where only traffic has cracked the span, it may have any stiffness left."""
-        beam, span = self.beam, self._span(under_traffic=False)
+        beam = self.beam
+        span = self._span(under_traffic=False)
         moment = abs(self.sound.permanent_knm)
-        least, most = (deflection_mm(beam, span, moment, each) for each in (WIDEST, CLOSEST))
+        least, most = (deflection_mm(beam, span, moment, spacing) for spacing in (WIDEST, CLOSEST))
         if self.sound.section.cracked and moment <= beam.cracking_moment_knm():
             most = span.per_curvature_mm2 * moment * 1e6 / beam.cracked_stiffness_nmm2
         return least, most
@@ -154,10 +159,8 @@ class _CrackingModel:
         layer = weakest_layer(self.keys, member) or 0
         stress = float(member.stresses_mpa()[layer])
         plane = member.section.strain_plane(member.permanent_knm, member.normal_kn)
-        strain, at_face = (
-            float(plane.at(member.layers[layer].depth_mm)),
-            float(plane.at(self.face_mm)),
-        )
+        strain = float(plane.at(member.layers[layer].depth_mm))
+        at_face = float(plane.at(self.face_mm))
         far_face = float(plane.at(self.keys.height_mm - self.face_mm))
         if member.section.cracked and far_face > max(at_face, 0) and not member.prestress:
             raise OutOfRangeError("The normal force opens the other face, so this is no beam.")
@@ -166,7 +169,7 @@ class _CrackingModel:
         if member.layers[layer].kind != "bar" or not self.beam.diameter_mm:
             raise OutOfRangeError("Kenel's crack width needs bars on the side in tension.")
         least, most = (
-            self.beam.crack_width_mm(stress, each) / strain for each in self.spacings or _LONE
+            self.beam.crack_width_mm(stress, spacing) / strain for spacing in self.spacings or _LONE
         )
         turn = abs(float(plane.curvature_per_mm))
         return stress, (least * at_face, most * at_face), (least * turn, most * turn)
@@ -193,18 +196,22 @@ class _CrackingModel:
 
     def _plastic(self) -> tuple[Pair, Pair]:
         """With stirrups the struts stand at 45°, as Kenel advises. Without, nothing shifts."""
-        keys, span = self.keys, self._span(under_traffic=True)
-        if keys.concrete.strength_mpa is None:
+        settings = self.keys
+        span = self._span(under_traffic=True)
+        if settings.concrete.strength_mpa is None:
             raise OutOfRangeError("The plastic deformation needs concrete.strength_mpa.")
         ductility = Ductility(
-            keys.concrete.strength_mpa, keys.steel.hardening, keys.steel.ultimate_strain
+            settings.concrete.strength_mpa, settings.steel.hardening, settings.steel.ultimate_strain
         )
-        beam, truss = build_cracked_beam(keys, self.today), keys.shear.truss if keys.shear else None
+        beam = build_cracked_beam(settings, self.today)
+        truss = settings.shear.truss if settings.shear else None
         shift_mm = truss.lever_mm / 2 if truss else 0.0
-        hinges = [hinge(beam, ductility, each) for each in (WIDEST, CLOSEST)]
+        hinges = [hinge(beam, ductility, spacing) for spacing in (WIDEST, CLOSEST)]
         return (
-            _ordered(*(x.deflection_mm(span, x.ultimate_knm, shift_mm) for x in hinges)),
-            _ordered(*(1e3 * x.rotation(span, shift_mm) for x in hinges)),
+            _ordered(
+                *(bound.deflection_mm(span, bound.ultimate_knm, shift_mm) for bound in hinges)
+            ),
+            _ordered(*(1e3 * bound.rotation(span, shift_mm) for bound in hinges)),
         )
 
 

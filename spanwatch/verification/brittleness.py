@@ -12,29 +12,33 @@ from spanwatch.verification.demands import at_rest
 from spanwatch.verification.levels import moment_for_knm, moment_to_yield_knm, worst
 
 
-def against_brittleness(keys: bridge_file.Section, member: Member, drawn: Member) -> Comparison:
+def against_brittleness(settings: bridge_file.Section, member: Member, drawn: Member) -> Comparison:
     """By Kenel's equation where it holds, else by the two moments that it weighs."""
-    if keys.concrete.known_tensile_mpa is None:
+    if settings.concrete.known_tensile_mpa is None:
         return minimum.AGAINST_BRITTLENESS.not_made(NO_STRENGTH)
-    if not (chord := chord_layers(keys, member)):
-        if chord_layers(keys, drawn):
-            return replace(against_brittleness(keys, drawn, drawn), resistance=0.0)
+    if not (chord := chord_layers(settings, member)):
+        if chord_layers(settings, drawn):
+            return replace(against_brittleness(settings, drawn, drawn), resistance=0.0)
         return minimum.AGAINST_BRITTLENESS.not_made("No steel is on the side in tension.")
-    beam = build_cracked_beam(keys, member)
+    beam = build_cracked_beam(settings, member)
     if member.prestress is None:
         with suppress(OutOfRangeError):
             return minimum.against_brittleness(beam)
-    sign, face_mm = (1, keys.height_mm) if sags(keys, member) else (-1, 0)
-    strength_mpa, found = beam.flexural_tensile_mpa(point_load=True), []
-    for each in member.variants:
-        added = moment_for_knm(each, face_mm, strength_mpa), moment_to_yield_knm(each, chord, sign)
-        found.append(minimum.by_moments(*(sign * (at_rest(keys) + x) for x in added)))
+    sign, face_mm = (1, settings.height_mm) if sags(settings, member) else (-1, 0)
+    strength_mpa = beam.flexural_tensile_mpa(point_load=True)
+    found = []
+    for variant in member.variants:
+        added = (
+            moment_for_knm(variant, face_mm, strength_mpa),
+            moment_to_yield_knm(variant, chord, sign),
+        )
+        found.append(minimum.by_moments(*(sign * (at_rest(settings) + moment) for moment in added)))
     return worst(found)
 
 
-def for_crack_width(keys: bridge_file.Section, member: Member, width_mm: float) -> Comparison:
+def for_crack_width(settings: bridge_file.Section, member: Member, width_mm: float) -> Comparison:
     try:
-        beam = build_cracked_beam(keys, member)
+        beam = build_cracked_beam(settings, member)
         return minimum.for_crack_width(
             beam, beam.bar_stress_mpa(abs(member.permanent_knm)), width_mm
         )

@@ -41,14 +41,15 @@ class SteelDemand:
     """Whether the damage is that of the service life, from enough data."""
 
 
-def at_rest(keys: bridge_file.Section) -> float:
+def at_rest(settings: bridge_file.Section) -> float:
     """The section's signal with no traffic and no prestress."""
-    return girder.at_rest if (girder := build_girder(keys)) else keys.lasting_knm
+    return girder.at_rest if (girder := build_girder(settings)) else settings.lasting_knm
 
 
-def given_extremes(keys: bridge_file.Section, member: Member, actions: Actions) -> Extremes:
-    girder, permanent_knm = build_girder(keys), keys.permanent_moment_knm or 0.0
-    permanent = np.array([girder.permanent if girder else (keys.lasting_knm, 0, 0)]).T
+def given_extremes(settings: bridge_file.Section, member: Member, actions: Actions) -> Extremes:
+    girder = build_girder(settings)
+    permanent_knm = settings.permanent_moment_knm or 0.0
+    permanent = np.array([girder.permanent if girder else (settings.lasting_knm, 0, 0)]).T
     moments = np.array(actions.moments_knm or [permanent_knm] * 2) - permanent_knm
     total = [permanent[0] + moments, actions.shears_kn or (0, 0), actions.torsions_knm or (0, 0)]
 
@@ -66,10 +67,11 @@ def given_extremes(keys: bridge_file.Section, member: Member, actions: Actions) 
 
 
 def given_on_steel(
-    keys: bridge_file.Section, member: Member, ends: Ends, factor: float | None
+    settings: bridge_file.Section, member: Member, ends: Ends, factor: float | None
 ) -> SteelDemand:
     cycle = one_cycle(*ends)
-    effect, cycles = worst_effect(member, None, BlockTable.of([cycle])), keys.checks.cycles
+    effect = worst_effect(member, None, BlockTable.of([cycle]))
+    cycles = settings.checks.cycles
     damage = cycles * effect.damage[0] if cycles else None
     period = f"In {cycles:.3g} cycles." if cycles else ""
     return SteelDemand(

@@ -45,30 +45,33 @@ def moment_to_yield_knm(member: Member, layers: Sequence[int], sign: int) -> flo
 
     def excess(moment: float) -> float:
         return max(
-            float(steel_stress_mpa(cracked, x, np.array(sign * moment)))
-            - (x.yield_mpa or member.yield_mpa)
-            for x in (cracked.layers[n] for n in layers)
+            float(steel_stress_mpa(cracked, layer, np.array(sign * moment)))
+            - (layer.yield_mpa or member.yield_mpa)
+            for layer in (cracked.layers[n] for n in layers)
         )
 
     return sign * root(excess, -sign * member.permanent_knm, 1e8)
 
 
-def concrete(keys: bridge_file.Section, member: Member, extremes: Extremes) -> Iterator[Outcome]:
+def concrete(
+    settings: bridge_file.Section, member: Member, extremes: Extremes
+) -> Iterator[Outcome]:
     """SIA 262's two checks of the concrete."""
-    if keys.stirrups:
+    if settings.stirrups:
         return
-    if (strength_mpa := keys.concrete.strength_mpa) is None:
+    if (strength_mpa := settings.concrete.strength_mpa) is None:
         yield Outcome(sia_262.COMPRESSION.not_made("It needs concrete.strength_mpa."))
     else:
-        design_mpa, found = strength_mpa / keys.checks.concrete_factor, []
-        faces = ("top", 0), ("bottom", keys.height_mm)
+        design_mpa = strength_mpa / settings.checks.concrete_factor
+        found = []
+        faces = ("top", 0), ("bottom", settings.height_mm)
         for variant, ends in zip(member.variants, extremes.by_variant, strict=True):
             for case, (face, depth_mm) in product(variant.cases, faces):
                 least, most = np.sort(-face_stress_mpa(case, depth_mm, np.array(ends))).clip(0)
                 check = sia_262.concrete_in_compression(least, most, design_mpa)
                 found.append(check.noting(f"At the {face}, with f_c = {design_mpa:.1f} MPa."))
         yield Outcome(worst(found))
-    if keys.shear and (resistance_kn := keys.shear.resistance_kn):
+    if settings.shear and (resistance_kn := settings.shear.resistance_kn):
         unknown = sia_262.SLAB_SHEAR.not_made(
             "It needs vehicles and shear.influence, or shears_kn."
         )

@@ -42,13 +42,16 @@ def _no_section(name: str, known: Sequence[str]) -> SpanwatchError:
 
 def as_stored(bridges: Sequence[BridgeStatus], section: str | None) -> list[Verification]:
     every = [
-        replace(_verification(x.id, y.id, y.checks, y.cracking), caveats=y.caveats)
-        for x in bridges
-        for y in x.sections
+        replace(
+            _verification(bridge.id, status.id, status.checks, status.cracking),
+            caveats=status.caveats,
+        )
+        for bridge in bridges
+        for status in bridge.sections
     ]
-    if section is not None and section not in (known := [each.section for each in every]):
+    if section is not None and section not in (known := [found.section for found in every]):
         raise _no_section(section, known)
-    return [each for each in every if section in (None, each.section)]
+    return [found for found in every if section in (None, found.section)]
 
 
 def of_file(
@@ -56,9 +59,9 @@ def of_file(
 ) -> Iterator[Verification]:
     """`actions` and `checks` replace those keys of one section, by default of the first."""
     settings = load_bridge(path).settings
-    if section is not None and section not in (known := [each.id for each in settings.sections]):
+    if section is not None and section not in (known := [table.id for table in settings.sections]):
         raise _no_section(section, known)
-    chosen = [each for each in settings.sections if section in (None, each.id)]
+    chosen = [table for table in settings.sections if section in (None, table.id)]
     if actions or checks:
         chosen = [_with_keys(chosen[0], actions, checks)]
     bridge = Bridge.of(str(path), "", settings.model_copy(update={"sections": chosen}))

@@ -20,34 +20,43 @@ _CYCLES = 2e6
 
 
 class GrobCheck:
-    def __init__(self, keys: bridge_file.Section, member: Member) -> None:
+    def __init__(self, settings: bridge_file.Section, member: Member) -> None:
         """The prestress stays as it is, and all other actions grow by 1.3 (eq. 8)."""
-        cracked, girder = member.with_cracks(True), build_girder(keys)
-        more_kn = (ACTION_FACTOR - 1) * keys.normal_force_kn
-        self._keys, self._member = keys, replace(cracked, normal_kn=cracked.normal_kn + more_kn)
-        self._more = (ACTION_FACTOR - 1) * keys.lasting_knm
+        cracked = member.with_cracks(True)
+        girder = build_girder(settings)
+        more_kn = (ACTION_FACTOR - 1) * settings.normal_force_kn
+        self._keys = settings
+        self._member = replace(cracked, normal_kn=cracked.normal_kn + more_kn)
+        self._more = (ACTION_FACTOR - 1) * settings.lasting_knm
         if girder:
             self._more = (
                 float(girder.signal(ACTION_FACTOR * np.array(girder.permanent))) - girder.at_rest
             )
 
-    def outcomes(self, extremes: Extremes, on_steel: SteelDemand) -> Iterator[Outcome]:
-        member, first = self._member, 0
-        for index, (keys, layer) in enumerate(zip(self._keys.layers, member.layers, strict=True)):
+    def outcomes(self, extremes: Extremes, demand: SteelDemand) -> Iterator[Outcome]:
+        member = self._member
+        first = 0
+        for index, (settings, layer) in enumerate(
+            zip(self._keys.layers, member.layers, strict=True)
+        ):
             number = int(layer.kinds[1].argmax())
             place, first = first + number, first + len(layer.factors)
-            if isinstance(keys, Tendons) or not layer.factors[number]:
+            if isinstance(settings, Tendons) or not layer.factors[number]:
                 continue
             no_strength = grob_1977.STRESS.not_made("He gives no strength for joints or pits.")
-            if keys.detail != "straight":
+            if settings.detail != "straight":
                 found = no_strength
-            elif (load := self._load(extremes, on_steel, layer, place)) is None:
-                found = grob_1977.STRESS.not_made(on_steel.period)
+            elif (load := self._load(extremes, demand, layer, place)) is None:
+                found = grob_1977.STRESS.not_made(demand.period)
             else:
-                mandrel_mm, yield_mpa = keys.mandrel_mm or np.inf, member.yields_mpa[place]
-                tight = grob_1977.is_tight(mandrel_mm, keys.diameter_mm, layer.kind == "stirrup")
+                mandrel_mm = settings.mandrel_mm or np.inf
+                yield_mpa = member.yields_mpa[place]
+                tight = grob_1977.is_tight(
+                    mandrel_mm, settings.diameter_mm, layer.kind == "stirrup"
+                )
                 by_case = [
-                    self._stresses_mpa(x, x.layers[index], number, load[0]) for x in member.cases
+                    self._stresses_mpa(case, case.layers[index], number, load[0])
+                    for case in member.cases
                 ]
                 found = worst(
                     [grob_1977.upper_stress(low, high, yield_mpa, tight) for low, high in by_case]
@@ -57,7 +66,7 @@ class GrobCheck:
             yield Outcome(found, layer.bars[number])
 
     def _load(
-        self, extremes: Extremes, on_steel: SteelDemand, layer: Layer, bar: int
+        self, extremes: Extremes, demand: SteelDemand, layer: Layer, bar: int
     ) -> tuple[Floats, str] | None:
         """What the factored actions add to the signal, and how the traffic was reduced.
 
@@ -66,11 +75,11 @@ class GrobCheck:
         """
         if extremes.nominal:
             return np.array(extremes.nominal[0]), f"α_p = {extremes.nominal[1]:.3g}."
-        if on_steel.damage is None:
+        if demand.damage is None:
             return None
-        damage = float(on_steel.damage[bar])
+        damage = float(demand.damage[bar])
         equivalent_mpa = layer.curve.range_at_mpa(_CYCLES / damage) if damage else 0.0
-        share = equivalent_mpa / on_steel.ranges_mpa[bar] if on_steel.ranges_mpa[bar] else 0.0
+        share = equivalent_mpa / demand.ranges_mpa[bar] if demand.ranges_mpa[bar] else 0.0
         ends = np.array([np.min(extremes.by_variant), np.max(extremes.by_variant)])
         note = f"In place of α_p, {share:.3g} × the heaviest load does the measured damage (ours)."
         return self._more + ACTION_FACTOR * share * ends, note
@@ -79,7 +88,8 @@ class GrobCheck:
         self, member: Member, layer: Layer, bar: int, ends: Floats
     ) -> tuple[float, float]:
         """The lowest and the highest, which may lie between the ends."""
-        factor, net = layer.factors[bar], layer.net_factors[bar] if layer.net_factors else 1.0
+        factor = layer.factors[bar]
+        net = layer.net_factors[bar] if layer.net_factors else 1.0
         unloaded = -(member.web.permanent_kn if member.web else member.permanent_knm)
         added = np.array([self._more, np.clip(unloaded, *ends), *np.linspace(ends[0], ends[1], 33)])
         rest, *loaded = steel_stress_mpa(member, layer, added)

@@ -57,7 +57,7 @@ class Stressed:
         return rule.compare(self.damage, 1, self.period)
 
     def levels(self, *comparisons: Comparison) -> Iterator[Outcome]:
-        return (Outcome(each, self.bar) for each in comparisons)
+        return (Outcome(comparison, self.bar) for comparison in comparisons)
 
 
 def _range_of_damage_mpa(steel: Stressed, damage: float, strength_mpa: float) -> float:
@@ -75,10 +75,8 @@ def _range_of_damage_mpa(steel: Stressed, damage: float, strength_mpa: float) ->
 
 
 def _sia_levels(steel: Stressed, strength_mpa: float) -> Iterator[Outcome]:
-    equivalent, factor = (
-        sia_262.EQUIVALENT_RANGE.not_made(steel.period or _NO_FACTOR),
-        steel.load_factor,
-    )
+    equivalent = sia_262.EQUIVALENT_RANGE.not_made(steel.period or _NO_FACTOR)
+    factor = steel.load_factor
     if factor is not None:
         equivalent = sia_262.equivalent_range(steel.range_mpa, factor, strength_mpa)
     elif steel.damage is not None:

@@ -44,12 +44,16 @@ def checks_of(
     Under measured ones the rough levels only screen, and the finest decides (Fehlmann 2012,
     6.2.1): the largest range so far is no bound on the largest to come.
     """
-    made = [x.comparison.met for x in outcomes if x.is_level and x.comparison.met is not None]
+    made = [
+        outcome.comparison.met
+        for outcome in outcomes
+        if outcome.is_level and outcome.comparison.met is not None
+    ]
     proved = any(made[-1:] if basis == "measured" else made)
     met = "met" if whole_life else "met so far"
     return [
-        _check(code, basis, x, met, "superseded" if x.is_level and proved else "failed")
-        for x in outcomes
+        _check(code, basis, outcome, met, "superseded" if outcome.is_level and proved else "failed")
+        for outcome in outcomes
     ]
 
 
@@ -58,7 +62,7 @@ def is_met(checks: Sequence[Check]) -> bool | None:
     if any(check.verdict == "failed" for check in checks):
         return False
     proofs: dict[tuple[str, str, str], bool] = {}
-    for check in (each for each in checks if each.basis != "section"):
+    for check in (check for check in checks if check.basis != "section"):
         key = check.code, layer_of(check), "" if check.name in LEVELS else check.name
         proofs[key] = proofs.get(key, False) or check.verdict == "met"
     return True if proofs and all(proofs.values()) else None
@@ -74,17 +78,20 @@ def with_finer_proof(given: Sequence[Check], measured: Sequence[Check]) -> list[
     def proof(check: Check) -> tuple[str, str]:
         return check.code, layer_of(check)
 
-    proved = {proof(x) for x in measured if x.name in DAMAGE_SUMS and x.verdict == "met"}
+    proved = {
+        proof(check) for check in measured if check.name in DAMAGE_SUMS and check.verdict == "met"
+    }
     return [
-        replace(x, verdict="superseded")
-        if x.verdict == "failed" and x.name in LEVELS and proof(x) in proved
-        else x
-        for x in given
+        replace(check, verdict="superseded")
+        if check.verdict == "failed" and check.name in LEVELS and proof(check) in proved
+        else check
+        for check in given
     ]
 
 
 def _check(code: str, basis: Basis, outcome: Outcome, met: str, missed: str) -> Check:
-    found, rule = outcome.comparison, outcome.comparison.rule
+    found = outcome.comparison
+    rule = outcome.comparison.rule
     return Check(
         code=TITLES[code],
         name=rule.name,

@@ -27,8 +27,10 @@ class Verifier:
     """It keeps what new data cannot change, so that a commit costs little."""
 
     def __init__(self, history: History, gauges: Sequence[bridge_file.Gauge]) -> None:
-        self.history, self.keys, self.member = history, history.keys, history.today.member
-        self._gauges = [each for each in gauges if each.section == history.keys.id]
+        self.history = history
+        self.keys = history.keys
+        self.member = history.today.member
+        self._gauges = [gauge for gauge in gauges if gauge.section == history.keys.id]
         self._last: tuple[Extremes, dict[str, list[Outcome]], float | None] | None = None
 
     def of(self, history: History) -> "Verifier":
@@ -48,8 +50,10 @@ class Verifier:
     def cracking(self) -> Cracking | None:
         if self.keys.stirrups:
             return None
-        spacings = [x.crack_spacing_mm for x in self._gauges if x.crack_spacing_mm]
-        spacings += [x.crack_spacing_mm for x in self.history.events if x.crack_spacing_mm][-1:]
+        spacings = [gauge.crack_spacing_mm for gauge in self._gauges if gauge.crack_spacing_mm]
+        spacings += [
+            event.crack_spacing_mm for event in self.history.events if event.crack_spacing_mm
+        ][-1:]
         measured = (min(spacings), max(spacings)) if spacings else None
         return expected_cracking(self.keys, self.history.periods[0].member, self.weakened, measured)
 
@@ -68,53 +72,57 @@ class Verifier:
 
     @cached_property
     def of_actions(self) -> list[Check]:
-        keys, member = self.keys, self.member.with_cracks(True)
-        if keys.actions is None:
+        settings = self.keys
+        member = self.member.with_cracks(True)
+        if settings.actions is None:
             return []
-        if keys.checks.corrosion_from:
+        if settings.checks.corrosion_from:
             member = member.corroding(member.bars)
-        extremes = demands.given_extremes(keys, member, keys.actions)
-        on_steel = demands.given_on_steel(
-            keys, member, extremes.by_variant[0], keys.actions.load_factor
+        extremes = demands.given_extremes(settings, member, settings.actions)
+        demand = demands.given_on_steel(
+            settings, member, extremes.by_variant[0], settings.actions.load_factor
         )
         return self._checks(
-            "given", member, on_steel, extremes, *self._stress_level_outcomes(member, extremes)
+            "given", member, demand, extremes, *self._stress_level_outcomes(member, extremes)
         )
 
     @cached_property
     def _grob(self) -> GrobCheck:
         return GrobCheck(self.keys, self.member)
 
-    def of_measurements(self, on_steel: SteelDemand, extremes: Extremes) -> list[Check]:
+    def of_measurements(self, demand: SteelDemand, extremes: Extremes) -> list[Check]:
         if self._last is None or self._last[0] != extremes:
             self._last = extremes, *self._stress_level_outcomes(self.member, extremes)
-        on_steel = self._at_todays_pits(on_steel, extremes)
-        return self._checks("measured", self.member, on_steel, *self._last)
+        demand = self._at_todays_pits(demand, extremes)
+        return self._checks("measured", self.member, demand, *self._last)
 
-    def _at_todays_pits(self, on_steel: SteelDemand, extremes: Extremes) -> SteelDemand:
+    def _at_todays_pits(self, demand: SteelDemand, extremes: Extremes) -> SteelDemand:
         """Check pitted bars also under the loads from before their pits were found."""
         condition = self.history.today.condition
         pitted = np.array(
-            [x in condition.beside_pits and x in condition.areas for x in self.member.bars]
+            [bar in condition.beside_pits and bar in condition.areas for bar in self.member.bars]
         )
         if not pitted.any():
-            return on_steel
+            return demand
         ends = float(np.min(extremes.by_variant)), float(np.max(extremes.by_variant))
         today = demands.given_on_steel(self.keys, self.member, ends, None)
         return replace(
-            on_steel,
-            ranges_mpa=np.maximum(on_steel.ranges_mpa, today.ranges_mpa * pitted),
-            peaks_mpa=np.maximum(on_steel.peaks_mpa, today.peaks_mpa * pitted),
+            demand,
+            ranges_mpa=np.maximum(demand.ranges_mpa, today.ranges_mpa * pitted),
+            peaks_mpa=np.maximum(demand.peaks_mpa, today.peaks_mpa * pitted),
         )
 
     def _stress_level_outcomes(
         self, member: Member, extremes: Extremes
     ) -> tuple[dict[str, list[Outcome]], float | None]:
-        keys, codes = self.keys, self.keys.codes
+        settings = self.keys
+        codes = self.keys.codes
         sia = [code for code in codes if code.startswith("sia")]
-        if codes and keys.shear and keys.shear.resistance_kn:  # no other code here has that rule
+        if (
+            codes and settings.shear and settings.shear.resistance_kn
+        ):  # no other code here has that rule
             sia.append("sia-262")
-        found = {code: list(levels.concrete(keys, member, extremes)) for code in sia[:1]}
+        found = {code: list(levels.concrete(settings, member, extremes)) for code in sia[:1]}
         if "din-1045-1" not in codes:
             return found, None
         return found, levels.tension_at_joints_mpa(member, extremes.by_variant)
@@ -123,13 +131,15 @@ class Verifier:
         self,
         basis: Basis,
         member: Member,
-        on_steel: SteelDemand,
+        demand: SteelDemand,
         extremes: Extremes,
         of_levels: dict[str, list[Outcome]],
         tension_mpa: float | None,
     ) -> list[Check]:
-        by_layer = list(self._most_stressed(member, on_steel, tension_mpa, basis))
-        checks, codes, whole = [], self.keys.codes, on_steel.whole_life
+        by_layer = list(self._most_stressed(member, demand, tension_mpa, basis))
+        checks = []
+        codes = self.keys.codes
+        whole = demand.whole_life
         for code in dict.fromkeys([*codes, "koenig-sturm", *of_levels]):
             for is_tendon, bars in by_layer:
                 applies = code == "koenig-sturm" if is_tendon else code in codes
@@ -138,40 +148,45 @@ class Verifier:
                     checks += checks_of(code, basis, list(map(_governing, by_rule)), whole)
             checks += checks_of(code, basis, of_levels.get(code, []))
             if code == "grob-1977":
-                grob = list(self._grob.outcomes(extremes, on_steel))
+                grob = list(self._grob.outcomes(extremes, demand))
                 checks += checks_of(code, basis, grob, whole)
-        if codes and (shares := on_steel.peaks_mpa / member.yields_mpa).max() > 1:
+        if codes and (shares := demand.peaks_mpa / member.yields_mpa).max() > 1:
             worst = int(shares.argmax())
-            found = _ELASTIC.compare(on_steel.peaks_mpa[worst], member.yields_mpa[worst], _YIELDED)
+            found = _ELASTIC.compare(demand.peaks_mpa[worst], member.yields_mpa[worst], _YIELDED)
             checks += checks_of("own", basis, [Outcome(found, member.bars[worst])])
         return checks
 
     def _most_stressed(
-        self, member: Member, on_steel: SteelDemand, tension_mpa: float | None, basis: Basis
+        self, member: Member, demand: SteelDemand, tension_mpa: float | None, basis: Basis
     ) -> Iterator[tuple[bool, list[Stressed]]]:
         """In each layer, the bars that can govern a check.
 
         Until it is repaired, a broken bar stays among them with what it has borne.
         """
-        first, checks, unrepaired = 0, self.keys.checks, self.history.unrepaired[0]
-        for keys, layer in zip(self.keys.layers, member.layers, strict=True):
-            own, first = slice(first, first + len(layer.factors)), first + len(layer.factors)
-            ranges = on_steel.ranges_mpa[own]
+        first = 0
+        checks = self.keys.checks
+        unrepaired = self.history.unrepaired[0]
+        for settings, layer in zip(self.keys.layers, member.layers, strict=True):
+            own = slice(first, first + len(layer.factors))
+            first = first + len(layer.factors)
+            ranges = demand.ranges_mpa[own]
             has_borne = np.array([bar in unrepaired for bar in layer.bars]) & (ranges > 0)
             counted = np.flatnonzero(np.logical_or(layer.factors, has_borne))
-            damage = None if on_steel.damage is None else on_steel.damage[own]
+            damage = None if demand.damage is None else demand.damage[own]
             figures = ranges, ranges / layer.knees_mpa, ranges if damage is None else damage
-            chosen = sorted({int(counted[x[counted].argmax()]) for x in figures if len(counted)})
+            chosen = sorted(
+                {int(counted[figure[counted].argmax()]) for figure in figures if len(counted)}
+            )
             pits = layer.strengths or [1.0] * len(layer.factors)
             bars = [
                 Stressed(
                     bar=layer.bars[n],
-                    detail=_build_detail(keys),
+                    detail=_build_detail(settings),
                     curve=layer.curve.scaled(pits[n]),
                     range_mpa=float(ranges[n]),
                     damage=None if damage is None else float(damage[n]),
-                    period=on_steel.period,
-                    load_factor=on_steel.load_factor,
+                    period=demand.period,
+                    load_factor=demand.load_factor,
                     cycles=checks.cycles,
                     corrosive=bool(checks.corrosion_from) or layer.corrodes,
                     pits=pits[n],
@@ -180,18 +195,18 @@ class Verifier:
                 )
                 for n in chosen
             ]
-            yield isinstance(keys, Tendons), bars
+            yield isinstance(settings, Tendons), bars
 
 
 def _governing(alike: tuple[Outcome, ...]) -> Outcome:
-    found = levels.worst([each.comparison for each in alike])
-    return next(each for each in alike if each.comparison is found)
+    found = levels.worst([outcome.comparison for outcome in alike])
+    return next(outcome for outcome in alike if outcome.comparison is found)
 
 
-def _build_detail(keys: bridge_file.Bars | Tendons | Stirrups) -> Detail:
-    if isinstance(keys, Tendons):
-        return Detail(0, keys.detail)
-    detail = Detail(keys.diameter_mm, keys.detail, keys.mandrel_mm)
-    if isinstance(keys, Stirrups):
-        return replace(detail, kind="stirrup") if keys.detail == "straight" else detail
-    return replace(detail, rebent=keys.rebent is not None)
+def _build_detail(settings: bridge_file.Bars | Tendons | Stirrups) -> Detail:
+    if isinstance(settings, Tendons):
+        return Detail(0, settings.detail)
+    detail = Detail(settings.diameter_mm, settings.detail, settings.mandrel_mm)
+    if isinstance(settings, Stirrups):
+        return replace(detail, kind="stirrup") if settings.detail == "straight" else detail
+    return replace(detail, rebent=settings.rebent is not None)

@@ -14,47 +14,54 @@ NO_STRENGTH = "It needs concrete.strength_mpa or concrete.tensile_mpa."
 _NEAR_MIDSPAN = 0.05  # of the span; the moment there is within 1 % of that at midspan
 
 
-def sags(keys: bridge_file.Section, member: Member) -> bool:
+def sags(settings: bridge_file.Section, member: Member) -> bool:
     """Under the permanent moment. With none, the side that was built with more steel counts."""
-    if keys.lasting_knm:
-        return keys.lasting_knm > 0
+    if settings.lasting_knm:
+        return settings.lasting_knm > 0
     middle = member.section.centroid_mm
-    return sum(x.area_mm2 * (x.depth_mm - middle) for _, x in build_layers(keys)) >= 0
+    return (
+        sum(steel.area_mm2 * (steel.depth_mm - middle) for _, steel in build_layers(settings)) >= 0
+    )
 
 
-def chord_layers(keys: bridge_file.Section, member: Member) -> list[int]:
+def chord_layers(settings: bridge_file.Section, member: Member) -> list[int]:
     """The layers on the side in tension that have steel left."""
-    sign, middle = 1 if sags(keys, member) else -1, member.section.centroid_mm
+    sign = 1 if sags(settings, member) else -1
+    middle = member.section.centroid_mm
     steel = enumerate(member.section.steel)
-    return [n for n, x in steel if x.area_mm2 and sign * (x.depth_mm - middle) >= 0]
+    return [n for n, steel in steel if steel.area_mm2 and sign * (steel.depth_mm - middle) >= 0]
 
 
-def build_cracked_beam(keys: bridge_file.Section, member: Member) -> CrackedBeam:
+def build_cracked_beam(settings: bridge_file.Section, member: Member) -> CrackedBeam:
     """With the side in tension below. Raises `OutOfRangeError`."""
-    if (tensile_mpa := keys.concrete.known_tensile_mpa) is None:
+    if (tensile_mpa := settings.concrete.known_tensile_mpa) is None:
         raise OutOfRangeError(NO_STRENGTH)
-    if not (chord := chord_layers(keys, member)):
+    if not (chord := chord_layers(settings, member)):
         raise OutOfRangeError("No steel is on the side in tension.")
-    section = member.section if sags(keys, member) else upside_down(member.section)
-    areas, depths = np.array([(x.area_mm2, x.depth_mm) for x in section.steel])[chord].T
+    section = member.section if sags(settings, member) else upside_down(member.section)
+    areas, depths = np.array([(steel.area_mm2, steel.depth_mm) for steel in section.steel])[chord].T
     bars = [
-        (section.steel[n].area_mm2, keys.bars[n].diameter_mm) for n in chord if n < len(keys.bars)
+        (section.steel[n].area_mm2, settings.bars[n].diameter_mm)
+        for n in chord
+        if n < len(settings.bars)
     ]
-    layers = [member.layers[n] for n in chord if n < len(keys.bars)]
+    layers = [member.layers[n] for n in chord if n < len(settings.bars)]
     return CrackedBeam(
         section=section,
         chord=Steel(float(np.average(depths, weights=areas)), float(areas.sum())),
         diameter_mm=sum(area for area, _ in bars) / (sum(area / size for area, size in bars) or 1),
         tensile_mpa=tensile_mpa,
-        yield_mpa=min((x.yield_mpa or member.yield_mpa for x in layers), default=member.yield_mpa),
+        yield_mpa=min(
+            (layer.yield_mpa or member.yield_mpa for layer in layers), default=member.yield_mpa
+        ),
         normal_kn=member.normal_kn,
-        fracture_energy_n_m=keys.concrete.fracture_energy_n_m,
+        fracture_energy_n_m=settings.concrete.fracture_energy_n_m,
     )
 
 
-def build_span(keys: bridge_file.Section, under_traffic: bool) -> Span:
+def build_span(settings: bridge_file.Section, under_traffic: bool) -> Span:
     """The permanent load is spread evenly. Traffic is one load, unless the beam has two."""
-    beam, line = keys.beam, keys.influence
+    beam, line = settings.beam, settings.influence
     is_simple = line is not None and line.kind == "simple_span"
     if line and is_simple and abs((line.position_m or 0) / line.length_m - 0.5) > _NEAR_MIDSPAN:
         raise OutOfRangeError("Kenel's deflections are for midspan, and this section is not there.")

@@ -40,10 +40,8 @@ class Bridge:
 
     @property
     def own_files(self) -> list[Path]:
-        path, lines = (
-            Path(self.path),
-            (line for section in self.settings.sections for line in section.lines),
-        )
+        path = Path(self.path)
+        lines = (line for section in self.settings.sections for line in section.lines)
         return [path, *(path.parent / line.file for line in lines if line and line.file)]
 
 
@@ -74,9 +72,15 @@ def build_member(section: bridge_file.Section, gauges: Sequence[bridge_file.Gaug
         yield_mpa=section.steel.yield_mpa,
     ).with_prestress(build_prestress(section))
     if girder and section.stirrups:
-        web = Web(girder.truss, tuple(x.spacing_mm for x in section.stirrups), girder.at_rest)
+        web = Web(
+            girder.truss,
+            tuple(stirrups.spacing_mm for stirrups in section.stirrups),
+            girder.at_rest,
+        )
         member = replace(member, permanent_knm=0.0, tensile_mpa=0.0, web=web)
-    own = [x for x in gauges if x.section == section.id and not x.traits.is_thermometer]
+    own = [
+        gauge for gauge in gauges if gauge.section == section.id and not gauge.traits.is_thermometer
+    ]
     if any(gauge.traits.needs_cracked_beam for gauge in own):
         member = replace(member, tensile_mpa=0.0)
     return replace(member, gauges=tuple(build_gauge(section, member, gauge) for gauge in own))

@@ -13,9 +13,11 @@ from spanwatch.models.traffic.load_model import TrafficLoadModel, TrussLoadModel
 
 def build_girder(section: bridge_file.Section) -> Girder | None:
     shear, torsion = section.shear, section.torsion
-    if shear is None or (keys := shear.truss) is None:
+    if shear is None or (settings := shear.truss) is None:
         return None
-    truss = Truss(keys.lever_mm, keys.strut_slope, keys.haunch_deg, keys.prestress_kn)
+    truss = Truss(
+        settings.lever_mm, settings.strut_slope, settings.haunch_deg, settings.prestress_kn
+    )
     if torsion:
         truss = replace(
             truss,
@@ -23,14 +25,14 @@ def build_girder(section: bridge_file.Section) -> Girder | None:
             core_perimeter_mm=torsion.core_perimeter_m * 1e3,
         )
     permanent = section.lasting_knm, shear.permanent_kn, torsion.permanent_knm if torsion else 0.0
-    return Girder(truss, permanent, bool(section.stirrups), keys.at_moment_peak)
+    return Girder(truss, permanent, bool(section.stirrups), settings.at_moment_peak)
 
 
 def build_load_model(section: bridge_file.Section, traffic: Traffic) -> TrafficLoadModel | None:
     """For the signal that the section's steel follows."""
     moment, shear, torsion = (
-        _load_model(keys, traffic, effect) if keys else None
-        for effect, keys in zip(("moment", "shear", "torsion"), section.lines, strict=True)
+        _load_model(settings, traffic, effect) if settings else None
+        for effect, settings in zip(("moment", "shear", "torsion"), section.lines, strict=True)
     )
     girder = build_girder(section)
     return TrussLoadModel.of([moment, shear, torsion], girder) if girder and shear else moment
@@ -45,23 +47,25 @@ def slab_shear_load_model(
     return None
 
 
-def _load_model(keys: Influence, traffic: Traffic, effect: str) -> TrafficLoadModel:
-    reverse = keys.share if keys.reverse_share is None else keys.reverse_share
+def _load_model(settings: Influence, traffic: Traffic, effect: str) -> TrafficLoadModel:
+    reverse = settings.share if settings.reverse_share is None else settings.reverse_share
     lanes = frozenset(traffic.reverse_lanes)
-    return TrafficLoadModel(_line(keys, effect), keys.share, reverse, lanes, keys.dynamic_factor)
+    return TrafficLoadModel(
+        _line(settings, effect), settings.share, reverse, lanes, settings.dynamic_factor
+    )
 
 
-def _line(keys: Influence, effect: str) -> influence.InfluenceLine:
-    span_m, position_m = keys.span_m or 0.0, keys.position_m or 0.0
-    if keys.points:
-        return influence.table([(position, ordinate) for position, ordinate in keys.points])
-    if keys.kind == "cantilever":
+def _line(settings: Influence, effect: str) -> influence.InfluenceLine:
+    span_m, position_m = settings.span_m or 0.0, settings.position_m or 0.0
+    if settings.points:
+        return influence.table([(position, ordinate) for position, ordinate in settings.points])
+    if settings.kind == "cantilever":
         cantilever = influence.cantilever if effect == "moment" else shear_lines.cantilever
         return cantilever(span_m, position_m)
-    if effect == "moment" and keys.spans_m:
-        return influence.continuous_beam(keys.spans_m, position_m)
+    if effect == "moment" and settings.spans_m:
+        return influence.continuous_beam(settings.spans_m, position_m)
     if effect == "moment":
         return influence.simple_span(span_m, position_m)
-    if effect == "shear" and keys.spans_m:
-        return shear_lines.continuous_shear(keys.spans_m, position_m)
-    return shear_lines.held_span(keys.spans_m or [span_m], position_m)
+    if effect == "shear" and settings.spans_m:
+        return shear_lines.continuous_shear(settings.spans_m, position_m)
+    return shear_lines.held_span(settings.spans_m or [span_m], position_m)

@@ -15,13 +15,14 @@ def build_materials(section: bridge_file.Section) -> Materials:
                 f"{kind}: Fehlmann's model is for bars in bending, and not for these. The account "
                 "of damage and the checks cover them"
             )
-    concrete, creep = section.concrete, None
+    concrete = section.concrete
+    creep = None
     if section.creep and concrete.strength_mpa:
         area = sum(part.area_mm2 for part in build_member(section, []).section.concrete)
         outline = 2 * ((section.flange or section).width_mm + section.height_mm)
         size = 2 * area / (section.creep.perimeter_mm or outline)
-        keys = section.creep
-        creep = Creep(keys.humidity_percent, keys.age_days, size, concrete.strength_mpa)
+        settings = section.creep
+        creep = Creep(settings.humidity_percent, settings.age_days, size, concrete.strength_mpa)
     strengths = tuple(_bar_strength(section, bars) for bars in section.bars)
     return Materials(strengths, concrete.strength_mpa, creep, concrete.crack_spacing)
 
@@ -39,10 +40,8 @@ def assumptions_in(section: bridge_file.Section) -> list[str]:
 
 
 def _bar_strength(section: bridge_file.Section, bars: bridge_file.Bars) -> Strength:
-    joined, own_curve = (
-        bars.detail != "straight",
-        not isinstance(bars.sn_curve or section.sn_curve, str),
-    )
+    joined = bars.detail != "straight"
+    own_curve = not isinstance(bars.sn_curve or section.sn_curve, str)
     given = bars.bar_strength or (None if joined else section.bar_strength)
     if given is None and (joined or own_curve):
         which = f'detail = "{bars.detail}"' if joined else "an sn_curve of your own"

@@ -73,7 +73,9 @@ class History:
 
     @property
     def shows_cracks(self) -> bool:
-        return any(x.crack_width_mm or x.crack_spacing_mm or x.breaks for x in self.events)
+        return any(
+            event.crack_width_mm or event.crack_spacing_mm or event.breaks for event in self.events
+        )
 
     @property
     def unrepaired(self) -> tuple[list[str], int]:
@@ -87,18 +89,21 @@ class History:
 
     def next_inspection_ns(self, alerts: Alerts, now_ns: int) -> int:
         """As planned, else an interval after the last. With neither ahead, an interval from now."""
-        interval_ns, day = round(alerts.inspection_interval_years * YEAR), alerts.next_inspection
-        done = [to_ns(each.date) for each in self.events if each.kind == "inspection"]
+        interval_ns = round(alerts.inspection_interval_years * YEAR)
+        day = alerts.next_inspection
+        done = [to_ns(event.date) for event in self.events if event.kind == "inspection"]
         planned_ns = to_ns(datetime.combine(day, time.max, UTC)) if day else now_ns
         dates = planned_ns, done[-1] + interval_ns if done else now_ns, now_ns + interval_ns
-        return next(each for each in dates if each > now_ns)
+        return next(time_ns for time_ns in dates if time_ns > now_ns)
 
     def blind(self, gauge: str) -> IntervalSet:
         """The time in which its readings say nothing of the section."""
         if len(self.periods) == 1:
             return _NEVER
         return IntervalSet.of(
-            x.span_ns for x in self.periods if all(known.id != gauge for known in x.member.gauges)
+            period.span_ns
+            for period in self.periods
+            if all(known.id != gauge for known in period.member.gauges)
         )
 
     def with_cracks(self, cracked: bool) -> "History":
@@ -112,7 +117,10 @@ class History:
     def differs_from_hour(self, other: "History") -> int | None:
         """The first hour whose damage is another."""
         for hour in sorted({period.first_hour for period in (*self.periods, *other.periods)}):
-            a, b = (next(x for x in each.periods if hour < x.end_hour) for each in (self, other))
+            a, b = (
+                next(period for period in history.periods if hour < period.end_hour)
+                for history in (self, other)
+            )
             if not a.counts_same_bars(b):
                 return hour
         return None
@@ -123,20 +131,22 @@ def with_added_bars(
 ) -> bridge_file.BridgeFile:
     """The bridge file as if it had had, from the start, the layers that events have added."""
     events = list(events)
-    sections = [_with_layers(each, _in_force(events, each.id)) for each in settings.sections]
+    sections = [
+        _with_layers(section, _in_force(events, section.id)) for section in settings.sections
+    ]
     return settings.model_copy(update={"sections": sections})
 
 
 def build_histories(bridge: Bridge, events: Sequence[Event]) -> dict[str, History]:
     """Raises `EventError`. The events of a section that the file no longer has are left out."""
     histories = {}
-    for keys, member in zip(bridge.settings.sections, bridge.members, strict=True):
-        if own := _in_force(events, keys.id):
-            gauges = [with_spacing(keys, member, each) for each in bridge.settings.gauges]
-            histories[keys.id] = _history(_with_layers(keys, own), gauges, own)
+    for settings, member in zip(bridge.settings.sections, bridge.members, strict=True):
+        if own := _in_force(events, settings.id):
+            gauges = [with_spacing(settings, member, gauge) for gauge in bridge.settings.gauges]
+            histories[settings.id] = _history(_with_layers(settings, own), gauges, own)
         else:
-            histories[keys.id] = History(
-                keys, member, (), (ConfigurationPeriod(FIRST_HOUR, LAST_HOUR, member),)
+            histories[settings.id] = History(
+                settings, member, (), (ConfigurationPeriod(FIRST_HOUR, LAST_HOUR, member),)
             )
     return histories
 
@@ -151,8 +161,8 @@ def _unrepaired_fractures(drawn: Member, events: Sequence[Event]) -> tuple[list[
     if not any(event.breaks for event in events):
         return [], 0
     added = {event.layer for event in events}
-    steel = dict(zip((x.id for x in drawn.layers), drawn.section.steel, strict=True))
-    below = {name: each.depth_mm >= drawn.section.centroid_mm for name, each in steel.items()}
+    steel = dict(zip((layer.id for layer in drawn.layers), drawn.section.steel, strict=True))
+    below = {name: part.depth_mm >= drawn.section.centroid_mm for name, part in steel.items()}
     sizes: dict[str | None, tuple[bool, float]] = {
         bar: (below[layer.id], steel[layer.id].area_mm2 / len(layer.bars))
         for layer in drawn.layers
@@ -179,34 +189,35 @@ def _unrepaired_fractures(drawn: Member, events: Sequence[Event]) -> tuple[list[
 
 
 def _in_force(events: Iterable[Event], section: str) -> list[Event]:
-    own = (each for each in events if each.section in ("", section) and not each.withdrawal)
+    own = (event for event in events if event.section in ("", section) and not event.withdrawal)
     return sorted(own, key=lambda each: (hour_number(each.date), _ORDER.index(each.kind), each.id))
 
 
-def _with_layers(keys: bridge_file.Section, events: Iterable[Event]) -> bridge_file.Section:
-    for event in (each for each in events if each.kind == "added-bars"):
+def _with_layers(settings: bridge_file.Section, events: Iterable[Event]) -> bridge_file.Section:
+    for event in (event for event in events if event.kind == "added-bars"):
         given = {name: getattr(event, name) for name in ("count", "diameter_mm", "depth_mm")}
         try:
             layer = bridge_file.Bars.model_validate(given | {"id": event.layer})
         except ValidationError as error:
             fault = error.errors()[0]
             raise EventError(event, f"{fault['loc'][0]}: {fault['msg']}") from None
-        keys = keys.model_copy(update={"bars": [*keys.bars, layer]})
-        if first_fault := next(faults_in_geometry((), keys), None):
+        settings = settings.model_copy(update={"bars": [*settings.bars, layer]})
+        if first_fault := next(faults_in_geometry((), settings), None):
             key, cause = first_fault
             raise EventError(event, f"{'layer' if key[-1] == 'id' else key[-1]}: {cause}")
-    return keys
+    return settings
 
 
 def _history(
-    keys: bridge_file.Section, gauges: Sequence[bridge_file.Gauge], events: list[Event]
+    settings: bridge_file.Section, gauges: Sequence[bridge_file.Gauge], events: list[Event]
 ) -> History:
-    drawn = build_member(keys, gauges)
-    state, periods = _SectionState(keys, drawn, gauges, events), list[ConfigurationPeriod]()
-    hours = {FIRST_HOUR, *(hour_number(each.date) for each in events)}
-    hours |= {hour for each in events for hour, _ in _corrosion_steps(each)}
+    drawn = build_member(settings, gauges)
+    state = _SectionState(settings, drawn, gauges, events)
+    periods = list[ConfigurationPeriod]()
+    hours = {FIRST_HOUR, *(hour_number(event.date) for event in events)}
+    hours |= {hour for event in events for hour, _ in _corrosion_steps(event)}
     for hour in sorted(hours):
-        for event in (each for each in events if hour_number(each.date) == hour):
+        for event in (event for event in events if hour_number(event.date) == hour):
             state.apply(event)
         period = state.period_from(hour)
         if periods and replace(periods[-1], first_hour=hour) == period:
@@ -216,7 +227,7 @@ def _history(
         periods.append(period)
     for period in periods[1:]:
         _check_statics(period, events)
-    return History(keys, drawn, tuple(events), tuple(periods))
+    return History(settings, drawn, tuple(events), tuple(periods))
 
 
 def _corrosion_steps(event: Event) -> Iterator[tuple[int, float]]:
@@ -234,7 +245,9 @@ def _check_statics(period: ConfigurationPeriod, events: Sequence[Event]) -> None
     stress = member.stress_past_yield_mpa() if has_steel else math.inf
     if stress:
         begun = (
-            x for x in events if x.bars and hour_number(x.onset or x.date) <= period.first_hour
+            event
+            for event in events
+            if event.bars and hour_number(event.onset or event.date) <= period.first_hour
         )
         harm = f"stresses a bar to {stress:.0f} MPa, past yield" if stress < 1e4 else "finds no bar"
         raise EventError(
@@ -250,17 +263,20 @@ class _SectionState:
 
     def __init__(
         self,
-        keys: bridge_file.Section,
+        settings: bridge_file.Section,
         drawn: Member,
         gauges: Sequence[bridge_file.Gauge],
         events: Sequence[Event],
     ) -> None:
-        self.keys, self.drawn, self.events = keys, drawn, events
-        self.gauges = {gauge.id: gauge for gauge in gauges if gauge.section == keys.id}
+        self.keys = settings
+        self.drawn = drawn
+        self.events = events
+        self.gauges = {gauge.id: gauge for gauge in gauges if gauge.section == settings.id}
         self.gains = dict.fromkeys(self.gauges, 1.0)
         """Of those that count."""
-        self.absent = {each.layer for each in events if each.kind == "added-bars"}
-        self.broken, self.replaced = set[str](), dict[str, int]()
+        self.absent = {event.layer for event in events if event.kind == "added-bars"}
+        self.broken = set[str]()
+        self.replaced = dict[str, int]()
         self.restriction = Restriction()
 
     def apply(self, event: Event) -> None:
@@ -268,13 +284,13 @@ class _SectionState:
         there = [layer for layer in self.drawn.layers if layer.id not in self.absent]
         for bar in event.bars:
             if not any(bar in layer.bars for layer in there):
-                known = ", ".join(f"{x.bars[0]} to {x.bars[-1]}" for x in there)
+                known = ", ".join(f"{layer.bars[0]} to {layer.bars[-1]}" for layer in there)
                 when = f" on {event.date:%Y-%m-%d}" if bar in self.drawn.bars else ""
                 cause = f'section "{self.keys.id}" has no bar "{bar}"{when}; it has {known}'
                 raise EventError(event, cause)
             if bar in self.broken and event.kind not in ("repair", "corrosion"):
                 raise EventError(event, f'bar "{bar}" is recorded as broken by then')
-        if event.fractures > (whole := sum(len(x.bars) for x in there) - len(self.broken)):
+        if event.fractures > (whole := sum(len(layer.bars) for layer in there) - len(self.broken)):
             raise EventError(event, f"{event.fractures} fractures, but only {whole} bars are whole")
         if event.breaks or event.kind == "repair":
             self.broken = self.broken.union(event.bars)
@@ -303,10 +319,13 @@ class _SectionState:
             )
         if gauge.bar in self.broken:
             raise EventError(event, f'its bar "{gauge.bar}" is broken; name the one it sits on now')
-        self.gauges[gauge.id], self.gains[gauge.id] = gauge, event.factor or 1.0
+        self.gauges[gauge.id] = gauge
+        self.gains[gauge.id] = event.factor or 1.0
 
     def period_from(self, hour: int) -> ConfigurationPeriod:
-        losses, even_losses, pitted = dict[str, float](), dict[str, float](), set[str]()
+        losses = dict[str, float]()
+        even_losses = dict[str, float]()
+        pitted = set[str]()
         for event in self.events:
             if steps := [loss for since, loss in _corrosion_steps(event) if since <= hour]:
                 for bar in filter(lambda bar: self._is_same_bar(bar, event, hour), event.bars):
@@ -316,7 +335,9 @@ class _SectionState:
                     else:
                         even_losses[bar] = max(even_losses.get(bar, 0), *steps)
         areas = {bar: 1 - loss for bar, loss in losses.items() if loss}
-        areas |= {bar: 0.0 for x in self.drawn.layers if x.id in self.absent for bar in x.bars}
+        areas |= {
+            bar: 0.0 for layer in self.drawn.layers if layer.id in self.absent for bar in layer.bars
+        }
         condition = Condition(
             areas,
             {bar: 1 / pit_factor(losses[bar]) for bar in pitted},
@@ -324,8 +345,12 @@ class _SectionState:
             {bar: since * HOUR / YEAR for bar, since in self.replaced.items()},
             {bar: 1 - even_losses.get(bar, 0.0) for bar in pitted},
         )
-        later = (x for x in self.events if x.kind == "repair" and hour_number(x.date) > hour)
-        retired = frozenset(bar for each in later for bar in each.bars)
+        later = (
+            event
+            for event in self.events
+            if event.kind == "repair" and hour_number(event.date) > hour
+        )
+        retired = frozenset(bar for event in later for bar in event.bars)
         return ConfigurationPeriod(
             hour, LAST_HOUR, self._member(condition, losses), condition, retired, self.restriction
         )
@@ -333,20 +358,30 @@ class _SectionState:
     def _is_same_bar(self, bar: str, finding: Event, hour: int) -> bool:
         """Whether no repair lies between that hour and the finding."""
         found = hour_number(finding.date)
-        repairs = (hour_number(x.date) for x in self.events if x.kind == "repair" and bar in x.bars)
-        return not any(found <= each <= hour or hour < each < found for each in repairs)
+        repairs = (
+            hour_number(event.date)
+            for event in self.events
+            if event.kind == "repair" and bar in event.bars
+        )
+        return not any(found <= repaired <= hour or hour < repaired < found for repaired in repairs)
 
     def _member(self, condition: Condition, corroding: Collection[str]) -> Member:
         member = in_condition(build_member(self.keys, list(self.gauges.values())), condition)
         if self.keys.sn_curve == "din-1045-1":
             member = member.corroding(corroding)
-        factors = dict(zip(member.bars, (x for y in member.layers for x in y.factors), strict=True))
+        factors = dict(
+            zip(
+                member.bars,
+                (factor for layer in member.layers for factor in layer.factors),
+                strict=True,
+            )
+        )
         gauges = []
         for gauge in member.gauges:
             if gauge.id in self.gains:
                 factor = math.copysign(factors.get(gauge.bar or "", gauge.factor), gauge.factor)
                 gauges.append(replace(gauge, factor=factor * self.gains[gauge.id]))
-        seeing = (each for each in gauges if _has_response(replace(member, gauges=(each,))))
+        seeing = (gauge for gauge in gauges if _has_response(replace(member, gauges=(gauge,))))
         return replace(member, gauges=tuple(seeing))
 
 

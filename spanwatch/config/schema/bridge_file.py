@@ -102,7 +102,8 @@ def _in_lower_case(table: object) -> dict[str, Any] | None:
 
 def _with_yield_of(product: object, table: object) -> object:
     """Add the product's yield strength to a table that gives none."""
-    keys, yield_mpa = _in_lower_case(table), yield_of_product(product)
+    keys = _in_lower_case(table)
+    yield_mpa = yield_of_product(product)
     if keys is None or yield_mpa is None or "yield_mpa" in keys:
         return table
     return keys | {"yield_mpa": yield_mpa}

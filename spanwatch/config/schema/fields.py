@@ -48,7 +48,7 @@ class Table(BaseModel):
 
 
 def _is_choice(annotation: Any) -> bool:
-    return any(get_origin(each) is Literal for each in (annotation, *get_args(annotation)))
+    return any(get_origin(option) is Literal for option in (annotation, *get_args(annotation)))
 
 
 def _identifier(text: str) -> str:

@@ -47,7 +47,8 @@ class Influence(Table):
         if self.points:
             self._check_points(self.points)
             return self
-        length, position = self.length_m, self.position_m or 0
+        length = self.length_m
+        position = self.position_m or 0
         if self.kind == "cantilever":
             ends = [length]
         elif self.jumps:

@@ -58,7 +58,7 @@ def _in_tendons(section: bridge_file.Section) -> Iterator[Fault]:
             bond_per_mm(tendons)
         except ValueError as error:
             yield ("tendons", index, "steel"), f"{error}; set equal_bond = true"
-    splits = section.bars and not all(each.equal_bond for each in section.tendons)
+    splits = section.bars and not all(tendons.equal_bond for tendons in section.tendons)
     if splits and section.concrete.known_tensile_mpa is None:
         yield ("concrete", "strength_mpa"), "is missing, and needed for the bond of the tendons"
 

@@ -73,12 +73,17 @@ def completed(
         if event.section:
             raise ValueError("a restriction holds for the whole bridge, so it takes no section")
     else:
-        sections = {each.id: each for each in with_added_bars(settings, others).sections}
+        sections = {section.id: section for section in with_added_bars(settings, others).sections}
         name = _find_section(event, settings)
-        layers = {x.id: [f"{x.id}-{n + 1}" for n in range(x.count)] for x in sections[name].bars}
+        layers = {
+            layer.id: [f"{layer.id}-{n + 1}" for n in range(layer.count)]
+            for layer in sections[name].bars
+        }
         known = {bar for bars in layers.values() for bar in bars}
         bars = (
-            x for bar in event.bars for x in ([bar] if bar in known else layers.get(bar, [bar]))
+            member
+            for bar in event.bars
+            for member in ([bar] if bar in known else layers.get(bar, [bar]))
         )
         event = replace(event, section=name, bars=tuple(dict.fromkeys(bars)))
     if event.kind == "replaced-gauge" and len(event.bars) > 1:
@@ -97,7 +102,8 @@ def _check_fields(event: Event) -> None:
         raise ValueError(f'no event is a "{event.kind}"; {hint(event.kind, _NEEDS_AND_TAKES)}')
     needs, takes = map(str.split, _NEEDS_AND_TAKES[event.kind])
     for field in fields(event):
-        name, value = field.name, getattr(event, field.name)
+        name = field.name
+        value = getattr(event, field.name)
         if name in needs and value == field.default:
             raise ValueError(f"{name} is missing")
         if value != field.default and name not in (*needs, *takes, *_OF_ANY.split()):
@@ -106,7 +112,10 @@ def _check_fields(event: Event) -> None:
             least, most, advice = _RANGES[name]
             if not least <= value <= most:
                 raise ValueError(f"{name} is {value:g}; it must lie from {least} to {most}{advice}")
-    if not all(type(x) is int and 0 <= x <= 1000 for x in (event.fractures, *event.closed_lanes)):
+    if not all(
+        type(number) is int and 0 <= number <= 1000
+        for number in (event.fractures, *event.closed_lanes)
+    ):
         raise ValueError("fractures and lanes are whole numbers from 0 to 1000")
     if event.kind == "corrosion" and not (event.area_loss or event.pits):
         raise ValueError("give the loss of area, or pits. Rust on the surface costs no life")
@@ -147,7 +156,7 @@ def _find_section(event: Event, settings: BridgeFile) -> str:
             advice = hint(event.gauge, places) if places else "the bridge has none"
             raise ValueError(f'there is no gauge "{event.gauge}"; {advice}')
         return places[event.gauge]
-    return section_among(event.section or None, [each.id for each in settings.sections])
+    return section_among(event.section or None, [section.id for section in settings.sections])
 
 
 def section_among(name: str | None, ids: Sequence[str]) -> str:

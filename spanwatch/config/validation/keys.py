@@ -47,7 +47,8 @@ def faults_in_geometry(key: Key, section: bridge_file.Section) -> Iterator[Fault
     if section.creep and section.concrete.strength_mpa is None:
         yield (*key, "concrete", "strength_mpa"), "is missing, and needed for creep"
     for index, bars in enumerate(section.bars):
-        here, radius = (*key, "bars", index), bars.diameter_mm / 2
+        here = (*key, "bars", index)
+        radius = bars.diameter_mm / 2
         in_flange = flange and bars.depth_mm <= flange.thickness_mm
         width = flange.width_mm if flange and in_flange else section.width_mm
         if not radius <= bars.depth_mm <= height - radius:
@@ -86,11 +87,14 @@ def _in_gauge(
     if section is None:
         yield (*key, "section"), f'no section "{gauge.section}"; {hint(gauge.section, sections)}'
         return
-    counts = {x.id: x.legs if isinstance(x, Stirrups) else x.count for x in section.layers}
+    counts = {
+        layer.id: layer.legs if isinstance(layer, Stirrups) else layer.count
+        for layer in section.layers
+    }
     names = [f"{layer}-{n + 1}" for layer, count in counts.items() for n in range(count)]
     if gauge.traits.follows == "strain" and section.stirrups and gauge.bar is None:
         yield (*key, "depth_mm"), "a gauge on the concrete says nothing of stirrups; name a leg"
-    if gauge.bar and gauge.bar.rpartition("-")[0] in [each.id for each in section.tendons]:
+    if gauge.bar and gauge.bar.rpartition("-")[0] in [tendons.id for tendons in section.tendons]:
         yield (*key, "bar"), "is a tendon; a gauge sits on a bar, or at depth_mm on the concrete"
     if gauge.traits.is_thermometer:
         yield from _in_thermometer(key, section, bridge)
@@ -105,9 +109,9 @@ def _in_thermometer(
     key: Key, section: bridge_file.Section, bridge: bridge_file.BridgeFile
 ) -> Iterator[Fault]:
     depths = [
-        x.depth_mm or 0
-        for x in bridge.gauges
-        if x.section == section.id and x.traits.is_thermometer
+        gauge.depth_mm or 0
+        for gauge in bridge.gauges
+        if gauge.section == section.id and gauge.traits.is_thermometer
     ]
     if section.temperature is None:
         yield (*key, "section"), f'"{section.id}" needs `temperature` to turn degrees into a moment'

@@ -23,7 +23,8 @@ def _word_at(_: Any, text: Any, at: Any) -> Any:
 
 def _matches_in_64(_: Any, text: Any, at: Any, byte: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind, zero = ir.VectorType(_BYTE, 64), ir.Constant(ir.IntType(32), 0)
+        kind = ir.VectorType(_BYTE, 64)
+        zero = ir.Constant(ir.IntType(32), 0)
         one = builder.insert_element(ir.Constant(kind, None), arguments[2], zero)
         each = builder.shuffle_vector(one, one, ir.Constant(ir.VectorType(zero.type, 64), None))
         loaded = _load(context, builder, signature, arguments, kind)

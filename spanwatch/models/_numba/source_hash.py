@@ -15,7 +15,9 @@ _IMPORT = re.compile(rb"^from (spanwatch[\w.]*) import", re.MULTILINE)
 @cache
 def _read(file: Path) -> tuple[int, list[Path]]:
     """Its checksum, and the files that it imports from."""
-    text, root, imported = file.read_bytes(), Path(__file__).parents[3], list[Path]()
+    text = file.read_bytes()
+    root = Path(__file__).parents[3]
+    imported = list[Path]()
     for name in _IMPORT.findall(text):
         place = root.joinpath(*name.decode().split("."))
         imported += sorted(place.glob("*.py")) if place.is_dir() else [place.with_suffix(".py")]
@@ -25,6 +27,6 @@ def _read(file: Path) -> tuple[int, list[Path]]:
 @cache
 def source_hash(file: Path) -> tuple[int, ...]:
     files = [file]
-    for each in files:
-        files += [other for other in _read(each)[1] if other not in files]
-    return tuple(_read(each)[0] for each in files)
+    for importer in files:
+        files += [other for other in _read(importer)[1] if other not in files]
+    return tuple(_read(source)[0] for source in files)

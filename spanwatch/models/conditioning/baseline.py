@@ -156,8 +156,8 @@ def fit_baseline(index: Ints, cells: Floats, reach: int, first: int, end: int, o
                     work[taken], x[taken] = calm[i], i
                     taken += not by_ends or abs(level[i] - level[0]) < _SUDDEN
             quiet, kept = 2 * ranked(work[:taken], taken // 5) + 2, 0
-            for each in range(taken):
-                i = int(x[each])
+            for place in range(taken):
+                i = int(x[place])
                 x[kept], y[kept] = index[i] - centre, level[i]
                 kept += calm[i] <= quiet
             restless = _never_rests(low[start:stop], high[start:stop], y[:kept], work)

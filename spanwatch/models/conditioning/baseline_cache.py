@@ -20,7 +20,9 @@ class BaselineCache:
 
     def baseline(self, index: Ints, cells: Floats, reach: int, first: int, end: int) -> Floats:
         """As `fit_baseline`, which runs only from where the cells differ from the last time."""
-        fitted, start, key = np.empty((2, len(index))), first, (int(index[0]), first)
+        fitted = np.empty((2, len(index)))
+        start = first
+        key = (int(index[0]), first)
         if key in self._fits:
             old_index, old_cells, old_end, old_fit = self._fits.pop(key)
             size = min(len(index), len(old_index))

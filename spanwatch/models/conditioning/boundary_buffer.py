@@ -37,7 +37,7 @@ class BoundaryBuffer:
 def advance(
     chain: Sequence[BoundaryBuffer],
     interval_ns: int,
-    how: Conditioning,
+    conditioning: Conditioning,
     baseline_cache: BaselineCache | None = None,
 ) -> tuple[BoundaryBuffer, Counts]:
     """Join the boundary buffers of touching segments, and do all that has its full neighbourhood.
@@ -46,44 +46,45 @@ def advance(
     that there is.
     """
     counts = Counts()
-    chain = [_reduced_inside(each, interval_ns, how, counts) for each in chain]
-    samples = Samples.concatenate([each.samples for each in chain])
+    chain = [_reduced_inside(buffer, interval_ns, conditioning, counts) for buffer in chain]
+    samples = Samples.concatenate([buffer.samples for buffer in chain])
     times = samples.times
     if baseline_cache:
         reduced = int(times[0]) // CELL, int(times[-1]) // CELL + 1
         counted = reduced[0] // CELLS_AN_HOUR, -(-reduced[1] // CELLS_AN_HOUR)
     elif len(times) > 2 * MARGIN:
         reduced = _with_margins(times)
-        first, end = reduced[0] + how.context, reduced[1] - how.context
+        first, end = reduced[0] + conditioning.context, reduced[1] - conditioning.context
         counted = _range(-(-first // CELLS_AN_HOUR), end // CELLS_AN_HOUR)
     else:
         reduced = counted = _NOTHING
-    parts = [each.cells for each in chain]
-    for first, end in _undone(reduced, [each.reduced for each in chain]):
-        part, set_aside = reduce(samples, first, end, interval_ns, how)
+    parts = [buffer.cells for buffer in chain]
+    for first, end in _undone(reduced, [buffer.reduced for buffer in chain]):
+        part, set_aside = reduce(samples, first, end, interval_ns, conditioning)
         parts.append(part)
         counts.set_aside += set_aside
     cells = Cells.merge(parts)
-    residues = {each.counted[0]: each.residue for each in chain if each.counted != _NOTHING}
-    measured, known = (
-        IntervalSet(times[:1], times[-1:] + interval_ns),
-        baseline_cache or BaselineCache(),
-    )
-    for first, end in _undone(counted, [each.counted for each in chain]):
+    residues = {buffer.counted[0]: buffer.residue for buffer in chain if buffer.counted != _NOTHING}
+    measured = IntervalSet(times[:1], times[-1:] + interval_ns)
+    known = baseline_cache or BaselineCache()
+    for first, end in _undone(counted, [buffer.counted for buffer in chain]):
         for hour in range(first, end):
             found = known.hours.get(hour) or count_hour(
-                cells, hour, measured, interval_ns, how, known
+                cells, hour, measured, interval_ns, conditioning, known
             )
-            if baseline_cache and (hour + 1) * CELLS_AN_HOUR + how.context <= chain[0].reduced[1]:
+            if (
+                baseline_cache
+                and (hour + 1) * CELLS_AN_HOUR + conditioning.context <= chain[0].reduced[1]
+            ):
                 baseline_cache.hours[hour] = found
             of_hour, residues[hour] = found
             counts.add(of_hour)
     residue = next(iter(residues.values()), NO_RESIDUE)
     if len(residues) > 1:
         closed, residue = join([residues[hour] for hour in sorted(residues)])
-        counts.add(Counts(blocks_by_hour(closed, FINE_FROM_MICROSTRAIN, how.gate)))
+        counts.add(Counts(blocks_by_hour(closed, FINE_FROM_MICROSTRAIN, conditioning.gate)))
     whole = BoundaryBuffer(samples, cells, reduced, counted, residue)
-    return (whole if baseline_cache else _held_back(whole, how)), counts
+    return (whole if baseline_cache else _held_back(whole, conditioning)), counts
 
 
 def _with_margins(times: Ints) -> Range:
@@ -91,16 +92,16 @@ def _with_margins(times: Ints) -> Range:
 
 
 def _reduced_inside(
-    buffer: BoundaryBuffer, interval_ns: int, how: Conditioning, counts: Counts
+    buffer: BoundaryBuffer, interval_ns: int, conditioning: Conditioning, counts: Counts
 ) -> BoundaryBuffer:
     """Many new samples are reduced where they lie, so that only their ends are copied."""
     if buffer.reduced != _NOTHING or len(buffer.samples.times) < _MANY:
         return buffer
     if (inside := _with_margins(buffer.samples.times)) == _NOTHING:
         return buffer
-    cells, set_aside = reduce(buffer.samples, *inside, interval_ns, how)
+    cells, set_aside = reduce(buffer.samples, *inside, interval_ns, conditioning)
     counts.set_aside += set_aside
-    return _held_back(BoundaryBuffer(buffer.samples, cells, inside), how)
+    return _held_back(BoundaryBuffer(buffer.samples, cells, inside), conditioning)
 
 
 def _range(first: int, end: int) -> Range:
@@ -114,13 +115,15 @@ def _undone(wanted: Range, done: Sequence[Range]) -> list[Range]:
     return [(first, end) for first, end in gaps if end > first]
 
 
-def _held_back(whole: BoundaryBuffer, how: Conditioning) -> BoundaryBuffer:
+def _held_back(whole: BoundaryBuffer, conditioning: Conditioning) -> BoundaryBuffer:
     """Without the samples and cells that nothing will look at again."""
     samples, cells = whole.samples, whole.cells
     start, end = np.searchsorted(samples.times, np.array(whole.reduced) * CELL)
     if end - start > 2 * MARGIN:
         samples = Samples.concatenate([samples[: start + MARGIN], samples[end - MARGIN :]])
     first, last = np.array(whole.counted) * CELLS_AN_HOUR
-    kept = (cells.index < first + how.context) | (cells.index >= last - how.context)
+    kept = (cells.index < first + conditioning.context) | (
+        cells.index >= last - conditioning.context
+    )
     cells = cells if kept.all() else cells[kept]
     return BoundaryBuffer(samples, cells, whole.reduced, whole.counted, whole.residue)

@@ -89,7 +89,8 @@ class Cells:
 
     def part(self, rows: slice) -> "Cells":
         """With no copy."""
-        sizes, first = self.sizes[rows], self.sizes[: rows.start or 0].sum()
+        sizes = self.sizes[rows]
+        first = self.sizes[: rows.start or 0].sum()
         points = self.points[first : first + sizes.sum()]
         return Cells(self.index[rows], self.table[rows], sizes, points)
 
@@ -206,38 +207,50 @@ def _reduce(
     used = 0
     for cell in range(len(edges) - 1):
         start, end, row = edges[cell], edges[cell + 1], table[cell]
-        sound, split = values[start:end], 0
+        valid, split = values[start:end], 0
         around = values[max(start - 1, 0) : end + 1]
         smooth = _is_smooth(around, min(limits[2], step, 20.0), limits[0], limits[1])
         if not smooth or is_code(values[start], codes):
             first = max(start - MARGIN, 0)
-            around, sound = values[first : end + MARGIN], np.empty(end - start)
+            around, valid = values[first : end + MARGIN], np.empty(end - start)
             found = np.empty(len(around), np.int8)
             screen(around, interval_ms, limits, codes, found)
             for i in range(start, end):
                 marks[i] = found[i - first]
-            size, split, at = _screened(around, found, start - first, end - first, row, sound)
-            sound, row[JUMP_AT] = sound[:size], times[first + at] % CELL
-        if len(sound):
-            sizes[cell] = _describe(sound, split, gate, row, points[used:])
+            size, split, at = _screened(around, found, start - first, end - first, row, valid)
+            valid, row[JUMP_AT] = valid[:size], times[first + at] % CELL
+        if len(valid):
+            sizes[cell] = _describe(valid, split, gate, row, points[used:])
             used += sizes[cell]
     return used
 
 
 def reduce(
-    samples: Samples, first: int, end: int, interval_ns: int, how: Conditioning
+    samples: Samples, first: int, end: int, interval_ns: int, conditioning: Conditioning
 ) -> tuple[Cells, list[SetAside]]:
     """The cells from index `first` up to `end`, with the samples around them as their margin."""
-    times, index = samples.times, np.arange(first, end + 1)
+    times = samples.times
+    index = np.arange(first, end + 1)
     edges = np.searchsorted(times, index * CELL)
     filled = edges[1:] > edges[:-1]
-    index, edges = index[:-1][filled], np.append(edges[:-1][filled], edges[-1])
+    index = index[:-1][filled]
+    edges = np.append(edges[:-1][filled], edges[-1])
     table, sizes = np.zeros((len(index), COLUMNS)), np.zeros(len(index), np.int64)
-    points, marks = np.empty(edges[-1] - edges[0] + 6 * len(index)), np.zeros(len(times), np.int8)
-    limits = how.lowest, how.highest, how.spike, how.plausible
-    codes, out = np.array(how.error_codes, np.float64), (table, sizes, points, marks)
+    points = np.empty(edges[-1] - edges[0] + 6 * len(index))
+    marks = np.zeros(len(times), np.int8)
+    limits = conditioning.lowest, conditioning.highest, conditioning.spike, conditioning.plausible
+    codes = np.array(conditioning.error_codes, np.float64)
+    out = (table, sizes, points, marks)
     used = _reduce(
-        times, samples.values, edges, interval_ns / 1e6, limits, codes, how.step, how.gate, out
+        times,
+        samples.values,
+        edges,
+        interval_ns / 1e6,
+        limits,
+        codes,
+        conditioning.step,
+        conditioning.gate,
+        out,
     )
     if len(samples.thermal):
         table[:, THERMAL] = samples.thermal[(edges[:-1] + edges[1:]) // 2]

@@ -53,9 +53,9 @@ class Testimony:
     in_bars: float
     """The largest strain of a bar that one µε of its reading stands for."""
 
-    def cells_of(self, seen: Observation, margin: int = 1) -> slice:
+    def cells_of(self, observed: Observation, margin: int = 1) -> slice:
         """Return the places of an observation's cells. The margin allows for loggers' clocks."""
-        first, last = (ns // CELL - self.activity.first_cell for ns in seen.span_ns)
+        first, last = (ns // CELL - self.activity.first_cell for ns in observed.span_ns)
         return slice(max(first - margin, 0), last + margin + 1)
 
 
@@ -74,15 +74,15 @@ def swing_in_bars(member: Member, response: Response, low: float, high: float) -
 
 
 def judge(
-    name: str, seen: Observation, own: Testimony, others: Sequence[Testimony], plausible: float
+    name: str, observed: Observation, own: Testimony, others: Sequence[Testimony], plausible: float
 ) -> Verdict:
-    """Decide whether what gauge `name` has `seen` counts. `plausible` is in µε of a bar."""
-    kind = seen.kind
+    """Decide whether what gauge `name` has `observed` counts. `plausible` is in µε of a bar."""
+    kind = observed.kind
     if kind == Kind.TRANSIENT and any(_comes_with_vehicles(own, other) for other in others):
         kind = Kind.SWING
-    answers = {_answer(kind, seen, own, other, plausible) for other in others}
+    answers = {_answer(kind, observed, own, other, plausible) for other in others}
     agreed = Answer.AGREES in answers
-    too_large = abs(seen.size) * own.in_bars > _ALONE * plausible and kind != Kind.SHIFTED
+    too_large = abs(observed.size) * own.in_bars > _ALONE * plausible and kind != Kind.SHIFTED
     if not agreed and (Answer.DENIES in answers or too_large):
         return Verdict(counts=False)
     if agreed and kind == Kind.SWING:
@@ -98,75 +98,84 @@ def judge(
         witnesses = "; other gauges show it too, as they would lightning or an impact"
     else:
         witnesses = "; other gauges moved with it"
-    doubt = f"Gauge {name} moved by {abs(seen.size):,.0f} µε{what}{witnesses}."
+    doubt = f"Gauge {name} moved by {abs(observed.size):,.0f} µε{what}{witnesses}."
     return Verdict(counts=True, doubt=doubt)
 
 
 def _answer(
-    kind: Kind, seen: Observation, own: Testimony, other: Testimony, plausible: float
+    kind: Kind, observed: Observation, own: Testimony, other: Testimony, plausible: float
 ) -> Answer:
-    when = IntervalSet.of([(seen.span_ns[0], seen.span_ns[1] + 1)])
+    when = IntervalSet.of([(observed.span_ns[0], observed.span_ns[1] + 1)])
     when = when.without(when.without(own.readable))
     unseen_ns = when.without(other.readable).duration_ns
     if unseen_ns == when.duration_ns:
         return Answer.CANNOT_SAY
-    cells = own.cells_of(seen)
+    cells = own.cells_of(observed)
     if np.isnan(own.activity.ranges[cells]).all() or np.isnan(other.activity.ranges[cells]).all():
-        answer = _by_the_hour(seen, own, other)
+        answer = _by_the_hour(observed, own, other)
     elif kind == Kind.SWING:
-        answer = _on_a_swing(seen, own, other, plausible)
+        answer = _on_a_swing(observed, own, other, plausible)
     elif kind == Kind.TRANSIENT:
-        answer = _on_a_transient(seen, own, other)
+        answer = _on_a_transient(observed, own, other)
     else:
-        answer = _on_a_step(seen, own, other)
+        answer = _on_a_step(observed, own, other)
     return Answer.CANNOT_SAY if answer == Answer.DENIES and unseen_ns else answer
 
 
-def _confirms(echo: float, size: float) -> bool:
-    return echo >= min(_ECHO * size, _ENOUGH_MICROSTRAIN)
+def _confirms(witnessed: float, size: float) -> bool:
+    return witnessed >= min(_ECHO * size, _ENOUGH_MICROSTRAIN)
 
 
-def _by_the_hour(seen: Observation, own: Testimony, other: Testimony) -> Answer:
+def _by_the_hour(observed: Observation, own: Testimony, other: Testimony) -> Answer:
     """Answer from the hour's extremes, for data that is not conditioned or has an older format."""
-    if _confirms(other.hour_range * other.in_bars, abs(seen.size) * own.in_bars):
+    if _confirms(other.hour_range * other.in_bars, abs(observed.size) * own.in_bars):
         return Answer.AGREES
     return Answer.DENIES if other.hour_range > NOISE else Answer.CANNOT_SAY
 
 
-def _on_a_swing(seen: Observation, own: Testimony, other: Testimony, plausible: float) -> Answer:
-    echo = float(np.nanmax(other.activity.ranges[own.cells_of(seen)]))
-    size_in_bars, echo_in_bars = seen.size * own.in_bars, echo * other.in_bars
-    if _confirms(echo_in_bars, size_in_bars):
+def _on_a_swing(
+    observed: Observation, own: Testimony, other: Testimony, plausible: float
+) -> Answer:
+    witnessed = float(np.nanmax(other.activity.ranges[own.cells_of(observed)]))
+    size_in_bars = observed.size * own.in_bars
+    witnessed_in_bars = witnessed * other.in_bars
+    if _confirms(witnessed_in_bars, size_in_bars):
         return Answer.AGREES
-    if size_in_bars <= _BY_A_VEHICLE * plausible and echo_in_bars >= _FAINT_ECHO * size_in_bars:
+    if (
+        size_in_bars <= _BY_A_VEHICLE * plausible
+        and witnessed_in_bars >= _FAINT_ECHO * size_in_bars
+    ):
         return Answer.CANNOT_SAY
     # The vehicle may have been in the lane that the witness sees least.
-    expected = _share_followed(seen, own, other, quantile=0.05) * seen.size
-    return Answer.DENIES if echo < expected / 2 else Answer.CANNOT_SAY
+    expected = _share_followed(observed, own, other, quantile=0.05) * observed.size
+    return Answer.DENIES if witnessed < expected / 2 else Answer.CANNOT_SAY
 
 
-def _on_a_transient(seen: Observation, own: Testimony, other: Testimony) -> Answer:
+def _on_a_transient(observed: Observation, own: Testimony, other: Testimony) -> Answer:
     """Answer by the sharpest change, so that a lorry at the same time does not confirm it."""
-    echo, sharpest = float(np.nanmax(other.activity.sharpest[own.cells_of(seen)])), seen.detail or 0
-    if _confirms(echo * other.in_bars, sharpest * own.in_bars):
+    witnessed = float(np.nanmax(other.activity.sharpest[own.cells_of(observed)]))
+    sharpest = observed.detail or 0
+    if _confirms(witnessed * other.in_bars, sharpest * own.in_bars):
         return Answer.AGREES
-    expected = _share_followed(seen, own, other, quantile=0.5) * sharpest
+    expected = _share_followed(observed, own, other, quantile=0.5) * sharpest
     no_traffic = _passages(own).sum() < _LEAST_PASSAGES
     # A change below the noise is not stored.
-    return Answer.DENIES if no_traffic or max(echo, NOISE) < expected / 2 else Answer.CANNOT_SAY
+    return (
+        Answer.DENIES if no_traffic or max(witnessed, NOISE) < expected / 2 else Answer.CANNOT_SAY
+    )
 
 
-def _on_a_step(seen: Observation, own: Testimony, other: Testimony) -> Answer:
-    size = abs(seen.size)
+def _on_a_step(observed: Observation, own: Testimony, other: Testimony) -> Answer:
+    size = abs(observed.size)
     for step in other.observations:
         together = (
-            step.kind == Kind.STEP and abs(step.start_ns - seen.start_ns) < _AT_THE_SAME_TIME_NS
+            step.kind == Kind.STEP and abs(step.start_ns - observed.start_ns) < _AT_THE_SAME_TIME_NS
         )
         if together and _confirms(2 * abs(step.size) * other.in_bars, size * own.in_bars):
             return Answer.AGREES
-    echo = float(np.nanmax(other.activity.ranges[own.cells_of(seen)]))
-    expected = _share_followed(seen, own, other, quantile=0.5) * size
-    return Answer.DENIES if echo < expected / 2 else Answer.CANNOT_SAY
+    witnessed = float(np.nanmax(other.activity.ranges[own.cells_of(observed)]))
+    expected = _share_followed(observed, own, other, quantile=0.5) * size
+    return Answer.DENIES if witnessed < expected / 2 else Answer.CANNOT_SAY
 
 
 def _ordinary(gauge: Testimony) -> Flags:
@@ -174,8 +183,8 @@ def _ordinary(gauge: Testimony) -> Flags:
     ranges = gauge.activity.ranges
     middles = (gauge.activity.first_cell + np.arange(len(ranges))) * CELL + CELL // 2
     ordinary = np.isfinite(ranges) & ~gauge.doubtful.contains(middles)
-    for seen in gauge.observations:
-        ordinary[gauge.cells_of(seen, margin=0)] = False
+    for observed in gauge.observations:
+        ordinary[gauge.cells_of(observed, margin=0)] = False
     return np.asarray(ordinary)
 
 
@@ -185,14 +194,19 @@ def _passages(gauge: Testimony) -> Flags:
     return np.asarray(ranges > max(NOISE, 0.2 * ranges.max()))
 
 
-def _share_followed(seen: Observation, own: Testimony, other: Testimony, quantile: float) -> float:
+def _share_followed(
+    observed: Observation, own: Testimony, other: Testimony, quantile: float
+) -> float:
     """Return a quantile of the witness's share in this gauge's passages.
 
     It is 0 unless the witness follows the traffic both just before and just after, as far as there
     was any: it may be dead, loose or blind to this lane.
     """
-    both, cells = np.flatnonzero(_ordinary(own) & _ordinary(other)), own.cells_of(seen)
-    ours, theirs, passages = own.activity.ranges, other.activity.ranges, _passages(own)
+    both = np.flatnonzero(_ordinary(own) & _ordinary(other))
+    cells = own.cells_of(observed)
+    ours = own.activity.ranges
+    theirs = other.activity.ranges
+    passages = _passages(own)
     sides = both[both < cells.start][::-1], both[both >= cells.stop]
     nearest = [side[passages[side].cumsum() <= _PASSAGES] for side in sides]
     nearest = [side for side in nearest if passages[side].sum() >= _LEAST_PASSAGES]
@@ -209,9 +223,9 @@ def _follows(ours: Floats, theirs: Floats, cells: Ints) -> bool:
 
 def _comes_with_vehicles(own: Testimony, other: Testimony) -> bool:
     """Tell whether this gauge's transients recur, and only while the other one shows a vehicle."""
-    transients = [seen for seen in own.observations if seen.kind == Kind.TRANSIENT]
+    transients = [observed for observed in own.observations if observed.kind == Kind.TRANSIENT]
     if len(transients) < _RECURRING:
         return False
     loaded = np.nan_to_num(other.activity.ranges) > NOISE
-    with_vehicle = sum(loaded[own.cells_of(seen, margin=0)].any() for seen in transients)
+    with_vehicle = sum(loaded[own.cells_of(observed, margin=0)].any() for observed in transients)
     return bool(with_vehicle >= 0.9 * len(transients))

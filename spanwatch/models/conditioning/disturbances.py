@@ -21,30 +21,32 @@ _STEADY = 0.7  # hum fills this share of a cell's range even in its quietest sec
 
 
 def find_disturbances(
-    cells: Cells, load: Floats, rest: Rest, hour: int, sound: Flags, how: Conditioning
+    cells: Cells, load: Floats, rest: Rest, hour: int, valid: Flags, conditioning: Conditioning
 ) -> Iterator[Observation]:
-    """Yield the observations of this hour. `sound` flags its cells that are beyond doubt."""
-    yield from _unrest(cells, rest, hour, sound)
-    yield from _flat_peaks(cells, hour, sound)
-    if how.zero is not None:  # drift and standing loads count as they are
+    """Yield the observations of this hour. `valid` flags its cells that are beyond doubt."""
+    yield from _unrest(cells, rest, hour, valid)
+    yield from _flat_peaks(cells, hour, valid)
+    if conditioning.zero is not None:  # drift and standing loads count as they are
         return
-    if (ramps := sound & (rest.ramp_rate > _NOTABLE_RATE) & (rest.ramp_rise > _NOTABLE_RISE)).any():
-        rise, rate = rest.ramp_rise[ramps].max(), _CELLS_A_MINUTE * rest.ramp_rate[ramps].max()
+    if (ramps := valid & (rest.ramp_rate > _NOTABLE_RATE) & (rest.ramp_rise > _NOTABLE_RISE)).any():
+        rise = rest.ramp_rise[ramps].max()
+        rate = _CELLS_A_MINUTE * rest.ramp_rate[ramps].max()
         yield of_cells(Kind.FAST_DRIFT, hour, cells.index[ramps], rise, rate)
     if rest.congested.any():
-        if (congested := rest.congested & sound).any():
-            size, seconds = np.abs(cells.levels - rest.level)[congested].max(), _seconds(congested)
+        if (congested := rest.congested & valid).any():
+            size = np.abs(cells.levels - rest.level)[congested].max()
+            seconds = _seconds(congested)
             yield of_cells(Kind.CONGESTION, hour, cells.index[congested], size, seconds)
-        yield from _levels(cells, load, rest, hour, sound)
+        yield from _levels(cells, load, rest, hour, valid)
 
 
-def _flat_peaks(cells: Cells, hour: int, sound: Flags) -> Iterator[Observation]:
+def _flat_peaks(cells: Cells, hour: int, valid: Flags) -> Iterator[Observation]:
     """Yield the hour's highest or lowest reading, if several peaks have it in spite of noise."""
-    loaded = sound & (cells.ranges > NOISE)
-    if loaded.sum() < _FLAT_PEAKS or 2 * (cells.table[sound, CALM] > 0).sum() < sound.sum():
+    loaded = valid & (cells.ranges > NOISE)
+    if loaded.sum() < _FLAT_PEAKS or 2 * (cells.table[valid, CALM] > 0).sum() < valid.sum():
         return
     low, high = cells.own_extremes
-    for extremes, furthest in ((high, high[sound].max()), (low, low[sound].min())):
+    for extremes, furthest in ((high, high[valid].max()), (low, low[valid].min())):
         flat = loaded & (extremes == furthest) & (np.abs(extremes - cells.table[:, LEVEL]) > NOISE)
         if flat.sum() >= _FLAT_PEAKS:
             yield of_cells(Kind.FLAT_PEAKS, hour, cells.index[flat], furthest, flat.sum())
@@ -55,9 +57,11 @@ def _seconds(flags: Flags) -> float:
     return 60 * float(flags.sum()) / _CELLS_A_MINUTE
 
 
-def _unrest(cells: Cells, rest: Rest, hour: int, sound: Flags) -> Iterator[Observation]:
+def _unrest(cells: Cells, rest: Rest, hour: int, valid: Flags) -> Iterator[Observation]:
     """Yield the time in which the signal is hardly ever quiet, as hum if it is steady."""
-    calm, ranges, window = cells.table[:, CALM], cells.ranges, min(_WINDOW, len(cells))
+    calm = cells.table[:, CALM]
+    ranges = cells.ranges
+    window = min(_WINDOW, len(cells))
     # Hum near half the sampling rate beats, and so has quiet seconds between its reversals.
     reversals = cells.sizes / cells.table[:, SAMPLES]
     restless = (calm > _QUIET) | ((reversals > 0.5) & (ranges > NOISE))
@@ -69,7 +73,7 @@ def _unrest(cells: Cells, rest: Rest, hour: int, sound: Flags) -> Iterator[Obser
         return
     within = np.ones(window)
     starts = np.convolve(restless, within, "valid") >= 0.9 * window
-    if not (flagged := (np.convolve(starts, within) > 0) & sound).any():
+    if not (flagged := (np.convolve(starts, within) > 0) & valid).any():
         return
     floor = float(np.quantile(ranges[flagged], 0.1))
     steady = flagged & (ranges < floor / _STEADY) & ((calm > _STEADY * ranges) | (reversals > 0.9))
@@ -78,7 +82,7 @@ def _unrest(cells: Cells, rest: Rest, hour: int, sound: Flags) -> Iterator[Obser
 
 
 def _levels(
-    cells: Cells, load: Floats, rest: Rest, hour: int, sound: Flags
+    cells: Cells, load: Floats, rest: Rest, hour: int, valid: Flags
 ) -> Iterator[Observation]:
     """Yield the parts of the hour between the changes of its zero, if congestion makes any."""
     changes = np.diff(rest.level - rest.drift, prepend=rest.level[0] - rest.drift[0])
@@ -89,9 +93,10 @@ def _levels(
     if not changes[own].any():
         return
     low, high = cells.extremes(load)
-    peaks = np.where(sound, high if rest.loaded > 0 else -low, 0)
+    peaks = np.where(valid, high if rest.loaded > 0 else -low, 0)
     starts = np.union1d(own[:1], own[changes[own] != 0]).tolist()
     for start, end in pairwise([*starts, own[-1] + 1]):
         peak = rest.loaded * max(float(peaks[start:end].max()), 1.0)
-        start_ns, end_ns = int(cells.index[start]) * CELL, int(cells.index[end - 1] + 1) * CELL
+        start_ns = int(cells.index[start]) * CELL
+        end_ns = int(cells.index[end - 1] + 1) * CELL
         yield Observation(Kind.NEW_ZERO, hour, start_ns, end_ns, float(changes[start]), peak)

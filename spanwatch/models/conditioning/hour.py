@@ -27,22 +27,25 @@ def count_hour(
     hour: int,
     measured: IntervalSet,
     interval_ns: int,
-    how: Conditioning,
+    conditioning: Conditioning,
     baseline_cache: BaselineCache,
 ) -> tuple[Counts, Residue]:
     """Condition and count one hour. `cells` must hold its context, as far as it was `measured`."""
     first, end = hour * CELLS_AN_HOUR, (hour + 1) * CELLS_AN_HOUR
-    cells = cells.part(slice(*cells.index.searchsorted([first - how.context, end + how.context])))
-    counts, measured = Counts({hour: Blocks()}), measured.in_hour(hour)
-    cells = _readable(cells, hour, measured, how, counts)
+    cells = cells.part(
+        slice(*cells.index.searchsorted([first - conditioning.context, end + conditioning.context]))
+    )
+    counts = Counts({hour: Blocks()})
+    measured = measured.in_hour(hour)
+    cells = _readable(cells, hour, measured, conditioning, counts)
     if not (own := cells.in_hour(hour)).any():
         return counts, Residue.in_hour(np.empty(0), hour)
     counts.activity[hour] = pack_activity(cells, hour)
     points = cells.points - np.repeat(cells.table[:, THERMAL], cells.sizes)
-    rest = find_rest(cells, own, how, baseline_cache)
+    rest = find_rest(cells, own, conditioning, baseline_cache)
     load = points - rest.under_points(cells)
     for cell in rest.steps[own[rest.steps]]:
-        step = describe_step(cells, cell, how)
+        step = describe_step(cells, cell, conditioning)
         counts.observations.append(step)
         counts.set_aside.append(
             SetAside(
@@ -50,34 +53,37 @@ def count_hour(
             )
         )
 
-    doubts, sound = find_doubts(cells, load, rest, hour, interval_ns, how), own.copy()
+    doubts = find_doubts(cells, load, rest, hour, interval_ns, conditioning)
+    valid = own.copy()
     counts.observations += doubts.observations
-    for reason, doubtful in doubts.cells.items():
-        counts.set_aside += _gaps(cells.index[doubtful], measured, reason)
-        sound &= ~doubtful
-    if (doubtful := own & ~sound).any():
-        counts.doubtful[hour] = _on_its_own(load[np.repeat(doubtful, cells.sizes)], how.gate)
-    if how.zero is None:
-        for step, peak in large_steps(cells, load, rest.steps, hour, sound, how):
+    for reason, suspect in doubts.cells.items():
+        counts.set_aside += _gaps(cells.index[suspect], measured, reason)
+        valid &= ~suspect
+    if (suspect := own & ~valid).any():
+        counts.doubtful[hour] = _on_its_own(
+            load[np.repeat(suspect, cells.sizes)], conditioning.gate
+        )
+    if conditioning.zero is None:
+        for step, peak in large_steps(cells, load, rest.steps, hour, valid, conditioning):
             counts.add(Counts(doubtful={hour: peak}, observations=[step]))
-    counts.observations += find_disturbances(cells, load, rest, hour, sound, how)
+    counts.observations += find_disturbances(cells, load, rest, hour, valid, conditioning)
 
-    signal = load if how.zero is None else points - how.zero
-    cycles, residue = count_piece(signal[np.repeat(sound, cells.sizes)], how.gate)
+    signal = load if conditioning.zero is None else points - conditioning.zero
+    cycles, residue = count_piece(signal[np.repeat(valid, cells.sizes)], conditioning.gate)
     low, high = residue.min(initial=np.inf), residue.max(initial=-np.inf)
     counts.sound[hour] = Blocks.of(cycles, FINE_FROM_MICROSTRAIN, low, high)
     return counts, Residue.in_hour(residue, hour)
 
 
 def _readable(
-    cells: Cells, hour: int, measured: IntervalSet, how: Conditioning, counts: Counts
+    cells: Cells, hour: int, measured: IntervalSet, conditioning: Conditioning, counts: Counts
 ) -> Cells:
     """Return the cells that are not stuck and have a temperature. Add the others to `counts`."""
     if is_noiseless(cells):
         counts.observations.append(of_cells(Kind.NOISELESS, hour, cells.index, 0, 0))
         stuck: Flags = np.zeros(len(cells), bool)
     else:
-        stuck = find_stuck(cells, how)
+        stuck = find_stuck(cells, conditioning)
     unknown = np.isnan(cells.table[:, THERMAL]) & ~stuck
     if not (lost := stuck | unknown).any():
         return cells

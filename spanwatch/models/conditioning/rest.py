@@ -42,16 +42,21 @@ class Rest:
         return under
 
 
-def find_rest(cells: Cells, own: Flags, how: Conditioning, baseline_cache: BaselineCache) -> Rest:
+def find_rest(
+    cells: Cells, own: Flags, conditioning: Conditioning, baseline_cache: BaselineCache
+) -> Rest:
     """Find the rest under the `own` cells, from all `cells`."""
-    index, steps, ramps = cells.index, find_steps(cells, how), np.zeros((3, len(cells)))
+    index = cells.index
+    steps = find_steps(cells, conditioning)
+    ramps = np.zeros((3, len(cells)))
     follow_ramps(index, cells.levels, ramps)
     drift, calm = ramps[0], cells.table[:, CALM]
     low, high = (extreme - cells.table[:, THERMAL] - drift for extreme in cells.own_extremes)
     rows = np.array([cells.levels - drift, calm, low, high])
     loaded = _direction_of_load(rows[0], low, high)
     wanted = np.flatnonzero(own)[[0, -1]] + np.array([-1, 1]) * _BEYOND_THE_HOUR
-    rest, congested = rows[0].copy(), np.zeros(len(cells), bool)
+    rest = rows[0].copy()
+    congested = np.zeros(len(cells), bool)
     for start, end in zip([0, *(steps + 1)], [*steps, len(cells)], strict=True):
         first, last = np.clip(wanted - start, 0, end - start).tolist()
         if last <= first:
@@ -59,11 +64,13 @@ def find_rest(cells: Cells, own: Flags, how: Conditioning, baseline_cache: Basel
         part = slice(start, end)
         between = rows[:, part].copy()
         if baseline.is_steady(between[0]):
-            fitted = baseline_cache.baseline(index[part], between, how.reach, first, last)
+            fitted = baseline_cache.baseline(index[part], between, conditioning.reach, first, last)
             rest[part][first:last] = fitted[0, first:last]
         else:
-            fitted = baseline_cache.baseline(index[part], between, how.reach, 0, end - start)
-            limits = float(how.hold), how.plausible
+            fitted = baseline_cache.baseline(
+                index[part], between, conditioning.reach, 0, end - start
+            )
+            limits = float(conditioning.hold), conditioning.plausible
             baseline.hold(index[part], between, fitted, loaded, limits, rest[part])
             congested[part] = (rest[part] != fitted[0]) | (fitted[1] > 0)
     rest += drift

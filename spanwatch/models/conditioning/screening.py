@@ -84,8 +84,8 @@ def _mark_frozen(values: Floats, rows: Ints, least: float, marks: Marks) -> None
         if end - start >= 4 and (
             _leaves_noise(values, start, -1, least) or _leaves_noise(values, end - 1, 1, least)
         ):
-            for each in range(start, end):
-                marks[rows[each]] = FROZEN
+            for place in range(start, end):
+                marks[rows[place]] = FROZEN
         start = end
 
 
@@ -168,9 +168,9 @@ def _is_spike(
     """Whether the samples from `start` to `end` leave the signal and return, with no duration."""
     before, after, width = start - 1, end, end - start
     size, within = np.inf, 0.0
-    for each in range(start, end):
-        size = min(size, abs(values[each] - values[before]), abs(values[each] - values[after]))
-        within = max(within, abs(values[each] - values[max(each - 1, start)]))
+    for place in range(start, end):
+        size = min(size, abs(values[place] - values[before]), abs(values[place] - values[after]))
+        within = max(within, abs(values[place] - values[max(place - 1, start)]))
     across = abs(values[after] - values[before])
     if size <= least or across > size:
         return False
@@ -205,8 +205,8 @@ def _mark_spikes(
         if abs(values[start] - values[start - 1]) > least:
             for end in range(start + 1, min(start + _WIDEST, last) + 1):
                 if _is_spike(values, start, end, interval_ms, least, plausible):
-                    for each in range(start, end):
-                        marks[rows[each]], values[each], found = SPIKE, values[start - 1], True
+                    for place in range(start, end):
+                        marks[rows[place]], values[place], found = SPIKE, values[start - 1], True
                     break
     for edge, inward in ((0, 1), (last, -1)):  # seen from one side, so it takes more
         size = abs(_change(values, edge, inward))
@@ -234,8 +234,8 @@ def screen(
     _mark_frozen(kept[:size], rows, least, marks)
     stride = size // 100 + 1
     changes = np.empty((size - 1) // stride)
-    for each in range(len(changes)):
-        changes[each] = abs(kept[each * stride + 1] - kept[each * stride])
+    for place in range(len(changes)):
+        changes[place] = abs(kept[place * stride + 1] - kept[place * stride])
     least = max(least, _OVER_NOISE * median(changes))
     for _ in range(3):  # a large spike can hide a smaller one beside it
         size = _keep_sound(values, marks, kept, rows)

@@ -49,7 +49,8 @@ def set_aside_records(starts: Ints, ends: Ints, reason: Reason) -> list[SetAside
     records = [SetAside.gap(start, end, reason) for start, end in gaps]
     starts, ends = starts[~long], ends[~long]
     for _, rows in runs(starts // (60 * SECOND)):
-        lost_ns, events = int((ends[rows] - starts[rows]).sum()), rows.stop - rows.start
+        lost_ns = int((ends[rows] - starts[rows]).sum())
+        events = rows.stop - rows.start
         start_ns, end_ns = int(starts[rows][0]), int(ends[rows][-1])
         records.append(SetAside(start_ns, end_ns, reason, lost_ns, events, is_gap=False))
     return records

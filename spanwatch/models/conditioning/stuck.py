@@ -19,7 +19,8 @@ def is_noiseless(cells: Cells) -> bool:
     flat = cells.ranges == 0
     if not flat.any():
         return False
-    calm, ranges = cells.table[:, CALM], cells.ranges
+    calm = cells.table[:, CALM]
+    ranges = cells.ranges
     flickers = (calm == ranges) & (ranges < NOISE) & (cells.table[:, SAMPLES] >= _LEAST_SAMPLES)
     still = ((calm == 0) | flickers)[~flat]
     comes_to_rest = (flat[1:] & ~flat[:-1]).any() and (~flat[1:] & flat[:-1]).any()
@@ -27,9 +28,10 @@ def is_noiseless(cells: Cells) -> bool:
     return bool(moved and 2 * still.sum() > len(still))
 
 
-def find_stuck(cells: Cells, how: Conditioning) -> Flags:
+def find_stuck(cells: Cells, conditioning: Conditioning) -> Flags:
     """Flag runs of one value that last long, or fill the record, or interrupt a gauge's noise."""
-    (low, high), stuck = cells.own_extremes, np.zeros(len(cells), bool)
+    low, high = cells.own_extremes
+    stuck = np.zeros(len(cells), bool)
     if (low < high).all():
         return stuck
     goes_on = np.append(False, (low == high)[1:] & (low[1:] == low[:-1]) & (low == high)[:-1])
@@ -40,7 +42,8 @@ def find_stuck(cells: Cells, how: Conditioning) -> Flags:
         if end - start == 1 and (start == 0 or end == len(cells)):  # a cell that is not whole
             continue
         lasts = (
-            end - start >= 3 and cells.index[end - 1] - cells.index[start] + 1 >= how.stuck_cells
+            end - start >= 3
+            and cells.index[end - 1] - cells.index[start] + 1 >= conditioning.stuck_cells
         )
         if not lasts and cells.table[start:end, SAMPLES].sum() >= _LEAST_SAMPLES:
             before = noisy[: max(start - 1, 0)][-_NOISY_CELLS:].sum()

@@ -32,37 +32,45 @@ class Doubts:
 
 
 def find_doubts(
-    cells: Cells, load: Floats, rest: Rest, hour: int, interval_ns: int, how: Conditioning
+    cells: Cells, load: Floats, rest: Rest, hour: int, interval_ns: int, conditioning: Conditioning
 ) -> Doubts:
     """Find the doubts that reach into this hour. `load` has the cells' points, less their rest."""
     sharpest = np.abs(cells.table[:, SHARPEST])
     least_share = min(_ringing_share(interval_ns), _AT_ONCE_IF_FAST)
     # A cell's peak is at least half its range.
-    may_be_abrupt = (2 * sharpest > least_share * np.maximum(cells.ranges, how.transient)).any()
-    if not may_be_abrupt and load.max(initial=0) - load.min(initial=0) <= how.plausible:
+    may_be_abrupt = (
+        2 * sharpest > least_share * np.maximum(cells.ranges, conditioning.transient)
+    ).any()
+    if not may_be_abrupt and load.max(initial=0) - load.min(initial=0) <= conditioning.plausible:
         return Doubts({}, [])
     low, high = cells.extremes(load)
     low, high = np.minimum(low, 0), np.maximum(high, 0)
-    sizes, own = high - low, cells.in_hour(hour)
-    abrupt = _is_abrupt(cells, low, high, interval_ns) & (sizes > how.transient)
+    sizes = high - low
+    own = cells.in_hour(hour)
+    abrupt = _is_abrupt(cells, low, high, interval_ns) & (sizes > conditioning.transient)
     abrupt[rest.steps] = False
-    wild, observations = sizes > how.plausible, []
-    if not (abrupt | wild).any():
+    implausible = sizes > conditioning.plausible
+    observations = []
+    if not (abrupt | implausible).any():
         return Doubts({}, [])
-    ordinary = cells.ranges[~abrupt & ~wild].max(initial=0)
+    ordinary = cells.ranges[~abrupt & ~implausible].max(initial=0)
     least = ordinary * _least_by_ordinary(interval_ns)
     if (abrupt & (sizes > least)).sum() > _HABIT:
         usual = abrupt & (sizes > least) & own
         least = 2 * np.sort(sizes[abrupt])[-_HABIT]
         if (usual := usual & (sizes <= least)).any():
-            size, times = sizes[usual].max(), float(usual.sum())
+            size = sizes[usual].max()
+            times = float(usual.sum())
             observations.append(of_cells(Kind.VIBRATION, hour, cells.index[usual], size, times))
-    abrupt &= wild | (sizes > least)
-    swung = _near(cells.index, wild, _AROUND_A_SWING)
-    shaken = _extent(cells, abrupt, np.abs(cells.levels - rest.level), sizes, how.reach) & ~swung
-    for is_doubtful, run in runs((swung | shaken).astype(np.int64)):
-        if is_doubtful and own[run].any():
-            cores = np.where(abrupt | wild, sizes, 0)[run]
+    abrupt &= implausible | (sizes > least)
+    swung = _near(cells.index, implausible, _AROUND_A_SWING)
+    shaken = (
+        _extent(cells, abrupt, np.abs(cells.levels - rest.level), sizes, conditioning.reach)
+        & ~swung
+    )
+    for is_suspect, run in runs((swung | shaken).astype(np.int64)):
+        if is_suspect and own[run].any():
+            cores = np.where(abrupt | implausible, sizes, 0)[run]
             largest = run.start + int(cores.argmax())
             kind = Kind.TRANSIENT if abrupt[largest] else Kind.SWING
             core = cells.index[run][cores >= cores.max() / 2]
@@ -87,7 +95,8 @@ def _is_abrupt(cells: Cells, low: Floats, high: Floats, interval_ns: int) -> Fla
     """Flag the cells that ring about their rest, or rise at once and fall back slowly."""
     if interval_ns > _TOO_SLOW_NS:
         return np.zeros(len(cells), bool)
-    sharpest, peak = np.abs(cells.table[:, SHARPEST]), np.maximum(high, -low)
+    sharpest = np.abs(cells.table[:, SHARPEST])
+    peak = np.maximum(high, -low)
     share_a_sample = _ringing_share(interval_ns)
     rings = (np.minimum(high, -low) > _BOTH_SIDES * peak) & (sharpest > share_a_sample * peak)
     at_once = _AT_ONCE if interval_ns > _FAST_NS else _AT_ONCE_IF_FAST

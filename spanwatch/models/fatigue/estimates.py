@@ -58,26 +58,27 @@ def estimate(
     record_ns: tuple[int, int],
     opened_ns: int | None,
     growth: float,
-    paces: Sequence[DamageRate] = (),
+    rates: Sequence[DamageRate] = (),
 ) -> Estimate | None:
     """Scale the measured `damage` to the rest of the time, given how much came before an hour.
 
-    `paces` are needed where the steel or the traffic has changed. The last is that of today.
+    `rates` are needed where the steel or the traffic has changed. The last is that of today.
     With under a minute of covered time there is nothing to scale, and the result is `None`.
     """
     if covered.duration_ns < 60 * SECOND:
         return None
     first_ns, end_ns = record_ns
     opened_ns = first_ns if opened_ns is None else min(opened_ns, first_ns)
-    paces = paces or [
+    rates = rates or [
         DamageRate(opened_ns, end_ns, np.ones(len(damage)), np.ones(len(damage), bool))
     ]
 
     def expected(spans: IntervalSet) -> tuple[Floats, Floats]:
         """For each bar: the damage by the paces, and the nanoseconds in which it takes any."""
         total, seen_ns = np.zeros((2, len(damage)))
-        for pace in paces:
-            part, yearly = spans.within(pace.start_ns, pace.end_ns), pace.damage * pace.counted_bars
+        for period in rates:
+            part = spans.within(period.start_ns, period.end_ns)
+            yearly = period.damage * period.counted_bars
             years = (part.starts - end_ns) / YEAR, (part.ends - end_ns) / YEAR
             total += yearly * traffic_years(*years, growth)
             seen_ns += (yearly > 0) * part.duration_ns
@@ -90,7 +91,7 @@ def estimate(
         ratios = np.divide(measured, total + excess, out=np.ones(len(total)), where=known)
         return np.where(known, ratios, ratios[np.argmax(np.where(known, measured, -1))])
 
-    excess = np.sum([pace.excess * pace.counted_bars for pace in paces], axis=0)
+    excess = np.sum([period.excess * period.counted_bars for period in rates], axis=0)
     recent_scale = mean_scale = scale(damage, covered, excess)
     since = (int(covered.ends[-1]) - YEAR) // HOUR
     recent = covered.within(since * HOUR, end_ns)
@@ -98,7 +99,7 @@ def estimate(
         recent_scale = scale(np.maximum(damage - damage_before(since), 0), recent)
     gaps, _ = expected(covered.holes(first_ns, end_ns))
     before, _ = expected(IntervalSet.of([(opened_ns, first_ns)]))
-    rate = recent_scale * paces[-1].damage
+    rate = recent_scale * rates[-1].damage
     return Estimate(mean_scale * gaps, mean_scale * before, rate, mean_scale, recent_scale)
 
 
@@ -108,7 +109,8 @@ def years_until(damage: float, rate_per_year: float, growth: float) -> float:
         return 0.0
     if not rate_per_year:
         return math.inf
-    years, rate = (1 - damage) / rate_per_year, math.log1p(growth)
+    years = (1 - damage) / rate_per_year
+    rate = math.log1p(growth)
     if not rate:
         return years
     return math.log1p(rate * years) / rate if rate * years > -1 else math.inf

@@ -29,15 +29,15 @@ class BlockTable(NamedTuple):
 
     @classmethod
     def of(cls, hours: Sequence[Blocks | None]) -> "BlockTable":
-        parts = [each or Blocks() for each in hours]
-        edges = np.cumsum([0, *(len(each.sums) for each in parts)])
-        extremes = [(x.low, x.high) if x.low <= x.high else (0, 0) for x in parts]
-        whole = Blocks(sums=np.concatenate([Blocks().sums, *(each.sums for each in parts)]))
+        parts = [blocks or Blocks() for blocks in hours]
+        edges = np.cumsum([0, *(len(part.sums) for part in parts)])
+        extremes = [(part.low, part.high) if part.low <= part.high else (0, 0) for part in parts]
+        whole = Blocks(sums=np.concatenate([Blocks().sums, *(part.sums for part in parts)]))
         return cls(
             starts=edges[:-1],
             ends=edges[1:],
             extremes=np.array(extremes, np.float64).reshape(-1, 2).T.copy(),
-            present=np.array([each is not None for each in hours], bool),
+            present=np.array([blocks is not None for blocks in hours], bool),
             ranges=whole.ranges,
             means=whole.means,
             counts=whole.counts.copy(),
@@ -45,12 +45,14 @@ class BlockTable(NamedTuple):
 
     def only(self, hours: Flags) -> "BlockTable":
         """Return the table with nothing in the other hours."""
-        ends, extremes = np.where(hours, self.ends, self.starts), self.extremes * hours
+        ends = np.where(hours, self.ends, self.starts)
+        extremes = self.extremes * hours
         return self._replace(ends=ends, extremes=extremes, present=self.present & hours)
 
     def closed_late(self) -> Flags:
         """Flag the blocks that exceed their hour's extremes, and so began in an earlier hour."""
-        sizes, flags = self.ends - self.starts, np.zeros(len(self.ranges), bool)
+        sizes = self.ends - self.starts
+        flags = np.zeros(len(self.ranges), bool)
         rows = ragged_rows(self.starts, sizes)
         flags[rows] = self.ranges[rows] > 1.02 * (self.extremes[1] - self.extremes[0]).repeat(sizes)
         return flags
@@ -58,7 +60,8 @@ class BlockTable(NamedTuple):
     def shifted(self, by_hour: Floats | float) -> "BlockTable":
         if isinstance(by_hour, float):
             return self
-        sizes, means = self.ends - self.starts, self.means.copy()
+        sizes = self.ends - self.starts
+        means = self.means.copy()
         means[ragged_rows(self.starts, sizes)] += by_hour.repeat(sizes)
         return self._replace(extremes=self.extremes + by_hour, means=means)
 
@@ -156,10 +159,14 @@ def _sum_layer(
 
 def damage_from_blocks(member: Member, whole: Response, table: BlockTable) -> HourlyDamage:
     """Of one source. Each of its arrays has a row for each hour."""
-    modulus, hours = member.section.steel_modulus_mpa, len(table.starts)
-    by_layer, spectrum = [], np.zeros((len(member.layers), hours, len(SPECTRUM_EDGES_MPA)))
+    modulus = member.section.steel_modulus_mpa
+    hours = len(table.starts)
+    by_layer = []
+    spectrum = np.zeros((len(member.layers), hours, len(SPECTRUM_EDGES_MPA)))
     for layer, classes in zip(member.layers, spectrum, strict=True):
-        (kinds, of_bar), curve, response = layer.kinds, layer.curve, whole.in_layer(layer.id)
+        kinds, of_bar = layer.kinds
+        curve = layer.curve
+        response = whole.in_layer(layer.id)
         permanent = modulus * float(response.permanent.at(layer.depth_mm))
         floor = -permanent if curve.tension_only else -np.inf
         strains, slopes, branches = response.line(layer.depth_mm)
@@ -189,10 +196,12 @@ def worst_effect(
     ]
     if len(effects) == 1:
         return effects[0]
-    figures = np.array([(x.damage, x.largest_range_mpa, x.peak_stress_mpa) for x in effects])
+    figures = np.array(
+        [(effect.damage, effect.largest_range_mpa, effect.peak_stress_mpa) for effect in effects]
+    )
     firsts = np.cumsum([0, *(len(layer.factors) for layer in member.layers[:-1])])
     worst = np.maximum.reduceat(figures[:, 0], firsts, axis=2).argmax(axis=0)
-    spectra = np.array([each.spectrum for each in effects])
+    spectra = np.array([effect.spectrum for effect in effects])
     spectrum = np.take_along_axis(spectra, worst[np.newaxis, :, :, np.newaxis], axis=0)[0]
     damage, largest, peak = figures.max(axis=0)
     return HourlyDamage(damage, largest, peak, spectrum)
@@ -210,16 +219,22 @@ def hourly_effect(
 
     Also return how much of each source counts, by source, hour and bar.
     """
-    effects = [worst_effect(member, x.gauge, x.table, x.restraint_knm) for x in loadings]
+    effects = [
+        worst_effect(member, loading.gauge, loading.table, loading.restraint_knm)
+        for loading in loadings
+    ]
     shares = _shares(member, hours, loadings, effects)
     reaches = shares > 0
     for row, floor in enumerate(loadings):
         if floor.floor_for is not None:
             reaches[row] = floor.floor_for
-            others = sum(share * x.damage for x, share in zip(effects, shares, strict=True))
+            others = sum(
+                share * effect.damage for effect, share in zip(effects, shares, strict=True)
+            )
             is_worse = floor.floor_for & (effects[row].damage > others)
             shares[:row, is_worse], shares[row] = 0, is_worse
-    leading, first = [], 0
+    leading = []
+    first = 0
     for layer in member.layers:
         leading.append(first + int(layer.kinds[1].argmax()))
         first += len(layer.factors)
@@ -242,37 +257,43 @@ def _shares(
     bars = member.bars
     shares = np.ones((len(loadings), len(hours), len(bars)))
     shares[[loading.floor_for is not None for loading in loadings]] = 0
-    rows = [row for row, x in enumerate(loadings) if x.gauge is not None and x.floor_for is None]
+    rows = [
+        row
+        for row, loading in enumerate(loadings)
+        if loading.gauge is not None and loading.floor_for is None
+    ]
     if len(rows) < 2:
         return shares
     gauged = [loadings[row] for row in rows]
     sits_on: dict[str | None, str | None] = {gauge.id: gauge.bar for gauge in member.gauges}
-    foreign = np.array([[[sits_on[each.gauge] != bar for bar in bars]] for each in gauged])
-    present = np.array([each.table.present for each in gauged])
+    foreign = np.array([[[sits_on[loading.gauge] != bar for bar in bars]] for loading in gauged])
+    present = np.array([loading.table.present for loading in gauged])
     ranks = np.where(present[:, :, np.newaxis], foreign, 2)
     damage = np.array([effects[row].damage for row in rows])
     first = np.where(ranks == ranks.min(axis=0), damage, -1).argmax(axis=0)
     shares[rows] = np.arange(len(rows))[:, np.newaxis, np.newaxis] == first
-    covered_ns = np.array([each.covered.by_hour(hours) for each in gauged])
-    whole_ns = IntervalSet.union(each.covered for each in gauged).by_hour(hours)
+    covered_ns = np.array([loading.covered.by_hour(hours) for loading in gauged])
+    whole_ns = IntervalSet.union(loading.covered for loading in gauged).by_hour(hours)
     partly = np.take_along_axis(covered_ns.T, first, axis=1) < whole_ns[:, np.newaxis]
     for at in np.flatnonzero(partly.any(axis=1)):
-        spans = [each.covered.in_hour(int(hours[at])) for each in gauged]
+        spans = [loading.covered.in_hour(int(hours[at])) for loading in gauged]
         orders = np.lexsort([-damage[:, at], ranks[:, at]], axis=0)[: present[:, at].sum()]
         by_order: dict[tuple[int, ...], list[float]] = {}
         for bar, order in enumerate(map(tuple, orders.T.tolist())):
             if order and order not in by_order:
-                by_order[order] = _uncovered([spans[each] for each in order])
-            shares[[rows[each] for each in order], at, bar] = by_order.get(order, [])
+                by_order[order] = _uncovered([spans[place] for place in order])
+            shares[[rows[place] for place in order], at, bar] = by_order.get(order, [])
     return shares
 
 
 def _uncovered(in_line: Sequence[IntervalSet]) -> list[float]:
-    shares, before = [1.0], in_line[0]
+    shares = [1.0]
+    before = in_line[0]
     for spans in in_line[1:]:
         added = 0
         if spans.pairs() != before.pairs():
             together = IntervalSet.union([before, spans])
-            added, before = together.duration_ns - before.duration_ns, together
+            added = together.duration_ns - before.duration_ns
+            before = together
         shares.append(added / spans.duration_ns if added else 0.0)
     return shares

@@ -96,7 +96,9 @@ def strain_steps(days: Ints, ratios: Floats, limit: float) -> StrainRatioChange 
         half = change[first] / 2
         if not ((change[first:] < -half) & (after[first:] < before[first] + half)).any():
             passed = np.cumsum(windows[first] - before[first] - half)
-            total, day, steps = total + 2 * half, days[first + passed[:-1].argmin() + 1], steps + 1
+            total = total + 2 * half
+            day = days[first + passed[:-1].argmin() + 1]
+            steps = steps + 1
     return StrainRatioChange(math.expm1(total), limit, int(day), steps) if steps else None
 
 

@@ -75,8 +75,12 @@ class WeekSums:
         else from that time on working days, else from the whole record.
         """
         whole = _ratio(self.damage.sum(0), self.exposure.sum(0))
-        sums = [_sum_by(_POOLED, x, POOLED_HOURS) for x in (self.damage, self.exposure, self.hours)]
-        own, hours = _ratio(sums[0], sums[1]), sums[2]
+        sums = [
+            _sum_by(_POOLED, values, POOLED_HOURS)
+            for values in (self.damage, self.exposure, self.hours)
+        ]
+        own = _ratio(sums[0], sums[1])
+        hours = sums[2]
         working = _filled(own[:24], hours[:24], whole)
         pooled = _filled(own, hours, np.tile(working, (3, 1)))
         pooled[:24] = working
@@ -84,7 +88,8 @@ class WeekSums:
 
     def week_by_plain_mean(self) -> Floats:
         """Return, for each bar, the mean rate of the week by the plain mean of the record."""
-        weekly, plain = self.rates().mean(0), _ratio(self.all_damage, self.all_exposure)
+        weekly = self.rates().mean(0)
+        plain = _ratio(self.all_damage, self.all_exposure)
         return np.where((weekly > 0) & (plain > 0), _ratio(weekly, plain), 1.0)
 
 
@@ -102,7 +107,7 @@ def rate_interval(record: HourlyRecord) -> Floats | None:
     exposure = record.covered_hours[:, np.newaxis] * record.pace * record.seen
     damage = record.damage * (exposure > 0)
     pooled = pooled_hour(hour_of_week(record.local_hours))
-    rates = _ratio(*(_sum_by(pooled, x, POOLED_HOURS) for x in (damage, exposure)))
+    rates = _ratio(*(_sum_by(pooled, values, POOLED_HOURS) for values in (damage, exposure)))
     _, days = np.unique(record.local_hours // 24, return_inverse=True)
     repeats = np.bincount(pooled, minlength=POOLED_HOURS)[pooled]
     # An hour that stands alone in its place equals its own mean, and says nothing of scatter.

@@ -52,6 +52,6 @@ def face_damage(
     strains = np.array([top + curvature * faces for top, curvature in ends])
     least, most = np.sort(np.maximum(-strains * state.modulus_mpa / strength_mpa, 0), axis=0)
     ratio = least / np.maximum(most, 1e-300)
-    lives = np.array([aas_jakobsen(most, ratio), hsu(most, ratio, period_s)])
-    damage = 10.0 ** -np.clip(lives, 0, 300) * (most > least) * spectrum.cycles
+    realisations = np.array([aas_jakobsen(most, ratio), hsu(most, ratio, period_s)])
+    damage = 10.0 ** -np.clip(realisations, 0, 300) * (most > least) * spectrum.cycles
     return np.asarray(damage.sum(axis=2))

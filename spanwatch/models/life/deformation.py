@@ -30,7 +30,8 @@ class StaticSystem:
     def diagrams(self, distance_m: Floats) -> tuple[Floats, Floats, Floats]:
         """At distances from the section: the shares of its permanent and of its varying moment,
         and the moment in mm of a unit load at midspan or at the tip, counting both halves."""
-        at, rest_m = self.load_at_m, self.reach_m - distance_m
+        at = self.load_at_m
+        rest_m = self.reach_m - distance_m
         if self.kind == "fixed":
             # Under a load at midspan it bends like two spans of half its length.
             return rest_m / self.reach_m, rest_m / self.reach_m, 2e3 * rest_m
@@ -52,7 +53,8 @@ def stiffening_strain(
     chord = (sign * (shape.depths_mm - shape.centroid_mm) >= 0) & (state.areas_mm2 > 0)
     if not chord.any():
         return chord, 0.0
-    unit, pure = np.array([sign]), shape._replace(normal_kn=0.0)
+    unit = np.array([sign])
+    pure = shape._replace(normal_kn=0.0)
     cracking_knm = tensile_mpa / face_tension(pure, state, unit)
     top, curvature = planes(shape, state._replace(cracked=True), unit * cracking_knm, 0.0)[:, 0]
     depth = np.average(shape.depths_mm[chord], weights=state.areas_mm2[chord])
@@ -91,13 +93,15 @@ def deformations(
     mm (downward, by virtual work), curvature per m, strain at the top and at the bottom, and
     the largest steel stress at a crack in MPa. Without a beam the deflection is not a number.
     """
-    member, shape = programme.member, build_shape(programme.member)
+    member = programme.member
+    shape = build_shape(programme.member)
     reach_m = beam.reach_m if beam else 1.0
     distance_m = np.append(0, (np.arange(_SEGMENTS) + 0.5) / _SEGMENTS * reach_m)
     if beam:
         even, loaded, virtual_mm = beam.diagrams(distance_m)
     else:
-        distance_m, (even, loaded, virtual_mm) = np.zeros(1), np.ones((3, 1))
+        distance_m = np.zeros(1)
+        even, loaded, virtual_mm = np.ones((3, 1))
     cracked = np.full(len(distance_m), member.tensile_mpa == 0)
 
     def along(moment_knm: float) -> Floats:

@@ -29,13 +29,15 @@ class Replay:
 
 def replay(timeline: Timeline, strengths_mpa: Floats) -> Replay:
     """An inspection finds each fracture not yet found with its probability of detection."""
-    lives, runs = Realisations(timeline.shape, strengths_mpa), len(strengths_mpa)
-    opened, now = timeline.past[0][0].start, timeline.future.start
+    realisations = Realisations(timeline.shape, strengths_mpa)
+    runs = len(strengths_mpa)
+    opened = timeline.past[0][0].start
+    now = timeline.future.start
     misfit, log_likelihood = np.zeros((2, runs))
     to_name = np.zeros(strengths_mpa.shape[1], bool)
-    for _, looks in timeline.past:
-        for look in looks:
-            to_name |= look.named
+    for _, inspected in timeline.past:
+        for inspection in inspected:
+            to_name |= inspection.named
     nameless = ~to_name
     counted, seen = np.zeros(runs, np.int64), np.zeros(strengths_mpa.shape, bool)
 
@@ -47,43 +49,47 @@ def replay(timeline: Timeline, strengths_mpa: Floats) -> Replay:
         """A repair is taken to mend the fractures that were found before any others."""
         return np.maximum(counted - seen[:, ~present].sum(axis=1), 0)  # type: ignore[no-any-return]
 
-    for stage, looks in timeline.past:
-        lives.go_through(stage)
-        for look in looks:
-            to_name &= ~look.named
-            pool = nameless & look.present
+    for stage, inspected in timeline.past:
+        realisations.go_through(stage)
+        for inspection in inspected:
+            to_name &= ~inspection.named
+            pool = nameless & inspection.present
             counted = still_counted(pool)
-            seen = (lives.broken < np.inf) & pool
+            seen = (realisations.broken < np.inf) & pool
             unfound = seen.sum(axis=1) - counted
-            counted = counted + look.found
-            overlooked = lives.broken[:, to_name & look.present]
-            misfit += _lacking(lives, look.named).sum(axis=1)
-            if (unfound < look.found).any():
-                nearest = np.sort(_lacking(lives, pool), axis=1)
+            counted = counted + inspection.found
+            overlooked = realisations.broken[:, to_name & inspection.present]
+            misfit += _lacking(realisations, inspection.named).sum(axis=1)
+            if (unfound < inspection.found).any():
+                nearest = np.sort(_lacking(realisations, pool), axis=1)
                 misfit += (nearest * (np.arange(pool.sum()) < counted[:, None])).sum(axis=1)
                 misfit += counted > pool.sum()
-            if look.detection:
-                log_likelihood += math.log(look.detection) * look.named.sum()
-            if look.detection == 1:
-                times = np.sort(lives.broken[:, pool], axis=1)
+            if inspection.detection:
+                log_likelihood += math.log(inspection.detection) * inspection.named.sum()
+            if inspection.detection == 1:
+                times = np.sort(realisations.broken[:, pool], axis=1)
                 beyond = np.arange(pool.sum()) >= counted[:, None]
-                misfit += (early(times, look.year) * beyond).sum(axis=1)
-                misfit += early(overlooked, look.year).sum(axis=1)
-            elif look.detection:
-                log_likelihood += _log_binomial(look, np.maximum(unfound, look.found))
-                log_likelihood += math.log1p(-look.detection) * (overlooked < np.inf).sum(axis=1)
-    misfit += early(lives.failed, now)
+                misfit += (early(times, inspection.year) * beyond).sum(axis=1)
+                misfit += early(overlooked, inspection.year).sum(axis=1)
+            elif inspection.detection:
+                log_likelihood += _log_binomial(inspection, np.maximum(unfound, inspection.found))
+                log_likelihood += math.log1p(-inspection.detection) * (overlooked < np.inf).sum(
+                    axis=1
+                )
+    misfit += early(realisations.failed, now)
     hidden = nameless & (timeline.future.bars.areas_mm2 > 0)
-    return Replay(lives, misfit, log_likelihood, hidden, still_counted(hidden))
+    return Replay(realisations, misfit, log_likelihood, hidden, still_counted(hidden))
 
 
-def _lacking(lives: Realisations, columns: Flags) -> Floats:
+def _lacking(realisations: Realisations, columns: Flags) -> Floats:
     """How far each of these bars is from being broken."""
-    short = _FLAT - np.log(np.clip(lives.damage[:, columns], 1e-300, 1))
-    return np.where(lives.broken[:, columns] < np.inf, 0.0, short)
+    short = _FLAT - np.log(np.clip(realisations.damage[:, columns], 1e-300, 1))
+    return np.where(realisations.broken[:, columns] < np.inf, 0.0, short)
 
 
-def _log_binomial(look: InspectionData, fractures: Ints) -> Floats:
-    ways = [math.log(math.comb(n, look.found) or 1) for n in range(fractures.max() + 1)]
-    missed = (fractures - look.found) * math.log1p(-look.detection)
-    return np.asarray(np.take(ways, fractures) + look.found * math.log(look.detection) + missed)
+def _log_binomial(inspection: InspectionData, fractures: Ints) -> Floats:
+    ways = [math.log(math.comb(n, inspection.found) or 1) for n in range(fractures.max() + 1)]
+    missed = (fractures - inspection.found) * math.log1p(-inspection.detection)
+    return np.asarray(
+        np.take(ways, fractures) + inspection.found * math.log(inspection.detection) + missed
+    )

@@ -72,7 +72,8 @@ class Forecast:
 
     def years(self, count: int) -> list[Year]:
         """The coming years. The list ends early once too few runs stand to say more."""
-        sample, found = self._sample, list[Year]()
+        sample = self._sample
+        found = list[Year]()
         for end in (self.now + np.arange(1, count + 1)).tolist():
             standing = (sample.failed > end - 1 if found else True) & (sample.weights > 0)
             if found and sample.weights[standing].sum() * self.effective_runs < 50:
@@ -91,8 +92,10 @@ class Forecast:
         """
         if not 0 < detection <= 1 or not 0 < confidence < 1:
             raise ValueError("the probability of detection and the confidence lie between 0 and 1")
-        sample, best = self._sample, None
-        horizon, possible = self.now + _INTERVALS[-1], sample.weights > 0
+        sample = self._sample
+        best = None
+        horizon = self.now + _INTERVALS[-1]
+        possible = sample.weights > 0
         if sample.failed[possible].min() > horizon:
             return float(_INTERVALS[-1])
         early = np.quantile(sample.failed, 0.02, weights=sample.weights, method="inverted_cdf")
@@ -137,7 +140,7 @@ def forecaster(
     posterior, spared = _explained(
         timeline,
         lambda variant: update(variant, population, runs, np.random.default_rng(seed)),
-        any(each.found or each.bars for each in inspections),
+        any(inspection.found or inspection.bars for inspection in inspections),
     )
 
     def forecast(scenario: Future) -> Forecast:
@@ -170,20 +173,23 @@ def _explained(
 
 
 def _forecast(timeline: Timeline, posterior: Posterior, spared: bool) -> Forecast:
-    lives, weights = deepcopy(posterior.replay.lives), posterior.weights
+    realisations = deepcopy(posterior.replay.lives)
+    weights = posterior.weights
     now = timeline.future.start
-    lives.go_through(timeline.future)
-    fractures = np.minimum(lives.broken, timeline.broken_since)[:, timeline.standing]
-    first = np.minimum(fractures.min(axis=1), lives.failed)
-    coming = np.minimum(np.where(fractures > now, fractures, np.inf).min(axis=1), lives.failed)
-    sample = Sample(lives.failed, weights, posterior.groups)
+    realisations.go_through(timeline.future)
+    fractures = np.minimum(realisations.broken, timeline.broken_since)[:, timeline.standing]
+    first = np.minimum(fractures.min(axis=1), realisations.failed)
+    coming = np.minimum(
+        np.where(fractures > now, fractures, np.inf).min(axis=1), realisations.failed
+    )
+    sample = Sample(realisations.failed, weights, posterior.groups)
     concrete, concrete_per_year = timeline.concrete or (None, None)
     return Forecast(
         now=now,
         first_fracture=Spread.of(first, weights),
         next_fracture=Spread.of(coming, weights),
-        failure=Spread.of(lives.failed, weights),
-        residual_years=Spread.of(residual_phase(first, lives.failed), weights),
+        failure=Spread.of(realisations.failed, weights),
+        residual_years=Spread.of(residual_phase(first, realisations.failed), weights),
         concrete=concrete,
         concrete_per_year=concrete_per_year,
         effective_runs=sample.effective_runs,
@@ -193,7 +199,7 @@ def _forecast(timeline: Timeline, posterior: Posterior, spared: bool) -> Forecas
         _sample=sample,
         _first=first,
         _fractures=fractures,
-        _hidden=lives.broken[:, posterior.replay.hidden],
+        _hidden=realisations.broken[:, posterior.replay.hidden],
         _counted=posterior.replay.counted,
     )
 

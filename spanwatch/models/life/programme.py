@@ -37,7 +37,8 @@ class Programme:
 
     def _in_turn(self) -> Iterator[tuple[float, float, Spectrum]]:
         """Each stretch of cycles, with the spectrum of one cycle of it."""
-        blocks, start = self.blocks, 0.0
+        blocks = self.blocks
+        start = 0.0
         rows = list(zip(blocks.low_knm, blocks.high_knm, blocks.cycles.tolist(), strict=True))
         in_order = rows * PASSES_IN_ORDER if len(rows) > 1 else []
         for low, high, cycles in in_order:
@@ -47,8 +48,10 @@ class Programme:
 
     def stages(self) -> Iterator[tuple[Stage, Spectrum]]:
         """A new one begins with each block, each step of creep, and the first crack."""
-        member, shape = self.member, build_shape(self.member)
-        bars, cracked = build_bars(member, self.materials), member.tensile_mpa == 0
+        member = self.member
+        shape = build_shape(self.member)
+        bars = build_bars(member, self.materials)
+        cracked = member.tensile_mpa == 0
         steps = _CREEP_STEPS if self.materials.creep else []
         for first, last, spectrum in self._in_turn():
             load = build_load(shape, spectrum)
@@ -72,23 +75,24 @@ class Programme:
     def run(self, strengths_mpa: Floats) -> Realisations:
         """Raises `ValueError` if the loads yield the section before any bar has broken."""
         shape = build_shape(self.member)
-        lives = Realisations(shape, strengths_mpa)
+        realisations = Realisations(shape, strengths_mpa)
         for stage, _ in self.stages():
             if stage.start < self.blocks.cycles.sum() and yields_at_once(shape, stage):
                 raise ValueError(
                     f"moments of {stage.load.least_knm:g} to {stage.load.most_knm:g} kNm yield the "
                     "steel with no bar broken; check their unit and sign (sagging is positive)"
                 )
-            lives.go_through(stage)
-            if lives.failed.max() < math.inf:
+            realisations.go_through(stage)
+            if realisations.failed.max() < math.inf:
                 break
-        return lives
+        return realisations
 
     def concrete_damage(self, broken: Floats, until: float) -> ConcreteDamage | None:
         """Over the first cycles of a run whose bars break at these times."""
         if not (strength := self.materials.concrete_mpa) or until == math.inf:
             return None
-        shape, total = build_shape(self.member), np.zeros((2, 2))
+        shape = build_shape(self.member)
+        total = np.zeros((2, 2))
         for stage, spectrum in self.stages():
             if stage.start >= until:
                 break

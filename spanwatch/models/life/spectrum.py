@@ -100,7 +100,8 @@ def condense(
 
 def _in_classes(shape: Shape, spectrum: Spectrum, fineness: int) -> Spectrum:
     """Classes of range and of level, each with the fifth-power mean of its ranges."""
-    ranges, means = spectrum.high_knm - spectrum.low_knm, (spectrum.high_knm + spectrum.low_knm) / 2
+    ranges = spectrum.high_knm - spectrum.low_knm
+    means = (spectrum.high_knm + spectrum.low_knm) / 2
     order = np.argsort(ranges)
     order = order[(spectrum.cycles * ranges**5)[order] > 0]
     ranges, means, cycles = ranges[order], means[order], spectrum.cycles[order]
@@ -108,7 +109,8 @@ def _in_classes(shape: Shape, spectrum: Spectrum, fineness: int) -> Spectrum:
     per_octave = np.where(cubes < cubes[-1] / fineness**2, 2, fineness)  # noise needs few classes
     sizes = np.floor(np.log2(ranges) * per_octave) / per_octave
     if shape.normal_kn:
-        levels, core_knm = means, abs(shape.normal_kn) * shape.height_mm / 6e3
+        levels = means
+        core_knm = abs(shape.normal_kn) * shape.height_mm / 6e3
         places = np.floor(np.arcsinh(means / (2**sizes + core_knm)) * per_octave)
     else:  # only the part on each side of zero matters
         levels = np.clip(means / ranges, -0.5, 0.5)
@@ -125,8 +127,8 @@ def _rates(shape: Shape, state: State, strengths: Sequence[Strength], load: Load
     """Damage by state of the steel, layer and strength."""
     rates = np.zeros((2, len(strengths), 7))
     cycles = np.empty((2, MOST_BRANCHES * len(load.cycles)))
-    for row, each in enumerate([state, State(state.areas_mm2 / 2, state.modulus_mpa, True)]):
-        top, curvature = planes(shape, each, load.moments_knm, shape.normal_kn)
+    for row, variant in enumerate([state, State(state.areas_mm2 / 2, state.modulus_mpa, True)]):
+        top, curvature = planes(shape, variant, load.moments_knm, shape.normal_kn)
         for layer, strength in enumerate(strengths):
             stresses = shape.steel_modulus_mpa * (top + curvature * shape.depths_mm[layer])
             used = swings(stresses, load.lows, load.highs, load.cycles, cycles)

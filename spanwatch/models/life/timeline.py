@@ -55,7 +55,7 @@ class Timeline:
 
     def spared(self) -> "Timeline":
         """With a past in which only the permanent load could have yielded the section."""
-        past = [(_spared(self.shape, stage), looks) for stage, looks in self.past]
+        past = [(_spared(self.shape, stage), inspected) for stage, inspected in self.past]
         return replace(self, past=past)
 
 
@@ -66,9 +66,10 @@ def _spared(shape: Shape, stage: Stage) -> Stage:
 
 class _Columns:
     def __init__(self, member: Member, materials: Materials, periods: Sequence[Period]) -> None:
-        self.member, self.drawn = member, build_bars(member, materials)
+        self.member = member
+        self.drawn = build_bars(member, materials)
         self.keys = list(
-            dict.fromkeys(key for each in periods for key in self._keys(each.condition))
+            dict.fromkeys(key for period in periods for key in self._keys(period.condition))
         )
         self.names = [name for name, _ in self.keys]
 
@@ -93,7 +94,9 @@ class _Columns:
 
     def bars(self, period: Period, is_future: bool) -> Bars:
         """A pit's yielding counts only in the future, as the section has stood until now."""
-        condition, drawn, bars = period.condition, self.drawn, self.member.bars
+        condition = period.condition
+        drawn = self.drawn
+        bars = self.member.bars
         self.values(dict.fromkeys(condition.replaced, 1.0))
         if not all(condition.strengths.values()):
             raise ValueError("a bar is given no fatigue strength; name it as broken")
@@ -118,10 +121,12 @@ def _rise_at_pits(drawn: Member, period: Period) -> Floats:
 
     That plane has lost the pits' area already, so this is less than the loss alone would give.
     """
-    rises, condition = np.ones(len(drawn.bars)), period.condition
+    rises = np.ones(len(drawn.bars))
+    condition = period.condition
     if not condition.beside_pits:
         return rises
-    member, spectrum = in_condition(replace(drawn, gauges=()), condition), period.spectrum
+    member = in_condition(replace(drawn, gauges=()), condition)
+    spectrum = period.spectrum
     added = np.concatenate([spectrum.low_knm, spectrum.high_knm]) - drawn.permanent_knm
     table = BlockTable.of([one_cycle(added.min(initial=0), added.max(initial=0))])
     in_plane = damage_from_blocks(member, member.responses()[None], table).largest_range_mpa[0]
@@ -138,27 +143,30 @@ def build_timeline(
     future: Future,
     inspections: Sequence[Inspection],
 ) -> Timeline:
-    opened, now = history[0].start, history[-1].end
+    opened = history[0].start
+    now = history[-1].end
     condition = future.condition or history[-1].condition
     coming = Period(
         now, now + 1, future.spectrum, condition, future.damage_factors, future.growth_per_year
     )
     periods = [*history, coming]
     _check(periods, inspections)
-    shape, columns = build_shape(member), _Columns(member, materials, periods)
+    shape = build_shape(member)
+    columns = _Columns(member, materials, periods)
     modulus = float(member.section.concrete_modulus_mpa)
     cracked = _is_cracked(member, periods, inspections)
     past: list[tuple[Stage, list[InspectionData]]] = []
-    errors, concrete, overloaded = [], [], False
+    errors = []
+    concrete = []
+    overloaded = False
     for period in periods:
-        start, end, growth = (
-            float(period.start),
-            float(period.end),
-            math.log1p(period.growth_per_year),
-        )
+        start = float(period.start)
+        end = float(period.end)
+        growth = math.log1p(period.growth_per_year)
         pace = growth / math.expm1(growth * (end - start)) if growth else 1 / (end - start)
         days = math.inf if period is coming else 365.25 * (end - opened)
-        lasting, idle = modulus * materials.softening(days), build_load(shape, Spectrum.of([]))
+        lasting = modulus * materials.softening(days)
+        idle = build_load(shape, Spectrum.of([]))
         stage = Stage(
             start=start,
             end=end,
@@ -174,7 +182,8 @@ def build_timeline(
         load, error = condense(shape, state, materials.strengths, period.spectrum)
         stage = stage._replace(load=load)
         if period is not coming and yields_at_once(shape, stage):
-            stage, overloaded = _spared(shape, stage), True
+            stage = _spared(shape, stage)
+            overloaded = True
         errors.append(error)
         if strength := materials.concrete_mpa:
             concrete.append(face_damage(shape, state, period.spectrum, strength, _PASSAGE_S))
@@ -183,14 +192,18 @@ def build_timeline(
     sums = None
     if concrete:
         sums = ConcreteDamage.of(np.sum(concrete[:-1], 0)), ConcreteDamage.of(concrete[-1])
-    named = sum((look.named for _, looks in past for look in looks), np.zeros(len(columns.names)))
+    named = sum(
+        (inspection.named for _, inspected in past for inspection in inspected),
+        np.zeros(len(columns.names)),
+    )
     if named.max() > 1:
         raise ValueError(f'bar "{columns.names[named.argmax()]}" is found broken twice')
     known = [
-        np.where(columns.among([*each.condition.broken], each.condition), each.start, np.inf)
-        for each in periods
+        np.where(columns.among([*period.condition.broken], period.condition), period.start, np.inf)
+        for period in periods
     ]
-    last, standing = stage._replace(end=math.inf), columns.standing(condition)
+    last = stage._replace(end=math.inf)
+    standing = columns.standing(condition)
     return Timeline(
         shape=shape,
         past=past,
@@ -204,14 +217,16 @@ def build_timeline(
 
 
 def _check(periods: Sequence[Period], inspections: Sequence[Inspection]) -> None:
-    opened, now = periods[0].start, periods[-1].start
+    opened = periods[0].start
+    now = periods[-1].start
     for name, year in periods[0].condition.replaced.items():
         if year > opened:
             raise ValueError(f'bar "{name}" was replaced in {year}, but no period begins then')
     for before, after in pairwise(periods):
         if before.end != after.start:
             raise ValueError(f"a period ends at {before.end}, but the next begins at {after.start}")
-        was, has = before.condition.replaced, after.condition.replaced
+        was = before.condition.replaced
+        has = after.condition.replaced
         for name in {*was, *has}:
             if has.get(name) not in (was.get(name), after.start):
                 cause = f"is {was.get(name)} before {after.start}, and {has.get(name)} from then"
@@ -219,21 +234,23 @@ def _check(periods: Sequence[Period], inspections: Sequence[Inspection]) -> None
     for period in periods:
         if not -1 < period.growth_per_year <= 1:
             raise ValueError(f"a growth of {period.growth_per_year:g} a year; 0.02 is 2 %")
-    for each in inspections:
-        if not opened < each.year <= now:
+    for inspection in inspections:
+        if not opened < inspection.year <= now:
             raise ValueError(
-                f"an inspection in {each.year:.2f} is not within {opened:.2f} to {now:.2f}"
+                f"an inspection in {inspection.year:.2f} is not within {opened:.2f} to {now:.2f}"
             )
 
 
-def _is_cracked(member: Member, periods: Sequence[Period], looks: Sequence[Inspection]) -> bool:
+def _is_cracked(member: Member, periods: Sequence[Period], inspected: Sequence[Inspection]) -> bool:
     """As in the account, a section that ever cracks counts as cracked all its life."""
-    if member.section.cracked or any(each.found or each.bars for each in looks):
+    if member.section.cracked or any(
+        inspection.found or inspection.bars for inspection in inspected
+    ):
         return True
     rest = member.permanent_knm
-    least = min(each.spectrum.low_knm.min(initial=rest) for each in periods)
-    most = max(each.spectrum.high_knm.max(initial=rest) for each in periods)
-    broken = any(each.condition.broken for each in periods)
+    least = min(period.spectrum.low_knm.min(initial=rest) for period in periods)
+    most = max(period.spectrum.high_knm.max(initial=rest) for period in periods)
+    broken = any(period.condition.broken for period in periods)
     return broken or member.cracks_under({None: [least - rest, most - rest]})
 
 
@@ -242,16 +259,22 @@ def _split(
 ) -> list[tuple[Stage, list[InspectionData]]]:
     """Cut a stage at its inspections. One at its very end sees the steel before any change."""
     present = stage.bars.areas_mm2 > 0
-    looks = [
+    inspected = [
         InspectionData(
-            each.year, each.detection, each.found, columns.among([*each.bars], condition), present
+            inspection.year,
+            inspection.detection,
+            inspection.found,
+            columns.among([*inspection.bars], condition),
+            present,
         )
-        for each in inspections
-        if stage.start < each.year <= stage.end
+        for inspection in inspections
+        if stage.start < inspection.year <= stage.end
     ]
     parts = []
-    for start, end in pairwise(sorted({stage.start, stage.end, *(float(x.year) for x in looks)})):
+    for start, end in pairwise(
+        sorted({stage.start, stage.end, *(float(look.year) for look in inspected)})
+    ):
         pace = stage.pace * math.exp(stage.growth * (start - stage.start))
         part = stage._replace(start=start, end=end, pace=pace)
-        parts.append((part, [look for look in looks if look.year == end]))
+        parts.append((part, [look for look in inspected if look.year == end]))
     return parts

@@ -41,21 +41,22 @@ def update(
     if _kept(logs) >= _ENOUGH:
         weights = np.exp(logs - logs.max())
         return Posterior(prior, weights / weights.sum(), np.arange(runs), np.exp(logs).mean())
-    swarm, nearest = _Particles(timeline, population, random), list[float]()
+    particles = _Particles(timeline, population, random)
+    nearest = list[float]()
     for _ in range(_MOST_STEPS):
-        final = swarm.gain(math.inf)
+        final = particles.gain(math.inf)
         if _kept(final) >= _ENOUGH and np.isfinite(final).reshape(_GROUPS, -1).any(axis=1).all():
             size = math.ceil(runs / _GROUPS)
-            swarm.step_to(math.inf, size, _LAST_ROUNDS)
-            found = replay(timeline, population.strengths(swarm.scores))
+            particles.step_to(math.inf, size, _LAST_ROUNDS)
+            found = replay(timeline, population.strengths(particles.scores))
             groups = np.repeat(np.arange(_GROUPS), size)
             weights = np.full(len(groups), 1 / len(groups))
-            return Posterior(found, weights, groups, np.exp(swarm.log_evidence).mean())
-        nearest.append(swarm.fit[0].min())
+            return Posterior(found, weights, groups, np.exp(particles.log_evidence).mean())
+        nearest.append(particles.fit[0].min())
         is_stuck = len(nearest) > _STALL_STEPS and nearest[-1] > 0.9 * nearest[-_STALL_STEPS]
-        if is_stuck or swarm.hardness >= _MOST_TEMPERING:
+        if is_stuck or particles.hardness >= _MOST_TEMPERING:
             break
-        swarm.step_to(swarm.next_hardness(), _IN_A_GROUP, _ROUNDS)
+        particles.step_to(particles.next_hardness(), _IN_A_GROUP, _ROUNDS)
     raise ValueError(
         "no bar strengths explain both the section's survival and what the inspections found, so "
         "the model does not describe this section; check the findings, the loads and the "
@@ -63,11 +64,11 @@ def update(
     )
 
 
-def _tempered(misfit: Floats, log_likelihood: Floats, hardness: float) -> Floats:
+def _tempered(misfit: Floats, log_likelihood: Floats, tempering: float) -> Floats:
     """The log of a likelihood that is flat at hardness 0, and the true one at infinity."""
-    if hardness == math.inf:
+    if tempering == math.inf:
         return np.where(misfit > 0, -np.inf, log_likelihood)
-    return min(hardness, 1) * log_likelihood - hardness * misfit
+    return min(tempering, 1) * log_likelihood - tempering * misfit
 
 
 def _kept(log_weights: Floats) -> float:
@@ -82,8 +83,11 @@ class _Particles:
     def __init__(
         self, timeline: Timeline, population: Population, random: np.random.Generator
     ) -> None:
-        self.timeline, self.population, self.random = timeline, population, random
-        self.hardness, self.log_evidence = 0.0, np.zeros(_GROUPS)
+        self.timeline = timeline
+        self.population = population
+        self.random = random
+        self.hardness = 0.0
+        self.log_evidence = np.zeros(_GROUPS)
         self.scores = population.draw(_GROUPS * _IN_A_GROUP, random)
         self.fit = self._evaluate(self.scores)
 
@@ -91,11 +95,11 @@ class _Particles:
         found = replay(self.timeline, self.population.strengths(scores))
         return np.array([found.misfit, found.log_likelihood])
 
-    def _level(self, fit: Floats, hardness: float) -> Floats:
-        return _tempered(fit[0], fit[1], hardness)
+    def _level(self, fit: Floats, tempering: float) -> Floats:
+        return _tempered(fit[0], fit[1], tempering)
 
-    def gain(self, hardness: float) -> Floats:
-        return self._level(self.fit, hardness) - self._level(self.fit, self.hardness)
+    def gain(self, tempering: float) -> Floats:
+        return self._level(self.fit, tempering) - self._level(self.fit, self.hardness)
 
     def next_hardness(self) -> float:
         """As far as keeps half the runs."""
@@ -107,16 +111,19 @@ class _Particles:
             low, high = (middle, high) if _kept(self.gain(middle)) >= 0.5 else (low, middle)
         return high
 
-    def step_to(self, hardness: float, size: int, rounds: int) -> None:
+    def step_to(self, tempering: float, size: int, rounds: int) -> None:
         chosen = []
-        for group, logs in enumerate(self.gain(hardness).reshape(_GROUPS, -1)):
+        for group, logs in enumerate(self.gain(tempering).reshape(_GROUPS, -1)):
             sums = np.cumsum(np.exp(logs - logs.max()))
             self.log_evidence[group] += logs.max() + math.log(sums[-1] / len(logs))
             marks = (np.arange(size) + 1 - self.random.random()) / size * sums[-1]
             chosen.append(group * len(logs) + np.searchsorted(sums, marks))
         rows = np.concatenate(chosen)
-        self.scores, self.fit, self.hardness = self.scores[rows], self.fit[:, rows], hardness
-        centre, width = self.scores.mean(axis=0), np.maximum(1.2 * self.scores.std(axis=0), 0.05)
+        self.scores = self.scores[rows]
+        self.fit = self.fit[:, rows]
+        self.hardness = tempering
+        centre = self.scores.mean(axis=0)
+        width = np.maximum(1.2 * self.scores.std(axis=0), 0.05)
         for _ in range(rounds):
             self._try(*self._perturbed(centre, width))
             self._try(*self._perturbed(0.0, 1.0))
@@ -127,7 +134,8 @@ class _Particles:
         """Some bars, or all, drawn partly anew from a normal distribution: the prior, or the
         particles' own, which reaches a named bar far out in the tail. With the log of its odds.
         """
-        random, (runs, bars) = self.random, self.scores.shape
+        random = self.random
+        runs, bars = self.scores.shape
         some = random.random((runs, bars)) < bars ** -random.uniform(-0.3, 1, (runs, 1))
         step = some * np.minimum(20 ** -random.uniform(-0.5, 1, (runs, 1)), 1)
         old = (self.scores - centre) / width
@@ -138,9 +146,11 @@ class _Particles:
         """One of the weakest bars, which a fracture with no name may have put far out. It must
         keep its rank, so that the way back is as likely.
         """
-        random, (runs, bars) = self.random, self.scores.shape
+        random = self.random
+        runs, bars = self.scores.shape
         ranks = ((bars + 1) ** random.random(runs) ** 2).astype(int) - 1
-        rows, columns = np.arange(runs), np.argsort(self.scores, axis=1)[np.arange(runs), ranks]
+        rows = np.arange(runs)
+        columns = np.argsort(self.scores, axis=1)[np.arange(runs), ranks]
         trial = self.scores.copy()
         trial[rows, columns] += 10 ** -random.random(runs) * random.standard_normal(runs)
         kept = (trial < trial[rows, columns, np.newaxis]).sum(axis=1) == ranks
@@ -163,4 +173,5 @@ class _Particles:
         if len(rows):
             fit = self._evaluate(trial[rows])
             taken = self._level(fit, self.hardness) > needed[rows]
-            self.scores[rows[taken]], self.fit[:, rows[taken]] = trial[rows[taken]], fit[:, taken]
+            self.scores[rows[taken]] = trial[rows[taken]]
+            self.fit[:, rows[taken]] = fit[:, taken]

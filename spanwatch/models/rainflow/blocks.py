@@ -106,7 +106,8 @@ class Blocks:
     @classmethod
     def of_sums(cls, sums: Floats, fine_from: float, low: float, high: float) -> "Blocks":
         unsorted = cls(sums=sums)
-        means, halves = unsorted.means, unsorted.ranges / 2
+        means = unsorted.means
+        halves = unsorted.ranges / 2
         return cls.of(Cycles(means - halves, means + halves, sums[:, 0]), fine_from, low, high)
 
     @classmethod
@@ -117,7 +118,7 @@ class Blocks:
         for part in parts[1:]:
             both = np.concatenate([keys, part.keys]), np.concatenate([sums, part.sums])
             keys, sums = _merged(*both, len(keys))
-        return cls(keys, sums, min(x.low for x in parts), max(x.high for x in parts))
+        return cls(keys, sums, min(part.low for part in parts), max(part.high for part in parts))
 
     @property
     def counts(self) -> Floats:

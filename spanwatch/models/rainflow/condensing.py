@@ -76,7 +76,8 @@ def condensed(blocks: Blocks) -> Floats:
     top = int(np.argmax(ranges))
     shares = [counts * (ranges / ranges[top]) ** slope for slope in (3, 9)]
     weights = np.maximum(*(share / share.sum() for share in shares)) + 1e-200
-    order, firsts = np.delete(np.arange(len(ranges)), top), np.empty(len(ranges), np.int64)
+    order = np.delete(np.arange(len(ranges)), top)
+    firsts = np.empty(len(ranges), np.int64)
     found = _group(np.log(ranges), blocks.means, weights, order, firsts)
     sums = np.add.reduceat(blocks.sums[order], firsts[:found])
     return np.vstack([sums[np.argsort(sums[:, 1] / sums[:, 0])], blocks.sums[top]])

@@ -56,36 +56,39 @@ class CycleCount:
     segments: list[Segment] = field(default_factory=list)
     counts: Counts = field(default_factory=Counts)
 
-    def add(self, other: "CycleCount", how: Conditioning | None) -> None:
+    def add(self, other: "CycleCount", conditioning: Conditioning | None) -> None:
         """Take in a tally of other times, and count across the stretches that now touch."""
         self.counts.add(other.counts)
-        new, joined = set(map(id, other.segments)), []
+        new = set(map(id, other.segments))
+        joined = []
         for chain in chains([*self.segments, *other.segments]):
-            untouched = len(chain) == 1 and (how is None or id(chain[0]) not in new)
-            joined.append(chain[0] if untouched else self._join(chain, how))
+            untouched = len(chain) == 1 and (conditioning is None or id(chain[0]) not in new)
+            joined.append(chain[0] if untouched else self._join(chain, conditioning))
         self.segments = joined
 
-    def _join(self, chain: Sequence[Segment], how: Conditioning | None) -> Segment:
+    def _join(self, chain: Sequence[Segment], conditioning: Conditioning | None) -> Segment:
         first, last = chain[0], chain[-1]
         interval = _with_interval(chain, -1).interval_ns
         whole = Segment(first.first_ns, last.last_ns, interval, (first.ends[0], last.ends[1]))
-        if how:
-            edges, counts = advance([each.edges for each in chain if each.edges], interval, how)
+        if conditioning:
+            buffer, counts = advance(
+                [segment.edges for segment in chain if segment.edges], interval, conditioning
+            )
             self.counts.add(counts)
-            return replace(whole, edges=edges)
+            return replace(whole, edges=buffer)
         closed, residue = join([segment.residue for segment in chain])
         self.counts.add(Counts(blocks_by_hour(closed, FINE_FROM_MICROSTRAIN)))
         return replace(whole, residue=residue)
 
 
 def provisional(
-    segment: Segment, how: Conditioning | None, baseline_cache: BaselineCache
+    segment: Segment, conditioning: Conditioning | None, baseline_cache: BaselineCache
 ) -> tuple[Counts, Residue]:
     """What the edges add, and the residue of the whole, if nothing ever touches the stretch."""
-    if how is None or segment.edges is None:
+    if conditioning is None or segment.edges is None:
         return Counts(), segment.residue
-    edges, counts = advance([segment.edges], segment.interval_ns, how, baseline_cache)
-    return counts, edges.residue
+    buffer, counts = advance([segment.edges], segment.interval_ns, conditioning, baseline_cache)
+    return counts, buffer.residue
 
 
 def chains(segments: Iterable[Segment]) -> list[list[Segment]]:
@@ -104,5 +107,5 @@ def _with_interval(chain: Sequence[Segment], side: int) -> Segment:
     if chain[side].interval_ns:
         return chain[side]
     inward = reversed(chain) if side else chain
-    interval = next((each.interval_ns for each in inward if each.interval_ns), 0)
+    interval = next((segment.interval_ns for segment in inward if segment.interval_ns), 0)
     return replace(chain[side], interval_ns=interval)

@@ -61,7 +61,8 @@ def take_samples(
     samples: Samples, sampling: Sampling, known: Sequence[Segment], conditioned: bool
 ) -> Intake:
     """Take the samples outside the `known` stretches: count them, or hand them to conditioning."""
-    times, interval = samples.times, sampling.interval_ns
+    times = samples.times
+    interval = sampling.interval_ns
     seen = counted_time(known)
     edges = np.searchsorted(times, np.concatenate([seen.starts, seen.ends]))
     breaks = sampling.long_breaks if conditioned else sampling.breaks
@@ -119,7 +120,8 @@ def _readable(times: Ints, values: Floats, interval_ns: int) -> Iterator[tuple[I
 
 
 def _count(times: Ints, values: Floats, interval_ns: int, counts: Counts) -> Segment:
-    residues, start = [], 0
+    residues = []
+    start = 0
     while start < len(times):
         hour = int(times[start]) // HOUR
         end = int(np.searchsorted(times, (hour + 1) * HOUR))

@@ -95,7 +95,8 @@ def _spot_rows(times: Ints, interval_ns: int) -> Ints:
 
 
 def _repeat(times: Ints, values: Floats, spot_rows: Ints, differs_at_end: bool) -> Repeat:
-    starts, values = np.union1d([0], spot_rows), _readable(values)
+    starts = np.union1d([0], spot_rows)
+    values = _readable(values)
     spots = np.where(np.isin(starts, spot_rows), values[starts], np.nan)
     lows, highs = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
     return Repeat(times[starts], int(times[-1]), spots, lows, highs, differs_at_end)

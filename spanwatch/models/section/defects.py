@@ -76,7 +76,9 @@ def cases_among(layers: Sequence[int]) -> Iterator[dict[int, Reach]]:
     layers, only the cases are taken in which none, one, all but one or all of them do.
     """
     counts = sorted({0, 1, len(layers) - 1, len(layers)})
-    absent: list[Collection[int]] = [x for count in counts for x in combinations(layers, count)]
+    absent: list[Collection[int]] = [
+        subset for count in counts for subset in combinations(layers, count)
+    ]
     for elsewhere in absent:
         for reach in _REACHES:
             yield {layer: NO_LOSS if layer in elsewhere else reach for layer in layers}

@@ -70,5 +70,7 @@ class Web:
     permanent_kn: float
 
     def stress_mpa(self, steel: Sequence[Steel], added_kn: Floats) -> Floats:
-        area = sum(x.area_mm2 / spacing for x, spacing in zip(steel, self.spacings_mm, strict=True))
+        area = sum(
+            layer.area_mm2 / spacing for layer, spacing in zip(steel, self.spacings_mm, strict=True)
+        )
         return self.truss.stirrup_mpa(self.permanent_kn + added_kn, max(area, 1e-9))

@@ -110,7 +110,9 @@ class Member:
     @cached_property
     def yields_mpa(self) -> Floats:
         """For each bar."""
-        return np.array([x.yield_mpa or self.yield_mpa for x in self.layers for _ in x.factors])
+        return np.array(
+            [layer.yield_mpa or self.yield_mpa for layer in self.layers for _ in layer.factors]
+        )
 
     def layer_of(self, bar: str | None) -> Layer | None:
         return next((layer for layer in self.layers if bar in layer.bars), None)
@@ -118,7 +120,8 @@ class Member:
     def with_prestress(self, prestress: Prestress | None) -> "Member":
         old = self.prestress.actions(self.section) if self.prestress else (0, 0)
         new = prestress.actions(self.section) if prestress else (0, 0)
-        normal, moment = self.normal_kn - old[0] + new[0], self.permanent_knm - old[1] + new[1]
+        normal = self.normal_kn - old[0] + new[0]
+        moment = self.permanent_knm - old[1] + new[1]
         return replace(self, normal_kn=normal, permanent_knm=moment, prestress=prestress)
 
     def with_steel(self, steel: Sequence[Steel]) -> "Member":
@@ -129,10 +132,10 @@ class Member:
     def corroding(self, bars: Collection[str]) -> "Member":
         """With DIN 1045-1's curve for corrosion in each layer that has any of these bars."""
         layers = (
-            replace(x, curve=corroded(x.curve), corrodes=True)
-            if x.kind != "tendon" and not set(x.bars).isdisjoint(bars)
-            else x
-            for x in self.layers
+            replace(layer, curve=corroded(layer.curve), corrodes=True)
+            if layer.kind != "tendon" and not set(layer.bars).isdisjoint(bars)
+            else layer
+            for layer in self.layers
         )
         return replace(self, layers=tuple(layers))
 
@@ -141,7 +144,7 @@ class Member:
         """With each of the factors on its prestress."""
         if (prestress := self.prestress) is None:
             return (self,)
-        return tuple(self.with_prestress(prestress.times(each)) for each in prestress.factors)
+        return tuple(self.with_prestress(prestress.times(factor)) for factor in prestress.factors)
 
     @cached_property
     def cases(self) -> tuple["Member", ...]:
@@ -152,7 +155,8 @@ class Member:
         return tuple(dict.fromkeys(map(self._case, cases_among(damaged))))
 
     def _case(self, reaches: Mapping[int, Reach]) -> "Member":
-        layers, areas = list(self.layers), {}
+        layers = list(self.layers)
+        areas = {}
         for number, layer in enumerate(self.layers):
             if defects := layer.defects:
                 reach = reaches[number]
@@ -165,11 +169,9 @@ class Member:
 
     def _with_areas(self, areas: Mapping[int, Floats]) -> "Member":
         """Give the bars of layers with defects these shares of their drawn area."""
-        layers, steel, gains = (
-            list(self.layers),
-            list(self.section.steel),
-            dict[str | None, float](),
-        )
+        layers = list(self.layers)
+        steel = list(self.section.steel)
+        gains = dict[str | None, float]()
         for number, shares in areas.items():
             old = layers[number]
             assert old.defects
@@ -178,7 +180,9 @@ class Member:
             steel[number] = replace(steel[number], area_mm2=area_mm2)
             for bar, before, after in zip(old.bars, old.factors, new.factors, strict=True):
                 gains[bar] = after / before if before else 1.0
-        gauges = tuple(replace(x, factor=x.factor * gains.get(x.bar, 1.0)) for x in self.gauges)
+        gauges = tuple(
+            replace(gauge, factor=gauge.factor * gains.get(gauge.bar, 1.0)) for gauge in self.gauges
+        )
         return replace(self.with_steel(steel), layers=tuple(layers), gauges=gauges)
 
     @cached_property
@@ -228,7 +232,8 @@ class Member:
 
     def stresses_mpa(self, added: ArrayLike = 0.0) -> list[Floats]:
         """The total stress in each layer, where traffic adds this to the signal."""
-        added, section = np.asarray(added, np.float64), self.section
+        added = np.asarray(added, np.float64)
+        section = self.section
         if self.web:
             return [self.web.stress_mpa(section.steel, added)] * len(self.layers)
         return self._stresses_in(section.strain_plane(self.permanent_knm + added, self.normal_kn))
@@ -236,7 +241,7 @@ class Member:
     def _stresses_in(self, plane: StrainPlane) -> list[Floats]:
         if self.prestress:
             return self.prestress.stresses_mpa(self.section, plane)
-        return [self.section.steel_modulus_mpa * plane.at(x.depth_mm) for x in self.layers]
+        return [self.section.steel_modulus_mpa * plane.at(layer.depth_mm) for layer in self.layers]
 
     def stress_past_yield_mpa(self) -> float | None:
         """The highest, if the permanent load alone makes any steel yield."""
@@ -261,7 +266,9 @@ class Member:
 
     @cached_property
     def _responses(self) -> dict[str | None, Response]:
-        return {None: self._traffic_response} | {x.id: self.response_to(x.id) for x in self.gauges}
+        return {None: self._traffic_response} | {
+            gauge.id: self.response_to(gauge.id) for gauge in self.gauges
+        }
 
     @cached_property
     def _known_responses(self) -> dict[str, Response]:
@@ -343,7 +350,9 @@ class Member:
 
     def unseen(self, gauge: str | None, restraint_knm: Floats | None) -> Floats | float:
         """What a source's signal lacks, where a temperature gradient adds this moment."""
-        if restraint_knm is None or any(x.id == gauge and x.sees_restraint for x in self.gauges):
+        if restraint_knm is None or any(
+            own.id == gauge and own.sees_restraint for own in self.gauges
+        ):
             return 0.0
         return self.responses()[gauge].signal_under(restraint_knm)
 

@@ -66,9 +66,12 @@ def in_condition(drawn: Member, condition: Condition) -> Member:
         strengths = tuple(condition.strengths.get(bar, 1.0) for bar in layer.bars)
         areas = tuple(condition.areas.get(bar, 1.0) for bar in layer.bars)
         broken = tuple(bar in condition.broken for bar in layer.bars)
-        factors, defects, share = layer.factors, None, 1.0
+        factors = layer.factors
+        defects = None
+        share = 1.0
         if not any(areas):
-            factors, share = areas, 0.0
+            factors = areas
+            share = 0.0
         elif any(broken) or min(areas) < 1:
             defects = Defects(
                 sound_factors=layer.factors,
@@ -79,7 +82,8 @@ def in_condition(drawn: Member, condition: Condition) -> Member:
                 seen_by_gauges=tuple(np.where(broken, areas, 0.0).tolist()),
             )
             left = defects.stiff_areas(EVERY_LOSS)
-            factors, share = defects.factors_with(left), float(left.mean())
+            factors = defects.factors_with(left)
+            share = float(left.mean())
         layers.append(replace(layer, factors=factors, strengths=strengths, defects=defects))
         steel.append(replace(part, area_mm2=part.area_mm2 * share))
     return replace(drawn.with_steel(steel), layers=tuple(layers))

@@ -35,29 +35,34 @@ class Prestress:
     """On the prestress. The worst of them counts."""
 
     def times(self, factor: float) -> "Prestress":
-        tendons = tuple(replace(x, stress_mpa=factor * x.stress_mpa) for x in self.tendons)
+        tendons = tuple(
+            replace(tendon, stress_mpa=factor * tendon.stress_mpa) for tendon in self.tendons
+        )
         return replace(
             self, tendons=tendons, secondary_knm=factor * self.secondary_knm, factors=(1.0,)
         )
 
     def actions(self, section: Section) -> tuple[float, float]:
         """The normal force in kN and the moment in kNm that it puts on the section."""
-        normal, moment = 0.0, self.secondary_knm
-        for each in self.tendons:
-            steel = section.steel[each.layer]
-            force = each.stress_mpa * steel.area_mm2 / each.modular_ratio / 1e3
+        normal = 0.0
+        moment = self.secondary_knm
+        for tendon in self.tendons:
+            steel = section.steel[tendon.layer]
+            force = tendon.stress_mpa * steel.area_mm2 / tendon.modular_ratio / 1e3
             normal -= force
             moment -= force * (steel.depth_mm - section.centroid_mm) / 1e3
         return normal, moment
 
     def stresses_mpa(self, section: Section, plane: StrainPlane) -> list[Floats]:
         """In each layer of steel, at a crack."""
-        stresses = [section.steel_modulus_mpa * plane.at(x.depth_mm) for x in section.steel]
+        stresses = [section.steel_modulus_mpa * plane.at(steel.depth_mm) for steel in section.steel]
         if section.cracked:
             self._split(section, below=True, stresses=stresses)
             self._split(section, below=False, stresses=stresses)
-        for each in self.tendons:
-            stresses[each.layer] = each.stress_mpa + each.modular_ratio * stresses[each.layer]
+        for tendon in self.tendons:
+            stresses[tendon.layer] = (
+                tendon.stress_mpa + tendon.modular_ratio * stresses[tendon.layer]
+            )
         return stresses
 
     def _split(self, section: Section, below: bool, stresses: list[Floats]) -> None:
@@ -65,14 +70,17 @@ class Prestress:
 
         The paper has one level for all. With several, each keeps its share of the plane (ours).
         """
-        areas, depths = np.array([(x.area_mm2, x.depth_mm) for x in section.steel]).T
+        areas, depths = np.array([(steel.area_mm2, steel.depth_mm) for steel in section.steel]).T
         areas *= (depths > section.centroid_mm) == below
         first = len(self.bars_mm)
         bars_mm2, tendons_mm2 = areas[:first].sum(), areas[first:].sum()
         if not bars_mm2 or not tendons_mm2:
             return
         bar_mm = bars_mm2 / (areas[:first] / self.bars_mm).sum()
-        ratios = [1 if x.bond_per_mm is None else x.bond_per_mm * bar_mm for x in self.tendons]
+        ratios = [
+            1 if tendon.bond_per_mm is None else tendon.bond_per_mm * bar_mm
+            for tendon in self.tendons
+        ]
         depth = float(np.average(depths, weights=areas))
         cover = section.height_mm - depth if below else depth
         top, bottom = (depth - 2 * cover, np.inf) if below else (0, 3 * cover)

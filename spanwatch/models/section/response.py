@@ -29,7 +29,8 @@ class Response:
     @classmethod
     def level(cls, signal: Floats, strains: Floats, moments: Floats) -> "Response":
         """With the same total strain at every depth."""
-        rest, flat = strains[moments == 0][0], np.zeros_like(strains)
+        rest = strains[moments == 0][0]
+        flat = np.zeros_like(strains)
         return cls(signal, StrainPlane(strains - rest, flat), StrainPlane(rest, flat[0]), moments)
 
     def in_layer(self, name: str) -> "Response":
@@ -38,7 +39,7 @@ class Response:
     def at_nodes(self, nodes: Ints, signal: Floats) -> "Response":
         """Some of its nodes, for another signal."""
         change = StrainPlane(self.change.top[nodes], self.change.curvature_per_mm[nodes])
-        layers = {name: each.at_nodes(nodes, signal) for name, each in self.layers.items()}
+        layers = {name: layer.at_nodes(nodes, signal) for name, layer in self.layers.items()}
         return Response(signal, change, self.permanent, self.moments[nodes], layers)
 
     def driven_by(self, other: "Response") -> "Response":
@@ -66,7 +67,8 @@ class Response:
 
     def strain(self, depth_mm: float, signal: Floats) -> Floats:
         """Change of strain at a depth. The outer segments run on without end."""
-        nodes, (strains, slopes, _) = self.signal, self.line(depth_mm)
+        nodes = self.signal
+        strains, slopes, _ = self.line(depth_mm)
         left = nodes[1:-1].searchsorted(signal)
         nearer = left + (nodes[left + 1] <= 0)  # step from the node nearer zero, to keep digits
         return strains[nearer] + slopes[left] * (signal - nodes[nearer])

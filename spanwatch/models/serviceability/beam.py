@@ -96,7 +96,8 @@ class CrackedBeam:
             for part in self.section.concrete
         ]
         parts += [
-            ((self.modular_ratio - 1) * x.area_mm2, x.depth_mm, 0) for x in self.section.steel
+            ((self.modular_ratio - 1) * steel.area_mm2, steel.depth_mm, 0)
+            for steel in self.section.steel
         ]
         total = sum(area for area, _, _ in parts)
         centroid = sum(area * depth for area, depth, _ in parts) / total

@@ -29,7 +29,8 @@ def mean_strain(
 
     The exponent of their law (eq. 2.63) is fitted to the proof stress and the strength.
     """
-    modulus, proof = beam.section.steel_modulus_mpa, beam.yield_mpa
+    modulus = beam.section.steel_modulus_mpa
+    proof = beam.yield_mpa
     lasting = ductility.ultimate_strain - ductility.hardening * proof / modulus
     if lasting <= _PROOF_STRAIN:
         raise OutOfRangeError("The bars break before they reach their proof stress.")
@@ -107,7 +108,8 @@ def hinge(beam: CrackedBeam, ductility: Ductility, spacing: float) -> Hinge:
         raise OutOfRangeError("The bars yield at the first crack, so no hinge can form.")
     top = min(beam.section.concrete, key=lambda part: part.top_mm)
     depth, area = beam.chord.depth_mm, beam.chord.area_mm2
-    spacing_mm, strength = beam.crack_spacing_mm(spacing), ductility.hardening * beam.yield_mpa
+    spacing_mm = beam.crack_spacing_mm(spacing)
+    strength = ductility.hardening * beam.yield_mpa
 
     def zone_mm(stress: float, strain: float) -> float:
         return depth * strain / (strain + mean_strain(beam, ductility, stress, spacing_mm))
@@ -117,7 +119,8 @@ def hinge(beam: CrackedBeam, ductility: Ductility, spacing: float) -> Hinge:
         return stress * area - top.width_mm * zone_mm(stress, strain) * mean
 
     if bars_break := surplus(strength, CRUSHING_STRAIN) <= 0:
-        stress, strain = strength, root(lambda x: -surplus(strength, x), 1e-6, CRUSHING_STRAIN)
+        stress = strength
+        strain = root(lambda x: -surplus(strength, x), 1e-6, CRUSHING_STRAIN)
     else:
         strain = CRUSHING_STRAIN
         stress = root(lambda x: surplus(x, CRUSHING_STRAIN), beam.yield_mpa, strength)

@@ -42,7 +42,8 @@ class TrafficLoadModel:
 
     def shares_of(self, lanes: Ints, directions: Ints) -> Floats:
         """Each vehicle's share, NaN where its lane has none."""
-        reverse, result = self.against_line(lanes, directions), np.full(len(lanes), np.nan)
+        reverse = self.against_line(lanes, directions)
+        result = np.full(len(lanes), np.nan)
         for shares, which in ((self.shares, ~reverse), (self.reverse_shares, reverse)):
             if isinstance(shares, Mapping):
                 for lane, share in shares.items():
@@ -69,7 +70,9 @@ class TrussLoadModel(TrafficLoadModel):
     @classmethod
     def of(cls, load_models: Sequence[TrafficLoadModel | None], girder: Girder) -> "TrussLoadModel":
         given = {place: load_model for place, load_model in enumerate(load_models) if load_model}
-        lines = dict(zip(given, on_common_nodes([x.line for x in given.values()]), strict=True))
+        lines = dict(
+            zip(given, on_common_nodes([model.line for model in given.values()]), strict=True)
+        )
         parts = {
             place: replace(load_model, line=lines[place]) for place, load_model in given.items()
         }
@@ -160,7 +163,9 @@ def moment_history(
     """The section's signal at both ends of a period and at each breakpoint between."""
     if not isinstance(load_model, TrussLoadModel):
         return _history(load_model, vehicles, start_ns, end_ns, twice=False)
-    found = {n: _history(x, vehicles, start_ns, end_ns, True) for n, x in load_model.parts.items()}
+    found = {
+        n: _history(part, vehicles, start_ns, end_ns, True) for n, part in load_model.parts.items()
+    }
     nothing = np.zeros_like(next(iter(found.values())))
     return load_model.girder.history(np.array([found.get(n, nothing) for n in range(3)]))
 

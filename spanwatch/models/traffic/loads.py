@@ -39,7 +39,8 @@ def measured_cycles(
 ) -> list[Cycles]:
     """Of the sources that the most damaged bar follows. The extremes come with a count of 0."""
     effect, shares = hourly_effect(member, hours, loadings)
-    bar, parts = int((weights @ effect.damage).argmax()), []
+    bar = int((weights @ effect.damage).argmax())
+    parts = []
     for loading, share in zip(loadings, shares, strict=True):
         table = loading.table.shifted(member.unseen(loading.gauge, loading.restraint_knm))
         counted = weights * share[:, bar]
@@ -56,7 +57,8 @@ def measured_cycles(
 def as_year(parts: Iterable[Cycles], years: float) -> Blocks:
     """From cycles that took so many years."""
     cycles = Cycles.concatenate(list(parts))
-    ends, cycles = extreme_blocks(cycles), cycles[cycles.counts > 0]
+    ends = extreme_blocks(cycles)
+    cycles = cycles[cycles.counts > 0]
     fine_from = _FINE_FROM * cycles.ranges.max(initial=1e-9)
     yearly = Cycles(cycles.starts, cycles.ends, cycles.counts / years)
     return Blocks.of(yearly, fine_from, ends.low, ends.high)
@@ -78,7 +80,8 @@ def reread(
     """Convert a gauge's `measured_cycles` to the moments behind them with these losses."""
     if gauge is None or not losses:
         return cycles
-    sound, weakened = member.sound.responses()[gauge], member.at_gauge(gauge, losses)
+    sound = member.sound.responses()[gauge]
+    weakened = member.at_gauge(gauge, losses)
     response = weakened.response_to(gauge)
     starts, ends = (
         response.moments_behind(sound.signal_under(moments))
@@ -95,13 +98,20 @@ def scaled(moments: Blocks, factor: float) -> Blocks:
 def reaching(moments: Blocks, others: Iterable[Blocks]) -> Blocks:
     """With the extremes of the others too."""
     both = [moments, *others]
-    return Blocks(moments.keys, moments.sums, min(x.low for x in both), max(x.high for x in both))
+    return Blocks(
+        moments.keys,
+        moments.sums,
+        min(blocks.low for blocks in both),
+        max(blocks.high for blocks in both),
+    )
 
 
 def matching_factor(member: Member, computed: Blocks, measured: Blocks) -> float | None:
     """What makes the computed moments do the measured damage, if that is from 0.1 to 10."""
     target = damage_under(member, measured)
-    bar, low, high = int(target.argmax()), 0.1, 10.0
+    bar = int(target.argmax())
+    low = 0.1
+    high = 10.0
     for _ in range(24):
         middle = (low * high) ** 0.5
         too_much = damage_under(member, scaled(computed, middle))[bar] >= target[bar]
@@ -119,7 +129,9 @@ class Replay:
         years: float,
     ) -> None:
         """Each hour comes with its weight, and together they stand for so many years."""
-        self._load_model, self._hours, self._years = load_model, hours, years
+        self._load_model = load_model
+        self._hours = hours
+        self._years = years
         self.factor = 1.0
         """On the computed moments, to bring them to what gauges have measured."""
         every = Vehicles.concatenate([vehicles for _, vehicles, _ in hours])
@@ -132,13 +144,15 @@ class Replay:
 
     def under(self, restriction: Restriction) -> tuple[Blocks, float]:
         """A year of moments, and the share of the vehicles that still cross."""
-        parts, kept, total = [], 0.0, 0.0
+        parts = []
+        kept = 0.0
+        total = 0.0
         for hour, vehicles, weight in self._hours:
             left = restriction.applied_to(vehicles, self.lanes)
             kept, total = kept + weight * len(left), total + weight * len(vehicles)
             closed, rest = count_piece(
                 moment_in_hour(self._load_model, left, hour, IntervalSet.of([]))
             )
-            for each in (closed, finish([Residue.in_hour(rest, hour)]).cycles):
-                parts.append(Cycles(each.starts, each.ends, each.counts * weight))
+            for cycles in (closed, finish([Residue.in_hour(rest, hour)]).cycles):
+                parts.append(Cycles(cycles.starts, cycles.ends, cycles.counts * weight))
         return scaled(as_year(parts, self._years), self.factor), kept / (total or 1)

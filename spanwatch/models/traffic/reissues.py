@@ -35,7 +35,9 @@ class Reissue(NamedTuple):
 def are_repeats(new: Vehicles, stored: Vehicles) -> Flags:
     """Tell the vehicles that `Vehicles.distinct` takes for one of the sorted `stored`."""
     start, end = (stored.times_ns.searchsorted(new.times_ns, side) for side in ("left", "right"))
-    repeats, gross_kn, stored_kn = np.zeros(len(new), bool), new.gross_kn, stored.gross_kn
+    repeats = np.zeros(len(new), bool)
+    gross_kn = new.gross_kn
+    stored_kn = stored.gross_kn
     for step in range(int((end - start).max(initial=0))):
         row = np.minimum(start + step, len(stored) - 1)
         repeats |= (
@@ -63,7 +65,8 @@ def find_reissue(sample: Vehicles, stored: Vehicles) -> Reissue | None:
     ratios = np.log(sample.gross_kn[ours] / stored.gross_kn[theirs])
 
     def found(pairs: Flags) -> Reissue:
-        shift_ns, ratio = int(np.median(shifts[pairs])), float(np.exp(np.median(ratios[pairs])))
+        shift_ns = int(np.median(shifts[pairs]))
+        ratio = float(np.exp(np.median(ratios[pairs])))
         return Reissue(int(times[ours[pairs]].min()), shift_ns, ratio)
 
     def vehicles_in(pairs: Flags) -> int:

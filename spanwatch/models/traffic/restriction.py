@@ -32,8 +32,10 @@ class Restriction:
             return vehicles[np.zeros(len(vehicles), bool)]
         lanes, ways = vehicles.lanes.copy(), vehicles.directions.copy()
         for closed in self.closed_lanes:
-            moved, lane = vehicles.lanes == closed, _nearest(closed, others)
-            lanes[moved], ways[moved] = lane, directions[lane]
+            moved = vehicles.lanes == closed
+            lane = _nearest(closed, others)
+            lanes[moved] = lane
+            ways[moved] = directions[lane]
         return replace(vehicles, lanes=lanes, directions=ways)
 
 

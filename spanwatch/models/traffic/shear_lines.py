@@ -41,7 +41,9 @@ def on_common_nodes(lines: Sequence[InfluenceLine]) -> list[InfluenceLine]:
     """Lines of one length, each with the corners and jumps of all."""
     every = [line.positions_m.round(6) for line in lines]
     nodes = np.unique(np.concatenate(every))
-    jumps = np.isin(nodes, np.concatenate([each[1:][np.diff(each) == 0] for each in every]))
+    jumps = np.isin(
+        nodes, np.concatenate([positions[1:][np.diff(positions) == 0] for positions in every])
+    )
     kept = np.column_stack([np.ones_like(jumps), jumps])
 
     def on_both_sides(positions: Floats, ordinates: Floats) -> Floats:

@@ -57,7 +57,8 @@ def lane_totals(vehicles: Vehicles) -> Floats:
 def lane_days(hours: Ints, totals: Floats) -> dict[int, LaneDays]:
     """Sum rows of `lane_totals`, each with its hour, by lane and day."""
     days, places = np.unique(hours // 24, return_inverse=True)
-    everything, by_lane = np.bincount(places, totals[:, 1]).astype(float), {}
+    everything = np.bincount(places, totals[:, 1]).astype(float)
+    by_lane = {}
     for lane in np.unique(totals[:, 0]):
         own = totals[:, 0] == lane
         vehicles, lorries, logs = (

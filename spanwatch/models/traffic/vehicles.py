@@ -88,7 +88,8 @@ class Vehicles:
     def by_hour(self) -> dict[int, "Vehicles"]:
         ordered = self[np.argsort(self.times_ns, kind="stable")]
         *own, loads, offsets = ordered.columns()
-        edges, hours = [0, *np.cumsum(ordered.axles).tolist()], {}
+        edges = [0, *np.cumsum(ordered.axles).tolist()]
+        hours = {}
         for hour, place in runs(ordered.times_ns // HOUR):
             axles = slice(edges[place.start], edges[place.stop])
             times, lanes, directions, speeds, counts = (column[place] for column in own)

@@ -37,9 +37,11 @@ _ESTABLISHED_DAYS = 4  # working days, which is more than any holidays in a row
 def lasting_runs(gauge: GaugeHours, scores: Floats) -> Flags:
     """Flag the runs in which the scores are mostly positive. A NaN goes with its neighbours."""
     flags = np.zeros(len(gauge), bool)
-    for life in gauge.lives:
-        if (scores[life] > 0).any():
-            flags[life] = lasting(np.nan_to_num(scores[life], nan=1e-9), _SWITCH_COST)
+    for installation in gauge.lives:
+        if (scores[installation] > 0).any():
+            flags[installation] = lasting(
+                np.nan_to_num(scores[installation], nan=1e-9), _SWITCH_COST
+            )
     return flags
 
 
@@ -58,11 +60,11 @@ def under_share(gauge: GaugeHours, levels: Floats, weights: Floats | float) -> F
         return np.zeros(len(gauge), bool)
     limits = np.full(len(gauge), math.log(gauge.limits.least_share))
     for row in gauge.rows_at(gauge.confirmed):
-        life = next(life for life in gauge.lives if row < life.stop)
-        known = np.flatnonzero(~np.isnan(levels[life])) + life.start
+        installation = next(installation for installation in gauge.lives if row < installation.stop)
+        known = np.flatnonzero(~np.isnan(levels[installation])) + installation.start
         if len(nearest := known[known <= row][-24:] if (known <= row).any() else known[:24]):
             confirmed = min(float(np.median(levels[nearest])), 0)
-            limits[row + 1 : life.stop] = math.log(gauge.limits.least_share) + confirmed
+            limits[row + 1 : installation.stop] = math.log(gauge.limits.least_share) + confirmed
     flags = lasting_runs(gauge, weights * np.clip((limits - levels) / _SCATTER, -3, 3))
     return _until_confirmed(gauge, flags, np.flatnonzero(~np.isnan(levels)))
 
@@ -73,22 +75,23 @@ def under_earlier_source(gauge: GaugeHours, usable: Flags) -> Flags:
     That is WIM at another time, or the gauge that it has replaced. The traffic is not the same, so
     the margin is wider. A gauge that WIM has watched, or an engineer has confirmed, needs no test.
     """
-    flags, confirmed = np.zeros(len(gauge), bool), gauge.rows_at(gauge.confirmed)
+    flags = np.zeros(len(gauge), bool)
+    confirmed = gauge.rows_at(gauge.confirmed)
     levels = np.where(usable & (gauge.hour_of_week < WORKING_HOURS), gauge.level, np.nan)
     levels -= np.log(np.abs(gauge.factors))
     reference = gauge.weighed_elsewhere
-    for life in gauge.lives:
-        rows = np.flatnonzero(~np.isnan(levels[life])) + life.start
-        is_watched = np.count_nonzero(~np.isnan(gauge.level_by_wim[life])) >= _BUSY_HOURS
-        is_confirmed = any(life.start <= row < life.stop for row in confirmed)
+    for installation in gauge.lives:
+        rows = np.flatnonzero(~np.isnan(levels[installation])) + installation.start
+        is_watched = np.count_nonzero(~np.isnan(gauge.level_by_wim[installation])) >= _BUSY_HOURS
+        is_confirmed = any(installation.start <= row < installation.stop for row in confirmed)
         if reference is not None and not (is_watched or is_confirmed):
             first = rows[:_TWO_WEEKS]
             shares = np.exp(levels[first] - reference[gauge.pooled_hour[first]])
             if len(shares := shares[~np.isnan(shares)]) >= _HOURS_FOR_A_COMPARISON:
-                flags[life] = np.median(shares) < _OTHER_TRAFFIC * gauge.limits.least_share
+                flags[installation] = np.median(shares) < _OTHER_TRAFFIC * gauge.limits.least_share
         if (
             len(rows) >= _HOURS_FOR_A_COMPARISON
-            and not flags[life].any()
+            and not flags[installation].any()
             and gauge.depth_mm is not None
         ):
             first = rows[:_TWO_WEEKS]
@@ -155,10 +158,12 @@ def drops_in_own_history(gauge: GaugeHours, usable: Flags) -> tuple[Flags, Flags
     A day as busy as ever is judged by its mean vehicle, and any day by its heaviest. Neither
     depends much on how many vehicles come.
     """
-    days, least = _WorkingDays.from_hours(gauge, usable), _least_drop(gauge)
+    days = _WorkingDays.from_hours(gauge, usable)
+    least = _least_drop(gauge)
     means, error = days.mean_vehicles()
     by_mean, mean_is_sure = _daily_drops(gauge, means, least, error, 1)
-    heaviest, least = days.heaviest_vehicles(), max(least, _LEAST_DAILY_DROP)
+    heaviest = days.heaviest_vehicles()
+    least = max(least, _LEAST_DAILY_DROP)
     by_heaviest, is_sure = _daily_drops(gauge, heaviest, least, _HEAVIEST_ERROR, _ESTABLISHED_DAYS)
     flags = (by_mean | by_heaviest) & (gauge.weighed_share < 0.5)
     return flags, flags & (mean_is_sure | is_sure)
@@ -174,7 +179,8 @@ def _daily_drops(
     error = max(error, _LEAST_DAILY_ERROR)
     largest_score = 2.0 if fewest_days == 1 else 1.0
     flags = _drops(gauge, levels, least, (1, _DAYS_BEFORE), (error, largest_score, 1.5))
-    is_sure, is_known = np.zeros(len(gauge), bool), ~np.isnan(levels)
+    is_sure = np.zeros(len(gauge), bool)
+    is_known = ~np.isnan(levels)
     for run in flagged_runs(flags):
         low = levels[run][is_known[run]]
         before = levels[: run.start][(is_known & ~flags)[: run.start]][-_DAYS_BEFORE:]
@@ -210,7 +216,8 @@ class _WorkingDays:
         """Return the level of each busy day's mean vehicle, and the usual error of that level."""
         gauge = self.gauge
         cycles = self._by_hour(gauge.responses[responses.LARGE_CYCLES] * gauge.answers)
-        sizes, is_busy = self._by_hour(gauge.responses[responses.SIZE]), cycles >= _BUSY_CYCLES
+        sizes = self._by_hour(gauge.responses[responses.SIZE])
+        is_busy = cycles >= _BUSY_CYCLES
         totals = cycles.sum(axis=1)
         busy_days = is_busy.sum(axis=1) >= _BUSY_HOURS
         if not busy_days.any():
@@ -261,22 +268,24 @@ def _drops(
 ) -> Flags:
     """Flag each run of low levels, with the hours up to the next level that is known."""
     flags = np.zeros(len(gauge), bool)
-    for life in gauge.lives:
-        known = np.flatnonzero(~np.isnan(levels[life])) + life.start
+    for installation in gauge.lives:
+        known = np.flatnonzero(~np.isnan(levels[installation])) + installation.start
         if len(known) > window[0] and np.ptp(levels[known]) > least:
             low = below_reference(levels[known], _restarts(gauge, known), least, window, scores)
-            flags[known[0] : life.stop] = np.repeat(low, np.diff(known, append=life.stop))
+            flags[known[0] : installation.stop] = np.repeat(
+                low, np.diff(known, append=installation.stop)
+            )
     return _until_confirmed(gauge, flags, np.flatnonzero(~np.isnan(levels)))
 
 
 def _until_confirmed(gauge: GaugeHours, flags: Flags, known: Ints) -> Flags:
     """Clear each run that holds at a confirmation, up to the next row whose level is known."""
     for row in gauge.rows_at(gauge.confirmed):
-        life = next(life for life in gauge.lives if row < life.stop)
+        installation = next(installation for installation in gauge.lives if row < installation.stop)
         if flags[row]:
-            sound = np.flatnonzero(~flags[life.start : row])
-            start = life.start + (int(sound[-1]) + 1 if len(sound) else 0)
-            flags[start : known[known > row].min(initial=life.stop)] = False
+            sound = np.flatnonzero(~flags[installation.start : row])
+            start = installation.start + (int(sound[-1]) + 1 if len(sound) else 0)
+            flags[start : known[known > row].min(initial=installation.stop)] = False
     return flags
 
 

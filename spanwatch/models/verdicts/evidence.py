@@ -113,9 +113,9 @@ class GaugeHours:
     def usual_largest(self) -> Floats:
         """The largest range of a busy hour. It comes from the top, as most hours may be faulty."""
         usual = np.zeros(len(self))
-        for life in self.lives:
-            ranked = np.sort(self.largest[life])[::-1]
-            usual[life] = ranked[min(len(ranked) // 10, _USUAL_RANK)]
+        for installation in self.lives:
+            ranked = np.sort(self.largest[installation])[::-1]
+            usual[installation] = ranked[min(len(ranked) // 10, _USUAL_RANK)]
         return usual
 
     @cached_property
@@ -131,9 +131,12 @@ class GaugeHours:
     def typical_largest(self) -> Floats:
         """The median largest range of the hours that show a vehicle, or 0 if those are few."""
         typical = np.zeros(len(self))
-        for life in self.lives:
-            if len(answers := self.largest[life][self.answers[life]]) >= _TYPICAL_HOURS:
-                typical[life] = np.median(answers)
+        for installation in self.lives:
+            if (
+                len(answers := self.largest[installation][self.answers[installation]])
+                >= _TYPICAL_HOURS
+            ):
+                typical[installation] = np.median(answers)
         return typical
 
     @cached_property
@@ -227,9 +230,9 @@ def find_neighbours(gauges: Sequence[GaugeHours]) -> list[Neighbours]:
         excess[row, own[is_known]] = gauge.largest[is_known] / gauge.typical_largest[is_known]
         level = np.where(gauge.measured_share >= 0.9, gauge.level, np.nan)
         absolute[row, own] = level - np.log(np.abs(gauge.factors))
-        for life in gauge.lives:
-            if len(known := _known(level[life])):
-                relative[row, own[life]] = level[life] - np.quantile(known, 0.75)
+        for installation in gauge.lives:
+            if len(known := _known(level[installation])):
+                relative[row, own[installation]] = level[installation] - np.quantile(known, 0.75)
     others_are_busy = busy.sum(axis=0) > busy
     others = _median_of_others(np.where(busy, relative, np.nan))
     by_peers = np.full(absolute.shape, np.nan)

@@ -35,17 +35,17 @@ def suspected_fracture(gauge: GaugeHours, neighbours: Neighbours, is_low: Flags)
 
     `is_low` flags the hours that have been found to lack their response.
     """
-    life = gauge.lives[-1]
-    since_hour = max([gauge.hours[life.start], *(hour + 1 for hour in gauge.confirmed)])
-    sound = np.flatnonzero(~is_low[life])
-    low_from = life.start + (int(sound[-1]) + 1 if len(sound) else 0)
+    installation = gauge.lives[-1]
+    since_hour = max([gauge.hours[installation.start], *(hour + 1 for hour in gauge.confirmed)])
+    sound = np.flatnonzero(~is_low[installation])
+    low_from = installation.start + (int(sound[-1]) + 1 if len(sound) else 0)
     for step in gauge.steps:
         is_large = step.size is None or abs(step.size) >= gauge.limits.fracture_step
         if is_large and since_hour <= step.hour:
             row = int(gauge.hours.searchsorted(step.hour, side="right"))
             if _collapses_with(gauge, neighbours, step, row, low_from):
                 return Collapse(row, step.hour, step)
-    if low_from == life.stop or gauge.hours[low_from] < since_hour:
+    if low_from == installation.stop or gauge.hours[low_from] < since_hour:
         return None
     if not _has_collapsed(gauge, low_from):
         return None

@@ -72,8 +72,10 @@ def judge(gauges: Mapping[str, GaugeHours], weighed_hours: float) -> dict[str, G
     others = dict(zip(gauges, find_neighbours(list(gauges.values())), strict=True))
     found = {name: _judge_gauge(gauge, others[name]) for name, gauge in gauges.items()}
     is_believed = {name: hourly.doubts == Doubt.NONE for name, hourly in found.items()}
-    believed_hours = np.concatenate([gauges[x].hours[flags] for x, flags in is_believed.items()])
-    longest = max(gauges[x].measured_share[flags].sum() for x, flags in is_believed.items())
+    believed_hours = np.concatenate(
+        [gauges[name].hours[flags] for name, flags in is_believed.items()]
+    )
+    longest = max(gauges[name].measured_share[flags].sum() for name, flags in is_believed.items())
     has_better = max(longest, weighed_hours) >= _ENOUGH_BELIEVED_HOURS
     judgements = {}
     for name, gauge in gauges.items():
@@ -82,11 +84,11 @@ def judge(gauges: Mapping[str, GaugeHours], weighed_hours: float) -> dict[str, G
         if not has_better:
             is_alone = (gauge.weighed_share == 0) & ~np.isin(gauge.hours, believed_hours)
             counts |= np.isin(hourly.doubts, _STAND_INS) & is_alone
-        stretches = as_stretches(gauge.hours, hourly.doubts, counts, hourly.is_established)
+        periods = as_stretches(gauge.hours, hourly.doubts, counts, hourly.is_established)
         answering = np.flatnonzero(gauge.answers)
         quiet_hours = gauge.measured_share[answering[-1] + 1 if len(answering) else 0 :].sum()
         judgements[name] = GaugeJudgement(
-            stretches, unexplained=unexplained_swings(gauge, others[name])
+            periods, unexplained=unexplained_swings(gauge, others[name])
         )
         if max(gauge.replaced, default=gauge.hours[-1]) <= gauge.hours[-1]:
             judgements[name] = replace(
@@ -144,7 +146,8 @@ def _judge_gauge(gauge: GaugeHours, neighbours: Neighbours) -> _Hourly:
     is_low = ~np.isin(hourly.doubts, (Doubt.NONE, Doubt.SIGN, Doubt.SLOW))
     if collapse := suspected_fracture(gauge, neighbours, is_low):
         hourly.collapse = collapse
-        hourly.doubts[collapse.row :], hourly.is_established[collapse.row :] = Doubt.FRACTURE, True
+        hourly.doubts[collapse.row :] = Doubt.FRACTURE
+        hourly.is_established[collapse.row :] = True
 
     idle = _unconfirmed(gauge, _shows_no_traffic(gauge)) & (gauge.weighed_share == 0)
     working_hours = gauge.measured_share[idle & (gauge.hour_of_week < WORKING_HOURS)].sum()
@@ -166,10 +169,11 @@ def _unconfirmed(gauge: GaugeHours, flags: Flags) -> Flags:
     """Clear each run of flags in which an engineer has confirmed the gauge."""
     if not gauge.confirmed or not flags.any():
         return flags
-    flags, confirmed = flags.copy(), gauge.rows_at(gauge.confirmed)
-    for life in gauge.lives:
-        for run in drops.flagged_runs(flags[life]):
-            start, stop = life.start + run.start, life.start + run.stop
+    flags = flags.copy()
+    confirmed = gauge.rows_at(gauge.confirmed)
+    for installation in gauge.lives:
+        for run in drops.flagged_runs(flags[installation]):
+            start, stop = installation.start + run.start, installation.start + run.stop
             flags[start:stop] = not any(start <= row < stop for row in confirmed)
     return flags
 
@@ -180,14 +184,14 @@ def _agrees_with_wim(gauge: GaugeHours, is_low: Flags) -> Flags:
     weights = np.where(np.isnan(gauge.level_by_wim), 0, drops.wim_weights(gauge))
     reads_enough = np.exp(gauge.level_by_wim) >= gauge.limits.least_share
     is_slow = gauge.interval_s > gauge.longest_interval_s
-    for life in gauge.lives:
-        for at_rate in (is_slow[life], ~is_slow[life]):
-            sound = at_rate & ~is_low[life]
+    for installation in gauge.lives:
+        for at_rate in (is_slow[installation], ~is_slow[installation]):
+            sound = at_rate & ~is_low[installation]
             # One lorry can vouch for a record of minutes, but not for one of months.
-            needed = min(gauge.measured_share[life][at_rate].sum() / 100, 1)
-            needed = max(needed, weights[life][at_rate].sum() / 4)
-            if weights[life][sound & reads_enough[life]].sum() >= needed:
-                agrees[life] |= sound
+            needed = min(gauge.measured_share[installation][at_rate].sum() / 100, 1)
+            needed = max(needed, weights[installation][at_rate].sum() / 4)
+            if weights[installation][sound & reads_enough[installation]].sum() >= needed:
+                agrees[installation] |= sound
     return agrees
 
 
@@ -216,7 +220,8 @@ def _is_clipped(gauge: GaugeHours) -> Flags:
 
     It runs on for a day, as the lighter vehicles of a night or a Sunday pass under the ceiling.
     """
-    flags, rows = np.zeros(len(gauge), bool), np.flatnonzero(~np.isnan(gauge.ceilings))
+    flags = np.zeros(len(gauge), bool)
+    rows = np.flatnonzero(~np.isnan(gauge.ceilings))
     for _, same in runs(np.unique(gauge.ceilings[rows], return_inverse=True)[1]):
         if same.stop - same.start >= _CLIPPED_HOURS:
             flags[rows[same.start] : rows[same.stop - 1] + 1 + 24] = True
@@ -225,15 +230,15 @@ def _is_clipped(gauge: GaugeHours) -> Flags:
 
 def _shows_no_traffic(gauge: GaugeHours) -> Flags:
     flags = np.zeros(len(gauge), bool)
-    for life in gauge.lives:
-        flags[life] = not gauge.answers[life].any()
+    for installation in gauge.lives:
+        flags[installation] = not gauge.answers[installation].any()
     return flags
 
 
 def _ratio_to_wim(gauge: GaugeHours, doubts: Ints) -> float | None:
-    life = gauge.lives[-1]
-    doubts = np.where(doubts == Doubt.MISSED_LOAD, Doubt.NONE, doubts)[life]
+    installation = gauge.lives[-1]
+    doubts = np.where(doubts == Doubt.MISSED_LOAD, Doubt.NONE, doubts)[installation]
     others = np.flatnonzero(doubts != doubts[-1])
-    levels = gauge.level_by_wim[life][others.max(initial=-1) + 1 :]
+    levels = gauge.level_by_wim[installation][others.max(initial=-1) + 1 :]
     recent = levels[~np.isnan(levels)][-_RECENT_HOURS:]
     return math.exp(np.median(recent)) if len(recent) else None

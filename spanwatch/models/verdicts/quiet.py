@@ -38,17 +38,17 @@ def judge_quiet_hours(gauge: GaugeHours, neighbours: Neighbours) -> QuietHours:
     """Hold each run of quiet hours against WIM, the neighbours and the gauge's own weeks."""
     has_failed, is_established = np.zeros((2, len(gauge)), bool)
     missed = missed_vehicles(gauge)
-    for life in gauge.lives:
-        rows = np.flatnonzero(~gauge.answers[life]) + life.start
+    for installation in gauge.lives:
+        rows = np.flatnonzero(~gauge.answers[installation]) + installation.start
         if len(rows):
             has_failed[rows], is_established[rows] = _judge_runs(
-                gauge, life, rows, missed[rows], neighbours.are_busy[rows]
+                gauge, installation, rows, missed[rows], neighbours.are_busy[rows]
             )
     return QuietHours(has_failed, is_established)
 
 
 def _judge_runs(
-    gauge: GaugeHours, life: slice, rows: Ints, missed: Floats, others_are_busy: Flags
+    gauge: GaugeHours, installation: slice, rows: Ints, missed: Floats, others_are_busy: Flags
 ) -> tuple[Flags, Flags]:
     run = np.cumsum(np.diff(rows, prepend=-2) > 1) - 1
     shares = gauge.measured_share[rows]
@@ -58,11 +58,12 @@ def _judge_runs(
     def by_run(values: Floats | Flags) -> Floats:
         return np.bincount(run, values).astype(np.float64)
 
-    vehicles, by_neighbours = by_run(missed), by_run(shares * (shares >= 0.5) * others_are_busy)
+    vehicles = by_run(missed)
+    by_neighbours = by_run(shares * (shares >= 0.5) * others_are_busy)
     is_working_day = gauge.hour_of_week[rows] < WORKING_HOURS
     too_long = by_run(unexplained * is_working_day) >= gauge.limits.longest_quiet_hours
     witnessed = (vehicles >= _MISSED_VEHICLES) | (by_neighbours >= _MISSED_HOURS)
-    surprise = by_run(unexplained * _surprise(gauge, life, rows, run, witnessed | too_long))
+    surprise = by_run(unexplained * _surprise(gauge, installation, rows, run, witnessed | too_long))
     has_failed = witnessed | too_long | (surprise >= _SURPRISE)
 
     is_established = too_long | (by_neighbours >= _MANY_MISSED_HOURS)
@@ -70,7 +71,7 @@ def _judge_runs(
     is_established |= witnessed & (by_run(missed > 0) >= 3)
     durations = by_run(shares)
     longest_usual = durations[~has_failed].max(initial=0)
-    sound = np.setdiff1d(np.arange(life.start, life.stop), rows[has_failed[run]])
+    sound = np.setdiff1d(np.arange(installation.start, installation.stop), rows[has_failed[run]])
     knows_sundays = (gauge.hour_of_week[sound] >= WORKING_HOURS + 24).sum() >= 20
     never_rests = len(sound) >= 24 and durations[~has_failed].sum() <= 0.02 * len(sound)
     if knows_sundays or never_rests:
@@ -79,10 +80,14 @@ def _judge_runs(
     return has_failed[run], (has_failed & is_established)[run]
 
 
-def _surprise(gauge: GaugeHours, life: slice, rows: Ints, run: Ints, failed: Flags) -> Floats:
+def _surprise(
+    gauge: GaugeHours, installation: slice, rows: Ints, run: Ints, failed: Flags
+) -> Floats:
     """Return −ln of each quiet hour's chance, from like hours outside its run and failed ones."""
     places = gauge.pooled_hour[rows]
-    answered = np.bincount(gauge.pooled_hour[life][gauge.answers[life]], minlength=POOLED_HOURS)
+    answered = np.bincount(
+        gauge.pooled_hour[installation][gauge.answers[installation]], minlength=POOLED_HOURS
+    )
     # A brief record is often quiet, and says little of its hour.
     weights = gauge.measured_share[rows] * ~failed[run]
     quiet = np.bincount(places, weights, POOLED_HOURS)

@@ -46,7 +46,8 @@ def measured_responses(table: BlockTable, rests_at_zero: bool) -> Floats:
     close hours after its vehicle has passed, so it is the hour's extremes that say what it held.
     """
     sizes = table.ends - table.starts
-    rows, hour = ragged_rows(table.starts, sizes), np.repeat(np.arange(len(sizes)), sizes)
+    rows = ragged_rows(table.starts, sizes)
+    hour = np.repeat(np.arange(len(sizes)), sizes)
     ranges, means, counts = table.ranges[rows], table.means[rows], table.counts[rows]
 
     def by_hour(values: Floats) -> Floats:

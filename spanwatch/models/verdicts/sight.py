@@ -60,11 +60,14 @@ def blind_spots(member: Member) -> tuple[BlindSpot, ...]:
     """Return those of all gauges of a section."""
     if member.web:
         return ()
-    spots, traffic = [], member.responses()[None]
+    spots = []
+    traffic = member.responses()[None]
     for gauge in member.gauges:
         response = member.responses()[gauge.id]
         for side in (-1, 1):
-            edge, outermost = (side * (side * x.moments).max() for x in (response, traffic))
+            edge, outermost = (
+                side * (side * source.moments).max() for source in (response, traffic)
+            )
             if side * edge >= side * outermost:
                 continue
             moments = np.array([edge, outermost])

@@ -19,7 +19,8 @@ def misses_a_heavy_load(gauge: GaugeHours) -> Flags:
 
 def unexplained_swings(gauge: GaugeHours, neighbours: Neighbours) -> dict[int, str]:
     """Return the hours whose largest range no vehicle seems to have caused, with what it did."""
-    rows, largest = gauge.responses, gauge.responses[responses.LARGEST]
+    rows = gauge.responses
+    largest = gauge.responses[responses.LARGEST]
     stands_out = (gauge.typical_largest > 0) & (largest > _STANDS_OUT * gauge.typical_largest)
     if not stands_out.any():
         return {}

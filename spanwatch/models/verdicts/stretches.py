@@ -87,7 +87,7 @@ def as_stretches(
     """Join a gauge's measured hours that have the same verdict."""
     firsts = [rows.start for _, rows in runs(4 * doubts + 2 * counts + established)]
     edges = [FIRST_HOUR, *hours[firsts[1:]].tolist(), LAST_HOUR]
-    stretches = tuple(
+    periods = tuple(
         VerdictStretch(
             edges[number],
             edges[number + 1],
@@ -97,28 +97,28 @@ def as_stretches(
         )
         for number, row in enumerate(firsts)
     )
-    return stretches or BELIEVED
+    return periods or BELIEVED
 
 
-def uncounted_time(stretches: Sequence[VerdictStretch]) -> IntervalSet:
+def uncounted_time(periods: Sequence[VerdictStretch]) -> IntervalSet:
     """Return the time in which the gauge does not count."""
-    return IntervalSet.of(stretch.span_ns for stretch in stretches if not stretch.counts)
+    return IntervalSet.of(period.span_ns for period in periods if not period.counts)
 
 
-def doubts_at(stretches: Sequence[VerdictStretch], hours: Ints) -> Ints:
+def doubts_at(periods: Sequence[VerdictStretch], hours: Ints) -> Ints:
     """Return the `Doubt` of each hour."""
-    places = np.searchsorted([stretch.end_hour for stretch in stretches], hours, side="right")
-    return np.array([stretch.doubt for stretch in stretches], np.int64)[places]
+    places = np.searchsorted([period.end_hour for period in periods], hours, side="right")
+    return np.array([period.doubt for period in periods], np.int64)[places]
 
 
 def listed(
-    stretches: Sequence[VerdictStretch], measured: IntervalSet
+    periods: Sequence[VerdictStretch], measured: IntervalSet
 ) -> list[tuple[int, int, Doubt]]:
     """Return each doubt with the start and end of its measured time, with like ones joined."""
     rows: list[tuple[int, int, Doubt]] = []
-    for stretch in stretches:
-        if len(part := measured.within(*stretch.span_ns)):
-            goes_on = rows and rows[-1][2] is stretch.doubt
+    for period in periods:
+        if len(part := measured.within(*period.span_ns)):
+            goes_on = rows and rows[-1][2] is period.doubt
             start_ns = rows.pop()[0] if goes_on else int(part.starts[0])
-            rows.append((start_ns, int(part.ends[-1]), stretch.doubt))
+            rows.append((start_ns, int(part.ends[-1]), period.doubt))
     return rows
