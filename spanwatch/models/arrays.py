@@ -33,12 +33,15 @@ def kernel(function: Callable[_P, _R], **options: bool) -> Callable[_P, _R]:
 
 
 def no_alloc_kernel(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """A kernel that makes no array, and so need not count the references to its arguments."""
+    """Compile a kernel that allocates no array, without reference counts on its arguments."""
     return kernel(function, _nrt=False)
 
 
 def inner(function: Callable[_P, _R], **more: bool) -> Callable[_P, _R]:
-    """A part of a kernel. It is much quicker to compile, as a call from Python runs uncompiled."""
+    """Mark a helper that kernels call.
+
+    It compiles much faster than a kernel, because a call from Python runs it uncompiled.
+    """
     from numba.extending import register_jitable
 
     options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -46,19 +49,19 @@ def inner(function: Callable[_P, _R], **more: bool) -> Callable[_P, _R]:
 
 
 def inlined(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """A part of a kernel's hottest loop, for which a call would cost too much."""
+    """Mark a helper that is inlined into a kernel's hottest loop, where a call costs too much."""
     return inner(function, forceinline=True)
 
 
 def ragged_rows(firsts: Ints, sizes: Ints) -> Ints:
-    """For each of `firsts` in turn, the `sizes` rows from it on."""
+    """Concatenate the row ranges that begin at `firsts` and have the lengths `sizes`."""
     rows = np.repeat(firsts - np.cumsum(sizes) + sizes, sizes)
     rows += np.arange(len(rows))
     return rows
 
 
 def runs(keys: Ints) -> list[tuple[int, slice]]:
-    """Each run of equal neighbours, as its key and its place."""
+    """Return each run of equal neighbouring keys, as its key and its slice."""
     if not len(keys):
         return []
     edges = [0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1).tolist(), len(keys)]

@@ -1,4 +1,4 @@
-"""Sets of time."""
+"""Sets of time intervals, with union, difference and intersection."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -18,12 +18,13 @@ class IntervalSet:
 
     @classmethod
     def of(cls, pairs: Iterable[tuple[int, int]], bridging: int = 0) -> "IntervalSet":
-        """The union of `pairs`, with holes up to `bridging` long filled in."""
+        """Build the union of (start, end) pairs, closing gaps of up to `bridging` ns."""
         table = np.array(list(pairs), np.int64).reshape(-1, 2)
         return cls.joined(table[:, 0], table[:, 1], bridging)
 
     @classmethod
     def union(cls, sets: Iterable["IntervalSet"]) -> "IntervalSet":
+        """Return the time that any of the sets covers."""
         if len(parts := [part for part in sets if len(part)]) < 2:
             return parts[0] if parts else cls.of([])
         starts, ends = [part.starts for part in parts], [part.ends for part in parts]
@@ -31,6 +32,7 @@ class IntervalSet:
 
     @classmethod
     def joined(cls, starts: Ints, ends: Ints, bridging: int = 0) -> "IntervalSet":
+        """Build a set from unsorted starts and ends, closing gaps of up to `bridging` ns."""
         if len(starts) < 2 and (ends > starts).all():
             return cls(starts, ends)
         order = np.argsort(starts, kind="stable")
@@ -41,6 +43,7 @@ class IntervalSet:
         return cls(starts[ends > starts], ends[ends > starts])
 
     def pairs(self) -> list[tuple[int, int]]:
+        """Return the intervals as (start, end) pairs."""
         return list(zip(self.starts.tolist(), self.ends.tolist(), strict=True))
 
     def __len__(self) -> int:
@@ -48,9 +51,11 @@ class IntervalSet:
 
     @property
     def duration_ns(self) -> int:
+        """The total length of the intervals."""
         return int((self.ends - self.starts).sum())
 
     def within(self, start: int, end: int) -> "IntervalSet":
+        """Return the part of this set between `start` and `end`."""
         first = self.ends.searchsorted(start, side="right")
         last = self.starts.searchsorted(end) if end > start else first
         return IntervalSet(
@@ -58,10 +63,11 @@ class IntervalSet:
         )
 
     def in_hour(self, hour: int) -> "IntervalSet":
+        """Return the part of this set in one hour."""
         return self.within(hour * HOUR, (hour + 1) * HOUR)
 
     def by_hour(self, hours: Ints) -> Ints:
-        """The nanoseconds that it has of each hour."""
+        """Return how many nanoseconds of each hour this set covers."""
         edges = np.array([hours, hours + 1]) * HOUR
         begun = np.searchsorted(self.starts, edges)
         whole = np.append(0, np.cumsum(self.ends - self.starts))[begun]
@@ -69,19 +75,20 @@ class IntervalSet:
         return np.asarray(before[1] - before[0])
 
     def holes(self, start: int, end: int) -> "IntervalSet":
-        """The time from `start` to `end` that this set leaves out."""
+        """Return the time from `start` to `end` that this set does not cover."""
         inner = self.within(start, end)
         starts, ends = np.append(start, inner.ends), np.append(inner.starts, end)
         return IntervalSet(starts[ends > starts], ends[ends > starts])
 
     def without(self, other: "IntervalSet") -> "IntervalSet":
+        """Return the time that this set covers and `other` does not."""
         if not len(self) or not len(other):
             return self
         start, end = int(self.starts[0]), int(self.ends[-1])
         return IntervalSet.union([self.holes(start, end), other]).holes(start, end)
 
     def common(self, other: "IntervalSet") -> "IntervalSet":
-        """Return the time that both have."""
+        """Return the time that both sets cover."""
         return self.without(self.without(other))
 
     def touched_hours(self) -> Ints:
@@ -90,20 +97,22 @@ class IntervalSet:
         return np.unique(ragged_rows(firsts, lasts - firsts + 1))
 
     def differing(self, other: "IntervalSet") -> "IntervalSet":
-        """The time that only one of the two has."""
+        """Return the time that exactly one of the two sets covers."""
         edges = np.setxor1d([self.starts, self.ends], [other.starts, other.ends])
         return IntervalSet(edges[::2], edges[1::2])
 
     def overlaps(self, other: "IntervalSet") -> bool:
+        """Tell whether the two sets share any time."""
         begun = np.searchsorted(other.starts, self.ends)
         return bool((begun > np.searchsorted(other.ends, self.starts, side="right")).any())
 
     def contains(self, times: Ints) -> Flags:
+        """Flag the times that lie in this set."""
         started = np.searchsorted(self.starts, times, side="right")
         return started > np.searchsorted(self.ends, times, side="right")
 
     def hours(self) -> set[int]:
-        """Every hour that this set touches."""
+        """Return every hour that this set touches, as a Python set."""
         return {
             hour
             for start, end in self.pairs()

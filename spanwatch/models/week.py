@@ -10,9 +10,9 @@ from spanwatch.models.time import DAY, HOUR, to_datetime
 
 HOURS_A_WEEK = 168
 WORKING_HOURS = 120
-"""Monday to Friday come first."""
+"""The hours from Monday to Friday, which are the first of the week."""
 POOLED_HOURS = 72
-"""Those of a working day, of Saturday and of Sunday."""
+"""The hours of one working day, of Saturday and of Sunday."""
 _THURSDAY = 72  # the hour of the week with which 1970 began
 
 
@@ -32,7 +32,7 @@ def hour_of_week(local: Ints) -> Ints:
 
 
 def pooled_hour(of_week: Ints) -> Ints:
-    """Return the place in a week whose five working days are one, from 0 to 71."""
+    """Map each hour of the week to 0–71, with the five working days pooled into one."""
     return np.where(of_week < WORKING_HOURS, of_week % 24, of_week - WORKING_HOURS + 24)
 
 

@@ -20,6 +20,7 @@ class WrongKeyError(ValueError):
 
 
 def hint(word: str, choices: Iterable[str]) -> str:
+    """Suggest the choice nearest to a misspelt word, or else list the choices."""
     choices = list(choices)
     if close := get_close_matches(word.casefold(), choices, 1):
         return f'did you mean "{close[0]}"?'
@@ -27,12 +28,14 @@ def hint(word: str, choices: Iterable[str]) -> str:
 
 
 class Table(BaseModel):
+    """A table of the bridge file: frozen, strictly typed, and with no unknown keys."""
+
     model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False)
 
     @model_validator(mode="before")
     @classmethod
     def _has_no_unknown_key(cls, table: Any) -> Any:
-        """Keys, and values from a fixed choice, may be in any letter case."""
+        """Refuse unknown keys, and fold the letter case of keys and of fixed choices."""
         if not isinstance(table, dict):
             return table
         plain = {}
@@ -62,6 +65,7 @@ def _identifier(text: str) -> str:
 
 
 def time_zone(name: str) -> tzinfo:
+    """Return the time zone of an IANA name or an offset like `+01:00`, or raise `ValueError`."""
     if offset := re.fullmatch(r"(?:UTC)?([+-])([01]\d):([0-5]\d)", name):
         size = timedelta(hours=int(offset[2]), minutes=int(offset[3]))
         return timezone(size if offset[1] == "+" else -size)

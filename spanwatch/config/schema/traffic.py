@@ -6,6 +6,8 @@ from spanwatch.config.schema.fields import Positive, Table
 
 
 class Traffic(Table):
+    """The growth of the traffic, and the limits by which WIM data is checked."""
+
     growth_per_year: float = Field(default=0, ge=-0.1, le=0.2)
     reverse_lanes: list[int] = Field(default_factory=list)
     longest_headway_hours: float = Field(default=3, ge=1, le=1000)

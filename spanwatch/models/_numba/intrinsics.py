@@ -1,4 +1,4 @@
-"""Instructions that Numba has no names for: on eight bytes as one word, and on vectors of 64."""
+"""Processor instructions that Numba does not expose, for parsing text 8 or 64 bytes at a time."""
 
 from collections.abc import Callable
 from functools import partial
@@ -41,6 +41,8 @@ def _trailing_zeros(_: Any, word: Any) -> Any:
 
 
 word_at: Callable[[Any, int], Any] = intrinsic(_word_at)
-"""The eight bytes from a place on, the first one lowest. They must all lie in the array."""
+"""Load eight bytes from an offset as a little-endian word. All must lie in the array."""
 matches_in_64: Callable[[Any, int, int], int] = intrinsic(_matches_in_64)
+"""Count the bytes that equal a given one, among the 64 from an offset."""
 trailing_zeros: Callable[[Any], Any] = intrinsic(_trailing_zeros)
+"""Count the zero bits below a word's lowest set bit."""

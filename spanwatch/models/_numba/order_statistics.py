@@ -7,6 +7,7 @@ from spanwatch.models.arrays import Floats, inlined, inner
 
 @inlined
 def _to_front(values: Floats, low: int, high: int, pivot: float, equal_too: bool) -> int:
+    """Move the values below the pivot to the front of a range, and return where they end."""
     front = np.uint64(low)
     for place in range(low, high):
         value = values[np.uint64(place)]
@@ -18,7 +19,7 @@ def _to_front(values: Floats, low: int, high: int, pivot: float, equal_too: bool
 
 @inner
 def ranked(values: Floats, rank: int) -> float:
-    """The value with `rank` smaller ones, by selection with no branch to mispredict.
+    """Return the value that has `rank` smaller ones, by branch-free quickselect.
 
     It reorders `values`.
     """
@@ -40,5 +41,5 @@ def ranked(values: Floats, rank: int) -> float:
 
 @inner
 def median(values: Floats) -> float:
-    """The lower of the two middle values, where there are two. It reorders `values`."""
+    """Return the median, or the lower of two middle values. It reorders `values`."""
     return ranked(values, (len(values) - 1) // 2)

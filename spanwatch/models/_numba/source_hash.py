@@ -1,4 +1,4 @@
-"""What a module's compiled code rests on.
+"""The cache key of a module's kernels: a checksum of its source and of all that it imports.
 
 Numba renews a cached kernel only when its own file changes. After an update in place, a kernel
 would go on with the old functions and constants of the files that it imports.
@@ -14,7 +14,7 @@ _IMPORT = re.compile(rb"^from (spanwatch[\w.]*) import", re.MULTILINE)
 
 @cache
 def _read(file: Path) -> tuple[int, list[Path]]:
-    """Its checksum, and the files that it imports from."""
+    """Return a file's checksum, and the project's files that it imports from."""
     text = file.read_bytes()
     root = Path(__file__).parents[3]
     imported = list[Path]()
@@ -26,6 +26,7 @@ def _read(file: Path) -> tuple[int, list[Path]]:
 
 @cache
 def source_hash(file: Path) -> tuple[int, ...]:
+    """Return the checksums of a file and of every file that it imports, directly or not."""
     files = [file]
     for importer in files:
         files += [other for other in _read(importer)[1] if other not in files]

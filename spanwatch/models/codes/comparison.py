@@ -9,20 +9,26 @@ class OutOfRangeError(ValueError):
 
 @dataclass(frozen=True)
 class Rule:
+    """A design rule, with the equation and the source that a report shows."""
+
     name: str
     unit: str
     equation: str
     source: str
 
     def compare(self, action: float, resistance: float, note: str = "") -> "Comparison":
+        """Record an action and the resistance that it must not exceed."""
         return Comparison(self, float(action), float(resistance), note)
 
     def not_made(self, why: str, action: float | None = None) -> "Comparison":
+        """Record that the rule could not be applied, and why."""
         return Comparison(self, action, None, why)
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """The outcome of one rule: its action and resistance, or a note on why it has none."""
+
     rule: Rule
     action: float | None
     resistance: float | None
@@ -30,7 +36,7 @@ class Comparison:
 
     @property
     def met(self) -> bool | None:
-        """`None` if it was not made."""
+        """Whether the action is within the resistance. `None` if the rule was not applied."""
         if self.action is None or self.resistance is None:
             return None
         return self.action <= self.resistance
@@ -43,4 +49,5 @@ class Comparison:
         return min(self.resistance / self.action, 1e300)
 
     def noting(self, note: str) -> "Comparison":
+        """Return the comparison with a sentence added to its note."""
         return replace(self, note=f"{self.note} {note}".strip())

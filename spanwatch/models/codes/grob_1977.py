@@ -26,21 +26,21 @@ def strength_mpa(low_mpa: float, high_mpa: float, yield_mpa: float) -> float:
 
 
 def is_tight(mandrel_mm: float, diameter_mm: float, stirrup: bool) -> bool:
-    """Clause 3.2."""
+    """Tell whether a bend is tight enough to lower the fatigue strength (clause 3.2)."""
     return mandrel_mm < (8 if stirrup else 20) * diameter_mm
 
 
 def upper_stress(low_mpa: float, high_mpa: float, yield_mpa: float, tight: bool) -> Comparison:
-    """Both stresses are those under 1.3 times the actions."""
+    """Check a cycle's upper stress. Both stresses are those under 1.3 times the actions."""
     strength = strength_mpa(low_mpa, high_mpa, yield_mpa) * (0.75 if tight else 1)
     note = "Three quarters, for a tight bend." if tight else ""
     return STRESS.compare(max(high_mpa, 0), strength, note)
 
 
 def load_reduction(span_m: float, track_ratio: float = 1.0) -> float:
-    """α_p, on the nominal traffic load (clause 2.4, eq. 14).
+    """Return α_p, the factor on the nominal traffic load (clause 2.4, eq. 14).
 
-    `track_ratio` is ψ: the stress from the track that gives more, by that from both.
+    `track_ratio` is ψ: the stress from the more heavily loading track, over that from both.
     """
     if not 0.5 <= track_ratio <= 1:
         raise OutOfRangeError(f"ψ is {track_ratio:g}, and Grob's reduction holds from 0.5 to 1")
@@ -68,7 +68,7 @@ class Truss:
             raise OutOfRangeError("Grob's truss holds for tan γ from 0.6 to 1")
 
     def shear_kn(self, moment_knm: Floats, shear_kn: Floats) -> Floats:
-        """Q_eff (eq. 11)."""
+        """Return Q_eff, the shear less what inclined chords and tendons carry (eq. 11)."""
         chords = moment_knm * 1e3 / self.lever_mm * 2 * math.tan(math.radians(self.haunch_deg) / 2)
         return shear_kn - chords - self.prestress_kn
 
@@ -78,7 +78,10 @@ class Truss:
         return self.shear_kn(moment_knm, shear_kn) + from_torsion
 
     def stirrup_mpa(self, web_kn: Floats, area_mm2_per_mm: float) -> Floats:
-        """Eqs. 10 and 13: in service the struts are steeper than at failure."""
+        """Return the stirrups' stress (eqs. 10 and 13).
+
+        In service the struts are steeper than at failure.
+        """
         slope = float(self.strut_slope ** (1 / 3))
         return np.abs(web_kn) * 1e3 / self.lever_mm / area_mm2_per_mm * slope
 

@@ -21,9 +21,9 @@ LEVEL_3 = Rule("Level 3: damage sum", "", "D = Σ n / N ≤ D_lim", f"{_SOURCE},
 _ENDLESS_CYCLES = 1e8
 PRESTRESS_FACTORS = (0.9, 1.1)
 FRETTING_RATIO: dict[Surface, float] = {"ribbed": 0.70, "smooth": 0.44, "strand": 0.64}
-"""The strength in a curved steel duct, by that of the free steel (table 1).
+"""The strength in a curved steel duct, over that of the free steel (table 1).
 
-Its two smooth wires have 0.44 and 0.46.
+The table's two smooth wires have 0.44 and 0.46.
 """
 
 _BOND = {
@@ -42,17 +42,21 @@ _CURVES: dict[TendonDetail, tuple[float, float]] = {
 
 
 def tendon_curve(detail: TendonDetail) -> SNCurve:
-    """The paper gives no curves. These are EN 1992-1-1's, second-hand, and include fretting."""
+    """Return a tendon's S-N curve, which includes fretting.
+
+    The paper gives no curves. These are those of EN 1992-1-1, second-hand.
+    """
     strength_mpa, second_slope = _CURVES[detail]
     return SNCurve(strength_mpa, 1e6, 5, 1e6, second_slope)
 
 
 def bundle_diameter_mm(area_mm2: float) -> float:
+    """Return the equivalent diameter of a bundle of this area."""
     return 1.6 * math.sqrt(area_mm2)
 
 
 def bond_ratio(surface: Surface, pretensioned: bool, bar_mm: float, tendon_mm: float) -> float:
-    """ζ₁ = ζ d_s / d_p (section 4)."""
+    """Return ζ₁ = ζ d_s / d_p, the bond of a tendon relative to a bar's (section 4)."""
     if (surface, pretensioned) not in _BOND:
         raise OutOfRangeError("König and Sturm give no bond for smooth pretensioned steel")
     return _BOND[surface, pretensioned] * bar_mm / tendon_mm
@@ -86,9 +90,10 @@ class Chord:
 
 
 def endurance(range_mpa: float, design: SNCurve, cycles: float | None = None) -> Comparison:
-    """The paper leaves its values open: γ_Sd is 1 here, and γ_M is in the design curve.
+    """Check the largest range against the endurance limit (level 1).
 
-    No curve has a cut-off, so the limit is ours. It is never above that of level 2.
+    The paper leaves its values open: γ_Sd is 1 here, and γ_M is in the design curve. No curve has a
+    cut-off, so the limit is ours. It is never above that of level 2.
     """
     lasting = max(cycles or 0, _ENDLESS_CYCLES)
     note = f"Δσ_R is the range that lasts {lasting:.3g} cycles (ours)."
@@ -96,4 +101,5 @@ def endurance(range_mpa: float, design: SNCurve, cycles: float | None = None) ->
 
 
 def finite_life(range_mpa: float, cycles: float, design: SNCurve) -> Comparison:
+    """Check the largest range against the strength at the given cycles (level 2)."""
     return LEVEL_2.compare(range_mpa, design.range_at_mpa(cycles), f"n = {cycles:.3g}.")

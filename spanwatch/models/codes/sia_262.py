@@ -34,11 +34,15 @@ def design_strength_mpa(diameter_mm: float, detail: str) -> float:
 
 
 def fatigue_limit(range_mpa: float, strength_mpa: float) -> Comparison:
-    """The limit is the range that lasts 5·10⁶ cycles, where the strength lasts 2·10⁶."""
+    """Check a range against the fatigue limit.
+
+    The limit is the range that lasts 5·10⁶ cycles, where the strength lasts 2·10⁶.
+    """
     return _FATIGUE_LIMIT.compare(range_mpa, strength_mpa * (_CYCLES / 5e6) ** (1 / _SLOPE))
 
 
 def equivalent_range(range_mpa: float, load_factor: float, strength_mpa: float) -> Comparison:
+    """Check a range, times the operational load factor λ, against the fatigue strength."""
     note = f"λ = {load_factor:.3g}."
     return EQUIVALENT_RANGE.compare(load_factor * range_mpa, strength_mpa, note)
 
@@ -49,11 +53,15 @@ def range_of_damage_mpa(damage: float, curve: SNCurve) -> float:
 
 
 def concrete_in_compression(least_mpa: float, most_mpa: float, strength_mpa: float) -> Comparison:
-    """Compression is positive here. In the compression zone of a beam, k_c is 1."""
+    """Check a cycle of concrete stress against the Goodman limit.
+
+    Compression is positive here. In the compression zone of a beam, k_c is 1.
+    """
     return COMPRESSION.compare(most_mpa, _goodman(max(least_mpa, 0.0), strength_mpa))
 
 
 def slab_shear(low_kn: float, high_kn: float, resistance_kn: float) -> Comparison:
+    """Check a cycle of shear in a slab without stirrups against the Goodman limit."""
     least, most = sorted((abs(low_kn), abs(high_kn)))
     if low_kn * high_kn < 0 and most > _goodman(0, resistance_kn):
         note = "The shear changes its sign, but it fails even if that is left out."

@@ -7,7 +7,7 @@ It has two stages, both on a grid fixed to the clock:
 2. Each hour of cells loses its stuck time, zero steps and drift, and is counted
    (`baseline`, `hour`).
 
-A cell or an hour is a function of its own neighbourhood in time and of nothing else. `edges` holds
-back the two ends of a stretch until that neighbourhood is there, so it does not matter how files
-are cut or ordered.
+A cell or an hour is a function of its own neighbourhood in time and of nothing else.
+`boundary_buffer` holds back both ends of a segment until that neighbourhood has arrived, so it does
+not matter how files are cut or ordered.
 """

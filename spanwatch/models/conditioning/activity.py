@@ -1,4 +1,4 @@
-"""How much a gauge moved in each cell of an hour, so that it can bear witness for another."""
+"""How much a gauge moved in each cell of an hour, stored for cross-checking other gauges."""
 
 import zlib
 from collections.abc import Iterable
@@ -11,7 +11,7 @@ from spanwatch.models.conditioning.cells import SHARPEST, Cells
 from spanwatch.models.conditioning.settings import CELLS_AN_HOUR, NOISE
 
 _CLASSES_AN_OCTAVE = 3
-_SMALLEST = 4.0  # µε: all less is noise, and one class
+_SMALLEST = 4.0  # µε: anything smaller is noise, and shares one class
 
 
 def pack_activity(cells: Cells, hour: int) -> bytes:
@@ -28,7 +28,7 @@ def pack_activity(cells: Cells, hour: int) -> bytes:
 
 @dataclass(frozen=True)
 class Activity:
-    """For each cell from `first_cell` on, in µε to about 12 %. NaN where nothing is known."""
+    """A gauge's range in each cell from `first_cell` on, in µε to about 12 %. NaN is unknown."""
 
     first_cell: int
     ranges: Floats

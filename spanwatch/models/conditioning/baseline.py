@@ -6,32 +6,33 @@ from spanwatch.models._numba.order_statistics import median, ranked
 from spanwatch.models.arrays import Floats, Ints, inner, kernel
 
 _MINUTE = 6  # cells
-_CREEP = 4.0  # µε a cell. Slower change is drift; a daily swing of ±200 µε has 0.15
+_FASTEST_DRIFT = 4.0  # µε a cell. Slower change is drift; a daily swing of ±200 µε has 0.15
 _AT_REST = 10.0  # µε from the fitted line
 _SUDDEN = 20.0  # µε: a change of the baseline that drift does not explain
-_UNMISTAKABLE = 400.0  # µε: a shift whose sharpest part is not that of a passing axle
+_CERTAIN_STEP = 400.0  # µε: a shift whose sharpest part is not that of a passing axle
 _BLOCK = 3 * _MINUTE
 
 
 @inner
-def _median_of(level: Floats, start: int, end: int) -> float:
+def _range_median(level: Floats, start: int, end: int) -> float:
     return median(level[start:end].copy())
 
 
 @inner
 def _lasts(level: Floats, start: int, end: int, own: float, other: float) -> bool:
-    """Whether three quarters of these cells are nearer to `own` than to `other`."""
-    strays = 0
+    """Tell whether three quarters of these cells are nearer to `own` than to `other`."""
+    outliers = 0
     for cell in range(start, end):
-        strays += abs(level[cell] - other) < abs(level[cell] - own)
-    return 4 * strays <= end - start
+        outliers += abs(level[cell] - other) < abs(level[cell] - own)
+    return 4 * outliers <= end - start
 
 
 @kernel
 def zero_step_fits(index: Ints, level: Floats, jump: Floats, reach: int, least: float) -> Floats:
-    """For each cell, how far its jump is from a shift of the level that lasts. Infinite if none.
+    """Score each cell's jump as a zero step: 0 is a perfect fit, infinity is none.
 
-    A zero step has no duration and never returns. A load has a duration, or returns in `reach`.
+    The score is how far the jump differs from the lasting shift of the level. A zero step is
+    instant and stays. A load takes time to rise, or goes again within `reach` cells.
     """
     misfit = np.full(len(index), np.inf)
     for cell in range(2, len(index) - 2):
@@ -42,17 +43,17 @@ def zero_step_fits(index: Ints, level: Floats, jump: Floats, reach: int, least: 
             start -= 1
         while end < len(index) and index[end] - index[cell] <= reach:
             end += 1
-        old = _median_of(level, max(start, cell - 3), cell)
-        new = _median_of(level, cell + 1, min(end, cell + 4))
+        old = _range_median(level, max(start, cell - 3), cell)
+        new = _range_median(level, cell + 1, min(end, cell + 4))
         shift, after_hole = new - old, jump[cell] == np.inf
         # A logger's filter spreads a step over some samples.
-        share = 0.15 if abs(shift) > _UNMISTAKABLE else 0.3
+        share = 0.15 if abs(shift) > _CERTAIN_STEP else 0.3
         if abs(shift) < least or not (after_hole or jump[cell] / shift > share):
             continue
         if (level[cell + 1] - level[cell - 1]) / shift < 0.75:  # it happens in another cell
             continue
-        far_old = _median_of(level, start, min(start + 3, cell))
-        far_new = _median_of(level, max(end - 3, cell + 1), end)
+        far_old = _range_median(level, start, min(start + 3, cell))
+        far_new = _range_median(level, max(end - 3, cell + 1), end)
         stays = abs(far_old - old) < abs(far_old - new) and abs(far_new - new) < abs(far_new - old)
         if (
             stays
@@ -65,7 +66,7 @@ def zero_step_fits(index: Ints, level: Floats, jump: Floats, reach: int, least: 
 
 @inner
 def _line(x: Floats, y: Floats, slope: float, work: Floats) -> tuple[float, float]:
-    """The value at zero of the median line with this slope, and the median distance from it."""
+    """Fit a median line of this slope. Return its value at zero and its median deviation."""
     for i in range(len(x)):
         work[i] = y[i] - slope * x[i]
     middle = median(work[: len(x)])
@@ -76,14 +77,14 @@ def _line(x: Floats, y: Floats, slope: float, work: Floats) -> tuple[float, floa
 
 @inner
 def _follow(x: Floats, y: Floats, value: float, slope: float, work: Floats) -> tuple[float, float]:
-    """Bend the line to the cells at rest around zero: those on it, or reached from them slowly."""
+    """Refit the line to the cells at rest near zero: those on it, or reached by slow drift."""
     at_rest = work
     for i in range(len(x)):
         at_rest[i] = abs(y[i] - value - slope * x[i]) < _AT_REST
     for first, end, step in ((0, len(x), 1), (len(x) - 1, -1, -1)):
         last = -1
         for i in range(first, end, step):
-            if last >= 0 and abs(y[i] - y[last]) < _CREEP * min(abs(x[i] - x[last]), 3):
+            if last >= 0 and abs(y[i] - y[last]) < _FASTEST_DRIFT * min(abs(x[i] - x[last]), 3):
                 at_rest[i] = True
             last = i if at_rest[i] else last
     near = 0
@@ -98,14 +99,15 @@ def _follow(x: Floats, y: Floats, value: float, slope: float, work: Floats) -> t
 
 @inner
 def _slope(x: Floats, y: Floats, lag: int, work: Floats) -> float:
+    """Return the median slope between points `lag` apart, limited to what drift can do."""
     for i in range(len(x) - lag):
         work[i] = (y[i + lag] - y[i]) / (x[i + lag] - x[i])
-    return min(max(median(work[: len(x) - lag]), -_CREEP), _CREEP)
+    return min(max(median(work[: len(x) - lag]), -_FASTEST_DRIFT), _FASTEST_DRIFT)
 
 
 @inner
 def _fit(x: Floats, y: Floats, work: Floats) -> tuple[float, float]:
-    """Value at zero and slope of a line that ignores up to half of the points."""
+    """Return the value at zero and the slope of a line that ignores up to half the points."""
     slope = 0.0
     value, spread = _line(x, y, slope, work)
     if len(x) >= 2 * _MINUTE:
@@ -118,7 +120,7 @@ def _fit(x: Floats, y: Floats, work: Floats) -> tuple[float, float]:
 
 @inner
 def _never_rests(low: Floats, high: Floats, quiet_levels: Floats, work: Floats) -> bool:
-    """Whether the signal keeps swinging, and its quietest seconds are only crests and troughs."""
+    """Tell whether the signal keeps swinging, so that it is quiet only at its turns."""
     active, size = 0, len(quiet_levels)
     for i in range(len(low)):
         active += high[i] - low[i] > _SUDDEN
@@ -171,15 +173,15 @@ def fit_baseline(index: Ints, cells: Floats, reach: int, first: int, end: int, o
 @kernel
 def is_steady(level: Floats) -> bool:
     """Tell quickly that no load stands: in each three minutes, most cells are near one level."""
-    previous, work = _median_of(level, 0, min(_BLOCK, len(level))), np.empty(_BLOCK)
+    previous, work = _range_median(level, 0, min(_BLOCK, len(level))), np.empty(_BLOCK)
     for start in range(0, len(level), _BLOCK):
         block = level[start : start + _BLOCK]
         for i in range(len(block)):
             work[i] = block[i]
-        middle, strays = median(work[: len(block)]), 0
+        middle, outliers = median(work[: len(block)]), 0
         for value in block:
-            strays += abs(value - middle) > _SUDDEN
-        if abs(middle - previous) > _SUDDEN or 2 * strays > len(block):
+            outliers += abs(value - middle) > _SUDDEN
+        if abs(middle - previous) > _SUDDEN or 2 * outliers > len(block):
             return False
         previous = middle
     return True
@@ -191,7 +193,7 @@ def _slow_drift(index: Ints, level: Floats, calm: Floats) -> float:
     changes, size = np.empty(len(level)), 0
     for cell in range(1, len(level)):
         changes[size] = level[cell] - level[cell - 1]
-        still = max(calm[cell], calm[cell - 1]) < _AT_REST and abs(changes[size]) < _CREEP
+        still = max(calm[cell], calm[cell - 1]) < _AT_REST and abs(changes[size]) < _FASTEST_DRIFT
         size += still and index[cell] - index[cell - 1] == 1
     return median(changes[:size]) if 4 * size > len(level) else 0.0
 

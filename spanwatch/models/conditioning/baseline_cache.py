@@ -1,4 +1,4 @@
-"""What the provisional count of a growing stretch need not work out again."""
+"""A cache that spares the provisional count of a growing segment from repeating its work."""
 
 from dataclasses import dataclass, field
 
@@ -14,12 +14,14 @@ _TWO_MINUTES = 12  # cells; a fit looks up to one minute beyond its reach
 
 @dataclass
 class BaselineCache:
+    """The finished hours and the latest baseline fits of one growing segment."""
+
     hours: dict[int, tuple[Counts, Residue]] = field(default_factory=dict)
-    """The count of its first hours, once their neighbourhood is whole."""
+    """The counts of the hours whose neighbourhood is complete."""
     _fits: dict[tuple[int, int], tuple[Ints, Floats, int, Floats]] = field(default_factory=dict)
 
     def baseline(self, index: Ints, cells: Floats, reach: int, first: int, end: int) -> Floats:
-        """As `fit_baseline`, which runs only from where the cells differ from the last time."""
+        """Return what `fit_baseline` writes, refitting only the cells that may have changed."""
         fitted = np.empty((2, len(index)))
         start = first
         key = (int(index[0]), first)

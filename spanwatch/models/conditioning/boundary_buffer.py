@@ -1,4 +1,4 @@
-"""The two ends of a stretch, held back until what lies beyond them is known."""
+"""The two ends of a segment, held back until the signal beyond them is known."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,12 +18,15 @@ from spanwatch.models.rainflow.counts import Counts
 
 Range = tuple[int, int]
 _NOTHING = (0, 0)
-_MANY = 100_000
+_LARGE_BUFFER_SAMPLES = 100_000
 
 
 @dataclass(frozen=True)
 class BoundaryBuffer:
-    """From either end inward: samples, then cells, then the counted hours with their residue."""
+    """The unfinished ends of a conditioned segment.
+
+    From either end inward it holds raw samples, then cells, then the residue of the counted hours.
+    """
 
     samples: Samples
     cells: Cells = NO_CELLS
@@ -40,10 +43,10 @@ def advance(
     conditioning: Conditioning,
     baseline_cache: BaselineCache | None = None,
 ) -> tuple[BoundaryBuffer, Counts]:
-    """Join the boundary buffers of touching segments, and do all that has its full neighbourhood.
+    """Join the buffers of touching segments, and count what now has its full neighbourhood.
 
-    With `baseline_cache`, which it uses and fills, it does the rest too, with the neighbourhood
-    that there is.
+    With a `baseline_cache`, which it reads and fills, the count is provisional: the ends are
+    counted too, with whatever neighbourhood they have.
     """
     counts = Counts()
     chain = [_reduced_inside(buffer, interval_ns, conditioning, counts) for buffer in chain]
@@ -77,8 +80,8 @@ def advance(
                 and (hour + 1) * CELLS_AN_HOUR + conditioning.context <= chain[0].reduced[1]
             ):
                 baseline_cache.hours[hour] = found
-            of_hour, residues[hour] = found
-            counts.add(of_hour)
+            hour_counts, residues[hour] = found
+            counts.add(hour_counts)
     residue = next(iter(residues.values()), NO_RESIDUE)
     if len(residues) > 1:
         closed, residue = join([residues[hour] for hour in sorted(residues)])
@@ -88,14 +91,15 @@ def advance(
 
 
 def _with_margins(times: Ints) -> Range:
+    """Return the cells that have a full margin of samples on both sides."""
     return _range(int(times[MARGIN - 1]) // CELL + 1, int(times[-MARGIN]) // CELL)
 
 
 def _reduced_inside(
     buffer: BoundaryBuffer, interval_ns: int, conditioning: Conditioning, counts: Counts
 ) -> BoundaryBuffer:
-    """Many new samples are reduced where they lie, so that only their ends are copied."""
-    if buffer.reduced != _NOTHING or len(buffer.samples.times) < _MANY:
+    """Reduce the interior of a large new buffer, so that joining copies only its ends."""
+    if buffer.reduced != _NOTHING or len(buffer.samples.times) < _LARGE_BUFFER_SAMPLES:
         return buffer
     if (inside := _with_margins(buffer.samples.times)) == _NOTHING:
         return buffer
@@ -109,14 +113,14 @@ def _range(first: int, end: int) -> Range:
 
 
 def _undone(wanted: Range, done: Sequence[Range]) -> list[Range]:
-    """The ranges that are done lie inside the wanted one, in order."""
+    """Return the parts of `wanted` that are not done. The `done` ranges lie in it, in order."""
     limits = [wanted[0], *(end for part in done if part != _NOTHING for end in part), wanted[1]]
     gaps = zip(limits[::2], limits[1::2], strict=True)
     return [(first, end) for first, end in gaps if end > first]
 
 
 def _held_back(whole: BoundaryBuffer, conditioning: Conditioning) -> BoundaryBuffer:
-    """Without the samples and cells that nothing will look at again."""
+    """Drop the interior samples and cells, which no later count needs."""
     samples, cells = whole.samples, whole.cells
     start, end = np.searchsorted(samples.times, np.array(whole.reduced) * CELL)
     if end - start > 2 * MARGIN:

@@ -1,4 +1,4 @@
-"""The first stage: samples become cells of ten seconds."""
+"""The first stage of conditioning: samples are screened and reduced to ten-second cells."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 
 from spanwatch.models.arrays import Flags, Floats, Ints, inner, kernel, ragged_rows
 from spanwatch.models.conditioning import screening
-from spanwatch.models.conditioning.screening import MARGIN, SOUND, Marks, is_code, screen
+from spanwatch.models.conditioning.screening import MARGIN, VALID, Marks, is_code, screen
 from spanwatch.models.conditioning.set_aside import Reason, SetAside, set_aside_records
 from spanwatch.models.conditioning.settings import CELL, CELLS_AN_HOUR, Conditioning
 from spanwatch.models.rainflow.counting_kernels import thin
@@ -20,8 +20,8 @@ LEVEL, CALM, JUMP, BEFORE_JUMP, JUMP_AT, SAMPLES, THERMAL, SHARPEST, REBOUND = r
 - the mean and the range of the cell's quietest tenth;
 - its largest step between two samples (infinite after a hole), the number of points before that
   step, and its time in the cell;
-- its sound samples, and its thermal strain;
-- its largest step between two sound samples, and the largest step the other way close to that.
+- its valid samples, and its thermal strain;
+- its largest step between two valid samples, and the largest step the other way close to that.
   Both are 0 in a smooth cell.
 """
 COLUMNS = 9
@@ -38,6 +38,8 @@ _REASONS = {
 
 @dataclass(frozen=True)
 class Samples:
+    """A gauge's readings in µε, with their rising times in nanoseconds."""
+
     times: Ints
     values: Floats
     thermal: Floats
@@ -45,6 +47,7 @@ class Samples:
 
     @classmethod
     def concatenate(cls, parts: Sequence["Samples"]) -> "Samples":
+        """Join parts that are in time order."""
         return cls(
             np.concatenate([part.times for part in parts]),
             np.concatenate([part.values for part in parts]),
@@ -57,16 +60,18 @@ class Samples:
 
 @dataclass(frozen=True)
 class Cells:
-    """By rising index. A cell with no sound sample is absent."""
+    """Ten-second cells in time order. A cell with no valid sample is absent."""
 
     index: Ints
+    """Each cell's number, counted from 1970."""
     table: Floats
     sizes: Ints
     points: Floats
-    """For each cell in turn, `sizes` values that hold every range from the gate up."""
+    """The thinned signal, `sizes` values a cell, with every range from the gate up."""
 
     @classmethod
     def merge(cls, parts: Sequence["Cells"]) -> "Cells":
+        """Join parts that share no cell, in time order."""
         parts = sorted(filter(len, parts), key=lambda part: int(part.index[0]))
         if len(parts) < 2:
             return parts[0] if parts else NO_CELLS
@@ -88,7 +93,7 @@ class Cells:
         return Cells(self.index[which], self.table[which], sizes, points)
 
     def part(self, rows: slice) -> "Cells":
-        """With no copy."""
+        """Return a slice of the cells as a view."""
         sizes = self.sizes[rows]
         first = self.sizes[: rows.start or 0].sum()
         points = self.points[first : first + sizes.sum()]
@@ -96,14 +101,17 @@ class Cells:
 
     @cached_property
     def firsts(self) -> Ints:
+        """Where each cell's values begin in `points`."""
         return np.cumsum(self.sizes) - self.sizes
 
     @cached_property
     def own_extremes(self) -> tuple[Floats, Floats]:
+        """The lowest and the highest reading of each cell."""
         return self.extremes(self.points)
 
     @cached_property
     def ranges(self) -> Floats:
+        """The highest less the lowest reading of each cell."""
         low, high = self.own_extremes
         return high - low
 
@@ -114,13 +122,15 @@ class Cells:
 
     @cached_property
     def after_hole(self) -> Flags:
+        """Whether the cell before each one is absent."""
         return np.concatenate([[False], self.index[1:] - self.index[:-1] > 1])
 
     def in_hour(self, hour: int) -> Flags:
+        """Flag the cells of this hour."""
         return (self.index >= hour * CELLS_AN_HOUR) & (self.index < (hour + 1) * CELLS_AN_HOUR)
 
     def extremes(self, points: Floats) -> tuple[Floats, Floats]:
-        """The lowest and the highest of each cell's share of `points`."""
+        """Return each cell's lowest and highest value in an array laid out like `points`."""
         firsts = self.firsts
         return np.minimum.reduceat(points, firsts), np.maximum.reduceat(points, firsts)
 
@@ -162,7 +172,7 @@ def _rebound(values: Floats, marks: Marks, at: int, sign: float) -> float:
         return np.inf
     largest, previous = 0.0, np.nan
     for i in range(at - _REBOUND_SAMPLES - 1, at + _REBOUND_SAMPLES + 1):
-        if marks[i] == SOUND:
+        if marks[i] == VALID:
             if sign * (previous - values[i]) > largest:
                 largest = sign * (previous - values[i])
             previous = values[i]
@@ -173,10 +183,10 @@ def _rebound(values: Floats, marks: Marks, at: int, sign: float) -> float:
 def _screened(
     values: Floats, marks: Marks, start: int, end: int, row: Floats, kept: Floats
 ) -> tuple[int, int, int]:
-    """Keep a cell's sound samples. Return their number, and the place and row of their jump."""
+    """Keep a cell's valid samples. Return their number, and the place and row of their jump."""
     previous, size, split, at, sharpest = np.nan, 0, 0, start, start
     for i in range(end):
-        if marks[i] != SOUND:
+        if marks[i] != VALID:
             continue
         if i >= start:
             jump = values[i] - previous if previous == previous else np.inf
@@ -203,6 +213,7 @@ def _reduce(
     gate: float,
     out: tuple[Floats, Ints, Floats, Marks],
 ) -> int:
+    """Screen and describe each cell between `edges`. Return the number of points written."""
     table, sizes, points, marks = out
     used = 0
     for cell in range(len(edges) - 1):
@@ -228,7 +239,10 @@ def _reduce(
 def reduce(
     samples: Samples, first: int, end: int, interval_ns: int, conditioning: Conditioning
 ) -> tuple[Cells, list[SetAside]]:
-    """The cells from index `first` up to `end`, with the samples around them as their margin."""
+    """Reduce the samples of cells `first` to `end`. Return the cells and the rejected time.
+
+    The samples outside that range serve as the margin for screening.
+    """
     times = samples.times
     index = np.arange(first, end + 1)
     edges = np.searchsorted(times, index * CELL)

@@ -1,7 +1,7 @@
-"""Whether a swing, a transient or a step was a load, by the other gauges of its section.
+"""The cross-check of a swing, a transient or a step against the section's other gauges.
 
-A lost overload is worse than a false alarm. So one witness that agrees is enough, and a witness
-can deny only if it has been seen to follow this gauge's traffic around that time.
+A lost overload is worse than a false alarm. So one gauge that agrees is enough to confirm a load,
+and a gauge can deny one only if it followed this gauge's traffic around that time.
 """
 
 from collections.abc import Sequence
@@ -22,18 +22,20 @@ from spanwatch.models.time import SECOND
 HOURS_AROUND = 2
 """Hours on either side in which the traffic of two gauges is compared."""
 
-_ECHO = 0.2  # share of a swing that confirms it
-_FAINT_ECHO = 0.02  # share that a heavy vehicle in a distant lane may give
+_MIN_NEIGHBOUR_RATIO = 0.2  # share of a swing that confirms it
+_DISTANT_LANE_RATIO = 0.02  # share that a heavy vehicle in a distant lane may give
 _ENOUGH_MICROSTRAIN = 1000.0  # as a bar that yields strains far more than its neighbours
-_BY_A_VEHICLE = 2.0  # times the plausible swing, up to which a faint echo leaves it open
-_ALONE = 4.0  # times the plausible swing, up to which a gauge with no witness is believed
-_PASSAGES, _LEAST_PASSAGES = 12, 3  # loaded cells on either side that a witness must follow
-_FOLLOWS = 0.5  # correlation of the logarithms of two gauges' ranges
+_MAX_VEHICLE_RATIO = 2.0  # times the plausible swing, up to which that share leaves it open
+_MAX_UNCONFIRMED_RATIO = 4.0  # times the plausible swing, up to which a lone gauge is believed
+_PASSAGES, _LEAST_PASSAGES = 12, 3  # loaded cells on either side that the other must follow
+_MIN_CORRELATION = 0.5  # correlation of the logarithms of two gauges' ranges
 _RECURRING = 4  # transients that all come with vehicles are the response to them
 _AT_THE_SAME_TIME_NS = 15 * SECOND
 
 
 class Answer(Enum):
+    """What one other gauge says about an observation."""
+
     AGREES = auto()
     DENIES = auto()
     CANNOT_SAY = auto()
@@ -41,7 +43,7 @@ class Answer(Enum):
 
 @dataclass(frozen=True)
 class Testimony:
-    """What one gauge has measured in and around an hour."""
+    """What one gauge measured in and around an hour."""
 
     activity: Activity
     readable: IntervalSet
@@ -51,23 +53,25 @@ class Testimony:
     hour_range: float
     """Its highest less its lowest reading in the hour."""
     in_bars: float
-    """The largest strain of a bar that one µε of its reading stands for."""
+    """The largest bar strain, in µε, that corresponds to one µε of its reading."""
 
-    def cells_of(self, observed: Observation, margin: int = 1) -> slice:
-        """Return the places of an observation's cells. The margin allows for loggers' clocks."""
+    def cell_slice(self, observed: Observation, margin: int = 1) -> slice:
+        """Return the places of an observation's cells. The margin allows for clock errors."""
         first, last = (ns // CELL - self.activity.first_cell for ns in observed.span_ns)
         return slice(max(first - margin, 0), last + margin + 1)
 
 
 @dataclass(frozen=True)
 class Verdict:
+    """Whether an observation counts as load."""
+
     counts: bool
     doubt: str | None = None
-    """For what counts but may be a fault, a sentence that says why."""
+    """If it counts but may be a fault, a sentence that says why."""
 
 
 def swing_in_bars(member: Member, response: Response, low: float, high: float) -> float:
-    """The largest range of strain, in µε, that readings from `low` to `high` mean for a layer."""
+    """Return the largest strain range in any layer, in µε, for readings from `low` to `high`."""
     readings = np.array([low, high] if low <= high else [0.0])
     strains = (response.strain(layer.depth_mm, readings) for layer in member.layers)
     return 1e6 * float(max(map(np.ptp, strains)))
@@ -82,7 +86,10 @@ def judge(
         kind = Kind.SWING
     answers = {_answer(kind, observed, own, other, plausible) for other in others}
     agreed = Answer.AGREES in answers
-    too_large = abs(observed.size) * own.in_bars > _ALONE * plausible and kind != Kind.SHIFTED
+    too_large = (
+        abs(observed.size) * own.in_bars > _MAX_UNCONFIRMED_RATIO * plausible
+        and kind != Kind.SHIFTED
+    )
     if not agreed and (Answer.DENIES in answers or too_large):
         return Verdict(counts=False)
     if agreed and kind == Kind.SWING:
@@ -93,12 +100,12 @@ def judge(
         Kind.SHIFTED: " in a step that stayed, as yield or a slip of the gauge would cause",
     }[kind]
     if not agreed:
-        witnesses = ", and no other gauge can confirm or deny it"
+        support = ", and no other gauge can confirm or deny it"
     elif kind == Kind.TRANSIENT:
-        witnesses = "; other gauges show it too, as they would lightning or an impact"
+        support = "; other gauges show it too, as they would lightning or an impact"
     else:
-        witnesses = "; other gauges moved with it"
-    doubt = f"Gauge {name} moved by {abs(observed.size):,.0f} µε{what}{witnesses}."
+        support = "; other gauges moved with it"
+    doubt = f"Gauge {name} moved by {abs(observed.size):,.0f} µε{what}{support}."
     return Verdict(counts=True, doubt=doubt)
 
 
@@ -110,7 +117,7 @@ def _answer(
     unseen_ns = when.without(other.readable).duration_ns
     if unseen_ns == when.duration_ns:
         return Answer.CANNOT_SAY
-    cells = own.cells_of(observed)
+    cells = own.cell_slice(observed)
     if np.isnan(own.activity.ranges[cells]).all() or np.isnan(other.activity.ranges[cells]).all():
         answer = _by_the_hour(observed, own, other)
     elif kind == Kind.SWING:
@@ -122,8 +129,8 @@ def _answer(
     return Answer.CANNOT_SAY if answer == Answer.DENIES and unseen_ns else answer
 
 
-def _confirms(witnessed: float, size: float) -> bool:
-    return witnessed >= min(_ECHO * size, _ENOUGH_MICROSTRAIN)
+def _confirms(other_size: float, size: float) -> bool:
+    return other_size >= min(_MIN_NEIGHBOUR_RATIO * size, _ENOUGH_MICROSTRAIN)
 
 
 def _by_the_hour(observed: Observation, own: Testimony, other: Testimony) -> Answer:
@@ -136,32 +143,32 @@ def _by_the_hour(observed: Observation, own: Testimony, other: Testimony) -> Ans
 def _on_a_swing(
     observed: Observation, own: Testimony, other: Testimony, plausible: float
 ) -> Answer:
-    witnessed = float(np.nanmax(other.activity.ranges[own.cells_of(observed)]))
+    other_size = float(np.nanmax(other.activity.ranges[own.cell_slice(observed)]))
     size_in_bars = observed.size * own.in_bars
-    witnessed_in_bars = witnessed * other.in_bars
-    if _confirms(witnessed_in_bars, size_in_bars):
+    other_in_bars = other_size * other.in_bars
+    if _confirms(other_in_bars, size_in_bars):
         return Answer.AGREES
     if (
-        size_in_bars <= _BY_A_VEHICLE * plausible
-        and witnessed_in_bars >= _FAINT_ECHO * size_in_bars
+        size_in_bars <= _MAX_VEHICLE_RATIO * plausible
+        and other_in_bars >= _DISTANT_LANE_RATIO * size_in_bars
     ):
         return Answer.CANNOT_SAY
-    # The vehicle may have been in the lane that the witness sees least.
+    # The vehicle may have been in the lane that the other gauge sees least.
     expected = _share_followed(observed, own, other, quantile=0.05) * observed.size
-    return Answer.DENIES if witnessed < expected / 2 else Answer.CANNOT_SAY
+    return Answer.DENIES if other_size < expected / 2 else Answer.CANNOT_SAY
 
 
 def _on_a_transient(observed: Observation, own: Testimony, other: Testimony) -> Answer:
     """Answer by the sharpest change, so that a lorry at the same time does not confirm it."""
-    witnessed = float(np.nanmax(other.activity.sharpest[own.cells_of(observed)]))
+    other_size = float(np.nanmax(other.activity.sharpest[own.cell_slice(observed)]))
     sharpest = observed.detail or 0
-    if _confirms(witnessed * other.in_bars, sharpest * own.in_bars):
+    if _confirms(other_size * other.in_bars, sharpest * own.in_bars):
         return Answer.AGREES
     expected = _share_followed(observed, own, other, quantile=0.5) * sharpest
     no_traffic = _passages(own).sum() < _LEAST_PASSAGES
     # A change below the noise is not stored.
     return (
-        Answer.DENIES if no_traffic or max(witnessed, NOISE) < expected / 2 else Answer.CANNOT_SAY
+        Answer.DENIES if no_traffic or max(other_size, NOISE) < expected / 2 else Answer.CANNOT_SAY
     )
 
 
@@ -173,18 +180,18 @@ def _on_a_step(observed: Observation, own: Testimony, other: Testimony) -> Answe
         )
         if together and _confirms(2 * abs(step.size) * other.in_bars, size * own.in_bars):
             return Answer.AGREES
-    witnessed = float(np.nanmax(other.activity.ranges[own.cells_of(observed)]))
+    other_size = float(np.nanmax(other.activity.ranges[own.cell_slice(observed)]))
     expected = _share_followed(observed, own, other, quantile=0.5) * size
-    return Answer.DENIES if witnessed < expected / 2 else Answer.CANNOT_SAY
+    return Answer.DENIES if other_size < expected / 2 else Answer.CANNOT_SAY
 
 
 def _ordinary(gauge: Testimony) -> Flags:
-    """Flag the cells that were measured, and are beyond doubt."""
+    """Flag the cells that were measured and are not suspect."""
     ranges = gauge.activity.ranges
     middles = (gauge.activity.first_cell + np.arange(len(ranges))) * CELL + CELL // 2
     ordinary = np.isfinite(ranges) & ~gauge.doubtful.contains(middles)
     for observed in gauge.observations:
-        ordinary[gauge.cells_of(observed, margin=0)] = False
+        ordinary[gauge.cell_slice(observed, margin=0)] = False
     return np.asarray(ordinary)
 
 
@@ -197,13 +204,13 @@ def _passages(gauge: Testimony) -> Flags:
 def _share_followed(
     observed: Observation, own: Testimony, other: Testimony, quantile: float
 ) -> float:
-    """Return a quantile of the witness's share in this gauge's passages.
+    """Return a quantile of the other gauge's range over this one's, under the same vehicles.
 
-    It is 0 unless the witness follows the traffic both just before and just after, as far as there
-    was any: it may be dead, loose or blind to this lane.
+    It is 0 unless the other gauge follows the traffic both just before and just after, as far as
+    there was any: it may be dead, loose or blind to this lane.
     """
     both = np.flatnonzero(_ordinary(own) & _ordinary(other))
-    cells = own.cells_of(observed)
+    cells = own.cell_slice(observed)
     ours = own.activity.ranges
     theirs = other.activity.ranges
     passages = _passages(own)
@@ -218,7 +225,7 @@ def _share_followed(
 
 def _follows(ours: Floats, theirs: Floats, cells: Ints) -> bool:
     logs = np.log([ours[cells], theirs[cells]])
-    return bool(np.ptp(logs, axis=1).all() and np.corrcoef(logs)[0, 1] > _FOLLOWS)
+    return bool(np.ptp(logs, axis=1).all() and np.corrcoef(logs)[0, 1] > _MIN_CORRELATION)
 
 
 def _comes_with_vehicles(own: Testimony, other: Testimony) -> bool:
@@ -227,5 +234,5 @@ def _comes_with_vehicles(own: Testimony, other: Testimony) -> bool:
     if len(transients) < _RECURRING:
         return False
     loaded = np.nan_to_num(other.activity.ranges) > NOISE
-    with_vehicle = sum(loaded[own.cells_of(observed, margin=0)].any() for observed in transients)
+    with_vehicle = sum(loaded[own.cell_slice(observed, margin=0)].any() for observed in transients)
     return bool(with_vehicle >= 0.9 * len(transients))

@@ -23,7 +23,7 @@ _STEADY = 0.7  # hum fills this share of a cell's range even in its quietest sec
 def find_disturbances(
     cells: Cells, load: Floats, rest: Rest, hour: int, valid: Flags, conditioning: Conditioning
 ) -> Iterator[Observation]:
-    """Yield the observations of this hour. `valid` flags its cells that are beyond doubt."""
+    """Yield the observations of this hour. `valid` flags its cells that are not suspect."""
     yield from _unrest(cells, rest, hour, valid)
     yield from _flat_peaks(cells, hour, valid)
     if conditioning.zero is not None:  # drift and standing loads count as they are
@@ -54,6 +54,7 @@ def _flat_peaks(cells: Cells, hour: int, valid: Flags) -> Iterator[Observation]:
 
 
 def _seconds(flags: Flags) -> float:
+    """Return the duration of the flagged cells."""
     return 60 * float(flags.sum()) / _CELLS_A_MINUTE
 
 

@@ -1,4 +1,4 @@
-"""The second stage: one hour of cells becomes counted cycles."""
+"""The second stage of conditioning: one hour of cells becomes counted cycles."""
 
 from collections.abc import Iterator
 
@@ -60,7 +60,7 @@ def count_hour(
         counts.set_aside += _gaps(cells.index[suspect], measured, reason)
         valid &= ~suspect
     if (suspect := own & ~valid).any():
-        counts.doubtful[hour] = _on_its_own(
+        counts.doubtful[hour] = _count_separately(
             load[np.repeat(suspect, cells.sizes)], conditioning.gate
         )
     if conditioning.zero is None:
@@ -93,14 +93,15 @@ def _readable(
 
 
 def _gaps(index: Ints, measured: IntervalSet, reason: Reason) -> Iterator[SetAside]:
+    """Yield the measured time of these cells as rejected for this reason."""
     if len(index) and len(measured):
         spans = IntervalSet.of(zip(index * CELL, (index + 1) * CELL, strict=True))
         for start, end in spans.within(measured.starts[0], measured.ends[-1]).pairs():
             yield SetAside.gap(start, end, reason)
 
 
-def _on_its_own(load: Floats, gate: float) -> Blocks:
-    """Counted from rest to rest, so that leaving it out later changes no other cycle."""
+def _count_separately(load: Floats, gate: float) -> Blocks:
+    """Count a suspect load from rest to rest, so that dropping it changes no other cycle."""
     closed, residue = count_piece(np.concatenate([[0.0], load, [0.0]]), gate)
     cycles = Cycles.concatenate([closed, finish([Residue.in_hour(residue, 0)]).cycles])
     cycles = cycles[cycles.ranges >= gate]

@@ -8,7 +8,7 @@ from spanwatch.models.conditioning.settings import CELL
 
 
 class Kind(StrEnum):
-    """Each says what an observation's `size` and `detail` are."""
+    """The kinds of observation. Each entry says what `size` and `detail` hold."""
 
     STEP = "step"
     """A zero step: its signed size, and `ZeroStep.response_after`."""
@@ -42,7 +42,7 @@ class Observation:
 
     kind: Kind
     hour: int
-    """The hour on whose count it bears. It may itself lie just outside."""
+    """The hour whose count it affects. The observation itself may lie just outside."""
     start_ns: int
     end_ns: int
     size: float
@@ -68,7 +68,7 @@ class ZeroStep:
     size_microstrain: float | None
     """Signed. `None` if a ledger of format 4 recorded the step."""
     response_after: float | None
-    """The largest load range in the 15 minutes after the step, by that in the 15 before.
+    """The largest load range in the 15 minutes after the step, over that in the 15 before.
 
     `None` until ten minutes have followed, or if there was no clear traffic before.
     """

@@ -18,7 +18,7 @@ _BEYOND_THE_HOUR = 30  # cells that may share a doubt with those of the hour
 
 @dataclass(frozen=True)
 class Rest:
-    """Each array but `steps` has a value for each cell. Strains are in µε."""
+    """The baseline of an hour's cells, in µε. Each array but `steps` has a value for each cell."""
 
     level: Floats
     """The reading at rest. Far from the hour it is only the cell's own level."""
@@ -35,6 +35,7 @@ class Rest:
     """In µε a cell. Both are 0 outside a ramp of fast drift."""
 
     def under_points(self, cells: Cells) -> Floats:
+        """Return the baseline under each of the cells' points, with zero steps inside a cell."""
         under = np.repeat(self.level, cells.sizes)
         for cell, first in zip(self.steps, cells.firsts[self.steps], strict=True):
             before = 0 if cells.after_hole[cell] else int(cells.table[cell, BEFORE_JUMP])
@@ -45,7 +46,7 @@ class Rest:
 def find_rest(
     cells: Cells, own: Flags, conditioning: Conditioning, baseline_cache: BaselineCache
 ) -> Rest:
-    """Find the rest under the `own` cells, from all `cells`."""
+    """Find the baseline of the cells that `own` flags, using all `cells` as context."""
     index = cells.index
     steps = find_steps(cells, conditioning)
     ramps = np.zeros((3, len(cells)))

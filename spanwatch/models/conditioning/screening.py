@@ -1,4 +1,4 @@
-"""Compiled tests for samples that no strain can explain. Each writes a reason beside a sample."""
+"""Compiled tests for samples that no strain can explain. Each marks a sample with a reason."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,7 +7,7 @@ from spanwatch.models._numba.order_statistics import median
 from spanwatch.models.arrays import Floats, Ints, inner
 
 Marks = NDArray[np.int8]
-SOUND, MISSING, ERROR_CODE, OUT_OF_RANGE, FROZEN, SPIKE = range(6)
+VALID, MISSING, ERROR_CODE, OUT_OF_RANGE, FROZEN, SPIKE = range(6)
 MARGIN = 24
 """Samples on either side that a test may look at."""
 
@@ -19,11 +19,12 @@ _AXLES_MS = 700  # within this, an axle has another
 _FAST_MS = 12.6  # at this interval or less, the pulse of an axle has two samples or more
 _PULSE_MS = 40  # a sharp pulse has returned within this of its peak
 _SHORTEST_PULSE_MS = 19
-_UNDOUBTED = 1000.0  # µε: a spike this large may be longer, or in a slower signal
+_CERTAIN_SPIKE = 1000.0  # µε: a spike this large may be longer, or in a slower signal
 
 
 @inner
 def is_code(value: float, codes: Floats) -> bool:
+    """Tell whether a value equals one of the logger's error codes."""
     for code in codes:  # noqa: SIM110  (Numba has no `any` of a generator)
         if abs(value - code) <= 1e-7 * abs(code):  # it may have been stored in single precision
             return True
@@ -34,9 +35,10 @@ def is_code(value: float, codes: Floats) -> bool:
 def _mark_invalid(
     values: Floats, lowest: float, highest: float, codes: Floats, least: float, marks: Marks
 ) -> None:
+    """Mark the samples that are missing, an error code, or out of range."""
     start = 0
     while start < len(values):
-        value, end, mark = values[start], start + 1, SOUND
+        value, end, mark = values[start], start + 1, VALID
         while end < len(values) and values[end] == value:
             end += 1
         if value != value:
@@ -44,25 +46,26 @@ def _mark_invalid(
         elif is_code(value, codes):  # unless the signal is passing through that value
             from_near = start > 0 and abs(values[start - 1] - value) <= least
             to_near = end < len(values) and abs(values[end] - value) <= least
-            mark = SOUND if from_near or to_near else ERROR_CODE
-        if mark == SOUND and not lowest <= value <= highest:
+            mark = VALID if from_near or to_near else ERROR_CODE
+        if mark == VALID and not lowest <= value <= highest:
             mark = OUT_OF_RANGE
         marks[start:end] = mark
         start = end
 
 
 @inner
-def _keep_sound(values: Floats, marks: Marks, kept: Floats, rows: Ints) -> int:
+def _keep_valid(values: Floats, marks: Marks, kept: Floats, rows: Ints) -> int:
+    """Copy the unmarked samples and their rows to the front, and return their number."""
     size = 0
     for row in range(len(values)):
         kept[size], rows[size] = values[row], row
-        size += marks[row] == SOUND
+        size += marks[row] == VALID
     return size
 
 
 @inner
 def _leaves_noise(values: Floats, edge: int, outward: int, least: float) -> bool:
-    """Whether the sample at `edge` is a jump away from the noise that lies outward of it."""
+    """Tell whether the sample at `edge` jumps away from the noise that lies outward of it."""
     if not 0 <= edge + 7 * outward < len(values):
         return False
     rise = fall = 0.0
@@ -75,7 +78,7 @@ def _leaves_noise(values: Floats, edge: int, outward: int, least: float) -> bool
 
 @inner
 def _mark_frozen(values: Floats, rows: Ints, least: float, marks: Marks) -> None:
-    """A jump to a value without noise: an unknown error code, or a dropout filled with zeros."""
+    """Mark jumps to a constant value: an unknown error code, or a dropout filled with zeros."""
     start = 0
     while start < len(values):
         end = start + 1
@@ -91,7 +94,7 @@ def _mark_frozen(values: Floats, rows: Ints, least: float, marks: Marks) -> None
 
 @inner
 def _change(values: Floats, place: int, steps: int) -> float:
-    """From `place` to the sample some steps away, or 0 if there is none."""
+    """Return the change from `place` to the sample `steps` away, or 0 if there is none."""
     return float(values[place + steps] - values[place]) if 0 <= place + steps < len(values) else 0.0
 
 
@@ -99,7 +102,7 @@ def _change(values: Floats, place: int, steps: int) -> float:
 def _may_be_an_axle(
     values: Floats, before: int, after: int, size: float, reach: int, least: float
 ) -> bool:
-    """Whether a pulse has shoulders, or others of its kind within `reach` samples."""
+    """Tell whether a pulse has shoulders, or similar pulses within `reach` samples."""
     sign = 1.0 if values[before + 1] > values[before] else -1.0
     rise, fall = -sign * _change(values, before, -1), -sign * _change(values, after, 1)
     if max(rise, fall) > max(least / 4, size / 8) and min(rise, fall) > -least / 4:
@@ -165,7 +168,7 @@ def _is_axle_pulse(values: Floats, start: int, end: int, interval_ms: float) -> 
 def _is_spike(
     values: Floats, start: int, end: int, interval_ms: float, least: float, plausible: float
 ) -> bool:
-    """Whether the samples from `start` to `end` leave the signal and return, with no duration."""
+    """Tell whether samples `start` to `end` leave the signal and return too fast for a load."""
     before, after, width = start - 1, end, end - start
     size, within = np.inf, 0.0
     for place in range(start, end):
@@ -177,7 +180,7 @@ def _is_spike(
     duration_ms = width * interval_ms
     instant = duration_ms + interval_ms <= _INSTANT_MS
     giant = size > plausible and (width == 1 or (width <= 3 and duration_ms <= 350))
-    large = size >= _UNDOUBTED and (width == 1 or (width <= 3 and duration_ms <= 160))
+    large = size >= _CERTAIN_SPIKE and (width == 1 or (width <= 3 and duration_ms <= 160))
     following = abs(_change(values, after, 1))
     if giant or (large and instant):  # what follows may be the next spike
         following = min(following, abs(_change(values, after, 2)))
@@ -200,6 +203,7 @@ def _is_spike(
 def _mark_spikes(
     values: Floats, rows: Ints, interval_ms: float, least: float, plausible: float, marks: Marks
 ) -> bool:
+    """Mark and flatten the spikes, and tell whether any lay between the two end samples."""
     found, last = False, len(values) - 1
     for start in range(1, last):
         if abs(values[start] - values[start - 1]) > least:
@@ -211,7 +215,7 @@ def _mark_spikes(
     for edge, inward in ((0, 1), (last, -1)):  # seen from one side, so it takes more
         size = abs(_change(values, edge, inward))
         beside = abs(_change(values, edge + inward, inward))
-        if size > max(least if interval_ms <= 25 else _UNDOUBTED, 10 * beside):
+        if size > max(least if interval_ms <= 25 else _CERTAIN_SPIKE, 10 * beside):
             marks[rows[edge]] = SPIKE
     return found
 
@@ -224,11 +228,14 @@ def screen(
     codes: Floats,
     marks: Marks,
 ) -> None:
-    """`limits` are the lowest and highest reading, the least spike and the plausible swing."""
+    """Write into `marks` why each sample is rejected, or `VALID`.
+
+    `limits` are the lowest and highest reading, the least spike and the plausible swing.
+    """
     lowest, highest, least, plausible = limits
     _mark_invalid(values, lowest, highest, codes, min(least, 20.0), marks)
     kept, rows = np.empty(len(values)), np.empty(len(values), np.int64)
-    size = _keep_sound(values, marks, kept, rows)
+    size = _keep_valid(values, marks, kept, rows)
     if size < 8:
         return
     _mark_frozen(kept[:size], rows, least, marks)
@@ -238,6 +245,6 @@ def screen(
         changes[place] = abs(kept[place * stride + 1] - kept[place * stride])
     least = max(least, _OVER_NOISE * median(changes))
     for _ in range(3):  # a large spike can hide a smaller one beside it
-        size = _keep_sound(values, marks, kept, rows)
+        size = _keep_valid(values, marks, kept, rows)
         if size < 8 or not _mark_spikes(kept[:size], rows, interval_ms, least, plausible, marks):
             break

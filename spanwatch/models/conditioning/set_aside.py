@@ -11,6 +11,8 @@ BRIDGED_NS = SECOND
 
 
 class Reason(StrEnum):
+    """Why samples or vehicles were rejected."""
+
     MISSING = "missing"
     ERROR_CODE = "error code"
     OUT_OF_RANGE = "out of range"
@@ -39,11 +41,15 @@ class SetAside:
 
     @classmethod
     def gap(cls, start_ns: int, end_ns: int, reason: Reason) -> "SetAside":
+        """Build the record of one unbroken gap."""
         return cls(start_ns, end_ns, reason, lost_ns=end_ns - start_ns, events=1, is_gap=True)
 
 
 def set_aside_records(starts: Ints, ends: Ints, reason: Reason) -> list[SetAside]:
-    """One for each gap, and one for each minute with brief events, which bounds their number."""
+    """Build the records of rejected intervals.
+
+    A long interval gets its own. Brief ones share one a minute, which bounds their number.
+    """
     long = ends - starts > BRIDGED_NS
     gaps = zip(starts[long].tolist(), ends[long].tolist(), strict=True)
     records = [SetAside.gap(start, end, reason) for start, end in gaps]

@@ -13,7 +13,7 @@ NOISE = 20.0
 
 @dataclass(frozen=True)
 class Conditioning:
-    """Sizes are in microstrain."""
+    """The settings for conditioning one gauge. Sizes are in microstrain."""
 
     zero: float | None
     """The reading under permanent load. With `None`, it is found as it drifts."""
@@ -36,11 +36,12 @@ class Conditioning:
 
     @property
     def stuck_cells(self) -> int:
+        """The number of constant cells after which the gauge counts as stuck."""
         return math.ceil(self.stuck_s * SECOND / CELL)
 
     @property
     def context(self) -> int:
-        """Cells on either side of an hour that have a say in it."""
+        """Cells on either side of an hour that can affect its count."""
         return max(2 * self.reach, self.stuck_cells) + 36
 
     @property

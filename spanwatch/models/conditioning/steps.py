@@ -31,6 +31,7 @@ def find_steps(cells: Cells, conditioning: Conditioning) -> Ints:
 
 
 def describe_step(cells: Cells, place: int, conditioning: Conditioning) -> Observation:
+    """Measure the zero step in the cell at `place`: its time, size and the response after it."""
     time_ns = int(cells.index[place]) * CELL + int(cells.table[place, JUMP_AT])
     before, after = cells.levels[max(place - 3, 0) : place], cells.levels[place + 1 : place + 4]
     size = float(np.median(after) - np.median(before))
@@ -73,6 +74,7 @@ def large_steps(
 
 
 def _response_after(cells: Cells, place: int, conditioning: Conditioning) -> float | None:
+    """Return the largest range after a step over that before, if there was enough traffic."""
     apart = cells.index - cells.index[place]
     # The cells next to the step may hold a part of it.
     before, after = (apart < -1) & (apart >= -_COMPARED), (apart > 1) & (apart <= _COMPARED)

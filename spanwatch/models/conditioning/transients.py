@@ -12,20 +12,22 @@ from spanwatch.models.conditioning.set_aside import Reason
 from spanwatch.models.conditioning.settings import CELL, Conditioning
 from spanwatch.models.time import SECOND
 
-_AROUND_A_SWING = 12  # cells that share its doubt, as a slow swing passes through sound values
+_AROUND_A_SWING = 12  # cells that share its doubt, as a slow swing passes through valid values
 _RINGS_NS = 2 * SECOND  # a transient so near the edge of its cell reaches into the next
-_MATTERS = 0.6  # of the largest ordinary range. Less does under a tenth of its damage
+_MIN_TRANSIENT_RATIO = 0.6  # of the largest ordinary range. Less does under a tenth of its damage
 _BOTH_SIDES = 0.35  # ringing goes this share of its peak to the other side of rest
 _RINGING_HZ = 8.0  # and is faster than this
 _AT_ONCE = 0.8  # share of its peak that an impulse reaches from one sample to the next
 _AT_ONCE_IF_FAST, _FAST_NS = 0.5, SECOND // 40  # the rest of the peak may be a lorry's
 _NO_REBOUND = 0.45  # of that rise. The pulse of an axle falls as fast as it has risen
 _SLOW_NS, _TOO_SLOW_NS = SECOND // 15, SECOND // 8  # intervals at which vehicles too are abrupt
-_HABIT = 30  # abrupt cells around an hour. With more, that is how this gauge responds
+_MAX_ABRUPT_CELLS = 30  # abrupt cells around an hour. With more, that is how this gauge responds
 
 
 @dataclass(frozen=True)
 class Doubts:
+    """The suspect cells of an hour, and the observations that make them suspect."""
+
     cells: dict[Reason, Flags]
     """The cells that count only if the section's gauges do not deny them."""
     observations: list[Observation]
@@ -34,7 +36,7 @@ class Doubts:
 def find_doubts(
     cells: Cells, load: Floats, rest: Rest, hour: int, interval_ns: int, conditioning: Conditioning
 ) -> Doubts:
-    """Find the doubts that reach into this hour. `load` has the cells' points, less their rest."""
+    """Find the suspect cells that reach into this hour. `load` is the points less the baseline."""
     sharpest = np.abs(cells.table[:, SHARPEST])
     least_share = min(_ringing_share(interval_ns), _AT_ONCE_IF_FAST)
     # A cell's peak is at least half its range.
@@ -55,9 +57,9 @@ def find_doubts(
         return Doubts({}, [])
     ordinary = cells.ranges[~abrupt & ~implausible].max(initial=0)
     least = ordinary * _least_by_ordinary(interval_ns)
-    if (abrupt & (sizes > least)).sum() > _HABIT:
+    if (abrupt & (sizes > least)).sum() > _MAX_ABRUPT_CELLS:
         usual = abrupt & (sizes > least) & own
-        least = 2 * np.sort(sizes[abrupt])[-_HABIT]
+        least = 2 * np.sort(sizes[abrupt])[-_MAX_ABRUPT_CELLS]
         if (usual := usual & (sizes <= least)).any():
             size = sizes[usual].max()
             times = float(usual.sum())
@@ -80,9 +82,9 @@ def find_doubts(
 
 
 def _least_by_ordinary(interval_ns: int) -> float:
-    """Return how large a transient must be, by the largest vehicle. Slow sampling takes more."""
+    """Return the smallest transient, over the largest vehicle. Slow sampling raises it."""
     if interval_ns <= _FAST_NS:
-        return _MATTERS
+        return _MIN_TRANSIENT_RATIO
     return 1.2 if interval_ns <= _SLOW_NS else 2.0
 
 
@@ -105,6 +107,7 @@ def _is_abrupt(cells: Cells, low: Floats, high: Floats, interval_ns: int) -> Fla
 
 
 def _near(index: Ints, flagged: Flags, cells: int) -> Flags:
+    """Flag the cells within `cells` of a flagged one."""
     reached = np.searchsorted(index[flagged], index + cells, side="right")
     return reached > np.searchsorted(index[flagged], index - cells)
 

@@ -1,4 +1,4 @@
-"""Where a section stands after many hours, in a size that does not grow with their number."""
+"""A section's running totals, in a size that does not grow with the number of hours."""
 
 from dataclasses import dataclass
 
@@ -15,6 +15,7 @@ class RunningMax:
     hours: Floats
 
     def after(self, hours: Ints, values: Floats) -> "RunningMax":
+        """Return the maxima after further hours. `values` has a row for each hour."""
         highest = values.max(axis=0)
         when = np.where(highest > self.values, hours[values.argmax(axis=0)], self.hours)
         return RunningMax(np.maximum(highest, self.values), when)
@@ -22,6 +23,8 @@ class RunningMax:
 
 @dataclass(frozen=True)
 class CumulativeState:
+    """Each bar's damage, largest range and peak stress so far."""
+
     damage: Floats
     largest_range_mpa: RunningMax
     peak_stress_mpa: RunningMax
@@ -29,15 +32,19 @@ class CumulativeState:
 
     @classmethod
     def new(cls, bars: int) -> "CumulativeState":
+        """Return the state of undamaged bars."""
         nothing = np.zeros(bars)
         return cls(nothing, RunningMax(nothing, nothing), RunningMax(nothing, nothing), 0)
 
     def totals(self, damage: Floats) -> Floats:
-        """The damage at the end of each further hour."""
+        """Return the total damage at the end of each further hour."""
         return np.asarray(self.damage + damage.cumsum(axis=0))
 
     def after(self, hours: Ints, by_bar: Floats, yield_mpa: Floats | float) -> "CumulativeState":
-        """`by_bar` has, for each hour and bar: damage, largest range and peak stress."""
+        """Return the state after further hours.
+
+        `by_bar` has, for each hour and bar: damage, largest range and peak stress.
+        """
         damage, largest, peak = by_bar.transpose(2, 0, 1)
         return CumulativeState(
             self.totals(damage)[-1],

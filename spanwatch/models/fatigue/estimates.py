@@ -17,7 +17,7 @@ from spanwatch.models.time import HOUR, SECOND, WEEK, YEAR
 
 
 def traffic_years(start_years: ArrayLike, end_years: ArrayLike, growth: float) -> float:
-    """Traffic in the given periods, in years of the traffic at time zero."""
+    """Return the traffic in the given periods, in years of the traffic at time zero."""
     start, end = np.asarray(start_years), np.asarray(end_years)
     if growth == 0:
         return float(np.sum(end - start))
@@ -27,7 +27,7 @@ def traffic_years(start_years: ArrayLike, end_years: ArrayLike, growth: float) -
 
 @dataclass(frozen=True)
 class Estimate:
-    """For each bar of a section."""
+    """The estimated damage of each bar: in gaps, before monitoring, and in a year from now on."""
 
     gaps: Floats
     before_monitoring: Floats
@@ -35,20 +35,20 @@ class Estimate:
     """At the end of the record, from the section's last year of data."""
     mean_scale: Floats
     recent_scale: Floats
-    """The measured damage by that which the paces give: over all data, and over that year."""
+    """Measured damage over that from the `DamageRate`s: in all data, and in the last year."""
 
 
 @dataclass(frozen=True)
 class DamageRate:
-    """Each bar's damage in a year of the measured traffic, with the steel of one era."""
+    """Each bar's damage in a year of the measured traffic, with the steel of one period."""
 
     start_ns: int
     end_ns: int
     damage: Floats
     counted_bars: Flags
-    """The bars whose account this era belongs to."""
+    """The bars to whose damage this period adds."""
     excess: Floats | float = 0.0
-    """The damage that the era's own cycles did beyond that rate, by the chance of its traffic."""
+    """The damage that the period's own cycles did beyond that rate, as traffic varies."""
 
 
 def estimate(
@@ -74,7 +74,7 @@ def estimate(
     ]
 
     def expected(spans: IntervalSet) -> tuple[Floats, Floats]:
-        """For each bar: the damage by the paces, and the nanoseconds in which it takes any."""
+        """Return each bar's damage by the rates, and the nanoseconds in which it takes any."""
         total, seen_ns = np.zeros((2, len(damage)))
         for period in rates:
             part = spans.within(period.start_ns, period.end_ns)
@@ -85,7 +85,7 @@ def estimate(
         return total, seen_ns
 
     def scale(measured: Floats, spans: IntervalSet, excess: Floats | float = 0.0) -> Floats:
-        """A bar that has been measured too briefly, as a new one, takes that of the worst."""
+        """Return measured over expected damage. A briefly measured bar takes the worst bar's."""
         total, seen_ns = expected(spans)
         known = (seen_ns >= 0.99 * min(WEEK, spans.duration_ns)) & (total + excess > 1e-6 * total)
         ratios = np.divide(measured, total + excess, out=np.ones(len(total)), where=known)
@@ -104,7 +104,7 @@ def estimate(
 
 
 def years_until(damage: float, rate_per_year: float, growth: float) -> float:
-    """Until a damage of 1, at a rate that grows with the traffic. It may be infinite."""
+    """Return the years until the damage is 1, as the traffic grows. They may be infinite."""
     if damage >= 1:
         return 0.0
     if not rate_per_year:

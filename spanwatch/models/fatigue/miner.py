@@ -16,7 +16,10 @@ _CLASS_OF_MPA = np.searchsorted(SPECTRUM_EDGES_MPA, range(SPECTRUM_EDGES_MPA[-1]
 
 
 class BlockTable(NamedTuple):
-    """The blocks of one source. The first four have a value for each hour, the rest for a block."""
+    """The blocks of one source over many hours, as flat arrays for the kernels.
+
+    The first four fields have a value for each hour, the others one for each block.
+    """
 
     starts: Ints
     ends: Ints
@@ -29,6 +32,7 @@ class BlockTable(NamedTuple):
 
     @classmethod
     def of(cls, hours: Sequence[Blocks | None]) -> "BlockTable":
+        """Build the table from each hour's blocks. `None` is an hour with no data."""
         parts = [blocks or Blocks() for blocks in hours]
         edges = np.cumsum([0, *(len(part.sums) for part in parts)])
         extremes = [(part.low, part.high) if part.low <= part.high else (0, 0) for part in parts]
@@ -58,6 +62,7 @@ class BlockTable(NamedTuple):
         return flags
 
     def shifted(self, by_hour: Floats | float) -> "BlockTable":
+        """Return the table with each hour's offset added to its signal. A float means none."""
         if isinstance(by_hour, float):
             return self
         sizes = self.ends - self.starts
@@ -68,7 +73,10 @@ class BlockTable(NamedTuple):
 
 @dataclass(frozen=True)
 class Loading:
-    """Some hours of a gauge, with the time it covers, or of the traffic that no gauge saw."""
+    """The blocks of one load source, and the time that it covers.
+
+    The source is a gauge, or with `gauge` as `None`, the WIM traffic that no gauge saw.
+    """
 
     gauge: str | None
     table: BlockTable
@@ -76,12 +84,12 @@ class Loading:
     restraint_knm: Floats | None = None
     """In each hour, the moment of the measured temperature gradient beyond the assumed one."""
     floor_for: Flags | None = None
-    """By hour and bar. If given, it counts only there, and only where the others give less."""
+    """Makes it a lower bound: in the flagged hours and bars, it counts if the others give less."""
 
 
 @inner
 def _value(nodes: Floats, values: Floats, slopes: Floats, signal: float) -> float:
-    """As `Response.strain` has it."""
+    """Interpolate the response at `signal`, as `Response.strain` does."""
     left, size = 0, len(nodes) - 2
     while size:
         half = size >> 1
@@ -93,7 +101,7 @@ def _value(nodes: Floats, values: Floats, slopes: Floats, signal: float) -> floa
 
 @inner
 def _terms(sizes: Floats, counts: Floats, used: int, slope: float, out: Floats) -> None:
-    """count × size^slope. A whole slope is multiplied out, in loops that the processor widens."""
+    """Write count × size^slope. A whole slope is multiplied out, which vectorises."""
     whole = int(slope) == slope
     for i in range(used):
         out[i] = counts[i] if whole else counts[i] * sizes[i] ** slope
@@ -158,7 +166,7 @@ def _sum_layer(
 
 
 def damage_from_blocks(member: Member, whole: Response, table: BlockTable) -> HourlyDamage:
-    """Of one source. Each of its arrays has a row for each hour."""
+    """Return each bar's damage from one source's blocks, with a row for each hour."""
     modulus = member.section.steel_modulus_mpa
     hours = len(table.starts)
     by_layer = []
@@ -186,7 +194,7 @@ def damage_from_blocks(member: Member, whole: Response, table: BlockTable) -> Ho
 def worst_effect(
     member: Member, gauge: str | None, table: BlockTable, restraint_knm: Floats | None = None
 ) -> HourlyDamage:
-    """For each hour and bar, that of the prestress and the case of defects that harm it most."""
+    """Return each hour's and bar's damage under the worst prestress and case of defects."""
     effects = [
         damage_from_blocks(
             case, case.responses()[gauge], table.shifted(case.unseen(gauge, restraint_knm))
@@ -208,7 +216,7 @@ def worst_effect(
 
 
 def damage_under(member: Member, moments: Blocks) -> Floats:
-    """Of each bar, under blocks of the traffic moment."""
+    """Return each bar's damage under blocks of the traffic moment."""
     return np.asarray(worst_effect(member, None, BlockTable.of([moments])).damage[0])
 
 
@@ -251,8 +259,11 @@ def hourly_effect(
 def _shares(
     member: Member, hours: Ints, loadings: Sequence[Loading], effects: Sequence[HourlyDamage]
 ) -> Floats:
-    """A bar follows its own gauge, else the worst. The next in line counts for the share of its
-    time that those before it leave uncovered. Traffic is already cut to the gauges' gaps.
+    """Return how much each source counts, by source, hour and bar.
+
+    A bar follows its own gauge, or else the gauge that gives most damage. Each further gauge counts
+    for the share of its time that those before it leave uncovered. WIM traffic is already cut to
+    the gauges' gaps.
     """
     bars = member.bars
     shares = np.ones((len(loadings), len(hours), len(bars)))
@@ -287,6 +298,7 @@ def _shares(
 
 
 def _uncovered(in_line: Sequence[IntervalSet]) -> list[float]:
+    """Return the share of each set's time that the sets before it do not cover."""
     shares = [1.0]
     before = in_line[0]
     for spans in in_line[1:]:

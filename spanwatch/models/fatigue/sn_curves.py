@@ -14,7 +14,10 @@ Detail = Literal["straight", "welded", "coupler"]
 
 @dataclass(frozen=True)
 class SNCurve:
-    """`strength_mpa` lasts `cycles`. The slope changes at `knee_cycles`, with no cut-off."""
+    """A bilinear S-N curve with no cut-off.
+
+    The range `strength_mpa` lasts `cycles`, and the slope changes at `knee_cycles`.
+    """
 
     strength_mpa: float
     cycles: float
@@ -25,6 +28,7 @@ class SNCurve:
 
     @property
     def knee_mpa(self) -> float:
+        """The stress range at the knee."""
         return float(self.strength_mpa * (self.cycles / self.knee_cycles) ** (1 / self.slope))
 
     @property
@@ -37,10 +41,12 @@ class SNCurve:
         return self.range_at_mpa(max(5e6, self.knee_cycles))
 
     def range_at_mpa(self, cycles: float) -> float:
+        """Return the stress range that lasts this many cycles."""
         slope = self.slope if cycles < self.knee_cycles else self.slope_beyond_knee
         return float(self.knee_mpa * (self.knee_cycles / cycles) ** (1 / slope))
 
     def scaled(self, factor: float) -> "SNCurve":
+        """Return the curve with its strength multiplied by `factor`."""
         return replace(self, strength_mpa=self.strength_mpa * factor)
 
     def damage_per_cycle(self, range_mpa: ArrayLike) -> Floats:

@@ -19,21 +19,26 @@ _LEAST_HOURS = 6
 
 WEEK, MONTH, YEAR = 7, 28, 364
 _LEAST_RATE = 1e-6  # damage a year; less is a gauge's noise
-_SURE = 4.0  # standard errors
-_RARE = 3.5  # standard deviations
-_BY_MEDIAN = 1.4826  # a standard deviation, by the median deviation
+_MIN_STANDARD_ERRORS = 4.0  # standard errors
+_MIN_DEVIATIONS = 3.5  # standard deviations
+_MAD_TO_SD = 1.4826  # a standard deviation, by the median deviation
 _SEASONS = 3.0  # times the limit that a drift must reach while there is no earlier year
 
 
 @dataclass(frozen=True)
 class DamageRateChange:
+    """The factor by which a bar's damage rate in the last week exceeds its usual one."""
+
     bar: int
     factor: float
     days_before: int
 
 
 def rate_jump(days: Ints, rates: Floats) -> DamageRateChange | None:
-    """The last week against the year before it, from each day's damage a year (days × bars)."""
+    """Compare the last week's damage rate with that of the days before, for the worst bar.
+
+    `rates` is in damage a year, by day and bar. The result is `None` with too few days.
+    """
     if len(days) < WEEK + MONTH or days[-1] - days[-WEEK] >= 2 * WEEK:
         return None
     now = np.median(rates[-WEEK:], axis=0)
@@ -44,10 +49,12 @@ def rate_jump(days: Ints, rates: Floats) -> DamageRateChange | None:
 
 @dataclass(frozen=True)
 class StrainRatioChange:
+    """A change in a gauge's strain per load, as a share, with the limit for an alert."""
+
     share: float
     limit: float
     day: int
-    """On which the last step came, or with which a drift is compared."""
+    """The day of the last step, or the day with which a drift is compared."""
     steps: int = 0
 
 
@@ -64,28 +71,32 @@ def ratio_of_day(responses: Floats) -> float | None:
 
 
 def step_windows(days: Ints, ratios: Floats, limit: float) -> tuple[Ints, Floats, Floats, Floats]:
-    """The windows of five weeks that show a step; and of all, the logarithms, level and change.
+    """Find the five-week windows in which the strain ratio steps up.
+
+    Return their places, and for all windows the log ratios, the level before and the change.
 
     A step is a week's median against that of the four weeks before it. It must stand out from
     the scatter of those days, and from the changes of the year before, as weather lasts.
     """
     windows = sliding_window_view(np.log(ratios), MONTH + WEEK)
     before, after = np.median(windows[:, :MONTH], axis=1), np.median(windows[:, MONTH:], axis=1)
-    scatter = _BY_MEDIAN * np.median(np.abs(windows[:, :MONTH] - before[:, np.newaxis]), axis=1)
+    scatter = _MAD_TO_SD * np.median(np.abs(windows[:, :MONTH] - before[:, np.newaxis]), axis=1)
     error = 1.253 * scatter * math.sqrt(1 / WEEK + 1 / MONTH)
     unbroken = days[MONTH + WEEK - 1 :] - days[: len(windows)] < 2 * MONTH  # or a season has passed
     change = np.where(unbroken, after - before, 0)
 
     def is_unusual(window: int) -> bool:
         earlier = np.abs(change[max(0, window - YEAR) : max(0, window - 2 * WEEK)])
-        return len(earlier) < 2 * MONTH or change[window] >= _RARE * _BY_MEDIAN * np.median(earlier)
+        return len(earlier) < 2 * MONTH or change[
+            window
+        ] >= _MIN_DEVIATIONS * _MAD_TO_SD * np.median(earlier)
 
-    found = np.flatnonzero(change >= np.maximum(math.log1p(limit), _SURE * error))
+    found = np.flatnonzero(change >= np.maximum(math.log1p(limit), _MIN_STANDARD_ERRORS * error))
     return np.fromiter(filter(is_unusual, found.tolist()), np.int64), windows, before, change
 
 
 def strain_steps(days: Ints, ratios: Floats, limit: float) -> StrainRatioChange | None:
-    """The steps up that no step down has taken back, as a broken bar does not heal."""
+    """Add up the rises of the strain ratio that no fall has undone. A broken bar does not heal."""
     if len(days) < MONTH + WEEK:
         return None
     found, windows, before, change = step_windows(days, ratios, limit)
@@ -103,7 +114,10 @@ def strain_steps(days: Ints, ratios: Floats, limit: float) -> StrainRatioChange 
 
 
 def strain_drift(days: Ints, ratios: Floats, limit: float) -> StrainRatioChange | None:
-    """The last four weeks against the same season of the first year, else the first four weeks."""
+    """Compare the last four weeks' strain ratio with the same season of the first year.
+
+    With under a year of data, compare it with the first four weeks, against a wider limit.
+    """
     if len(days) < 2 * MONTH or days[-1] - days[-MONTH] >= 2 * MONTH:
         return None
     now = float(np.median(ratios[-MONTH:]))

@@ -28,7 +28,7 @@ class HourlyRecord:
     covered_hours: Floats
     damage: Floats
     pace: Floats
-    """What the steel of that time makes of the same traffic, in any unit."""
+    """The damage that the steel of that hour takes from a fixed traffic, in any unit."""
     seen: Flags
     """Whether a source that can see the bar has covered the hour."""
 
@@ -39,7 +39,7 @@ class WeekSums:
 
     damage: Floats
     exposure: Floats
-    """Hours, times their pace."""
+    """Hours, each weighted by its `HourlyRecord.pace`."""
     hours: Floats
     all_damage: Floats
     """By bar only, and with the hours in which it was not seen."""
@@ -47,6 +47,7 @@ class WeekSums:
 
     @classmethod
     def from_record(cls, record: HourlyRecord) -> "WeekSums":
+        """Sum a record by hour of the week."""
         places = hour_of_week(record.local_hours)
         hours = record.covered_hours[:, np.newaxis] * (record.pace > 0)
         exposure = hours * record.pace
@@ -87,14 +88,14 @@ class WeekSums:
         return _filled(_ratio(self.damage, self.exposure), self.hours, pooled[_POOLED])
 
     def week_by_plain_mean(self) -> Floats:
-        """Return, for each bar, the mean rate of the week by the plain mean of the record."""
+        """Return each bar's mean rate over the week, divided by the record's plain mean."""
         weekly = self.rates().mean(0)
         plain = _ratio(self.all_damage, self.all_exposure)
         return np.where((weekly > 0) & (plain > 0), _ratio(weekly, plain), 1.0)
 
 
 def relative_traffic(rates: Floats, hours: Floats) -> Floats:
-    """Return, for each bar, the mean rate in so many of each hour of the week, by the week's."""
+    """Return each bar's mean rate in the given hours of the week, over the whole week's."""
     mean = hours @ rates / hours.sum() if hours.any() else np.zeros(rates.shape[1])
     return np.where(rates.any(0) & hours.any(), _ratio(mean, rates.mean(0)), 1.0)
 
@@ -102,7 +103,7 @@ def relative_traffic(rates: Floats, hours: Floats) -> Floats:
 def rate_interval(record: HourlyRecord) -> Floats | None:
     """Return the factors on each bar's rate that bound its 90 % interval, as two rows.
 
-    Each day is held against what its hours do on like days. With under four days there is none.
+    Each day is compared with what its hours do on like days. With under four days there is none.
     """
     exposure = record.covered_hours[:, np.newaxis] * record.pace * record.seen
     damage = record.damage * (exposure > 0)
@@ -122,7 +123,7 @@ def rate_interval(record: HourlyRecord) -> Floats | None:
 
 
 def _resampled_bounds(observed: Floats, expected: Floats) -> Floats:
-    """Return the bounds of Σ observed / Σ expected, by that ratio. Rows are days."""
+    """Return the bounds of Σ observed / Σ expected, as factors on it. Rows are days."""
     days = len(observed)
     scale = np.where(expected.any(0), expected.mean(0), 1)  # squares of 1e-200 would vanish
     observed, expected = observed / scale, expected / scale
@@ -156,5 +157,6 @@ def _ratio(above: Floats, below: Floats) -> Floats:
 
 
 def _filled(rates: Floats, hours: Floats, otherwise: Floats) -> Floats:
+    """Blend each rate with `otherwise`, as far as it rests on less than an hour of data."""
     share = np.minimum(hours, 1)
     return np.asarray(share * rates + (1 - share) * otherwise)

@@ -1,4 +1,4 @@
-"""Many lives of one member, each with its own bar strengths."""
+"""Monte Carlo runs of one member's life, each with its own random bar strengths."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from spanwatch.models.section.member import Member
 
 
 def build_bars(member: Member, materials: Materials) -> Bars:
-    """The bars as drawn."""
+    """Return a member's bars as drawn, as arrays for the kernels."""
     counts = np.array([len(layer.factors) for layer in member.layers])
     layers = np.repeat(np.arange(len(counts)), counts)
     areas = np.array([steel.area_mm2 for steel in member.section.steel]) / counts
@@ -32,12 +32,12 @@ def build_bars(member: Member, materials: Materials) -> Bars:
 
 
 def summable(areas_mm2: Floats) -> Floats:
-    """Rounded so that they add up to the same in any order, and runs can share their tables."""
+    """Round areas so that they add up the same in any order, and runs can share their tables."""
     return np.round(areas_mm2 * 2.0**30) / 2.0**30
 
 
 def state_in(stage: Stage, broken: Floats | None = None, time: float = 0.0) -> State:
-    """The section in a stage, without the bars that one run has lost by `time`."""
+    """Return the section's state in a stage, without the bars that a run has lost by `time`."""
     bars = stage.bars
     lost = np.zeros(len(bars.layers), bool) if broken is None else broken <= time
     areas = np.bincount(bars.layers, bars.areas_mm2 * ~lost, len(bars.mean_factors))
@@ -53,15 +53,17 @@ class Population:
 
     @classmethod
     def of(cls, materials: Materials, layers: Ints) -> "Population":
+        """Build the distributions of bars that lie in the given layers."""
         pairs = [(strength.mean_mpa, strength.sd_mpa) for strength in materials.strengths]
         means_mpa, sds_mpa = np.array(pairs, np.float64)[layers].T
         return cls(means_mpa, sds_mpa)
 
     def strengths(self, scores: Floats) -> Floats:
+        """Convert standard normal scores to strengths in MPa."""
         return self.means_mpa + self.sds_mpa * scores
 
     def draw(self, runs: int, random: np.random.Generator) -> Floats:
-        """Scores. One that gives no positive strength is drawn again."""
+        """Draw a score for each run and bar. One that gives no positive strength is redrawn."""
         scores = random.standard_normal((runs, len(self.means_mpa)))
         while (void := self.strengths(scores) <= 0).any():
             scores[void] = random.standard_normal(np.count_nonzero(void))
@@ -69,7 +71,11 @@ class Population:
 
 
 class Realisations:
-    """A row for each run and a column for each bar. What has not happened has an infinite time."""
+    """The damage and the times of fracture and failure in many runs.
+
+    Arrays have a row for each run and a column for each bar. What has not happened has an infinite
+    time.
+    """
 
     def __init__(self, shape: Shape, strengths_mpa: Floats) -> None:
         self.shape = shape
@@ -79,11 +85,12 @@ class Realisations:
         self.failed = np.full(len(strengths_mpa), np.inf)
 
     def go_through(self, stage: Stage) -> None:
+        """Advance every run through a stage, in place."""
         advance(self.shape, stage, self.strengths_mpa, self.damage, self.broken, self.failed)
 
 
 def yields_at_once(shape: Shape, stage: Stage) -> bool:
-    """Whether the stage's load yields the section before fatigue has broken any bar."""
+    """Tell whether the stage's load yields the section before fatigue has broken any bar."""
     unbreakable = Realisations(shape, np.full((1, len(stage.bars.layers)), np.inf))
     unbreakable.go_through(stage)
     return bool(unbreakable.failed[0] < np.inf)
@@ -99,11 +106,12 @@ class Spread:
 
     @classmethod
     def of(cls, values: Floats, weights: Floats | None = None) -> "Spread":
+        """Take the quantiles of values, which may be weighted."""
         points = np.quantile(values, [0.05, 0.5, 0.95], weights=weights, method="inverted_cdf")
         p05, p50, p95 = map(float, points)
         return cls(p05, p50, p95)
 
 
 def residual_phase(first: Floats, failed: Floats) -> Floats:
-    """From the first fracture to failure, and infinite for a run that never fails."""
+    """Return the time from the first fracture to failure, infinite if a run never fails."""
     return failed - np.where(failed < np.inf, first, 0.0)

@@ -17,7 +17,7 @@ _SLOTS = 1021  # states of the steel whose sums are kept
 
 
 class Bars(NamedTuple):
-    """A value for each bar, and then for each layer."""
+    """The bars as arrays. The last two fields have a row for each layer, the rest for each bar."""
 
     layers: Ints
     areas_mm2: Floats
@@ -29,7 +29,7 @@ class Bars(NamedTuple):
     yield_shares: Floats
     """The stress at which the bar yields at its pits, as a share of its yield strength."""
     mean_factors: Floats
-    """Of a layer as drawn. Its force is kept as bars corrode and break."""
+    """The mean factor of each layer as drawn. Its force is kept as bars corrode and break."""
     curves: Floats
     """The slope, the slope beyond the knee, and the cycles at the knee."""
 
@@ -47,7 +47,7 @@ class Stage(NamedTuple):
     bars: Bars
     modulus_mpa: float
     lasting_modulus_mpa: float
-    """Of the concrete under the permanent load."""
+    """The concrete's modulus under the permanent load, after creep."""
     cracked: bool
 
 
@@ -73,7 +73,11 @@ def _sort(rows: Floats, size: int) -> None:
 
 @inner
 def _tabulate(shape: Shape, stage: Stage, state: State, sums: Floats, facts: Floats) -> None:
-    """For each layer: its sorted ranges with their running sums, and facts on its stress."""
+    """Write each layer's sorted ranges with running sums, and its area and stresses.
+
+    A row of `facts` has the area, the number of ranges, the permanent stress, and the least and the
+    most that traffic adds.
+    """
     load, steel = stage.load, shape.steel_modulus_mpa
     found = planes(shape, state, load.moments_knm, shape.normal_kn)
     rest = plane(shape, state, shape.permanent_knm, shape.normal_kn)

@@ -31,6 +31,7 @@ class ProbabilityEstimate:
 
     @property
     def index_error(self) -> float | None:
+        """The standard error of the reliability index. `None` for a bound."""
         return self.error / NormalDist().pdf(self.index) if self.error else self.error
 
 
@@ -43,7 +44,7 @@ class Sample:
     groups: Ints
 
     def mean(self, values: Floats | Flags, among: Flags) -> tuple[float, float]:
-        """Over some of the runs, with its standard error."""
+        """Return the weighted mean over the runs in `among`, and its standard error."""
         weights = self.weights * among / self.weights[among].sum()
         mean = float((weights * values).sum())
         parts = np.bincount(self.groups, weights * (values - mean))
@@ -60,6 +61,7 @@ class Sample:
         return min(kish, float(ranks.var()) / error**2) if error else kish
 
     def chance(self, happens: Flags, among: Flags) -> ProbabilityEstimate:
+        """Estimate the probability that an outcome `happens`, given the runs in `among`."""
         share, error = self.mean(happens, among)
         runs = self.effective_runs * float(self.weights[among].sum())
         rarer = max(min(share, 1 - share), 0.0)

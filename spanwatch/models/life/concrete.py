@@ -32,10 +32,12 @@ class ConcreteDamage:
 
     @property
     def worst(self) -> float:
+        """The larger of the two sums."""
         return max(self.aas_jakobsen, self.hsu)
 
     @classmethod
     def of(cls, by_law_and_face: Floats) -> "ConcreteDamage":
+        """Take the worse face for each law, from what `face_damage` returns."""
         by_aas_jakobsen, by_hsu = map(float, by_law_and_face.max(axis=1))
         return cls(by_aas_jakobsen, by_hsu)
 
@@ -52,6 +54,6 @@ def face_damage(
     strains = np.array([top + curvature * faces for top, curvature in ends])
     least, most = np.sort(np.maximum(-strains * state.modulus_mpa / strength_mpa, 0), axis=0)
     ratio = least / np.maximum(most, 1e-300)
-    realisations = np.array([aas_jakobsen(most, ratio), hsu(most, ratio, period_s)])
-    damage = 10.0 ** -np.clip(realisations, 0, 300) * (most > least) * spectrum.cycles
+    log_lives = np.array([aas_jakobsen(most, ratio), hsu(most, ratio, period_s)])
+    damage = 10.0 ** -np.clip(log_lives, 0, 300) * (most > least) * spectrum.cycles
     return np.asarray(damage.sum(axis=2))

@@ -24,12 +24,17 @@ class StaticSystem:
     kind: Literal["simple_span", "cantilever", "fixed"]
     span_m: float
     load_at_m: float | None = None
-    """From each support to one of two equal loads, or from the fixed end to one. `None` spreads
-    the load evenly, as the permanent load always is."""
+    """The distance of two equal loads from their supports, or of one from the fixed end.
+
+    `None` spreads the load evenly, as the permanent load always is.
+    """
 
     def diagrams(self, distance_m: Floats) -> tuple[Floats, Floats, Floats]:
-        """At distances from the section: the shares of its permanent and of its varying moment,
-        and the moment in mm of a unit load at midspan or at the tip, counting both halves."""
+        """Return three moment diagrams at these distances from the section.
+
+        The first two are the permanent and the varying moment, as shares of those at the section.
+        The third is the moment in mm of a unit load at midspan or at the tip, counting both halves.
+        """
         at = self.load_at_m
         rest_m = self.reach_m - distance_m
         if self.kind == "fixed":
@@ -43,6 +48,7 @@ class StaticSystem:
 
     @property
     def reach_m(self) -> float:
+        """The distance from the section to where its moment has fallen to zero."""
         return self.span_m / {"cantilever": 1, "simple_span": 2, "fixed": 4}[self.kind]
 
 
@@ -89,9 +95,11 @@ def mean_planes(
 def deformations(
     programme: Programme, beam: StaticSystem | None, broken: Floats, cycles: Floats
 ) -> Iterator[Floats]:
-    """For each of the rising `cycles`, rows under the lower and the upper load, of: deflection in
-    mm (downward, by virtual work), curvature per m, strain at the top and at the bottom, and
-    the largest steel stress at a crack in MPa. Without a beam the deflection is not a number.
+    """Yield the deformations after each of the rising `cycles`.
+
+    Each array has a row for the lower and for the upper load. Its columns are the deflection in mm
+    (downward, by virtual work), the curvature per m, the strains at the top and at the bottom, and
+    the largest steel stress at a crack in MPa. Without a beam the deflection is NaN.
     """
     member = programme.member
     shape = build_shape(programme.member)
@@ -142,6 +150,6 @@ def deformations(
 
 
 def steel_stresses(shape: Shape, state: State, moment_knm: float) -> Floats:
-    """Of each layer, at a crack if there is one."""
+    """Return each layer's stress in MPa, at a crack if there is one."""
     top, curvature = planes(shape, state, np.array([moment_knm]), shape.normal_kn)[:, 0]
     return shape.steel_modulus_mpa * (top + curvature * shape.depths_mm)  # type: ignore[no-any-return]

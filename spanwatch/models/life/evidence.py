@@ -9,26 +9,29 @@ from spanwatch.models.arrays import Flags, Floats, Ints
 from spanwatch.models.life.cascade import Realisations
 from spanwatch.models.life.timeline import InspectionData, Timeline
 
-_FLAT = 0.01  # what any contradiction adds to the misfit, however narrow it is
+_LEAST_MISFIT = 0.01  # what any contradiction adds to the misfit, however narrow it is
 
 
 @dataclass(frozen=True)
 class Replay:
-    """Runs, taken to the end of the history."""
+    """Runs taken to the end of the history, and how well each fits the observations."""
 
-    lives: Realisations
+    realisations: Realisations
     misfit: Floats
     """0 for a run that could have given the observations, and larger the further it is off."""
     log_likelihood: Floats
-    """Of the fractures found and missed, where the misfit is 0."""
+    """The log likelihood of the fractures found and missed, where the misfit is 0."""
     hidden: Flags
     """The columns in the section whose fracture is not known by name."""
     counted: Ints
-    """How many fractures among those have been found."""
+    """How many fractures among the `hidden` columns have been found."""
 
 
 def replay(timeline: Timeline, strengths_mpa: Floats) -> Replay:
-    """An inspection finds each fracture not yet found with its probability of detection."""
+    """Run the history with these strengths, and compare each run with the observations.
+
+    An inspection finds each fracture that is still unknown with its probability of detection.
+    """
     realisations = Realisations(timeline.shape, strengths_mpa)
     runs = len(strengths_mpa)
     opened = timeline.past[0][0].start
@@ -42,11 +45,12 @@ def replay(timeline: Timeline, strengths_mpa: Floats) -> Replay:
     counted, seen = np.zeros(runs, np.int64), np.zeros(strengths_mpa.shape, bool)
 
     def early(times: Floats, year: float) -> Floats:
+        """Return the misfit of events that a run has by `year`, when none was observed."""
         share = np.clip((times - opened) / (year - opened), 1e-300, 1)
-        return np.where(times <= year, _FLAT - np.log(share), 0.0)
+        return np.where(times <= year, _LEAST_MISFIT - np.log(share), 0.0)
 
     def still_counted(present: Flags) -> Ints:
-        """A repair is taken to mend the fractures that were found before any others."""
+        """Return the found fractures that remain. A repair mends the found ones first."""
         return np.maximum(counted - seen[:, ~present].sum(axis=1), 0)  # type: ignore[no-any-return]
 
     for stage, inspected in timeline.past:
@@ -82,8 +86,8 @@ def replay(timeline: Timeline, strengths_mpa: Floats) -> Replay:
 
 
 def _lacking(realisations: Realisations, columns: Flags) -> Floats:
-    """How far each of these bars is from being broken."""
-    short = _FLAT - np.log(np.clip(realisations.damage[:, columns], 1e-300, 1))
+    """Return how far each of these bars is from being broken, as a misfit."""
+    short = _LEAST_MISFIT - np.log(np.clip(realisations.damage[:, columns], 1e-300, 1))
     return np.where(realisations.broken[:, columns] < np.inf, 0.0, short)
 
 

@@ -1,4 +1,4 @@
-"""The remaining life of a monitored section. `forecaster` is the way in."""
+"""The remaining life of a monitored section. Start with `forecaster`."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -24,16 +24,21 @@ _INTERVALS = np.geomspace(1 / 365.25, 100, 216)  # years, each 5 % above the one
 
 @dataclass(frozen=True)
 class Year:
+    """The probabilities of failure for one coming year."""
+
     end: float
     failure_by: ProbabilityEstimate
-    """From now until its end."""
+    """The probability of failure between now and the year's end."""
     failure_in: ProbabilityEstimate
-    """Within it, if the section stands at its start."""
+    """The probability of failure within the year, if the section stands at its start."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Forecast:
-    """Years are on the history's scale, and infinite for what never happens."""
+    """When a section's bars break and when it fails.
+
+    Years are on the history's scale, and infinite for what never happens.
+    """
 
     now: float
     first_fracture: Spread
@@ -60,18 +65,20 @@ class Forecast:
     _counted: Ints = field(repr=False, compare=False)
 
     def failure_before(self, year: float) -> ProbabilityEstimate:
+        """Estimate the probability that the section has failed by this year."""
         sample = self._sample
         return sample.chance(sample.failed <= year, sample.weights > 0)
 
     def fracture_before(self, year: float) -> ProbabilityEstimate:
+        """Estimate the probability that a bar has broken by this year."""
         return self._sample.chance(self._first <= year, self._sample.weights > 0)
 
     def broken_bars(self, year: float) -> Spread:
-        """A run that has failed keeps the number that it had then."""
+        """Return the number of broken bars by this year. A failed run keeps its last number."""
         return Spread.of((self._fractures <= year).sum(axis=1), self._sample.weights)
 
     def years(self, count: int) -> list[Year]:
-        """The coming years. The list ends early once too few runs stand to say more."""
+        """Return the coming years, ending early once too few runs survive to say more."""
         sample = self._sample
         found = list[Year]()
         for end in (self.now + np.arange(1, count + 1)).tolist():
@@ -155,9 +162,10 @@ def forecaster(
 def _explained(
     timeline: Timeline, updated: Callable[[Timeline], Posterior], has_fractures: bool
 ) -> tuple[Posterior, bool]:
-    """And whether the fractures can be believed only if the largest moment has stayed away.
+    """Return the posterior, and whether it assumes that the largest moment never came.
 
-    Such a section is about to fail, which is not the time to go without a forecast.
+    That is assumed if the fractures cannot be explained otherwise. Such a section is about to fail,
+    so it must not be left without a forecast.
     """
     try:
         posterior = updated(timeline)
@@ -173,7 +181,7 @@ def _explained(
 
 
 def _forecast(timeline: Timeline, posterior: Posterior, spared: bool) -> Forecast:
-    realisations = deepcopy(posterior.replay.lives)
+    realisations = deepcopy(posterior.replay.realisations)
     weights = posterior.weights
     now = timeline.future.start
     realisations.go_through(timeline.future)

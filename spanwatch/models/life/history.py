@@ -1,4 +1,4 @@
-"""What a forecast is told. Times are in years on any one scale, such as 2026.5."""
+"""The inputs of a forecast. Times are in years on any one scale, such as 2026.5."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -15,7 +15,7 @@ class Period:
     start: float
     end: float
     spectrum: Spectrum
-    """All its cycles."""
+    """All the cycles of the period."""
     condition: Condition = field(default_factory=Condition)
     damage_factors: Mapping[str, float] = field(default_factory=dict)
     """A bar's damage as a multiple of the spectrum's, so that it can follow its own gauge."""
@@ -29,10 +29,12 @@ class Period:
 
 @dataclass(frozen=True)
 class Future:
+    """The loads and the state of the steel from now on."""
+
     spectrum: Spectrum
     """The cycles of the coming year."""
     growth_per_year: float = 0.0
-    """Of their number, without end."""
+    """The yearly growth of the number of cycles, which never ends."""
     condition: Condition | None = None
     """`None` keeps that of the last period."""
     damage_factors: Mapping[str, float] = field(default_factory=dict)
@@ -40,7 +42,7 @@ class Future:
 
 @dataclass(frozen=True)
 class Inspection:
-    """A look for fractures. It lists only those that no inspection before it found."""
+    """An inspection for fractures. It lists only those that no earlier one found."""
 
     year: float
     detection: float
@@ -48,7 +50,7 @@ class Inspection:
     found: int = 0
     """New fractures in bars that are not named."""
     bars: Collection[str] = ()
-    """New fractures in bars that are."""
+    """The names of further bars that were newly found broken."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.detection <= 1:

@@ -58,9 +58,11 @@ class Strength:
 
 @dataclass(frozen=True)
 class Creep:
+    """What the creep of the concrete depends on."""
+
     humidity_percent: float
     age_days: float
-    """Of the concrete, when it is first loaded."""
+    """The age of the concrete when it is first loaded."""
     notional_size_mm: float
     """Twice the area over the perimeter that dries (eq. 5.5)."""
     strength_mpa: float
@@ -78,7 +80,7 @@ class Creep:
 
 @dataclass(frozen=True)
 class Materials:
-    """What a life needs to know beyond the `Member`."""
+    """The material properties that a life model needs beyond the `Member`."""
 
     strengths: tuple[Strength, ...]
     """One for each layer."""

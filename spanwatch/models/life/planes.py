@@ -12,7 +12,7 @@ _FAR = 1e9  # a plane this far from the direction of its forces holds nothing
 
 
 class Shape(NamedTuple):
-    """What never changes in a member."""
+    """The geometry, steel and permanent actions of a member, which fractures do not change."""
 
     parts: Floats
     """Top, bottom and width of each rectangle."""
@@ -23,18 +23,21 @@ class Shape(NamedTuple):
     permanent_knm: float
     normal_kn: float
     yields_mpa: Floats
-    """Of each layer."""
+    """The yield strength of each layer."""
 
 
 class State(NamedTuple):
+    """The properties of a section that change with fractures, creep and cracking."""
+
     areas_mm2: Floats
-    """Of each layer."""
+    """The steel area of each layer."""
     modulus_mpa: float
-    """Of the concrete."""
+    """The modulus of the concrete."""
     cracked: bool
 
 
 def build_shape(member: Member) -> Shape:
+    """Return a member's fixed properties, as arrays for the kernels."""
     section = member.section
     parts = [(part.top_mm, part.bottom_mm, part.width_mm) for part in section.concrete]
     return Shape(
@@ -102,7 +105,7 @@ def plane(shape: Shape, state: State, moment_knm: float, normal_kn: float) -> tu
 
 @kernel
 def planes(shape: Shape, state: State, moments_knm: Floats, normal_kn: float) -> Floats:
-    """Two rows: the strain at the top, and the curvature per mm, under each moment."""
+    """Return the strain at the top and the curvature per mm under each moment, as two rows."""
     found = np.empty((2, len(moments_knm)))
     sagging, hogging = plane(shape, state, 1.0, 0.0), plane(shape, state, -1.0, 0.0)
     for i, moment in enumerate(moments_knm):

@@ -31,12 +31,15 @@ class Programme:
     frequency_hz: float
 
     def modulus_mpa(self, cycles: float) -> float:
-        """As in the thesis, the whole load creeps, for it stays on throughout a test."""
+        """Return the concrete's modulus after this many cycles.
+
+        As in the thesis, the whole load causes creep, because it stays on throughout a test.
+        """
         softening = self.materials.softening(cycles / self.frequency_hz / 86_400)
         return self.member.section.concrete_modulus_mpa * softening
 
-    def _in_turn(self) -> Iterator[tuple[float, float, Spectrum]]:
-        """Each stretch of cycles, with the spectrum of one cycle of it."""
+    def _applied_blocks(self) -> Iterator[tuple[float, float, Spectrum]]:
+        """Yield the first and last cycle of each block as applied, with one cycle's spectrum."""
         blocks = self.blocks
         start = 0.0
         rows = list(zip(blocks.low_knm, blocks.high_knm, blocks.cycles.tolist(), strict=True))
@@ -47,13 +50,13 @@ class Programme:
         yield start, math.inf, blocks.times(1 / blocks.cycles.sum())
 
     def stages(self) -> Iterator[tuple[Stage, Spectrum]]:
-        """A new one begins with each block, each step of creep, and the first crack."""
+        """Yield the stages. A new one begins with each block, each creep step and cracking."""
         member = self.member
         shape = build_shape(self.member)
         bars = build_bars(member, self.materials)
         cracked = member.tensile_mpa == 0
         steps = _CREEP_STEPS if self.materials.creep else []
-        for first, last, spectrum in self._in_turn():
+        for first, last, spectrum in self._applied_blocks():
             load = build_load(shape, spectrum)
             inside = steps[bisect_right(steps, first) : bisect_left(steps, last)]
             for start, end in pairwise([first, *inside, last]):
@@ -73,7 +76,10 @@ class Programme:
                 yield stage, spectrum
 
     def run(self, strengths_mpa: Floats) -> Realisations:
-        """Raises `ValueError` if the loads yield the section before any bar has broken."""
+        """Run the programme to failure, once for each row of bar strengths.
+
+        Raises `ValueError` if the loads yield the section before any bar has broken.
+        """
         shape = build_shape(self.member)
         realisations = Realisations(shape, strengths_mpa)
         for stage, _ in self.stages():
@@ -88,7 +94,7 @@ class Programme:
         return realisations
 
     def concrete_damage(self, broken: Floats, until: float) -> ConcreteDamage | None:
-        """Over the first cycles of a run whose bars break at these times."""
+        """Return the concrete's damage up to `until`, in a run with these fracture times."""
         if not (strength := self.materials.concrete_mpa) or until == math.inf:
             return None
         shape = build_shape(self.member)

@@ -32,22 +32,23 @@ class Spectrum:
 
     @classmethod
     def of(cls, rows: ArrayLike) -> "Spectrum":
-        """From rows of (low, high, cycles)."""
+        """Build a spectrum from rows of (low, high, cycles)."""
         low_knm, high_knm, cycles = np.array(rows, np.float64).reshape(-1, 3).T.copy()
         return cls(low_knm, high_knm, cycles)
 
     @classmethod
     def join(cls, parts: Sequence["Spectrum"]) -> "Spectrum":
+        """Put the blocks of several spectra into one."""
         rows = (np.column_stack([part.low_knm, part.high_knm, part.cycles]) for part in parts)
         return cls.of(np.vstack([np.empty((0, 3)), *rows]))
 
     def times(self, factor: float) -> "Spectrum":
-        """The same loads, so many times as often."""
+        """Return the same loads with `factor` times the cycles."""
         return Spectrum(self.low_knm, self.high_knm, self.cycles * factor)
 
 
 def build_spectrum(permanent_knm: float, added: Blocks) -> Spectrum:
-    """From blocks of the moment that traffic adds."""
+    """Build the spectrum of the total moment from blocks of the moment that traffic adds."""
     low = np.append(added.means - added.ranges / 2, min(added.low, 0))
     high = np.append(added.means + added.ranges / 2, max(added.high, 0))
     return Spectrum(permanent_knm + low, permanent_knm + high, np.append(added.counts, 0.0))
@@ -65,6 +66,7 @@ class Load(NamedTuple):
 
 
 def build_load(shape: Shape, spectrum: Spectrum, extreme_blocks: Spectrum | None = None) -> Load:
+    """Convert a spectrum for the kernels. `extreme_blocks` may give the extremes instead."""
     whole = extreme_blocks or spectrum
     least, most = shape.permanent_knm, shape.permanent_knm
     if len(whole.cycles):
@@ -81,7 +83,7 @@ def build_load(shape: Shape, spectrum: Spectrum, extreme_blocks: Spectrum | None
 def condense(
     shape: Shape, state: State, strengths: Sequence[Strength], spectrum: Spectrum
 ) -> tuple[Load, float]:
-    """A load of few blocks that does the same damage, and the largest error found in it.
+    """Return a load of few blocks that does the same damage, and the largest error in it.
 
     The classes are halved until the error is within `TOLERANCE`. It is measured in each layer,
     with all and with half of the steel, for bars of 0.3 to 1.5 times the mean strength.
@@ -99,7 +101,7 @@ def condense(
 
 
 def _in_classes(shape: Shape, spectrum: Spectrum, fineness: int) -> Spectrum:
-    """Classes of range and of level, each with the fifth-power mean of its ranges."""
+    """Merge blocks into classes of range and level, by the fifth-power mean of their ranges."""
     ranges = spectrum.high_knm - spectrum.low_knm
     means = (spectrum.high_knm + spectrum.low_knm) / 2
     order = np.argsort(ranges)

@@ -39,6 +39,8 @@ class InspectionData:
 
 @dataclass(frozen=True)
 class Timeline:
+    """A section's past and future as stages of the cascade, with its inspections."""
+
     shape: Shape
     past: list[tuple[Stage, list[InspectionData]]]
     """Each stage with the inspections at its end."""
@@ -51,10 +53,10 @@ class Timeline:
     """Whether, in a part of the past, the known steel alone could not bear the largest moment."""
     condensing_error: float
     concrete: tuple[ConcreteDamage, ConcreteDamage] | None
-    """So far, and in the coming year."""
+    """The concrete's damage so far, and that in the coming year."""
 
     def spared(self) -> "Timeline":
-        """With a past in which only the permanent load could have yielded the section."""
+        """Return the timeline in which only the permanent load could cause yield in the past."""
         past = [(_spared(self.shape, stage), inspected) for stage, inspected in self.past]
         return replace(self, past=past)
 
@@ -65,6 +67,8 @@ def _spared(shape: Shape, stage: Stage) -> Stage:
 
 
 class _Columns:
+    """The columns of the cascade's arrays: one for each bar, and one for each replacement."""
+
     def __init__(self, member: Member, materials: Materials, periods: Sequence[Period]) -> None:
         self.member = member
         self.drawn = build_bars(member, materials)
@@ -77,10 +81,12 @@ class _Columns:
         return [(name, condition.replaced.get(name)) for name in self.member.bars]
 
     def standing(self, condition: Condition) -> Flags:
+        """Flag the columns that are the section's bars under this condition."""
         keys = set(self._keys(condition))
         return np.array([key in keys for key in self.keys])
 
     def values(self, by_bar: Mapping[str, float], default: float = 1.0) -> Floats:
+        """Spread values given by bar name over the columns, after checking them."""
         bars = self.member.bars
         for name, value in by_bar.items():
             if name not in bars:
@@ -90,10 +96,14 @@ class _Columns:
         return np.array([by_bar.get(name, default) for name in self.names], np.float64)
 
     def among(self, names: Sequence[str], condition: Condition) -> Flags:
+        """Flag the columns of the named bars under this condition."""
         return self.standing(condition) & (self.values(dict.fromkeys(names, 1.0), 0.0) > 0)
 
     def bars(self, period: Period, is_future: bool) -> Bars:
-        """A pit's yielding counts only in the future, as the section has stood until now."""
+        """Return the bars of one period.
+
+        Yield at a pit counts only in the future, because the section has stood until now.
+        """
         condition = period.condition
         drawn = self.drawn
         bars = self.member.bars
@@ -143,6 +153,10 @@ def build_timeline(
     future: Future,
     inspections: Sequence[Inspection],
 ) -> Timeline:
+    """Turn a history, a future and inspections into stages.
+
+    Raises `ValueError`, with a message for the user, if they contradict each other.
+    """
     opened = history[0].start
     now = history[-1].end
     condition = future.condition or history[-1].condition
@@ -242,7 +256,7 @@ def _check(periods: Sequence[Period], inspections: Sequence[Inspection]) -> None
 
 
 def _is_cracked(member: Member, periods: Sequence[Period], inspected: Sequence[Inspection]) -> bool:
-    """As in the account, a section that ever cracks counts as cracked all its life."""
+    """Tell whether the section ever cracks. If so, it counts as cracked all its life."""
     if member.section.cracked or any(
         inspection.found or inspection.bars for inspection in inspected
     ):
@@ -272,9 +286,9 @@ def _split(
     ]
     parts = []
     for start, end in pairwise(
-        sorted({stage.start, stage.end, *(float(look.year) for look in inspected)})
+        sorted({stage.start, stage.end, *(float(inspection.year) for inspection in inspected)})
     ):
         pace = stage.pace * math.exp(stage.growth * (start - stage.start))
         part = stage._replace(start=start, end=end, pace=pace)
-        parts.append((part, [look for look in inspected if look.year == end]))
+        parts.append((part, [inspection for inspection in inspected if inspection.year == end]))
     return parts

@@ -24,9 +24,11 @@ _MOST_STEPS, _STALL_STEPS, _MOST_TEMPERING = 200, 20, 1e7
 
 @dataclass(frozen=True)
 class Posterior:
+    """Weighted runs that agree with the observations."""
+
     replay: Replay
     weights: Floats
-    """They add up to 1."""
+    """The weight of each run. They add up to 1."""
     groups: Ints
     """Runs of different groups are independent."""
     evidence: float
@@ -36,16 +38,23 @@ class Posterior:
 def update(
     timeline: Timeline, population: Population, runs: int, random: np.random.Generator
 ) -> Posterior:
+    """Draw runs from the posterior of the bar strengths.
+
+    Raises `ValueError` if no strengths explain the observations.
+    """
     prior = replay(timeline, population.strengths(population.draw(runs, random)))
     logs = _tempered(prior.misfit, prior.log_likelihood, math.inf)
-    if _kept(logs) >= _ENOUGH:
+    if _effective_share(logs) >= _ENOUGH:
         weights = np.exp(logs - logs.max())
         return Posterior(prior, weights / weights.sum(), np.arange(runs), np.exp(logs).mean())
     particles = _Particles(timeline, population, random)
     nearest = list[float]()
     for _ in range(_MOST_STEPS):
         final = particles.gain(math.inf)
-        if _kept(final) >= _ENOUGH and np.isfinite(final).reshape(_GROUPS, -1).any(axis=1).all():
+        if (
+            _effective_share(final) >= _ENOUGH
+            and np.isfinite(final).reshape(_GROUPS, -1).any(axis=1).all()
+        ):
             size = math.ceil(runs / _GROUPS)
             particles.step_to(math.inf, size, _LAST_ROUNDS)
             found = replay(timeline, population.strengths(particles.scores))
@@ -54,9 +63,9 @@ def update(
             return Posterior(found, weights, groups, np.exp(particles.log_evidence).mean())
         nearest.append(particles.fit[0].min())
         is_stuck = len(nearest) > _STALL_STEPS and nearest[-1] > 0.9 * nearest[-_STALL_STEPS]
-        if is_stuck or particles.hardness >= _MOST_TEMPERING:
+        if is_stuck or particles.tempering >= _MOST_TEMPERING:
             break
-        particles.step_to(particles.next_hardness(), _IN_A_GROUP, _ROUNDS)
+        particles.step_to(particles.next_tempering(), _IN_A_GROUP, _ROUNDS)
     raise ValueError(
         "no bar strengths explain both the section's survival and what the inspections found, so "
         "the model does not describe this section; check the findings, the loads and the "
@@ -65,13 +74,13 @@ def update(
 
 
 def _tempered(misfit: Floats, log_likelihood: Floats, tempering: float) -> Floats:
-    """The log of a likelihood that is flat at hardness 0, and the true one at infinity."""
+    """The log of a likelihood that is flat at tempering 0, and the true one at infinity."""
     if tempering == math.inf:
         return np.where(misfit > 0, -np.inf, log_likelihood)
     return min(tempering, 1) * log_likelihood - tempering * misfit
 
 
-def _kept(log_weights: Floats) -> float:
+def _effective_share(log_weights: Floats) -> float:
     """Kish's effective sample size, as a share of the runs."""
     if log_weights.max() == -np.inf:
         return 0.0
@@ -80,13 +89,15 @@ def _kept(log_weights: Floats) -> float:
 
 
 class _Particles:
+    """The particles of sequential Monte Carlo, in independent groups."""
+
     def __init__(
         self, timeline: Timeline, population: Population, random: np.random.Generator
     ) -> None:
         self.timeline = timeline
         self.population = population
         self.random = random
-        self.hardness = 0.0
+        self.tempering = 0.0
         self.log_evidence = np.zeros(_GROUPS)
         self.scores = population.draw(_GROUPS * _IN_A_GROUP, random)
         self.fit = self._evaluate(self.scores)
@@ -99,19 +110,23 @@ class _Particles:
         return _tempered(fit[0], fit[1], tempering)
 
     def gain(self, tempering: float) -> Floats:
-        return self._level(self.fit, tempering) - self._level(self.fit, self.hardness)
+        """Return each particle's log weight for a step to this tempering."""
+        return self._level(self.fit, tempering) - self._level(self.fit, self.tempering)
 
-    def next_hardness(self) -> float:
-        """As far as keeps half the runs."""
-        low, high = max(self.hardness, 1e-6), _MOST_TEMPERING
-        if _kept(self.gain(high)) >= 0.5:
+    def next_tempering(self) -> float:
+        """Return the highest tempering that keeps half the effective runs."""
+        low, high = max(self.tempering, 1e-6), _MOST_TEMPERING
+        if _effective_share(self.gain(high)) >= 0.5:
             return high
         for _ in range(30):
             middle = math.sqrt(low * high)
-            low, high = (middle, high) if _kept(self.gain(middle)) >= 0.5 else (low, middle)
+            low, high = (
+                (middle, high) if _effective_share(self.gain(middle)) >= 0.5 else (low, middle)
+            )
         return high
 
     def step_to(self, tempering: float, size: int, rounds: int) -> None:
+        """Resample each group to `size` at this tempering, then move the particles."""
         chosen = []
         for group, logs in enumerate(self.gain(tempering).reshape(_GROUPS, -1)):
             sums = np.cumsum(np.exp(logs - logs.max()))
@@ -121,7 +136,7 @@ class _Particles:
         rows = np.concatenate(chosen)
         self.scores = self.scores[rows]
         self.fit = self.fit[:, rows]
-        self.hardness = tempering
+        self.tempering = tempering
         centre = self.scores.mean(axis=0)
         width = np.maximum(1.2 * self.scores.std(axis=0), 0.05)
         for _ in range(rounds):
@@ -131,8 +146,10 @@ class _Particles:
             self._try(*self._strong_redrawn())
 
     def _perturbed(self, centre: Floats | float, width: Floats | float) -> tuple[Floats, Floats]:
-        """Some bars, or all, drawn partly anew from a normal distribution: the prior, or the
-        particles' own, which reaches a named bar far out in the tail. With the log of its odds.
+        """Propose scores with some bars partly redrawn, and return the proposal's log odds.
+
+        They are drawn from a normal distribution: the prior, or the particles' own, which reaches a
+        named bar far out in the tail.
         """
         random = self.random
         runs, bars = self.scores.shape
@@ -143,8 +160,9 @@ class _Particles:
         return centre + width * new, (new**2 - old**2).sum(axis=1) / 2
 
     def _one_nudged(self) -> tuple[Floats, Floats]:
-        """One of the weakest bars, which a fracture with no name may have put far out. It must
-        keep its rank, so that the way back is as likely.
+        """Propose a small move of one weak bar, which an unnamed fracture may have put far out.
+
+        The bar must keep its rank, so that the reverse move is as likely.
         """
         random = self.random
         runs, bars = self.scores.shape
@@ -157,21 +175,21 @@ class _Particles:
         return trial, np.where(kept, 0.0, -np.inf)
 
     def _strong_redrawn(self) -> tuple[Floats, Floats]:
-        """All bars above some score, of which the observations may say little."""
+        """Propose new scores for the strong bars, of which the observations say little."""
         floor = self.random.uniform(-3.5, 0, (len(self.scores), 1))
         fresh = self.random.standard_normal(self.scores.shape)
         trial = np.where(np.minimum(fresh, self.scores) > floor, fresh, self.scores)
         return trial, (trial**2 - self.scores**2).sum(axis=1) / 2
 
     def _try(self, trial: Floats, log_odds: Floats) -> None:
-        """Metropolis and Hastings. A trial that the prior alone refuses is not followed."""
+        """Accept or reject trials by Metropolis–Hastings, running only those the prior allows."""
         odds = log_odds - (trial**2 - self.scores**2).sum(axis=1) / 2
         needed = (
-            self._level(self.fit, self.hardness) - odds - self.random.exponential(size=len(odds))
+            self._level(self.fit, self.tempering) - odds - self.random.exponential(size=len(odds))
         )
         rows = np.flatnonzero((needed < 0) & (self.population.strengths(trial) > 0).all(axis=1))
         if len(rows):
             fit = self._evaluate(trial[rows])
-            taken = self._level(fit, self.hardness) > needed[rows]
+            taken = self._level(fit, self.tempering) > needed[rows]
             self.scores[rows[taken]] = trial[rows[taken]]
             self.fit[:, rows[taken]] = fit[:, taken]

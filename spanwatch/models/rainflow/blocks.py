@@ -26,7 +26,8 @@ _MEAN_BITS = 40
 
 
 @inner
-def _class_of(size: float, mean: float, fine_from: float) -> int:
+def _class_key(size: float, mean: float, fine_from: float) -> int:
+    """Return the key of a cycle's class: range in the high bits, mean in the low ones."""
     bits = np.float64(size).view(np.int64)
     if size >= fine_from:
         range_class = bits >> 44
@@ -53,7 +54,7 @@ def _gather(
         size, mean = abs(ends[i] - starts[i]), 0.5 * (starts[i] + ends[i])
         if size < 1e-60:  # its fifth power is not a number that a float can hold
             continue
-        key = _class_of(size, mean, fine_from)
+        key = _class_key(size, mean, fine_from)
         slot = np.int64((np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(64 - bits))
         while slots[slot] >= 0 and keys[slots[slot]] != key:
             slot = (slot + 1) & ((1 << bits) - 1)
@@ -70,7 +71,7 @@ def _gather(
 
 @kernel
 def _merged(keys: Ints, sums: Floats, split: int) -> tuple[Ints, Floats]:
-    """Two sorted tables, before and after `split`, as one."""
+    """Merge two sorted tables, which lie before and after `split`, adding up equal keys."""
     all_keys, all_sums = np.empty(len(keys), np.int64), np.zeros((len(keys), 3))
     left, right, used = 0, split, 0
     for _ in range(len(keys)):
@@ -98,6 +99,7 @@ class Blocks:
     def of(
         cls, cycles: Cycles, fine_from: float, low: float = math.inf, high: float = -math.inf
     ) -> "Blocks":
+        """Sort cycles into blocks. `low` and `high` are the extremes of the signal."""
         keys, sums = np.empty(len(cycles), np.int64), np.empty((len(cycles), 3))
         used = _gather(cycles.starts, cycles.ends, np.array(cycles.counts), fine_from, keys, sums)
         order = np.argsort(keys[:used])
@@ -105,6 +107,7 @@ class Blocks:
 
     @classmethod
     def of_sums(cls, sums: Floats, fine_from: float, low: float, high: float) -> "Blocks":
+        """Rebuild blocks from stored rows of sums, such as `condensed` returns."""
         unsorted = cls(sums=sums)
         means = unsorted.means
         halves = unsorted.ranges / 2
@@ -112,6 +115,7 @@ class Blocks:
 
     @classmethod
     def merge(cls, parts: Sequence["Blocks"]) -> "Blocks":
+        """Add up the blocks of several parts of a signal."""
         if len(parts) == 1:
             return parts[0]
         keys, sums = parts[0].keys, parts[0].sums
@@ -122,18 +126,22 @@ class Blocks:
 
     @property
     def counts(self) -> Floats:
+        """The number of cycles in each block."""
         return self.sums[:, 0]
 
     @cached_property
     def ranges(self) -> Floats:
+        """The fifth-power mean of the ranges in each block."""
         return (self.sums[:, 1] / self.counts) ** 0.2
 
     @property
     def means(self) -> Floats:
+        """The average of the cycles' means in each block."""
         return self.sums[:, 2] / self.counts
 
 
 def blocks_by_hour(dated: DatedCycles, fine_from: float, gate: float = 0.0) -> dict[int, Blocks]:
+    """Sort dated cycles into the blocks of each hour, dropping ranges below `gate`."""
     order = np.argsort(dated.hours, kind="stable")
     order = order[dated.cycles.ranges[order] >= gate]
     return {

@@ -15,12 +15,12 @@ from spanwatch.models.rainflow.blocks import Blocks
 _TOLERANCE = 2e-6
 _WEIGHT_OF_MEAN = 0.25  # a mean matters only where a cycle crosses a kink of the response
 _WIDEST = 0.15  # of a group's log ranges, so that a spectrum keeps its shape
-_SHOWN_FROM = math.log(8.0)  # µε; all that is less falls in a spectrum's first class
+_SHOWN_FROM = math.log(8.0)  # µε; anything smaller falls in a spectrum's first class
 
 
 @inner
 def _spread(values: Floats, weights: Floats, rows: Ints) -> tuple[float, float]:
-    """The weighted mean, and the weighted sum of squares about it."""
+    """Return the weighted mean of some rows, and the weighted sum of squares about it."""
     total, mean, squares = 0.0, 0.0, 0.0
     for row in rows:
         total += weights[row]
@@ -71,7 +71,10 @@ def _group(logs: Floats, means: Floats, weights: Floats, order: Ints, firsts: In
 
 
 def condensed(blocks: Blocks) -> Floats:
-    """Rows of Σ n, Σ n·range⁵ and Σ n·mean, by rising range. The largest block stays as it is."""
+    """Merge similar blocks, and return rows of Σ n, Σ n·range⁵ and Σ n·mean by rising range.
+
+    The largest block stays as it is.
+    """
     ranges, counts = blocks.ranges, blocks.counts
     top = int(np.argmax(ranges))
     shares = [counts * (ranges / ranges[top]) ** slope for slope in (3, 9)]

@@ -28,10 +28,12 @@ class Cycles:
 
     @classmethod
     def closed(cls, starts: Floats, ends: Floats) -> "Cycles":
+        """Build full cycles, each with a count of 1."""
         return cls(starts, ends, np.ndarray(len(starts), np.float64, _ONE, strides=0))
 
     @classmethod
     def concatenate(cls, parts: Sequence["Cycles"]) -> "Cycles":
+        """Join several sets of cycles."""
         return cls(
             np.concatenate([part.starts for part in parts]),
             np.concatenate([part.ends for part in parts]),
@@ -40,6 +42,7 @@ class Cycles:
 
     @property
     def ranges(self) -> Floats:
+        """The range of each cycle."""
         return np.abs(self.ends - self.starts)
 
     def __len__(self) -> int:
@@ -58,6 +61,7 @@ class Residue:
 
     @classmethod
     def in_hour(cls, values: Floats, hour: int) -> "Residue":
+        """Build a residue whose reversals all fall in one hour."""
         return cls(values, np.full(len(values), hour, np.int64))
 
 
@@ -73,6 +77,7 @@ class DatedCycles:
 
     @classmethod
     def concatenate(cls, parts: Sequence["DatedCycles"]) -> "DatedCycles":
+        """Join several sets of dated cycles."""
         hours = np.concatenate([part.hours for part in parts])
         return cls(Cycles.concatenate([part.cycles for part in parts]), hours)
 
@@ -81,7 +86,7 @@ class DatedCycles:
 
 
 def _close(points: Floats) -> tuple[Ints, Ints, Ints]:
-    """Indices of the closed cycles' two reversals, and of the residue."""
+    """Return the indices of the closed cycles' two reversals, and those of the residue."""
     first, second = np.empty((2, len(points) // 2), np.int64)
     stack = np.empty(len(points), np.int64)
     found, top = kernels.close_in_order(points, first, second, stack)
@@ -89,7 +94,7 @@ def _close(points: Floats) -> tuple[Ints, Ints, Ints]:
 
 
 def count_piece(signal: Floats, gate: float = 0.0) -> tuple[Cycles, Floats]:
-    """Closed cycles and residue of a finite signal.
+    """Count a piece of a finite signal. Return its closed cycles and its residue.
 
     With a gate, the cycles are exactly those of the full count whose range is `gate` or more.
     A later join may still close smaller ones, which the caller drops.
@@ -111,7 +116,7 @@ def count_piece(signal: Floats, gate: float = 0.0) -> tuple[Cycles, Floats]:
 
 
 def _read_only(signal: Floats) -> Floats:
-    """Arrow's arrays are, and so one variant of a kernel serves all."""
+    """Return a read-only view, as Arrow's arrays are, so that Numba compiles one signature."""
     view = signal.view()
     view.flags.writeable = False
     return view
@@ -125,7 +130,7 @@ def _thinned(signal: Floats, gate: float) -> Floats:
 
 
 def _is_busy(signal: Floats, gate: float) -> bool:
-    """Whether so many reversals pass the gate that it is quicker to apply it after counting."""
+    """Tell whether so many reversals pass the gate that it is quicker to gate after counting."""
     if len(signal) < 16 * _PROBE:
         return False
     probes = (signal[len(signal) * n // 4 :][:_PROBE] for n in range(4))
@@ -133,7 +138,7 @@ def _is_busy(signal: Floats, gate: float) -> bool:
 
 
 def join(residues: Sequence[Residue]) -> tuple[DatedCycles, Residue]:
-    """The cycles that close when residues follow each other, and what then stays open."""
+    """Join residues in time order. Return the cycles that close, and the new residue."""
     values = np.concatenate([np.empty(0), *(residue.values for residue in residues)])
     hours = np.concatenate([np.empty(0, np.int64), *(residue.hours for residue in residues)])
     first, second, rest = _close(values)
@@ -142,7 +147,7 @@ def join(residues: Sequence[Residue]) -> tuple[DatedCycles, Residue]:
 
 
 def finish(residues: Sequence[Residue]) -> DatedCycles:
-    """All cycles left in the residues if the signal ends here, half cycles included."""
+    """Count all that is left in the residues as if the signal ended, half cycles included."""
     closed, residue = join(residues)
     rows = np.array(list(rainflow.extract_cycles(residue.values.tolist()))).reshape(-1, 5)
     first, second = rows[:, 3].astype(np.int64), rows[:, 4].astype(np.int64)

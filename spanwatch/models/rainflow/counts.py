@@ -9,16 +9,19 @@ from spanwatch.models.rainflow.blocks import Blocks
 
 @dataclass
 class Counts:
+    """The hourly blocks of a piece of signal, with what conditioning rejected and observed."""
+
     sound: dict[int, Blocks] = field(default_factory=dict)
-    """By hour."""
+    """The blocks that always count, by hour."""
     doubtful: dict[int, Blocks] = field(default_factory=dict)
-    """By hour: swings, transients and steps that count unless the gauges around deny them."""
+    """Swings, transients and steps that count unless other gauges deny them, by hour."""
     set_aside: list[SetAside] = field(default_factory=list)
     observations: list[Observation] = field(default_factory=list)
     activity: dict[int, bytes] = field(default_factory=dict)
-    """By hour, as `pack_activity` makes it."""
+    """What `pack_activity` returns, by hour."""
 
     def add(self, other: "Counts") -> None:
+        """Add another piece's counts to these, in place."""
         for ours, theirs in ((self.sound, other.sound), (self.doubtful, other.doubtful)):
             for hour, blocks in theirs.items():
                 ours[hour] = Blocks.merge([ours[hour], blocks]) if hour in ours else blocks

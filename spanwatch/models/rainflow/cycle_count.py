@@ -1,7 +1,7 @@
-"""What a gauge has measured: hourly blocks, and one residue for each unbroken stretch of time.
+"""What a gauge has measured: hourly blocks, and one residue for each unbroken segment of time.
 
-Tallies of different times merge in any order to the same result. A sample is known by its time:
-one that falls inside a stretch has been counted, and is never counted again.
+Counts of different times merge in any order to the same result. A sample is identified by its time:
+one that falls inside a segment has been counted, and is never counted again.
 """
 
 from bisect import bisect_left, bisect_right
@@ -17,7 +17,7 @@ from spanwatch.models.rainflow.counting import NO_RESIDUE, Residue, join
 from spanwatch.models.rainflow.counts import Counts
 
 GAP_TOLERANCE = 1.5
-"""A step of more intervals than this has lost a row."""
+"""A time step longer than this many sampling intervals means that a row is missing."""
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,13 @@ class Segment:
     last_ns: int
     interval_ns: int
     ends: tuple[float, float] = (0.0, 0.0)
-    """Its first and last reading, by which a repeat is told from other data for the same time."""
+    """Its first and last reading, which tell a repeat from other data for the same time."""
     residue: Residue = NO_RESIDUE
     edges: BoundaryBuffer | None = None
-    """In place of the residue, where the gauge is conditioned."""
+    """The unfinished ends of a conditioned gauge, which replace the residue."""
 
     def leads_into(self, other: "Segment") -> bool:
+        """Tell whether `other` follows with no gap, at about the same sampling rate."""
         known = [interval for interval in (self.interval_ns, other.interval_ns) if interval]
         if not known:
             return False
@@ -41,23 +42,26 @@ class Segment:
 
 
 def counted_time(segments: Iterable[Segment]) -> IntervalSet:
-    """The times at which a further sample would be a repeat."""
+    """Return the time that the segments cover, in which a further sample is a repeat."""
     return IntervalSet.of((segment.first_ns, segment.last_ns + 1) for segment in segments)
 
 
 def overlapping(segments: Sequence[Segment], first_ns: int, last_ns: int) -> list[Segment]:
-    """Of stretches that are in order, those that have a part of this time."""
+    """Return those of the sorted segments that overlap this time."""
     start = bisect_left(segments, first_ns, key=lambda segment: segment.last_ns)
-    return list(segments[start : bisect_right(segments, last_ns, key=lambda x: x.first_ns)])
+    end = bisect_right(segments, last_ns, key=lambda segment: segment.first_ns)
+    return list(segments[start:end])
 
 
 @dataclass
 class CycleCount:
+    """The counted segments of one source, and the cycles found in them."""
+
     segments: list[Segment] = field(default_factory=list)
     counts: Counts = field(default_factory=Counts)
 
     def add(self, other: "CycleCount", conditioning: Conditioning | None) -> None:
-        """Take in a tally of other times, and count across the stretches that now touch."""
+        """Merge in the count of other times, and count across segments that now touch."""
         self.counts.add(other.counts)
         new = set(map(id, other.segments))
         joined = []
@@ -84,7 +88,7 @@ class CycleCount:
 def provisional(
     segment: Segment, conditioning: Conditioning | None, baseline_cache: BaselineCache
 ) -> tuple[Counts, Residue]:
-    """What the edges add, and the residue of the whole, if nothing ever touches the stretch."""
+    """Count a segment's unfinished ends as if no data followed. Also return its residue."""
     if conditioning is None or segment.edges is None:
         return Counts(), segment.residue
     buffer, counts = advance([segment.edges], segment.interval_ns, conditioning, baseline_cache)
@@ -92,7 +96,7 @@ def provisional(
 
 
 def chains(segments: Iterable[Segment]) -> list[list[Segment]]:
-    """Group stretches that touch. One with no interval borrows that of its neighbour."""
+    """Group the segments that touch. One with no sampling interval takes its neighbour's."""
     groups: list[list[Segment]] = []
     for segment in sorted(segments, key=lambda segment: segment.first_ns):
         chain = [segment]
@@ -104,6 +108,7 @@ def chains(segments: Iterable[Segment]) -> list[list[Segment]]:
 
 
 def _with_interval(chain: Sequence[Segment], side: int) -> Segment:
+    """Return the first (0) or last (−1) segment, with the nearest known interval."""
     if chain[side].interval_ns:
         return chain[side]
     inward = reversed(chain) if side else chain

@@ -1,4 +1,4 @@
-"""From a segment of samples to a tally of those that are new."""
+"""Splitting samples at gaps, and counting those that were not counted before."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -31,10 +31,12 @@ class Sampling:
 
     @classmethod
     def unbroken(cls, interval_ns: int) -> "Sampling":
+        """Describe samples at a steady interval with no gap."""
         return cls(interval_ns, np.empty(0, np.int64), np.empty(0, np.int64))
 
     @classmethod
     def of(cls, times: Ints) -> "Sampling":
+        """Find the sampling interval and the gaps in rising times."""
         steps = np.diff(times)
         some = np.sort(steps[:: len(steps) // 1000 + 1])
         interval = int(some[(len(some) - 1) // 2]) if len(steps) > 1 else 0  # one may be a hole
@@ -47,7 +49,7 @@ class Sampling:
 
 @dataclass
 class Intake:
-    """What became of a segment's samples."""
+    """How many samples were counted, repeated or missing, and the count of the new ones."""
 
     cycle_count: CycleCount
     counted: int
@@ -60,7 +62,7 @@ class Intake:
 def take_samples(
     samples: Samples, sampling: Sampling, known: Sequence[Segment], conditioned: bool
 ) -> Intake:
-    """Take the samples outside the `known` stretches: count them, or hand them to conditioning."""
+    """Count the samples outside the `known` segments, or buffer them for conditioning."""
     times = samples.times
     interval = sampling.interval_ns
     seen = counted_time(known)
@@ -104,6 +106,7 @@ def _ends(values: Floats) -> tuple[float, float]:
 
 
 def is_readable(values: Floats) -> bool:
+    """Tell whether no value is missing or an overflow code."""
     return bool(values.min() > -_IMPOSSIBLE_MICROSTRAIN and values.max() < _IMPOSSIBLE_MICROSTRAIN)
 
 
@@ -120,6 +123,7 @@ def _readable(times: Ints, values: Floats, interval_ns: int) -> Iterator[tuple[I
 
 
 def _count(times: Ints, values: Floats, interval_ns: int, counts: Counts) -> Segment:
+    """Count unbroken samples hour by hour into `counts`, and return their segment."""
     residues = []
     start = 0
     while start < len(times):
@@ -136,7 +140,7 @@ def _count(times: Ints, values: Floats, interval_ns: int, counts: Counts) -> Seg
 
 
 def _contradiction(samples: Samples, interval_ns: int, known: Sequence[Segment]) -> int | None:
-    """Hold repeats against what a stretch remembers: its rate and its two end samples."""
+    """Return a time at which repeats differ from a known segment's rate or end samples."""
     times = samples.times
     for segment in known:
         start, end = np.searchsorted(times, [segment.first_ns, segment.last_ns + 1])

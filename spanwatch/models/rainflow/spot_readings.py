@@ -21,7 +21,7 @@ _OVERFLOW = 1e6
 
 
 class Overlap(NamedTuple):
-    """Readings that were left out although they were no repeats."""
+    """Readings that were left out because their time was counted, although their values differ."""
 
     first_ns: int
     last_ns: int
@@ -39,7 +39,7 @@ class Repeat:
     lows: Floats
     highs: Floats
     differs_at_end: bool
-    """Whether it differs from the first or the last reading of the stretch that it repeats."""
+    """Whether it differs from the first or the last reading of the segment that it repeats."""
 
     def overlap(self, stored: Floats) -> Overlap | None:
         """Return the part that differs from the `stored` spot readings, which may be NaN."""
@@ -60,7 +60,7 @@ class Repeat:
 
 @dataclass(frozen=True)
 class Excerpt:
-    """Of one block of a gauge: the spot readings of its new rows, and its repeated rows."""
+    """The spot readings of a gauge's new rows, and a summary of its repeated rows."""
 
     gauge: str
     times_ns: Ints
@@ -71,7 +71,7 @@ class Excerpt:
 def take_excerpt(
     gauge: str, times: Ints, values: Floats, interval_ns: int, known: Sequence[Segment]
 ) -> Excerpt:
-    """Take the spot readings of rising `times`, of which the `known` stretches have some."""
+    """Take the spot readings of rising `times`, some of which `known` segments may cover."""
     rows = _spot_rows(times, interval_ns)
     repeats = []
     for segment in known:
@@ -103,7 +103,7 @@ def _repeat(times: Ints, values: Floats, spot_rows: Ints, differs_at_end: bool) 
 
 
 def _differs_at_end(times: Ints, values: Floats, interval_ns: int, segment: Segment) -> bool:
-    """Hold the nearest rows against the two readings that a stretch of the same rate remembers."""
+    """Compare the nearest rows with the two end readings of a segment of the same rate."""
     shorter, longer = sorted([interval_ns, segment.interval_ns])
     if longer > GAP_TOLERANCE * shorter:
         return False

@@ -23,28 +23,34 @@ class Rectangle:
 
     @property
     def area_mm2(self) -> float:
+        """The area of the rectangle."""
         return (self.bottom_mm - self.top_mm) * self.width_mm
 
 
 @dataclass(frozen=True)
 class Steel:
+    """A layer of steel, as its whole area at one depth."""
+
     depth_mm: float
     area_mm2: float
 
 
 @dataclass(frozen=True)
 class StrainPlane:
-    """One plane, or an array of them."""
+    """The strain at the top fibre and the curvature, for one plane or an array of them."""
 
     top: Floats
     curvature_per_mm: Floats
 
     def at(self, depth_mm: float) -> Floats:
+        """Return the strain at a depth."""
         return self.top + self.curvature_per_mm * depth_mm
 
 
 @dataclass(frozen=True)
 class Section:
+    """A cross-section of concrete rectangles and layers of steel."""
+
     concrete: tuple[Rectangle, ...]
     steel: tuple[Steel, ...]
     concrete_modulus_mpa: float
@@ -55,10 +61,12 @@ class Section:
 
     @property
     def height_mm(self) -> float:
+        """The depth of the bottom fibre."""
         return max(part.bottom_mm for part in self.concrete)
 
     @property
     def centroid_mm(self) -> float:
+        """The depth of the centroid of the concrete alone."""
         moment = sum(part.area_mm2 * (part.top_mm + part.bottom_mm) / 2 for part in self.concrete)
         return moment / sum(part.area_mm2 for part in self.concrete)
 
@@ -85,7 +93,7 @@ class Section:
         return normal / 1e3, moment / 1e6
 
     def _bearing(self, part: Rectangle, plane: StrainPlane) -> tuple[Floats, Floats]:
-        """The depths between which `part` carries stress."""
+        """Return the depths between which `part` carries stress."""
         top, bottom = np.full_like(plane.top, part.top_mm), np.full_like(plane.top, part.bottom_mm)
         if not self.cracked:
             return top, bottom

@@ -1,4 +1,4 @@
-"""What corrosion and fractures have taken from a layer, and the ways to read that. They are ours.
+"""The area that corrosion and fractures take from a layer, and the cases that follow (ours).
 
 A finding does not say how far a loss reaches along the bar. A short one leaves the bar its force,
 which then acts on the net section. A long one softens the bar, and its neighbours take the force.
@@ -16,7 +16,10 @@ from spanwatch.models.arrays import Floats
 
 
 class Reach(NamedTuple):
-    """Which losses soften a layer. A pit that does not has its net section all the same."""
+    """Which losses are long enough to soften a layer.
+
+    A pit that does not soften it still raises the stress in its net section.
+    """
 
     corrosion: Literal["all", "not pits", "not pitted bars", "none"]
     fractures: bool
@@ -46,12 +49,12 @@ class Defects:
     """The loss that a gauge's readings are taken to show already: what a fracture took."""
 
     def stiff_areas(self, reach: Reach) -> Floats:
-        """The areas with which the bars share the layer's force."""
+        """Return the areas by which the bars share the layer's force."""
         areas = np.ones(len(self.areas)) if reach.corrosion == "none" else self._long_areas(reach)
         return areas * np.logical_not(self.broken) if reach.fractures else areas
 
     def net_factors(self, reach: Reach) -> Floats:
-        """The stress in each bar's net section, as a multiple of that beside its pits."""
+        """Return the stress in each bar's net section, as a multiple of that beside its pits."""
         return self._long_areas(reach) / self.areas
 
     def _long_areas(self, reach: Reach) -> Floats:
@@ -62,7 +65,7 @@ class Defects:
         return areas
 
     def factors_with(self, areas: Floats) -> tuple[float, ...]:
-        """The bars' factors that keep the layer's force with these areas. A broken bar has 0."""
+        """Return the bars' factors that keep the layer's force. A broken bar has 0."""
         factors = np.array(self.sound_factors)
         if areas.any():
             factors *= factors.mean() / np.average(factors, weights=areas)

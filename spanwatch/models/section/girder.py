@@ -17,6 +17,8 @@ from spanwatch.models.section.cross_section import Steel
 
 @dataclass(frozen=True)
 class Girder:
+    """A girder's truss model and permanent actions, which turn three actions into one signal."""
+
     truss: Truss
     permanent: tuple[float, float, float]
     """Moment, shear and torsion, in kN and m."""
@@ -24,7 +26,7 @@ class Girder:
     at_peak: bool = False
 
     def signal(self, actions: ArrayLike) -> Floats:
-        """From the total moment, shear and torsion, as three rows.
+        """Return the signal under the total moment, shear and torsion, given as three rows.
 
         Half of the added force goes to the chord that the permanent moment stretches, as in
         Grob's figure 5.
@@ -38,10 +40,11 @@ class Girder:
 
     @property
     def at_rest(self) -> float:
+        """The signal under the permanent actions alone."""
         return float(self.signal(self.permanent))
 
     def history(self, traffic: Floats) -> Floats:
-        """The change of the signal, under traffic actions that are linear between their columns.
+        """Return the change of the signal under traffic actions, linear between their columns.
 
         The added force turns where shear or torsion passes zero, so those points are put in.
         """
@@ -62,14 +65,15 @@ def _with_zero_crossings(actions: Floats, values: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Web:
-    """What a section of stirrups has in place of a strain plane."""
+    """The truss model that gives the stress in stirrups, in place of a strain plane."""
 
     truss: Truss
     spacings_mm: tuple[float, ...]
-    """Of each layer of stirrups."""
+    """The spacing of each layer of stirrups."""
     permanent_kn: float
 
     def stress_mpa(self, steel: Sequence[Steel], added_kn: Floats) -> Floats:
+        """Return the stirrups' stress when traffic adds `added_kn` to the web's force."""
         area = sum(
             layer.area_mm2 / spacing for layer, spacing in zip(steel, self.spacings_mm, strict=True)
         )

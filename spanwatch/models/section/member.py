@@ -26,6 +26,8 @@ TENSILE_STRENGTH_LEFT = 0.5  # after 10⁶ cycles (Fehlmann 2012, eq. 5.8)
 
 @dataclass(frozen=True)
 class Layer:
+    """Bars, tendons or stirrups at one depth, which share an S-N curve."""
+
     id: str
     depth_mm: float
     curve: SNCurve
@@ -35,9 +37,9 @@ class Layer:
     strengths: tuple[float, ...] = ()
     """For each bar, the share of the curve's strength that it keeps. By default, all."""
     kind: str = "bar"
-    """Or `tendon`, or `stirrup`."""
+    """`bar`, `tendon` or `stirrup`."""
     yield_mpa: float | None = None
-    """Where it is not the member's."""
+    """Its yield strength, if that differs from the member's."""
     corrodes: bool = False
     defects: Defects | None = None
     net_factors: tuple[float, ...] = ()
@@ -45,10 +47,12 @@ class Layer:
 
     @property
     def bars(self) -> list[str]:
+        """The names of its bars: the layer's id and a number from 1."""
         return [f"{self.id}-{number}" for number in range(1, len(self.factors) + 1)]
 
     @cached_property
     def knees_mpa(self) -> Floats:
+        """Each bar's stress range at the knee of its S-N curve."""
         return np.multiply(self.curve.knee_mpa, self.strengths or [1.0] * len(self.factors))
 
     @cached_property
@@ -67,6 +71,8 @@ class Layer:
 
 @dataclass(frozen=True)
 class Gauge:
+    """A gauge as the section's model sees it: where it sits and how it scales."""
+
     id: str
     depth_mm: float
     factor: float
@@ -77,7 +83,10 @@ class Gauge:
     bar: str | None
     kind: GaugeKindName = "strain"
     sees_restraint: bool = True
-    """Conditioning takes the slow moment of a temperature gradient for drift."""
+    """Whether its signal keeps the slow moment of a temperature gradient.
+
+    Conditioning that removes drift removes that moment too.
+    """
 
     @property
     def traits(self) -> GaugeKind:
@@ -98,26 +107,29 @@ class Member:
     tensile_mpa: float
     yield_mpa: float
     prestress: Prestress | None = None
-    """Its force and moment are part of the permanent ones."""
+    """Its force and moment are already part of `normal_kn` and `permanent_knm`."""
     web: Web | None = None
     is_case: bool = False
     """Whether it is one of another member's `cases`."""
 
     @property
     def bars(self) -> list[str]:
+        """The names of all bars, layer by layer."""
         return [bar for layer in self.layers for bar in layer.bars]
 
     @cached_property
     def yields_mpa(self) -> Floats:
-        """For each bar."""
+        """The yield strength of each bar."""
         return np.array(
             [layer.yield_mpa or self.yield_mpa for layer in self.layers for _ in layer.factors]
         )
 
     def layer_of(self, bar: str | None) -> Layer | None:
+        """Return the layer that has this bar, or `None`."""
         return next((layer for layer in self.layers if bar in layer.bars), None)
 
     def with_prestress(self, prestress: Prestress | None) -> "Member":
+        """Return the member with another prestress, and its permanent actions to match."""
         old = self.prestress.actions(self.section) if self.prestress else (0, 0)
         new = prestress.actions(self.section) if prestress else (0, 0)
         normal = self.normal_kn - old[0] + new[0]
@@ -125,12 +137,12 @@ class Member:
         return replace(self, normal_kn=normal, permanent_knm=moment, prestress=prestress)
 
     def with_steel(self, steel: Sequence[Steel]) -> "Member":
-        """A tendon's force goes with its area."""
+        """Return the member with other steel. A tendon's force changes with its area."""
         section = replace(self.section, steel=tuple(steel))
         return replace(self.with_prestress(None), section=section).with_prestress(self.prestress)
 
     def corroding(self, bars: Collection[str]) -> "Member":
-        """With DIN 1045-1's curve for corrosion in each layer that has any of these bars."""
+        """Return the member with DIN 1045-1's corrosion curve in the layers of these bars."""
         layers = (
             replace(layer, curve=corroded(layer.curve), corrodes=True)
             if layer.kind != "tendon" and not set(layer.bars).isdisjoint(bars)
@@ -141,14 +153,17 @@ class Member:
 
     @cached_property
     def variants(self) -> tuple["Member", ...]:
-        """With each of the factors on its prestress."""
+        """The member under each of the factors on its prestress."""
         if (prestress := self.prestress) is None:
             return (self,)
         return tuple(self.with_prestress(prestress.times(factor)) for factor in prestress.factors)
 
     @cached_property
     def cases(self) -> tuple["Member", ...]:
-        """The member under each way to read its defects. Its own steel lacks every loss."""
+        """The member under each case of its defects (see `defects`).
+
+        In the member itself, every loss softens its layer.
+        """
         damaged = [number for number, layer in enumerate(self.layers) if layer.defects]
         if self.is_case or not damaged:
             return (self,)
@@ -197,7 +212,7 @@ class Member:
         }
 
     def lacking_only(self, losses: Mapping[str, float]) -> "Member":
-        """The member with no defects but these shares of its broken bars' areas."""
+        """Return the member with no defects but these shares of its broken bars' areas."""
         areas = {
             number: 1 - np.array([losses.get(bar, 0.0) for bar in layer.bars])
             for number, layer in enumerate(self.layers)
@@ -211,14 +226,14 @@ class Member:
 
     @cached_property
     def sound(self) -> "Member":
-        """With the area that its defects have taken."""
+        """The member without its defects."""
         return self.lacking_only({})
 
     def at_gauge(self, gauge: str, losses: Mapping[str, float] | None = None) -> "Member":
-        """The member that a gauge is read with: it has the fractures, and no corrosion.
+        """Return the member by which a gauge's readings are interpreted.
 
-        `losses` takes the place of `seen_by_gauges`. Where the fractures would move the neutral
-        axis to the gauge, it is read with the sound member.
+        It has the fractures but no corrosion. `losses` replaces `seen_by_gauges`. If the fractures
+        would move the neutral axis to the gauge, it is the intact member.
         """
         member = self._at_gauges if losses is None else self.lacking_only(losses)
         with suppress(ValueError):
@@ -231,7 +246,7 @@ class Member:
         return self.lacking_only(self.seen_by_gauges) if self.seen_by_gauges else self.sound
 
     def stresses_mpa(self, added: ArrayLike = 0.0) -> list[Floats]:
-        """The total stress in each layer, where traffic adds this to the signal."""
+        """Return the total stress in each layer, when traffic adds this to the signal."""
         added = np.asarray(added, np.float64)
         section = self.section
         if self.web:
@@ -244,7 +259,7 @@ class Member:
         return [self.section.steel_modulus_mpa * plane.at(layer.depth_mm) for layer in self.layers]
 
     def stress_past_yield_mpa(self) -> float | None:
-        """The highest, if the permanent load alone makes any steel yield."""
+        """Return the highest stress of any steel that the permanent load alone yields."""
         stresses = zip(self.layers, map(abs, map(float, self.stresses_mpa())), strict=True)
         past = [
             stress
@@ -254,6 +269,7 @@ class Member:
         return max(past, default=None)
 
     def with_cracks(self, cracked: bool) -> "Member":
+        """Return the member with a cracked or an uncracked section."""
         return self if cracked == self.section.cracked else self._otherwise_cracked
 
     @cached_property
@@ -261,7 +277,7 @@ class Member:
         return replace(self, section=replace(self.section, cracked=not self.section.cracked))
 
     def responses(self) -> dict[str | None, Response]:
-        """The response to each gauge by its id, and to the traffic moment under `None`."""
+        """Return the response to each gauge by its id, and to the traffic moment as `None`."""
         return self._responses
 
     @cached_property
@@ -275,7 +291,10 @@ class Member:
         return {}
 
     def response_to(self, name: str) -> Response:
-        """The response to one gauge. Raises `ValueError` if its readings say nothing."""
+        """Return the response to one gauge.
+
+        Raises `ValueError` if the gauge's readings say nothing about the moment.
+        """
         if name not in self._known_responses:
             traffic = self._traffic_response
             if any(layer.defects for layer in self.layers):
@@ -320,21 +339,21 @@ class Member:
         return traffic.in_layer(layer.id) if layer else traffic
 
     def swings_read(self, gauge: Gauge, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        """The cycles in µε that a gauge reads under cycles of traffic, as `Response.swings`."""
+        """Return both ends of the cycles, in µε, that a gauge reads under moment cycles."""
         response, factor = self._response_at(gauge)
         if gauge.traits.follows != "deflection":
             low, high = response.swings(gauge.depth_mm, low, high)
         return 1e6 * factor * low, 1e6 * factor * high
 
     def readings(self, gauge: Gauge, moments: Floats) -> Floats:
-        """In µε, under these moments of traffic."""
+        """Return what a gauge reads under these traffic moments, in µε."""
         response, factor = self._response_at(gauge)
         if gauge.traits.follows != "deflection":
             moments = response.strain(gauge.depth_mm, moments)
         return 1e6 * factor * moments
 
     def _response_at(self, gauge: Gauge) -> tuple[Response, float]:
-        """The response to traffic where a gauge sits, and the gauge's factor there."""
+        """Return the response to traffic where a gauge sits, and the gauge's factor there."""
         member = self
         if gauge in self.gauges and any(layer.defects for layer in self.layers):
             member = self.at_gauge(gauge.id)
@@ -342,14 +361,17 @@ class Member:
         return member._seen_by(member._traffic_response, gauge), gauge.factor
 
     def moments_behind(self, gauge: str | None, signal: Floats) -> Floats:
-        """The moment in kNm that traffic adds, where a gauge has these readings.
+        """Return the traffic moments, in kNm, that give a gauge these readings.
 
-        It is that of the sound member, so that no recorded defect makes the traffic lighter.
+        They are those of the intact member, so that no recorded defect makes the traffic lighter.
         """
         return signal if gauge is None else self.sound.response_to(gauge).moments_behind(signal)
 
     def unseen(self, gauge: str | None, restraint_knm: Floats | None) -> Floats | float:
-        """What a source's signal lacks, where a temperature gradient adds this moment."""
+        """Return the offset to add to a source's signal for a temperature gradient's moment.
+
+        It is 0 for a gauge whose signal has that moment already.
+        """
         if restraint_knm is None or any(
             own.id == gauge and own.sees_restraint for own in self.gauges
         ):
@@ -357,7 +379,7 @@ class Member:
         return self.responses()[gauge].signal_under(restraint_knm)
 
     def cracks_under(self, extremes: dict[str | None, Sequence[float]]) -> bool:
-        """Whether the permanent load, or any source's lowest or highest value, cracks a face."""
+        """Tell whether the permanent load, or any source's extremes, crack a face."""
         if self.tensile_mpa == 0:
             return True
         factor = max(1.0, *(max(layer.factors) for layer in self.layers))
@@ -374,7 +396,7 @@ class Member:
 
 @dataclass(frozen=True)
 class HourlyDamage:
-    """What one hour did to each bar of a member, or with a row for each, what many hours did."""
+    """Each bar's damage and stresses in one hour, or in many with a row for each."""
 
     damage: Floats
     largest_range_mpa: Floats
@@ -384,6 +406,7 @@ class HourlyDamage:
     """Cycles by layer and class of `SPECTRUM_EDGES_MPA`, in the layer's most stressed bar."""
 
     def only(self, bars: Flags) -> "HourlyDamage":
+        """Return the figures with zeros for the bars that are not flagged."""
         return HourlyDamage(
             damage=self.damage * bars,
             largest_range_mpa=self.largest_range_mpa * bars,
@@ -393,7 +416,7 @@ class HourlyDamage:
 
 
 def largest_damage_under(member: Member, response: Response, signal_range: float) -> Floats:
-    """For each bar, the most damage that one cycle of the signal this large can do."""
+    """Return the most damage that one signal cycle of this range can do to each bar."""
     parts = []
     for layer in member.layers:
         steepest = np.abs(response.in_layer(layer.id).line(layer.depth_mm)[1])

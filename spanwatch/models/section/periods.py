@@ -32,30 +32,34 @@ class Condition:
 
 @dataclass(frozen=True)
 class ConfigurationPeriod:
+    """Hours in which a section's steel, gauges and traffic restrictions do not change."""
+
     first_hour: int
     end_hour: int
     member: Member
-    """With its steel as it then was, and the gauges that then counted."""
+    """The member with the steel of that time, and the gauges that counted then."""
     condition: Condition = field(default_factory=Condition)
     retired: frozenset[str] = frozenset()
-    """Bars that are replaced later. The account is that of the bars that are there today."""
+    """Bars that are replaced later. Damage is kept only for the bars that are there today."""
     restriction: Restriction = field(default_factory=Restriction)
 
     @property
     def span_ns(self) -> tuple[int, int]:
+        """The period's start and end."""
         return self.first_hour * HOUR, self.end_hour * HOUR
 
     @property
     def counted_bars(self) -> Flags:
+        """Whether each bar's damage in this period counts towards today's bar."""
         return np.array([bar not in self.retired for bar in self.member.bars])
 
     def counts_same_bars(self, other: "ConfigurationPeriod") -> bool:
-        """Whether the same readings do the same damage in both."""
+        """Tell whether the same readings do the same damage in both periods."""
         return (self.member, self.retired) == (other.member, other.retired)
 
 
 def pit_factor(area_loss: float) -> float:
-    """What pits divide the fatigue strength of the remaining area by (Fehlmann 2012, 3.2)."""
+    """Return the divisor on the fatigue strength of a pitted bar (Fehlmann 2012, 3.2)."""
     return 1.35 if area_loss <= 0.25 else 1.7
 
 

@@ -15,26 +15,31 @@ from spanwatch.models.section.cross_section import Section, StrainPlane
 
 @dataclass(frozen=True)
 class Tendons:
+    """One layer of bonded tendons."""
+
     layer: int
     """Its place in the section's steel, where its area is scaled to the bars' modulus."""
     stress_mpa: float
     modular_ratio: float
-    """Its modulus by the bars'."""
+    """Its modulus divided by that of the bars."""
     bond_per_mm: float | None
     """ζ / d_p. `None` for a bond as good as the bars'."""
 
 
 @dataclass(frozen=True)
 class Prestress:
+    """The tendons of a section, and what decides how they share force with its bars."""
+
     tendons: tuple[Tendons, ...]
     bars_mm: tuple[float, ...]
     """The diameter in each layer of bars. They come first in the section's steel."""
     tensile_mpa: float
     secondary_knm: float
     factors: tuple[float, ...]
-    """On the prestress. The worst of them counts."""
+    """The factors on the prestress that are tried. The worst result counts."""
 
     def times(self, factor: float) -> "Prestress":
+        """Return the prestress multiplied by `factor`, with no further factors to try."""
         tendons = tuple(
             replace(tendon, stress_mpa=factor * tendon.stress_mpa) for tendon in self.tendons
         )
@@ -43,7 +48,7 @@ class Prestress:
         )
 
     def actions(self, section: Section) -> tuple[float, float]:
-        """The normal force in kN and the moment in kNm that it puts on the section."""
+        """Return the normal force in kN and the moment in kNm that it puts on the section."""
         normal = 0.0
         moment = self.secondary_knm
         for tendon in self.tendons:
@@ -54,7 +59,7 @@ class Prestress:
         return normal, moment
 
     def stresses_mpa(self, section: Section, plane: StrainPlane) -> list[Floats]:
-        """In each layer of steel, at a crack."""
+        """Return the stress in each layer of steel, at a crack."""
         stresses = [section.steel_modulus_mpa * plane.at(steel.depth_mm) for steel in section.steel]
         if section.cracked:
             self._split(section, below=True, stresses=stresses)

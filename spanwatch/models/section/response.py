@@ -23,27 +23,31 @@ class Response:
     moments: Floats
     """What traffic adds at each node: the moment in kNm, or for stirrups the force in kN."""
     layers: Mapping[str, "Response"] = field(default_factory=dict)
-    """Of those whose stress is not that of the plane, each as its stress by the bars' modulus."""
+    """The response of each layer whose stress does not follow the plane.
+
+    Its strain is its stress divided by the bars' modulus.
+    """
     _depths: dict[float, tuple[Floats, Floats, Floats]] = field(default_factory=dict, init=False)
 
     @classmethod
     def level(cls, signal: Floats, strains: Floats, moments: Floats) -> "Response":
-        """With the same total strain at every depth."""
+        """Build a response that has the same total strain at every depth."""
         rest = strains[moments == 0][0]
         flat = np.zeros_like(strains)
         return cls(signal, StrainPlane(strains - rest, flat), StrainPlane(rest, flat[0]), moments)
 
     def in_layer(self, name: str) -> "Response":
+        """Return the response that holds in one layer."""
         return self.layers.get(name, self)
 
     def at_nodes(self, nodes: Ints, signal: Floats) -> "Response":
-        """Some of its nodes, for another signal."""
+        """Return the response at some of its nodes, with `signal` as their new signal."""
         change = StrainPlane(self.change.top[nodes], self.change.curvature_per_mm[nodes])
         layers = {name: layer.at_nodes(nodes, signal) for name, layer in self.layers.items()}
         return Response(signal, change, self.permanent, self.moments[nodes], layers)
 
     def driven_by(self, other: "Response") -> "Response":
-        """This response to the moment, for a signal that gives the moments of `other`."""
+        """Express this response to the moment in terms of the signal of `other`."""
         top = self.strain(0, other.moments)
         curvature = (self.strain(_ANY_DEPTH_MM, other.moments) - top) / _ANY_DEPTH_MM
         layers = {name: layer.driven_by(other) for name, layer in self.layers.items()}
@@ -51,9 +55,11 @@ class Response:
         return Response(other.signal, change, self.permanent, other.moments, layers)
 
     def moments_behind(self, signal: Floats) -> Floats:
+        """Return the traffic moments that give these values of the signal."""
         return self._moments.strain(0, signal)
 
     def signal_under(self, moments: Floats) -> Floats:
+        """Return the values of the signal under these traffic moments."""
         return self._signals.strain(0, moments)
 
     @cached_property
@@ -66,7 +72,7 @@ class Response:
         return Response.level(self.moments[order], self.signal[order], self.moments[order])
 
     def strain(self, depth_mm: float, signal: Floats) -> Floats:
-        """Change of strain at a depth. The outer segments run on without end."""
+        """Return the change of strain at a depth. Beyond the nodes it is extrapolated."""
         nodes = self.signal
         strains, slopes, _ = self.line(depth_mm)
         left = nodes[1:-1].searchsorted(signal)
@@ -74,7 +80,7 @@ class Response:
         return strains[nearer] + slopes[left] * (signal - nodes[nearer])
 
     def swings(self, depth_mm: float, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        """The strain cycles that signal cycles cause, as rows of their two ends.
+        """Return the strain cycles that signal cycles cause, as rows of their two ends.
 
         A bar near a face can be in tension under both signs of moment. One cycle of the signal
         through that turn is two cycles of the bar, so there is one row for each monotone branch.
@@ -84,7 +90,7 @@ class Response:
         return both[0], both[1]
 
     def line(self, depth_mm: float) -> tuple[Floats, Floats, Floats]:
-        """The strains at the nodes, the slopes between, and both ends of each monotone branch."""
+        """Return the strains at the nodes, the slopes, and the ends of each monotone branch."""
         if depth_mm not in self._depths:
             strains = self.change.at(depth_mm)
             slopes = np.diff(strains) / np.diff(self.signal)
@@ -94,9 +100,9 @@ class Response:
         return self._depths[depth_mm]
 
 
-@lru_cache(maxsize=128)  # the eras and cases of a member share few sections
+@lru_cache(maxsize=128)  # the periods and cases of a member share few sections
 def moment_response(section: Section, permanent_knm: float, normal_kn: float) -> Response:
-    """The response to a traffic moment in kNm."""
+    """Compute a section's response to a traffic moment in kNm."""
     reach = 2 * abs(permanent_knm) + 1
     moments = np.array([-reach, -permanent_knm, 0, reach])  # straight lines meet at zero moment
     if normal_kn != 0 and section.cracked:
@@ -116,10 +122,10 @@ def moment_response(section: Section, permanent_knm: float, normal_kn: float) ->
 def gauge_response(
     by_moment: Response, height_mm: float, readings: Floats, factor: float
 ) -> Response:
-    """The response to a reading in µε, of `factor` × a strain that has these values at the nodes.
+    """Compute the response to a gauge, which reads `factor` × the strains `readings`, in µε.
 
-    A reading gives the moment only while it moves one way with it. Beyond that branch, the
-    branch's last slope holds.
+    A reading gives the moment only on the branch where it rises or falls steadily with it. Beyond
+    that branch, the last slope holds. Raises `ValueError` for a gauge on the neutral axis.
     """
     change = by_moment.change
     extreme = np.maximum(np.abs(np.diff(change.at(0))), np.abs(np.diff(change.at(height_mm))))

@@ -23,15 +23,16 @@ class InfluenceLine:
 
     @property
     def length_m(self) -> float:
+        """The distance from its first to its last position."""
         return float(self.positions_m[-1])
 
     def mirrored(self) -> "InfluenceLine":
-        """The line as a vehicle from the far end meets it."""
+        """Return the line as a vehicle from the far end meets it."""
         return InfluenceLine(self.length_m - self.positions_m[::-1], self.ordinates_m[::-1])
 
     @cached_property
     def steps(self) -> Floats:
-        """Along it and against it: each node's position, and the steps in slope and ordinate."""
+        """For each direction of travel: the nodes' positions, changes of slope, and jumps."""
         return np.array([self._steps(), self.mirrored()._steps()])
 
     def _steps(self) -> list[Floats]:
@@ -43,23 +44,28 @@ class InfluenceLine:
 
 
 def table(points: Sequence[tuple[float, float]]) -> InfluenceLine:
+    """Build a line from (position, ordinate) points in metres, shifted to begin at 0."""
     positions, ordinates = np.array(points, np.float64).T
     return InfluenceLine(positions - positions[0], ordinates)
 
 
 def simple_span(span_m: float, position_m: float) -> InfluenceLine:
+    """Build the line for the moment at `position_m` in a simply supported span."""
     peak = position_m * (span_m - position_m) / span_m
     return table([(0, 0), (position_m, peak), (span_m, 0)])
 
 
 def cantilever(length_m: float, position_m: float) -> InfluenceLine:
-    """Fixed at 0 and free at `length_m`, where the load steps on or off."""
+    """Build the line for a cantilever that is fixed at 0 and free at `length_m`."""
     positions = np.unique([0.0, position_m, length_m])
     return InfluenceLine(positions, np.minimum(0.0, position_m - positions))
 
 
 def continuous_beam(spans_m: Sequence[float], position_m: float) -> InfluenceLine:
-    """Constant stiffness on rigid supports, by Clapeyron's three-moment equation."""
+    """Build the line for a continuous beam, by Clapeyron's three-moment equation.
+
+    The stiffness is constant and the supports are rigid.
+    """
     spans = np.array(spans_m, np.float64)
     supports = np.append(0.0, np.cumsum(spans))
     own = min(int(np.searchsorted(supports, position_m, side="right")) - 1, len(spans) - 1)

@@ -35,13 +35,14 @@ class TrafficLoadModel:
     dynamic_factor: float
 
     def against_line(self, lanes: Ints, directions: Ints) -> Flags:
+        """Flag the vehicles that enter the influence line at its far end."""
         against = np.equal(directions, 2)
         for lane in self.reverse_lanes:
             against |= lanes == lane
         return against
 
     def shares_of(self, lanes: Ints, directions: Ints) -> Floats:
-        """Each vehicle's share, NaN where its lane has none."""
+        """Return the share of each vehicle's load on the section, NaN if its lane has none."""
         reverse = self.against_line(lanes, directions)
         result = np.full(len(lanes), np.nan)
         for shares, which in ((self.shares, ~reverse), (self.reverse_shares, reverse)):
@@ -53,7 +54,7 @@ class TrafficLoadModel:
         return result
 
     def crossing_ns(self, vehicles: Vehicles) -> Ints:
-        """From the first axle's entry to the last axle's exit."""
+        """Return each vehicle's time from its first axle's entry to its last axle's exit."""
         speeds = np.where(vehicles.speeds_m_s > 0, vehicles.speeds_m_s, np.inf)
         seconds = (self.line.length_m + vehicles.lengths_m) / speeds
         return np.ceil(seconds * SECOND).astype(np.int64) + 1
@@ -61,14 +62,15 @@ class TrafficLoadModel:
 
 @dataclass(frozen=True)
 class TrussLoadModel(TrafficLoadModel):
-    """One whose signal comes from several lines, which have the same nodes."""
+    """A load model whose signal combines moment, shear and torsion lines with common nodes."""
 
     parts: Mapping[int, TrafficLoadModel]
-    """For the moment, the shear and the torsion, by their place in that order."""
+    """The model of the moment (0), the shear (1) and the torsion (2), where given."""
     girder: Girder
 
     @classmethod
     def of(cls, load_models: Sequence[TrafficLoadModel | None], girder: Girder) -> "TrussLoadModel":
+        """Combine the load models of moment, shear and torsion. Some may be `None`."""
         given = {place: load_model for place, load_model in enumerate(load_models) if load_model}
         lines = dict(
             zip(given, on_common_nodes([model.line for model in given.values()]), strict=True)
@@ -80,7 +82,7 @@ class TrussLoadModel(TrafficLoadModel):
         return cls(**vars(first), parts=parts, girder=girder)
 
     def shares_of(self, lanes: Ints, directions: Ints) -> Floats:
-        """Those of the first line, and NaN where any line has none."""
+        """Return the shares of the first line, and NaN where any line has none."""
         shares = np.array([part.shares_of(lanes, directions) for part in self.parts.values()])
         return np.where(np.isnan(shares).any(axis=0), np.nan, shares[0])
 
@@ -88,6 +90,7 @@ class TrussLoadModel(TrafficLoadModel):
 def lane_without_share(
     load_models: Mapping[str, TrafficLoadModel], vehicles: Vehicles
 ) -> str | None:
+    """Return an error message if a lane has vehicles but no share in some section."""
     for section, load_model in load_models.items():
         unshared = np.isnan(load_model.shares_of(vehicles.lanes, vehicles.directions))
         if unshared.any():
@@ -106,7 +109,7 @@ def _list_events(
     steps: Floats,
     events: tuple[Ints, Floats, Floats, Ints],
 ) -> None:
-    """For each axle and node: the time, and the steps in slope, moment and axles on the line."""
+    """Write an event for each axle at each node: its time and what it changes."""
     (entries_ns, speeds, axles, loads, offsets), (times, kinks, jumps, entries) = vehicles, events
     first, size, nodes = 0, 0, steps.shape[2]
     for n in range(len(axles)):
@@ -160,7 +163,7 @@ def _walk(
 def moment_history(
     load_model: TrafficLoadModel, vehicles: Vehicles, start_ns: int, end_ns: int
 ) -> Floats:
-    """The section's signal at both ends of a period and at each breakpoint between."""
+    """Return the section's signal at both ends of a period and at each breakpoint between."""
     if not isinstance(load_model, TrussLoadModel):
         return _history(load_model, vehicles, start_ns, end_ns, twice=False)
     found = {
@@ -194,7 +197,7 @@ def _history(
 def moment_in_hour(
     load_model: TrafficLoadModel, vehicles: Vehicles, hour: int, gauged: IntervalSet
 ) -> Floats:
-    """One hour's moment, without the vehicles whose mid-crossing a gauge has measured.
+    """Return one hour's moment, without the vehicles whose mid-crossing a gauge measured.
 
     `vehicles` must include those of earlier hours that may still be on the line.
     """
@@ -212,6 +215,7 @@ def moment_in_hour(
 def count_hour(
     load_model: TrafficLoadModel, vehicles: Vehicles, hour: int, gauged: IntervalSet
 ) -> CycleCount:
+    """Count the moment cycles that vehicles cause in one hour, outside the `gauged` time."""
     cycles, rest = count_piece(moment_in_hour(load_model, vehicles, hour, gauged))
     blocks = Blocks.of(cycles, FINE_FROM_KNM, rest.min(), rest.max())
     segment = Segment(hour * HOUR, (hour + 1) * HOUR - 1, 0, residue=Residue.in_hour(rest, hour))
@@ -219,6 +223,7 @@ def count_hour(
 
 
 def _one_by_one(load_model: TrafficLoadModel, vehicles: Vehicles) -> Floats:
+    """Return the moment under vehicles of unknown time and speed, each crossing alone."""
     vehicles = replace(vehicles, speeds_m_s=np.ones(len(vehicles)))
     turns = np.cumsum(np.append(1, load_model.crossing_ns(vehicles) + SECOND))
     return moment_history(load_model, replace(vehicles, times_ns=turns[:-1]), 0, int(turns[-1]))

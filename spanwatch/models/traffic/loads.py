@@ -19,7 +19,9 @@ _FINE_FROM = 0.1  # of the largest range
 
 
 def sample_weights(damage: Floats) -> Floats:
-    """For each hour, how many it stands for: 0 if it is left out. The method is ours.
+    """Choose a sample of hours, and return how many each stands for. The method is ours.
+
+    An hour that is left out has the weight 0.
 
     An hour's chance is half by its damage and half even, and the hours are taken at equal steps
     through their ranking. So the worst are all in, and no chance is involved.
@@ -37,7 +39,10 @@ def sample_weights(damage: Floats) -> Floats:
 def measured_cycles(
     member: Member, hours: Ints, loadings: Sequence[Loading], weights: Floats
 ) -> list[Cycles]:
-    """Of the sources that the most damaged bar follows. The extremes come with a count of 0."""
+    """Return the moment cycles of each source, weighted as the most damaged bar counts them.
+
+    Each hour's extremes are included with a count of 0.
+    """
     effect, shares = hourly_effect(member, hours, loadings)
     bar = int((weights @ effect.damage).argmax())
     parts = []
@@ -55,7 +60,7 @@ def measured_cycles(
 
 
 def as_year(parts: Iterable[Cycles], years: float) -> Blocks:
-    """From cycles that took so many years."""
+    """Scale cycles that took `years` to the blocks of one year."""
     cycles = Cycles.concatenate(list(parts))
     ends = extreme_blocks(cycles)
     cycles = cycles[cycles.counts > 0]
@@ -65,19 +70,20 @@ def as_year(parts: Iterable[Cycles], years: float) -> Blocks:
 
 
 def extreme_blocks(cycles: Cycles) -> Blocks:
-    """With no cycle in them."""
+    """Return blocks that have the extremes of these cycles, and no cycles."""
     ends = np.concatenate([cycles.starts, cycles.ends, [0.0]])
     return Blocks(low=float(ends.min()), high=float(ends.max()))
 
 
 def one_cycle(low: float, high: float) -> Blocks:
+    """Return the blocks of a single cycle between two values."""
     return Blocks(sums=np.array([[1, (high - low) ** 5, (low + high) / 2]]), low=low, high=high)
 
 
 def reread(
     cycles: Cycles, member: Member, gauge: str | None, losses: Mapping[str, float]
 ) -> Cycles:
-    """Convert a gauge's `measured_cycles` to the moments behind them with these losses."""
+    """Convert a gauge's `measured_cycles` to the moments that they imply with these losses."""
     if gauge is None or not losses:
         return cycles
     sound = member.sound.responses()[gauge]
@@ -91,12 +97,13 @@ def reread(
 
 
 def scaled(moments: Blocks, factor: float) -> Blocks:
+    """Return the blocks with every moment multiplied by `factor`."""
     sums = moments.sums * [1, factor**5, factor]
     return Blocks(moments.keys, sums, factor * moments.low, factor * moments.high)
 
 
 def reaching(moments: Blocks, others: Iterable[Blocks]) -> Blocks:
-    """With the extremes of the others too."""
+    """Return the blocks with their extremes widened to those of the others."""
     both = [moments, *others]
     return Blocks(
         moments.keys,
@@ -107,7 +114,10 @@ def reaching(moments: Blocks, others: Iterable[Blocks]) -> Blocks:
 
 
 def matching_factor(member: Member, computed: Blocks, measured: Blocks) -> float | None:
-    """What makes the computed moments do the measured damage, if that is from 0.1 to 10."""
+    """Find the factor on the computed moments that gives the measured damage.
+
+    The result is `None` if it does not lie between 0.1 and 10.
+    """
     target = damage_under(member, measured)
     bar = int(target.argmax())
     low = 0.1
@@ -133,17 +143,17 @@ class Replay:
         self._hours = hours
         self._years = years
         self.factor = 1.0
-        """On the computed moments, to bring them to what gauges have measured."""
+        """The factor that scales the computed moments to what gauges have measured."""
         every = Vehicles.concatenate([vehicles for _, vehicles, _ in hours])
         self.heaviest_t = float(every.gross_kn.max()) / KN_A_TONNE if len(every) else 0.0
         self.lanes = {
             lane: int(np.bincount(every.directions[every.lanes == lane]).argmax())
             for lane in np.unique(every.lanes).tolist()
         }
-        """Those with traffic, each with its usual direction."""
+        """The usual direction of each lane that has traffic."""
 
     def under(self, restriction: Restriction) -> tuple[Blocks, float]:
-        """A year of moments, and the share of the vehicles that still cross."""
+        """Return a year of moments under a restriction, and the share of vehicles left."""
         parts = []
         kept = 0.0
         total = 0.0

@@ -21,7 +21,7 @@ _MINUTE = 60 * SECOND
 SHORTEST_OUTAGE_NS = 5 * _MINUTE
 _LONG_FLANK, _SHORT_FLANK = 20, 4  # busy minutes, which give the rate on either side of a wait
 _MOST_BUSY = 0.9  # share of the minutes
-_MOST_RESTS_A_DAY = 3
+_MOST_PAUSES_A_DAY = 3
 
 
 def hourly_activity(vehicles: Vehicles) -> tuple[int, ...]:
@@ -38,10 +38,11 @@ def hourly_activity(vehicles: Vehicles) -> tuple[int, ...]:
 
 
 def outages(hours: np.ndarray, least_vehicles: float) -> IntervalSet:
-    """Return the waits in which `least_vehicles` were due, and which are no regular rest.
+    """Return the waits in which `least_vehicles` were expected, and which do not recur regularly.
 
-    What was due follows from the slower of the traffic just before and just after. So the waits
-    of a quiet night or a holiday, which have slow traffic on one side at least, are no outages.
+    The expected number follows from the lighter of the traffic just before and just after. So the
+    waits of a quiet night or a holiday, which have light traffic on one side at least, are not
+    outages.
     """
     starts = np.column_stack([hours["first_ns"], hours["wait_until_ns"]]).ravel()
     ends = np.column_stack([hours["wait_from_ns"], hours["end_ns"]]).ravel()
@@ -66,20 +67,22 @@ def outages(hours: np.ndarray, least_vehicles: float) -> IntervalSet:
     suspect = IntervalSet(
         silences.starts[due >= least_vehicles], silences.ends[due >= least_vehicles]
     )
-    down = ~_is_rest(suspect, silences, int(starts[0]), int(ends[-1]))
+    down = ~_is_regular_pause(suspect, silences, int(starts[0]), int(ends[-1]))
     return IntervalSet(suspect.starts[down], suspect.ends[down])
 
 
 def _per_minute(busy: Ints, elapsed_ns: Ints, wanted: int) -> Floats:
-    """Return the rate of random arrivals that leaves so many minutes busy. Too few show none."""
+    """Return the Poisson rate that leaves so many minutes busy, or 0 if they are too few."""
     share = (busy - 1) * float(_MINUTE) / np.maximum(elapsed_ns, _MINUTE)
     return np.where(2 * busy >= wanted, -np.log1p(-share.clip(0, _MOST_BUSY)), 0.0)
 
 
-def _is_rest(suspect: IntervalSet, silences: IntervalSet, first_ns: int, end_ns: int) -> Flags:
-    """Tell the waits that recur on other days or in other weeks, as under a timetable or a ban.
+def _is_regular_pause(
+    suspect: IntervalSet, silences: IntervalSet, first_ns: int, end_ns: int
+) -> Flags:
+    """Flag the waits that recur on other days or in other weeks, as under a timetable or a ban.
 
-    Traffic that stops many times a day, and each time at full flow, follows neither.
+    Traffic that stops many times a day, each time at full flow, follows neither.
     """
     middles = suspect.starts + (suspect.ends - suspect.starts) // 2
     lengths = (suspect.ends - suspect.starts)[:, np.newaxis]
@@ -99,4 +102,4 @@ def _is_rest(suspect: IntervalSet, silences: IntervalSet, first_ns: int, end_ns:
         number(middles + DAY * 9 // 10) - number(middles),
         number(middles, "right") - number(middles - DAY * 9 // 10),
     )
-    return np.asarray(recurs & (in_a_day <= _MOST_RESTS_A_DAY))
+    return np.asarray(recurs & (in_a_day <= _MOST_PAUSES_A_DAY))

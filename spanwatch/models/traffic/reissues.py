@@ -1,7 +1,8 @@
-"""Knowing vehicles again that a WIM station has reissued with other weights or times.
+"""Recognising vehicles that a WIM station has exported again with other weights or times.
 
-Twins share lane, speed, axles and the spread of their load. In a reissue, most vehicles have a
-twin at one shift in time and one ratio of weights. The limits are our own defaults.
+Two records are twins if they share lane, speed, axles and the distribution of their load. In a
+reissue, most vehicles have a twin at one shift in time and one ratio of weights. The limits are our
+own defaults.
 """
 
 from itertools import product
@@ -14,13 +15,13 @@ from spanwatch.models.time import HOUR, SECOND
 from spanwatch.models.traffic.vehicles import SAME_WEIGHT, Vehicles
 
 SAMPLE = 40
-"""So many vehicles in a row are enough to tell."""
+"""The number of consecutive vehicles that is enough to recognise a reissue."""
 FARTHEST_NS = 14 * HOUR + 600 * SECOND
 """The largest shift that is sought: that of any time zone."""
 NEAR_NS = 2 * HOUR + 600 * SECOND
-"""The largest for vehicles that share no time with the stored ones."""
+"""The largest shift that is sought when the new vehicles share no time with stored ones."""
 _SHIFT_BIN_NS, _RATIO_BIN = 2 * SECOND, 0.06
-_LEAST_ON_THE_SPOT, _LEAST_SHIFTED, _LEAST_APART = 3, 5, 20
+_LEAST_UNSHIFTED, _LEAST_SHIFTED, _LEAST_APART = 3, 5, 20
 
 
 class Reissue(NamedTuple):
@@ -33,7 +34,7 @@ class Reissue(NamedTuple):
 
 
 def are_repeats(new: Vehicles, stored: Vehicles) -> Flags:
-    """Tell the vehicles that `Vehicles.distinct` takes for one of the sorted `stored`."""
+    """Flag the new vehicles that `Vehicles.distinct` takes for one of the sorted `stored`."""
     start, end = (stored.times_ns.searchsorted(new.times_ns, side) for side in ("left", "right"))
     repeats = np.zeros(len(new), bool)
     gross_kn = new.gross_kn
@@ -55,7 +56,7 @@ def find_reissue(sample: Vehicles, stored: Vehicles) -> Reissue | None:
 
     Under a timetable, equal trains fit at several shifts. A reissue fits at one only.
     """
-    if len(sample) < _LEAST_ON_THE_SPOT or not len(stored):
+    if len(sample) < _LEAST_UNSHIFTED or not len(stored):
         return None
     times, stored_times = _comparable_times(sample), _comparable_times(stored)
     shares_time = (stored_times > times[0] - SECOND) & (stored_times < times[-1] + SECOND)
@@ -73,9 +74,9 @@ def find_reissue(sample: Vehicles, stored: Vehicles) -> Reissue | None:
         return min(len(np.unique(ours[pairs])), len(np.unique(theirs[pairs])))
 
     whole = sample.axles[ours] > 1  # a row for each axle follows the last within a second
-    on_the_spot = whole & (np.abs(shifts) < SECOND) & (sample.speeds_m_s[ours] > 0)
-    if vehicles_in(on_the_spot) >= max(_LEAST_ON_THE_SPOT, len(sample) / 2):
-        return found(on_the_spot)
+    unshifted = whole & (np.abs(shifts) < SECOND) & (sample.speeds_m_s[ours] > 0)
+    if vehicles_in(unshifted) >= max(_LEAST_UNSHIFTED, len(sample) / 2):
+        return found(unshifted)
     sought = np.abs(shifts) <= FARTHEST_NS if overlaps else whole & (np.abs(shifts) <= NEAR_NS)
     best = _densest(shifts, ratios, sought)
     if vehicles_in(best) < (_LEAST_SHIFTED if overlaps else _LEAST_APART):

@@ -12,6 +12,8 @@ KN_A_TONNE = 9.80665
 
 @dataclass(frozen=True)
 class Restriction:
+    """A weight limit and closed lanes. `a | b` is both restrictions at once."""
+
     weight_limit_t: float | None = None
     closed_lanes: frozenset[int] = frozenset()
 
@@ -20,8 +22,9 @@ class Restriction:
         return Restriction(min(limits, default=None), self.closed_lanes | other.closed_lanes)
 
     def applied_to(self, vehicles: Vehicles, directions: dict[int, int]) -> Vehicles:
-        """Heavier vehicles stay away, and those of a closed lane take the nearest open one.
+        """Return the vehicles that still cross under this restriction.
 
+        Heavier vehicles stay away, and those of a closed lane take the nearest open one.
         `directions` has the usual direction of each lane.
         """
         if self.weight_limit_t and len(vehicles):

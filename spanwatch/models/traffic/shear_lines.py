@@ -12,7 +12,7 @@ from spanwatch.models.traffic.influence import InfluenceLine, continuous_beam
 
 
 def held_span(spans_m: Sequence[float], position_m: float) -> InfluenceLine:
-    """Shear in a simple span, and torsion in a girder that every support holds against twist.
+    """Build the line for shear in a simple span, or torsion between supports that hold twist.
 
     A section on an inner support belongs to the span that follows.
     """
@@ -24,11 +24,15 @@ def held_span(spans_m: Sequence[float], position_m: float) -> InfluenceLine:
 
 
 def cantilever(length_m: float, position_m: float) -> InfluenceLine:
+    """Build the line for shear or torsion in a cantilever that is fixed at 0."""
     return _distinct([(0, 0), (position_m, 0), (position_m, 1), (length_m, 1)])
 
 
 def continuous_shear(spans_m: Sequence[float], position_m: float) -> InfluenceLine:
-    """That of the simple span, and the slope between the moments at its two supports."""
+    """Build the line for shear in a continuous beam.
+
+    It is that of the simple span, plus the slope between the moments at the span's two supports.
+    """
     supports, own = _supports(spans_m, position_m)
     inner = [(n, sign) for n, sign in ((own, -1), (own + 1, 1)) if 0 < n < len(spans_m)]
     moments = [continuous_beam(spans_m, supports[n]) for n, _ in inner]
@@ -38,7 +42,7 @@ def continuous_shear(spans_m: Sequence[float], position_m: float) -> InfluenceLi
 
 
 def on_common_nodes(lines: Sequence[InfluenceLine]) -> list[InfluenceLine]:
-    """Lines of one length, each with the corners and jumps of all."""
+    """Resample lines of one length so that each has the corners and jumps of all."""
     every = [line.positions_m.round(6) for line in lines]
     nodes = np.unique(np.concatenate(every))
     jumps = np.isin(

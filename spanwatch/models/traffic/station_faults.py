@@ -33,12 +33,16 @@ class LaneDays(NamedTuple):
 
 
 class Silence(NamedTuple):
+    """Days on which a lane had no vehicle, with the number that was expected."""
+
     first_day: int
     last_day: int
     vehicles_due: float
 
 
 class WeightStep(NamedTuple):
+    """A sudden fall in the weights that a lane reports."""
+
     day: int
     drop: float
     """As a share of the weights before."""

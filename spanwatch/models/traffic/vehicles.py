@@ -14,7 +14,7 @@ SAME_WEIGHT = 0.01  # two exports of one vehicle differ by no more than their ro
 
 @dataclass(frozen=True)
 class Vehicles:
-    """The first five columns have a row for each vehicle, the next two one for each axle."""
+    """A table of vehicles. `loads_kn` and `offsets_m` have a row for each axle."""
 
     times_ns: Ints
     """When the first axle enters the influence line."""
@@ -32,6 +32,7 @@ class Vehicles:
 
     @classmethod
     def concatenate(cls, parts: Sequence["Vehicles"]) -> "Vehicles":
+        """Join several tables of vehicles."""
         if len(parts) == 1:
             return parts[0]
         parts = [NO_VEHICLES, *parts]
@@ -41,6 +42,7 @@ class Vehicles:
         return replace(whole, flags=np.concatenate([part.flags_or_zeros for part in parts]))
 
     def columns(self) -> list[np.ndarray]:
+        """Return every field but `flags`, in order."""
         own = [self.times_ns, self.lanes, self.directions, self.speeds_m_s, self.axles]
         return [*own, self.loads_kn, self.offsets_m]
 
@@ -59,33 +61,42 @@ class Vehicles:
 
     @property
     def flags_or_zeros(self) -> Ints:
+        """The station's flags, or zeros if the format has none."""
         return np.zeros(len(self), np.int64) if self.flags is None else self.flags
 
     @property
     def heaviest_axles_kn(self) -> Floats:
+        """The load of each vehicle's heaviest axle."""
         return np.maximum.reduceat(self.loads_kn, self.first_axles)
 
     @property
     def first_axles(self) -> Ints:
+        """The row of each vehicle's first axle."""
         return np.cumsum(self.axles) - self.axles
 
     @property
     def gross_kn(self) -> Floats:
+        """The gross weight of each vehicle."""
         return np.add.reduceat(self.loads_kn, self.first_axles)
 
     @property
     def lengths_m(self) -> Floats:
+        """The distance from each vehicle's first axle to its last."""
         return self.offsets_m[np.cumsum(self.axles) - 1]
 
     @property
     def span_ns(self) -> tuple[int, int]:
-        """From the first to just past the last, in whole hours where only those are known."""
+        """The time from the first vehicle to just past the last.
+
+        It is in whole hours if any vehicle is known only by its hour.
+        """
         first, last = int(self.times_ns.min()), int(self.times_ns.max())
         if self.speeds_m_s.all():
             return first, last + 1
         return first // HOUR * HOUR, (last // HOUR + 1) * HOUR
 
     def by_hour(self) -> dict[int, "Vehicles"]:
+        """Split the vehicles by the hour of their entry, each part in time order."""
         ordered = self[np.argsort(self.times_ns, kind="stable")]
         *own, loads, offsets = ordered.columns()
         edges = [0, *np.cumsum(ordered.axles).tolist()]
@@ -100,7 +111,7 @@ class Vehicles:
         return hours
 
     def distinct(self) -> "Vehicles":
-        """Sorted by time, and each vehicle once.
+        """Return the vehicles in time order, without duplicates.
 
         A vehicle is known by time, lane and direction, and also by its axles and gross weight:
         where a station's clock counts whole seconds, two real vehicles share the first three.

@@ -32,7 +32,7 @@ def lasting(scores: Floats, cost: float) -> Flags:
 
 @inner
 def _reference(sound: Floats, assumed_scatter: float) -> tuple[float, float]:
-    """Return the upper median, and the scatter. With few values, that is at least the assumed."""
+    """Return the upper median and the scatter, which for few values is at least the assumed."""
     work = sound.copy()
     centre = ranked(work, len(work) // 2)
     for row in range(len(work)):

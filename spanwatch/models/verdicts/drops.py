@@ -25,7 +25,7 @@ _BY_HOUR = (4, _TWO_WEEKS), (0.05, 3.0, 15.0)
 _ESTABLISHED_HOURS = 16
 _DAYS_BEFORE = 20
 _HEAVIEST_ERROR = 0.12
-_SURE = 5.0  # standard errors
+_MIN_STANDARD_ERRORS = 5.0  # standard errors
 _HOURS_FOR_A_COMPARISON, _OTHER_TRAFFIC = 20, 0.85
 _HOLIDAY_SPREAD = 0.2
 _LEAST_DAILY_ERROR = 0.02
@@ -52,7 +52,7 @@ def wim_weights(gauge: GaugeHours) -> Floats:
 
 
 def under_share(gauge: GaugeHours, levels: Floats, weights: Floats | float) -> Flags:
-    """Flag the time in which the gauge reads less than `least_share` of what it is held against.
+    """Flag the time in which the gauge reads less than `least_share` of its reference.
 
     After a confirmation, that is a share of what it read then.
     """
@@ -101,8 +101,8 @@ def under_earlier_source(gauge: GaugeHours, usable: Flags) -> Flags:
 
 def by_working_hour(pooled_hours: Ints, levels: Floats) -> Floats:
     """Return the median level of each of a working day's 24 hours, or NaN."""
-    of_hour = (levels[pooled_hours == hour] for hour in range(24))
-    return np.array([np.median(own) if len(own) else np.nan for own in of_hour])
+    by_hour = (levels[pooled_hours == hour] for hour in range(24))
+    return np.array([np.median(own) if len(own) else np.nan for own in by_hour])
 
 
 def over_share(gauge: GaugeHours, by_wim: Floats) -> Flags:
@@ -186,7 +186,7 @@ def _daily_drops(
         before = levels[: run.start][(is_known & ~flags)[: run.start]][-_DAYS_BEFORE:]
         if len(low) >= fewest_days and len(before):
             scatter = error if len(before) < 10 else max(robust_scatter(before), error / 2)
-            deciding = _SURE * scatter * math.sqrt(1 / len(low) + 1 / len(before))
+            deciding = _MIN_STANDARD_ERRORS * scatter * math.sqrt(1 / len(low) + 1 / len(before))
             is_sure[run] = np.median(before) - low.mean() >= deciding
     return flags, is_sure
 
@@ -201,6 +201,7 @@ class _WorkingDays:
 
     @classmethod
     def from_hours(cls, gauge: GaugeHours, usable: Flags) -> "_WorkingDays":
+        """Arrange a gauge's usable hours by working day."""
         compared = usable & (gauge.hour_of_week < WORKING_HOURS) & (gauge.weighed_share < 0.5)
         own = np.flatnonzero(compared & (gauge.measured_share >= 0.5))
         days, places = np.unique(gauge.local_hours[own] // 24, return_inverse=True)
@@ -256,6 +257,7 @@ def flagged_runs(flags: Flags) -> Iterator[slice]:
 
 
 def _least_drop(gauge: GaugeHours) -> float:
+    """Return the smallest drop that matters, as a difference of logarithms."""
     return -math.log(max(1 - gauge.limits.largest_drop, 1e-12))
 
 
@@ -279,7 +281,7 @@ def _drops(
 
 
 def _until_confirmed(gauge: GaugeHours, flags: Flags, known: Ints) -> Flags:
-    """Clear each run that holds at a confirmation, up to the next row whose level is known."""
+    """Clear each run that lasts to a confirmation, up to the next row whose level is known."""
     for row in gauge.rows_at(gauge.confirmed):
         installation = next(installation for installation in gauge.lives if row < installation.stop)
         if flags[row]:
@@ -290,6 +292,7 @@ def _until_confirmed(gauge: GaugeHours, flags: Flags, known: Ints) -> Flags:
 
 
 def _restarts(gauge: GaugeHours, rows: Ints) -> Ints:
+    """Return what happens to the reference at each row: see `below_reference`."""
     restarts = np.zeros(len(rows) + 1, np.int64)
     restarts[gauge.hours[rows].searchsorted(gauge.changes)] = RESTART_IF_SOUND
     restarts[rows.searchsorted(gauge.rows_at(gauge.confirmed), side="right")] = ACCEPT

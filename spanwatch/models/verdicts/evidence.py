@@ -35,7 +35,7 @@ class Step(NamedTuple):
     hour: int
     size: float | None
     response_after: float | None
-    """The response in the minutes after it, by that before."""
+    """The response in the minutes after it, over that before."""
 
 
 @dataclass(frozen=True)
@@ -75,28 +75,33 @@ class GaugeHours:
 
     @property
     def measured_share(self) -> Floats:
+        """The share of each hour that the gauge measured."""
         return np.asarray(self.responses[responses.MEASURED_SHARE])
 
     @property
     def weighed_share(self) -> Floats:
+        """The share of that measured time which WIM covers too."""
         return np.asarray(self.responses[responses.WEIGHED_SHARE])
 
     @cached_property
     def lives(self) -> list[slice]:
-        """The rows of each gauge that has had this id."""
+        """The rows of each physical gauge that has had this id, in order."""
         edges = np.unique([0, *self.hours.searchsorted(self.replaced), len(self)]).tolist()
         return [slice(start, end) for start, end in pairwise(edges)]
 
     @cached_property
     def hour_of_week(self) -> Ints:
+        """Each hour's place in the local week, from 0 to 167."""
         return hour_of_week(self.local_hours)
 
     @cached_property
     def pooled_hour(self) -> Ints:
+        """Each hour's place in a week whose working days are pooled, from 0 to 71."""
         return pooled_hour(self.hour_of_week)
 
     @cached_property
     def samples(self) -> Floats:
+        """The number of readings in each hour."""
         return 3600 * self.measured_share / self.interval_s
 
     @cached_property
@@ -120,6 +125,7 @@ class GaugeHours:
 
     @cached_property
     def quiet_limit(self) -> Floats:
+        """The range up to which an hour shows no vehicle."""
         return np.maximum(self.quiet_microstrain, self.limits.quiet_share * self.usual_largest)
 
     @cached_property
@@ -141,7 +147,7 @@ class GaugeHours:
 
     @cached_property
     def usual_share_of_wim(self) -> float:
-        """What it reads in busy hours by what WIM gives, and 1 at most."""
+        """What it reads in busy hours over what WIM gives, and 1 at most."""
         levels = _known(self.level_by_wim[self.is_busy])
         return min(float(np.exp(np.median(levels))), 1.0) if len(levels) else 1.0
 
@@ -158,7 +164,7 @@ class GaugeHours:
 
     @cached_property
     def level_by_wim(self) -> Floats:
-        """The logarithm of its size by the expected one. NaN where too little was expected."""
+        """The log of its size over the one WIM gives. NaN where too little was expected."""
         rows = self.responses
         is_clear = rows[responses.EXPECTED_LARGEST] > 2 * self.quiet_limit
         is_clear &= rows[responses.VEHICLES] > 0

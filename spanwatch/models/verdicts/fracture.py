@@ -17,11 +17,13 @@ _SUDDEN_COLLAPSE = 0.15  # in the minutes after a step
 _WEEK = 168
 _DAYS_APART = 72  # hours: a low day after a weekend may be the first sign of a step on Friday
 _LEAST_RISE = 0.05
-_SURE = 4.0  # standard errors
+_MIN_STANDARD_ERRORS = 4.0  # standard errors
 
 
 @dataclass(frozen=True)
 class Collapse:
+    """A lasting loss of a gauge's response, with the evidence that a bar has broken."""
+
     row: int
     """The first of the gauge's hours that lies wholly after it. It may lie past the last."""
     hour: int
@@ -51,12 +53,14 @@ def suspected_fracture(gauge: GaugeHours, neighbours: Neighbours, is_low: Flags)
         return None
     hour = int(gauge.hours[low_from])
     changes = (other.change(hour, hour + _WEEK) for other in neighbours.gauges)
-    rises = [rise for rise, error in changes if rise >= max(_LEAST_RISE, _SURE * error)]
+    rises = [
+        rise for rise, error in changes if rise >= max(_LEAST_RISE, _MIN_STANDARD_ERRORS * error)
+    ]
     return Collapse(low_from, hour, rise=float(np.expm1(max(rises)))) if rises else None
 
 
 def _has_collapsed(gauge: GaugeHours, row: int, skipped: int = 0) -> bool:
-    """Whether the busy hours from a row on show less than half of those before."""
+    """Tell whether the busy hours from a row on show less than half of those before."""
     before = slice(max(row - _WEEK, gauge.lives[-1].start), row - skipped)
     if not gauge.answers[before].any():
         return False
@@ -67,6 +71,7 @@ def _has_collapsed(gauge: GaugeHours, row: int, skipped: int = 0) -> bool:
 def _collapses_with(
     gauge: GaugeHours, neighbours: Neighbours, step: Step, row: int, low_from: int
 ) -> bool:
+    """Tell whether the gauge lost its response at this step."""
     is_sudden = step.response_after is not None and step.response_after <= _SUDDEN_COLLAPSE
     if row == len(gauge):
         return is_sudden

@@ -16,9 +16,9 @@ from spanwatch.models.verdicts.stretches import Doubt, VerdictStretch, as_stretc
 from spanwatch.models.week import WORKING_HOURS
 
 _ENOUGH_BELIEVED_HOURS = 24
-_STAND_INS = (Doubt.SIGN, Doubt.SLOW, Doubt.NO_TRAFFIC)
+_COUNTED_IF_ALONE = (Doubt.SIGN, Doubt.SLOW, Doubt.NO_TRAFFIC)
 """A gauge with one of these doubts counts as it reads, while the section has nothing better."""
-_SAFE_SIDE = (Doubt.TRIGGERED, Doubt.OVER_WIM, Doubt.RISE, Doubt.CLIPPED)
+_ALWAYS_COUNTED = (Doubt.TRIGGERED, Doubt.OVER_WIM, Doubt.RISE, Doubt.CLIPPED)
 """With one of these its cycles count, as leaving them out would lower the damage."""
 _ESTABLISHED_SLOW_HOURS = 1
 _ESTABLISHED_WORKING_HOURS = 24
@@ -41,13 +41,15 @@ class RecentDoubt:
 
 @dataclass(frozen=True)
 class GaugeJudgement:
+    """The verdicts on one gauge, with the findings that alerts report."""
+
     stretches: tuple[VerdictStretch, ...]
     recent: RecentDoubt | None = None
     collapse: Collapse | None = None
     ratio_to_wim: float | None = None
     """The median of the comparisons under its present verdict, over a week at most."""
     quiet_hours: float = 0.0
-    """At the end of its record."""
+    """The measured hours since it last showed a vehicle."""
     unexplained: Mapping[int, str] = field(default_factory=dict)
     """The hours whose largest range no vehicle seems to have caused, with what the gauge did."""
 
@@ -80,10 +82,10 @@ def judge(gauges: Mapping[str, GaugeHours], weighed_hours: float) -> dict[str, G
     judgements = {}
     for name, gauge in gauges.items():
         hourly = found[name]
-        counts = is_believed[name] | np.isin(hourly.doubts, _SAFE_SIDE)
+        counts = is_believed[name] | np.isin(hourly.doubts, _ALWAYS_COUNTED)
         if not has_better:
             is_alone = (gauge.weighed_share == 0) & ~np.isin(gauge.hours, believed_hours)
-            counts |= np.isin(hourly.doubts, _STAND_INS) & is_alone
+            counts |= np.isin(hourly.doubts, _COUNTED_IF_ALONE) & is_alone
         periods = as_stretches(gauge.hours, hourly.doubts, counts, hourly.is_established)
         answering = np.flatnonzero(gauge.answers)
         quiet_hours = gauge.measured_share[answering[-1] + 1 if len(answering) else 0 :].sum()
@@ -102,7 +104,7 @@ def judge(gauges: Mapping[str, GaugeHours], weighed_hours: float) -> dict[str, G
 
 
 def _recent_doubt(gauge: GaugeHours, hourly: _Hourly, counts: Flags) -> RecentDoubt | None:
-    """Return that of the gauge in use today. Gaps in its record do not make a doubt older."""
+    """Return the recent doubt on today's gauge. Gaps in its record do not make one older."""
     start = gauge.lives[-1].start
     established = np.flatnonzero(hourly.is_established[start:]) + start
     if not len(established) or established[-1] < len(gauge) - _RECENT_HOURS:
@@ -121,6 +123,7 @@ def _recent_doubt(gauge: GaugeHours, hourly: _Hourly, counts: Flags) -> RecentDo
 
 
 def _judge_gauge(gauge: GaugeHours, neighbours: Neighbours) -> _Hourly:
+    """Run every test on one gauge. Earlier tests take precedence."""
     hourly = _Hourly(np.zeros(len(gauge), np.int64), np.zeros(len(gauge), bool))
     quiet = judge_quiet_hours(gauge, neighbours)
     by_wim = np.where(quiet.has_failed, np.nan, gauge.level_by_wim)

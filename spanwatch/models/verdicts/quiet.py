@@ -19,7 +19,7 @@ _BY_LONGEST_QUIET = 4  # Christmas is about so many Sundays
 
 @dataclass(frozen=True)
 class QuietHours:
-    """For each hour of a gauge."""
+    """The findings on a gauge's quiet hours, with a value for each of its hours."""
 
     has_failed: Flags
     """Whether it is quiet, and lies in a run of quiet hours in which there should be traffic."""
@@ -35,7 +35,7 @@ def missed_vehicles(gauge: GaugeHours) -> Floats:
 
 
 def judge_quiet_hours(gauge: GaugeHours, neighbours: Neighbours) -> QuietHours:
-    """Hold each run of quiet hours against WIM, the neighbours and the gauge's own weeks."""
+    """Compare each run of quiet hours with WIM, the neighbours and the gauge's own weeks."""
     has_failed, is_established = np.zeros((2, len(gauge)), bool)
     missed = missed_vehicles(gauge)
     for installation in gauge.lives:
@@ -50,6 +50,7 @@ def judge_quiet_hours(gauge: GaugeHours, neighbours: Neighbours) -> QuietHours:
 def _judge_runs(
     gauge: GaugeHours, installation: slice, rows: Ints, missed: Floats, others_are_busy: Flags
 ) -> tuple[Flags, Flags]:
+    """Flag the quiet rows in which the gauge has failed, and those where that is established."""
     run = np.cumsum(np.diff(rows, prepend=-2) > 1) - 1
     shares = gauge.measured_share[rows]
     # Where WIM has watched and expected nothing, the bridge was empty.

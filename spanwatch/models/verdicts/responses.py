@@ -114,4 +114,5 @@ def _moment_cycles(load_model: TrafficLoadModel, vehicles: Vehicles, hour: int) 
 
 
 def _lean(means: Floats, ranges: Floats) -> Floats:
+    """Return each cycle's mean over its amplitude: 1 if it rises from rest, −1 if it falls."""
     return np.clip(2 * means / np.maximum(ranges, 1e-30), -1, 1)

@@ -17,7 +17,7 @@ from spanwatch.models.section.response import Response
 from spanwatch.models.traffic.load_model import TrafficLoadModel
 
 _NEAR = 0.9  # a reading levels off as it nears the edge, and never quite shows it
-_MATTERS = 0.3  # of the strain in the most stretched layer
+_MIN_STRAIN_SHARE = 0.3  # of the strain in the most stretched layer
 
 
 @dataclass(frozen=True)
@@ -28,16 +28,16 @@ class BlindSpot:
     side: int
     """1 if they lie above the edge, and −1 if below."""
     edge_knm: float
-    """Added by traffic."""
+    """The traffic moment at which the gauge stops following those layers."""
     layers: frozenset[str]
 
     def is_reached(self, low_knm: Floats | float, high_knm: Floats | float) -> Flags:
-        """Whether traffic with these extremes comes to the edge."""
+        """Tell whether traffic with these extremes comes to the edge."""
         furthest = high_knm if self.side > 0 else low_knm
         return np.greater_equal(self.side * furthest, _NEAR * abs(self.edge_knm))
 
     def can_be_reached(self, load_model: TrafficLoadModel | None) -> bool:
-        """Whether vehicles move the moment that way at all. With no influence line, they may."""
+        """Tell whether vehicles can move the moment that way. With no load model, they may."""
         if load_model is None:
             return True
         sagging, hogging = influence_reach(load_model)
@@ -57,7 +57,7 @@ def influence_reach(load_model: TrafficLoadModel) -> tuple[float, float]:
 
 @lru_cache(maxsize=4096)
 def blind_spots(member: Member) -> tuple[BlindSpot, ...]:
-    """Return those of all gauges of a section."""
+    """Return the blind spots of all gauges of a section."""
     if member.web:
         return ()
     spots = []
@@ -74,7 +74,7 @@ def blind_spots(member: Member) -> tuple[BlindSpot, ...]:
             readings = member.readings(gauge, moments)
             true = _strain_changes(member, traffic, moments)
             seen = _strain_changes(member, response, readings)
-            is_missed = (true > 2 * np.abs(seen)) & (true >= _MATTERS * true.max())
+            is_missed = (true > 2 * np.abs(seen)) & (true >= _MIN_STRAIN_SHARE * true.max())
             layers = [
                 layer.id for layer, missed in zip(member.layers, is_missed, strict=True) if missed
             ]

@@ -1,4 +1,4 @@
-"""Single hours whose largest swing disagrees with the other sources, or with the traffic's way."""
+"""Single hours whose largest swing disagrees with other sources, or has the wrong direction."""
 
 import numpy as np
 

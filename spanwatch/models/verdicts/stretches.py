@@ -33,12 +33,14 @@ class Doubt(IntEnum):
 
     @property
     def verdict(self) -> str:
+        """The verdict that this doubt leads to, as a user reads it."""
         if self is Doubt.NONE:
             return "believed"
         return "not counted" if self in (Doubt.NO_RESPONSE, Doubt.FRACTURE) else "unconfirmed"
 
     @property
     def reason(self) -> str:
+        """What the gauge does, as the end of a sentence about it."""
         return _REASONS[self]
 
 
@@ -63,7 +65,7 @@ _REASONS = {
 
 @dataclass(frozen=True)
 class VerdictStretch:
-    """One verdict, until the next begins. A gauge's first and last reach over all time."""
+    """Hours with one verdict. A gauge's first and last stretch extend to all time."""
 
     first_hour: int = FIRST_HOUR
     end_hour: int = LAST_HOUR
@@ -75,6 +77,7 @@ class VerdictStretch:
 
     @property
     def span_ns(self) -> tuple[int, int]:
+        """The stretch's start and end."""
         return self.first_hour * HOUR, self.end_hour * HOUR
 
 
@@ -114,7 +117,7 @@ def doubts_at(periods: Sequence[VerdictStretch], hours: Ints) -> Ints:
 def listed(
     periods: Sequence[VerdictStretch], measured: IntervalSet
 ) -> list[tuple[int, int, Doubt]]:
-    """Return each doubt with the start and end of its measured time, with like ones joined."""
+    """Return the start, end and doubt of each measured stretch, joining equal neighbours."""
     rows: list[tuple[int, int, Doubt]] = []
     for period in periods:
         if len(part := measured.within(*period.span_ns)):
