@@ -16,7 +16,7 @@ from spanwatch.assessment.forecast.inputs import ForecastInputs
 from spanwatch.config.build.materials import build_materials
 from spanwatch.config.history.periods import build_histories
 from spanwatch.models.life.cascade import Population, Realisations
-from spanwatch.models.life.history import Future, Period
+from spanwatch.models.life.history import Future, LoadPeriod
 from spanwatch.models.life.spectrum import build_spectrum
 from spanwatch.models.life.timeline import build_timeline
 from spanwatch.readers.bridge import load_bridge
@@ -56,11 +56,11 @@ def _lives(folder: Path) -> Iterator[Result]:
     with open_ledger(store) as db:
         case = ForecastInputs.read(BridgeRepository(db, "wide"), bridge, history, status)
     year, materials = build_spectrum(250, case.loads.by_period[-1]), build_materials(history.keys)
-    population = Population.of(materials, np.zeros(33, int))
+    population = Population.from_materials(materials, np.zeros(33, int))
     strengths = population.strengths(population.draw(_RUNS, np.random.default_rng(1)))
 
     began = time.perf_counter()
-    timeline = build_timeline(history.drawn, materials, [Period(0, 1, year)], Future(year), [])
+    timeline = build_timeline(history.drawn, materials, [LoadPeriod(0, 1, year)], Future(year), [])
     lives = Realisations(timeline.shape, strengths)
     lives.go_through(timeline.past[0][0])
     lives.go_through(timeline.future)

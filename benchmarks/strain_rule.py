@@ -62,7 +62,10 @@ def _daily_ratios(folder: Path, per_day: int, random: np.random.Generator) -> Fl
             felt = replace(some, loads_kn=some.loads_kn * dynamic)
             if len(some):
                 weighed = replace(some, loads_kn=some.loads_kn * errors)
-                column, whole = np.zeros(ROWS), {"S1": IntervalSet.of([(hour * HOUR, 2**62)])}
+                column, whole = (
+                    np.zeros(ROWS),
+                    {"S1": IntervalSet.from_pairs([(hour * HOUR, 2**62)])},
+                )
                 column[SIZE] = expected_responses(member, load_model, felt, hour, whole)["S1"][0]
                 column[EXPECTED] = expected_responses(member, load_model, weighed, hour, whole)[
                     "S1"

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from spanwatch.models.life.history import Future, Inspection, Period
+from spanwatch.models.life.history import FractureInspection, Future, LoadPeriod
 from spanwatch.models.life.spectrum import Spectrum
 from tests.support.members import forecast, slab, strengths, twin
 from tests.support.plain_life import plain_life
@@ -15,7 +15,7 @@ _BRIDGES, _NOW, _DETECTION = 12_000, 70, 0.7
 
 
 def part() -> str:
-    plain, year = twin(_LAYER), Spectrum.of(_ROWS)
+    plain, year = twin(_LAYER), Spectrum.from_rows(_ROWS)
     lives = [
         plain_life(plain, each, [(math.inf, _ROWS)]) for each in strengths(_BRIDGES, 8, seed=7)
     ]
@@ -26,7 +26,7 @@ def part() -> str:
     cases = [("Nothing: the bridge is new", 1e-6, [], failed > 0)]
     cases += [(f"It stands after {_NOW} years", _NOW, [], failed > _NOW)]
     for count, found in enumerate(("no fracture", "one", "two")):
-        look = Inspection(_NOW, _DETECTION, count)
+        look = FractureInspection(_NOW, _DETECTION, count)
         cases += [
             (
                 f"And an inspection then finds {found}",
@@ -37,7 +37,7 @@ def part() -> str:
         ]
     rows = []
     for name, now, looks, same in cases:
-        result = forecast(*slab(_LAYER), [Period(0, now, year.times(now))], Future(year), looks)
+        result = forecast(*slab(_LAYER), [LoadPeriod(0, now, year.times(now))], Future(year), looks)
         held = (
             ((spread.p05 <= truth) & (truth <= spread.p95))[same].mean()
             for spread, truth in (

@@ -22,11 +22,15 @@ def specimen(
     layer = dict(zip(("count", "diameter_mm", "depth_mm"), bars, strict=True), id="lower")
     keys |= {"id": "test", "width_mm": size_mm[0], "height_mm": size_mm[1], "bars": [layer]}
     section = bridge_file.Section.model_validate(keys)
-    return Programme(build_member(section, []), build_materials(section), Spectrum.of([]), 1.0)
+    return Programme(
+        build_member(section, []), build_materials(section), Spectrum.from_rows([]), 1.0
+    )
 
 
 def loaded(test: Programme, low_knm: float, high_knm: float, frequency_hz: float) -> Programme:
-    return replace(test, blocks=Spectrum.of([low_knm, high_knm, 1]), frequency_hz=frequency_hz)
+    return replace(
+        test, blocks=Spectrum.from_rows([low_knm, high_knm, 1]), frequency_hz=frequency_hz
+    )
 
 
 def mpa_per_knm(test: Programme) -> float:
@@ -40,7 +44,7 @@ def range_mpa(test: Programme) -> float:
 
 
 def lives_of(test: Programme) -> Realisations:
-    population = Population.of(test.materials, np.zeros(len(test.member.bars), int))
+    population = Population.from_materials(test.materials, np.zeros(len(test.member.bars), int))
     return test.run(population.strengths(population.draw(RUNS, np.random.default_rng(0))))
 
 

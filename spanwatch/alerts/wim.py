@@ -7,7 +7,7 @@ from spanwatch.alerts.rules import Finding, RuleContext
 from spanwatch.config.schema.alerts import Alerts
 from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.time import DAY, SECOND, format_duration, format_time, to_datetime
-from spanwatch.models.traffic.station_faults import Silence, WeightStep
+from spanwatch.models.traffic.station_faults import SilentLane, WeightStep
 from spanwatch.models.traffic.vehicles import Vehicles
 from spanwatch.results.status import SetAsideTotal
 
@@ -43,7 +43,7 @@ def outage_findings(
         yield Finding("wim_sensor", section, "", lost_s, limit_s, "s", message)
 
 
-def silent_lane_finding(section: str, lane: int, silence: Silence) -> Finding:
+def silent_lane_finding(section: str, lane: int, silence: SilentLane) -> Finding:
     message = (
         f"The WIM station had no vehicle in lane {lane} from {_date(silence.first_day)} to "
         f"{_date(silence.last_day)}, where about {silence.vehicles_due:,.0f} were due. Unless the "

@@ -59,7 +59,7 @@ def simulate(
     from spanwatch.models.life.programme import Programme
     from spanwatch.models.life.spectrum import Spectrum
 
-    programme = Programme(member, materials, Spectrum.of(rows), frequency_hz)
+    programme = Programme(member, materials, Spectrum.from_rows(rows), frequency_hz)
     try:
         result = run_simulation(bridge.settings.id, keys, programme, runs, seed)
     except ValueError as error:

@@ -88,7 +88,7 @@ def _behind_moments(settings: BridgeFile) -> dict[str, object]:
 def stored_bridge(db: Database, name: str) -> Bridge:
     """As its last revision has it."""
     settings = BridgeFile.model_validate(records.last_revision(db, name)[1])
-    return Bridge.of(f'bridge "{name}"', "", settings)
+    return Bridge.from_settings(f'bridge "{name}"', "", settings)
 
 
 def _gains_gauges(stored: dict[str, Any], settings: BridgeFile) -> bool:

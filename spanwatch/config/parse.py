@@ -45,7 +45,7 @@ def parse_bridge(path: Path, text: str, read_points: PointsReader) -> Bridge:
     if faults:
         lines = (f"{path}: {_format_key(key, tables)}: {cause}" for key, cause in faults)
         raise BridgeFileError("\n".join(lines))
-    return Bridge.of(str(path), text, settings)
+    return Bridge.from_settings(str(path), text, settings)
 
 
 def _fill_in_points(tables: dict[str, Any], folder: Path, read_points: PointsReader) -> list[Fault]:

@@ -99,7 +99,9 @@ def trains(seed: int, start_ns: int, days: int, per_day: int) -> Vehicles:
 def sampled_moment(load_model: TrafficLoadModel, vehicles: Vehicles, times_ns: Ints) -> Floats:
     """Return the moment that the vehicles cause at each of the times, in kNm."""
     moment = np.zeros(len(times_ns))
-    factors = load_model.dynamic_factor * load_model.shares_of(vehicles.lanes, vehicles.directions)
+    factors = load_model.dynamic_factor * load_model.vehicle_shares(
+        vehicles.lanes, vehicles.directions
+    )
     mirrored_line = load_model.line.mirrored()
     against = load_model.against_line(vehicles.lanes, vehicles.directions)
     firsts = np.searchsorted(times_ns, vehicles.times_ns)

@@ -52,7 +52,7 @@ class GaugeReader:
             if not self.fingerprint:
                 rows = (column[:4].tobytes() for column in (block.times, *block.columns))
                 self.fingerprint = hashlib.sha256(b"".join(rows)).hexdigest()
-            sampling, times = Sampling.of(block.times), block.times
+            sampling, times = Sampling.from_times(block.times), block.times
             found = [
                 (gauge, gauge_samples(gauge, times, values, self._temperatures.get(gauge.id)))
                 for channel, values in zip(channels, block.columns, strict=True)

@@ -95,7 +95,7 @@ def _of_timed(
             each = seen[channel]
             each.add(values)
             each.info = replace(each.info, rate_hz=each.info.rate_hz or rate_hz)
-    return _with_times(info, IntervalSet.of(spans, shortest_ns // 2))
+    return _with_times(info, IntervalSet.from_pairs(spans, shortest_ns // 2))
 
 
 def _of_vehicles(info: FileInfo, file: InputFile, reader: WimReader, traffic: Traffic) -> FileInfo:
@@ -113,7 +113,9 @@ def _of_vehicles(info: FileInfo, file: InputFile, reader: WimReader, traffic: Tr
         lanes=tuple(sorted(lanes)),
         heaviest_axle_kn=heaviest if vehicles else None,
     )
-    return _with_times(info, IntervalSet.of(spans, round(traffic.longest_headway_hours * HOUR)))
+    return _with_times(
+        info, IntervalSet.from_pairs(spans, round(traffic.longest_headway_hours * HOUR))
+    )
 
 
 def _with_times(info: FileInfo, covered: IntervalSet) -> FileInfo:

@@ -17,7 +17,7 @@ class IntervalSet:
     ends: Ints
 
     @classmethod
-    def of(cls, pairs: Iterable[tuple[int, int]], bridging: int = 0) -> "IntervalSet":
+    def from_pairs(cls, pairs: Iterable[tuple[int, int]], bridging: int = 0) -> "IntervalSet":
         """Build the union of (start, end) pairs, closing gaps of up to `bridging` ns."""
         table = np.array(list(pairs), np.int64).reshape(-1, 2)
         return cls.joined(table[:, 0], table[:, 1], bridging)
@@ -26,7 +26,7 @@ class IntervalSet:
     def union(cls, sets: Iterable["IntervalSet"]) -> "IntervalSet":
         """Return the time that any of the sets covers."""
         if len(parts := [part for part in sets if len(part)]) < 2:
-            return parts[0] if parts else cls.of([])
+            return parts[0] if parts else cls.from_pairs([])
         starts, ends = [part.starts for part in parts], [part.ends for part in parts]
         return cls.joined(np.concatenate(starts), np.concatenate(ends))
 

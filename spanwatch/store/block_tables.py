@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from spanwatch.errors import StoreError
 from spanwatch.models.arrays import Flags, Floats, Ints, kernel
-from spanwatch.models.fatigue.miner import BlockTable, Loading
+from spanwatch.models.fatigue.miner import BlockTable, LoadSource
 from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.section.periods import ConfigurationPeriod
 from spanwatch.models.verdicts.sight import unseen_bars
@@ -24,7 +24,7 @@ from spanwatch.store.hourly_blocks import HourlyBlocks
 Bytes = NDArray[np.uint8]
 _STEPS = 2 ** ((np.arange(_STEPS_AN_OCTAVE) + 0.5) / _STEPS_AN_OCTAVE)
 _ROOM_FOR_A_GROUP = "PRAGMA cache_size = -16000"  # kB; the gauges share their pages
-_NO_TIME = IntervalSet.of([])
+_NO_TIME = IntervalSet.from_pairs([])
 _FEW_HOURS = 24  # are not worth loading the kernels for
 
 
@@ -68,9 +68,9 @@ class PackedHours:
     def table(self) -> BlockTable:
         unpacked = list(map(merged, self.rows))
         if not len(self.places):
-            return BlockTable.of(unpacked)
+            return BlockTable.from_blocks(unpacked)
         others = [place for place, blocks in enumerate(unpacked) if blocks]
-        part = BlockTable.of([unpacked[place] for place in others])
+        part = BlockTable.from_blocks([unpacked[place] for place in others])
         frames, shapes = np.empty(len(self.blobs), np.uint8), np.empty((len(self.sizes), 3), int)
         try:
             size = _strip(np.frombuffer(self.blobs, np.uint8), self.sizes, frames, shapes)
@@ -117,7 +117,7 @@ class StoredLoadings:
     all_vehicles: PackedHours | None = None
     """Their moment, for the bars that the gauges cannot see."""
 
-    def loadings(self) -> list[Loading]:
+    def loadings(self) -> list[LoadSource]:
         """Unpack them.
 
         An uncounted hour keeps its extremes, so that no overload is lost, and the cycles of earlier
@@ -131,15 +131,15 @@ class StoredLoadings:
                 extremes = table.only(source.uncounted)._replace(counts=counts)
                 everywhere = np.ones((len(self.hours), len(member.bars)), bool)
                 floors.append(
-                    Loading(source.gauge, extremes, _NO_TIME, self.restraint_knm, everywhere)
+                    LoadSource(source.gauge, extremes, _NO_TIME, self.restraint_knm, everywhere)
                 )
                 table = table.only(~source.uncounted)
-            loadings.append(Loading(source.gauge, table, source.covered, self.restraint_knm))
+            loadings.append(LoadSource(source.gauge, table, source.covered, self.restraint_knm))
         if self.all_vehicles:
             table = self.all_vehicles.table()
             covered = {x.gauge: x.covered for x in loadings if x.gauge is not None}
             unseen = unseen_bars(member, self.hours, covered, table.extremes)
-            floors.append(Loading(None, table, _NO_TIME, self.restraint_knm, unseen))
+            floors.append(LoadSource(None, table, _NO_TIME, self.restraint_knm, unseen))
         return [*loadings, *floors]
 
 

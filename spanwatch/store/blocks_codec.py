@@ -53,4 +53,4 @@ def unpack_blocks(blob: bytes, low: float | None, high: float | None) -> Blocks:
     ranges = np.minimum(ranges, (top[1] / top[0]) ** 0.2)
     levels = counts * ranges * np.where(negative, -means, means) / _STEPS_A_RANGE
     sums = np.vstack([np.column_stack([counts, counts * ranges**5, levels]), top])
-    return Blocks.of_sums(sums, FINE_FROM_MICROSTRAIN, *extremes)
+    return Blocks.from_sums(sums, FINE_FROM_MICROSTRAIN, *extremes)

@@ -87,10 +87,10 @@ class CycleStore:
                 touched.segments += [self._whole(x) for x in chain if id(x) not in fresh]
         gone = {segment.first_ns for segment in touched.segments}
         touched.add(new, how)
-        for doubtful, by_hour in enumerate((touched.counts.sound, touched.counts.doubtful)):
+        for doubtful, by_hour in enumerate((touched.counts.valid, touched.counts.suspect)):
             for hour, blocks in by_hour.items():
                 self.blocks.add(hour, FINAL, blocks, bool(doubtful))
-        changed |= touched.counts.sound.keys() | self.set_aside.add(FINAL, touched.counts.set_aside)
+        changed |= touched.counts.valid.keys() | self.set_aside.add(FINAL, touched.counts.set_aside)
         changed |= self.observations.add(FINAL, touched.counts.observations)
         self.activity.add(FINAL, touched.counts.activity)
         for first_ns in gone - {segment.first_ns for segment in touched.segments}:
@@ -178,7 +178,7 @@ class CycleStore:
         return slice(start, stop)
 
     def _splice(self, near: slice, segments: list[Segment]) -> None:
-        bare = [replace(each, residue=NO_RESIDUE, edges=None) for each in segments]
+        bare = [replace(each, residue=NO_RESIDUE, buffer=None) for each in segments]
         bare.sort(key=lambda segment: segment.first_ns)
         times = self.times
         self.times = np.concatenate([times[: near.start], _times_of(bare), times[near.stop :]])
@@ -187,30 +187,30 @@ class CycleStore:
     def _whole(self, segment: Segment) -> Segment:
         first_ns, edges, _ = self._last_put
         if edges and first_ns == segment.first_ns:
-            return replace(segment, edges=edges)
+            return replace(segment, buffer=edges)
         query = "SELECT residue, edges FROM stretches WHERE source = ? AND first_ns = ?"
         residue, blob = self.db.execute(query, [self.id, segment.first_ns]).fetchone()
         edges = blob and self._edges.get(segment.first_ns, blob)
-        return replace(segment, residue=Residue(*unpack(residue)), edges=edges)
+        return replace(segment, residue=Residue(*unpack(residue)), buffer=edges)
 
     def _put_with_ends(self, segment: Segment, how: Conditioning | None) -> set[int]:
         first_ns = segment.first_ns
         baseline_cache = self._last_put[2] if self._last_put[0] == first_ns else BaselineCache()
         counts, residue = provisional(segment, how, baseline_cache)
         self._put(replace(segment, residue=residue))
-        self._last_put = first_ns, segment.edges, baseline_cache
+        self._last_put = first_ns, segment.buffer, baseline_cache
         return self._replace_part(first_ns, counts)
 
     def _replace_part(self, first_ns: int, counts: Counts) -> set[int]:
         """Store what the edges of a stretch add, and return the hours that have changed."""
-        changed = self.blocks.replace(first_ns, counts.sound, counts.doubtful)
+        changed = self.blocks.replace(first_ns, counts.valid, counts.suspect)
         changed |= self.observations.replace(first_ns, counts.observations)
         changed |= self.activity.replace(first_ns, counts.activity)
         return changed | self.set_aside.replace(first_ns, counts.set_aside)
 
     def _put(self, segment: Segment) -> None:
         times = segment.first_ns, segment.last_ns, segment.interval_ns
-        edges = segment.edges and self._edges.put(segment.first_ns, segment.edges)
+        edges = segment.buffer and self._edges.put(segment.first_ns, segment.buffer)
         self.db.execute(
             "INSERT OR REPLACE INTO stretches VALUES (?, ?, ?, ?, ?, ?, 0, ?, ?, ?)",
             [self.id, *times, *segment.ends, time.time_ns(), _packed(segment.residue), edges],

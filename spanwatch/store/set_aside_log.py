@@ -53,7 +53,7 @@ class SetAsideLog:
         query = "SELECT start_ns, end_ns FROM set_aside WHERE source = ? AND is_gap AND "
         query += _IN_DOUBT if swings else f"NOT lifted AND NOT {_IN_DOUBT}"
         return self._kept(
-            ("gaps", swings), lambda: IntervalSet.of(self.db.execute(query, [self.source]))
+            ("gaps", swings), lambda: IntervalSet.from_pairs(self.db.execute(query, [self.source]))
         )
 
     def lift(self, hours: set[int]) -> None:
@@ -105,7 +105,7 @@ class SetAsideLog:
         ).fetchall()
         if rows:
             self._sums.clear()
-        return IntervalSet.of(rows).hours()
+        return IntervalSet.from_pairs(rows).hours()
 
     def step_times(self) -> list[int]:
         query = "SELECT start_ns FROM set_aside WHERE source = ? AND reason = ? ORDER BY 1"
@@ -135,7 +135,7 @@ class SetAsideLog:
             f"SELECT {sums} {rows} GROUP BY reason ORDER BY 2 DESC", [self.source, since_ns]
         ).fetchall():
             query = f"SELECT start_ns, end_ns {rows} AND is_gap AND reason = ?"
-            gaps = IntervalSet.of(self.db.execute(query, [self.source, since_ns, reason]))
+            gaps = IntervalSet.from_pairs(self.db.execute(query, [self.source, since_ns, reason]))
             events, last = int(brief) + len(gaps), to_datetime(last_ns)
             totals.append(
                 SetAsideTotal(reason=reason, seconds=lost_ns / SECOND, events=events, last=last)

@@ -237,7 +237,7 @@ class VehicleLog:
 
     def _set_aside_spans(self) -> IntervalSet:
         if self._holes is None:
-            self._holes = IntervalSet.of((start, end) for start, end, _ in self.set_aside())
+            self._holes = IntervalSet.from_pairs((start, end) for start, end, _ in self.set_aside())
         return self._holes
 
     def coverage(self, longest_headway_hours: float) -> IntervalSet:

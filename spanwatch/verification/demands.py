@@ -10,7 +10,7 @@ from spanwatch.config.schema import bridge_file
 from spanwatch.config.schema.codes import Actions
 from spanwatch.models.arrays import Floats
 from spanwatch.models.codes import grob_1977
-from spanwatch.models.fatigue.miner import BlockTable, worst_effect
+from spanwatch.models.fatigue.miner import BlockTable, worst_damage
 from spanwatch.models.section.member import Member
 from spanwatch.models.traffic.loads import one_cycle
 
@@ -70,7 +70,7 @@ def given_on_steel(
     settings: bridge_file.Section, member: Member, ends: Ends, factor: float | None
 ) -> SteelDemand:
     cycle = one_cycle(*ends)
-    effect = worst_effect(member, None, BlockTable.of([cycle]))
+    effect = worst_damage(member, None, BlockTable.from_blocks([cycle]))
     cycles = settings.checks.cycles
     damage = cycles * effect.damage[0] if cycles else None
     period = f"In {cycles:.3g} cycles." if cycles else ""

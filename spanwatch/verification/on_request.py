@@ -64,7 +64,7 @@ def of_file(
     chosen = [table for table in settings.sections if section in (None, table.id)]
     if actions or checks:
         chosen = [_with_keys(chosen[0], actions, checks)]
-    bridge = Bridge.of(str(path), "", settings.model_copy(update={"sections": chosen}))
+    bridge = Bridge.from_settings(str(path), "", settings.model_copy(update={"sections": chosen}))
     for name, history in build_histories(bridge, ()).items():
         verifier = Verifier(history, settings.gauges)
         found = [*verifier.of_actions, *verifier.of_section]

@@ -13,7 +13,11 @@ def instants(spans):
 
 @given(pairs, pairs, st.integers(0, 20), st.integers(20, 40))
 def test_spans_behave_as_sets_of_instants(first, second, start, end):
-    a, b, window = IntervalSet.of(first), IntervalSet.of(second), set(range(start, end))
+    a, b, window = (
+        IntervalSet.from_pairs(first),
+        IntervalSet.from_pairs(second),
+        set(range(start, end)),
+    )
     assert a.duration_ns == len(instants(first))
     assert instants(IntervalSet.union([a, b]).pairs()) == instants(first + second)
     assert instants(a.within(start, end).pairs()) == instants(first) & window

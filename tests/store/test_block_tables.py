@@ -23,7 +23,7 @@ def stored(tmp_path):
     def blocks(size):
         starts, ends = random.normal(0, 200, (2, size))
         cycles = Cycles(starts, ends, random.integers(1, 9, size) / 2)
-        return Blocks.of(cycles, FINE_FROM_MICROSTRAIN, -700.0 - size, 800.0)
+        return Blocks.from_cycles(cycles, FINE_FROM_MICROSTRAIN, -700.0 - size, 800.0)
 
     with open_ledger(tmp_path, create=True) as db:
         hourly = new_cycle_store(db, "b", "gauge", "S1").blocks

@@ -28,7 +28,7 @@ def twin(*layers, width=1000):
 
 
 def programme(member_and_materials, rows, frequency_hz=1.0):
-    return Programme(*member_and_materials, Spectrum.of(rows), frequency_hz)
+    return Programme(*member_and_materials, Spectrum.from_rows(rows), frequency_hz)
 
 
 def forecast(member, materials, history, future, inspections=(), **options):

@@ -79,7 +79,7 @@ class Feeder:
             if not len(log.seconds):
                 continue
             times = self._times_ns(log.seconds)
-            sampling = Sampling.of(times)
+            sampling = Sampling.from_times(times)
             for gauge in self._bridge.settings.gauges:
                 if gauge.id in log.microstrain:
                     values = log.microstrain[gauge.id].astype(np.float64)

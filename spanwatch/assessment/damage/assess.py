@@ -140,7 +140,7 @@ def _count_traffic(
 
     def groups() -> Iterator[tuple[Any, ...]]:
         for name, first_of in earliest.items():
-            gauged = sections[name].gauged if name in sections else IntervalSet.of([])
+            gauged = sections[name].gauged if name in sections else IntervalSet.from_pairs([])
             for hours in _in_groups(list(first_of)):
                 traffic = [
                     (hour, log.packed(first_of[hour], hour), _around(gauged, hour))

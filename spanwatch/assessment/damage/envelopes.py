@@ -22,7 +22,7 @@ def update_envelope(section: "SectionRecord", known: Envelope | None) -> Envelop
         }
         if section.traffic and (traffic := section.traffic.blocks.extremes())[0] <= traffic[1]:
             found[None] = traffic
-        ends = [member.moments_behind(name, np.array(each)) for name, each in found.items()]
+        ends = [member.equivalent_moments(name, np.array(each)) for name, each in found.items()]
         return Envelope.overall(np.concatenate([[0.0], *ends]))
     if known and not section.stale:
         return known
@@ -45,7 +45,7 @@ def _in_period(
     for name, (hours, ends) in found.items():
         restraint = section.gradients.restraint_knm(hours)
         moments = [
-            each.moments_behind(name, ends + each.unseen(name, restraint))
+            each.equivalent_moments(name, ends + each.thermal_offset(name, restraint))
             for each in period.member.variants
         ]
         parts.append((hours, np.sort(moments, axis=1)))

@@ -19,7 +19,7 @@ from spanwatch.models.section.member import Member
 from spanwatch.models.section.periods import ConfigurationPeriod
 from spanwatch.models.time import HOUR, WEEK, YEAR, to_datetime
 from spanwatch.models.traffic import loads
-from spanwatch.models.traffic.loads import Replay
+from spanwatch.models.traffic.loads import TrafficReplay
 from spanwatch.models.traffic.restriction import Restriction
 from spanwatch.store.vehicle_log import VehicleLog
 
@@ -54,7 +54,7 @@ class Loads:
             bridge.settings.traffic.growth_per_year,
         )
         self._hours, self._damage = section.series.worst_by_hour()
-        self._replays: dict[int, Replay | None] = {}
+        self._replays: dict[int, TrafficReplay | None] = {}
         self._regimes = [
             _Regime(list(periods))
             for _, periods in groupby(section.history.periods, lambda x: x.restriction)
@@ -159,7 +159,7 @@ class Loads:
     def _today(self) -> int:
         return len(self._regimes) - 1
 
-    def replay(self, regime: int | None = None) -> Replay | None:
+    def replay(self, regime: int | None = None) -> TrafficReplay | None:
         """Of the measured traffic that stands for a regime, by default for today's."""
         donor = self._donor(self._today if regime is None else regime)
         if donor not in self._replays:
@@ -232,13 +232,13 @@ class Loads:
             self._cycles[group.period.first_hour] += zip(gauges, parts, strict=True)
         return years
 
-    def _new_replay(self, regime: _Regime, measured: Blocks) -> Replay | None:
+    def _new_replay(self, regime: _Regime, measured: Blocks) -> TrafficReplay | None:
         weighed = regime.part_of(self._section.weighed)
         if self._load_model is None or weighed.duration_ns < HOUR // 2:
             return None
         hours, weights, years = self._sample(weighed)
         taken = zip(hours[weights > 0].tolist(), weights[weights > 0].tolist(), strict=True)
-        replay = Replay(
+        replay = TrafficReplay(
             self._load_model, [(x, self._log.in_hours(x, x), w) for x, w in taken], years
         )
         computed = replay.under(Restriction())[0]

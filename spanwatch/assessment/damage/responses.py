@@ -121,7 +121,7 @@ def levels_weighed_elsewhere(
         for x in member.gauges
         if x.id in unwatched and not np.isin(hours, found[x.id].hours).all()
     ]
-    always = {gauge.id: IntervalSet.of([(0, 2**62)]) for gauge in gauges}
+    always = {gauge.id: IntervalSet.from_pairs([(0, 2**62)]) for gauge in gauges}
     by_hour = [
         responses.expected_responses(member, load_model, log.in_hours(hour, hour), hour, always)
         for hour in (hours.tolist() if gauges else ())

@@ -18,7 +18,7 @@ from spanwatch.config.schema.fields import time_zone
 from spanwatch.models.arrays import Floats, Ints
 from spanwatch.models.fatigue.envelope import Envelope
 from spanwatch.models.fatigue.estimates import DamageRate, Estimate, estimate
-from spanwatch.models.fatigue.miner import hourly_effect
+from spanwatch.models.fatigue.miner import combined_damage
 from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.section.member import Member
 from spanwatch.models.section.periods import ConfigurationPeriod
@@ -42,7 +42,7 @@ ALL_VEHICLES = "\\all"
 _LONGEST_QUIET_NS = 30 * DAY  # between two records of a triggered logger
 _SOURCE_HOURS_AT_ONCE = 4000
 _WORKS = ("added-bars", "repair", "replaced-gauge", "restriction")
-_NO_TIME = IntervalSet.of([])
+_NO_TIME = IntervalSet.from_pairs([])
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,9 @@ class SectionRecord:
         for gauge in gauges.values():
             log = gauge.source.set_aside
             gauge.verdicts = dict.fromkeys(log.lifted_hours(), True)
-            real = IntervalSet.of((hour * HOUR, (hour + 1) * HOUR) for hour in gauge.verdicts)
+            real = IntervalSet.from_pairs(
+                (hour * HOUR, (hour + 1) * HOUR) for hour in gauge.verdicts
+            )
             gauge.covered = gauge.readable.without(log.gaps(swings=True).without(real))
         return cls._with(repository, bridge, history, gauges, {})
 
@@ -139,7 +141,7 @@ class SectionRecord:
         known: Mapping[str, tuple[VerdictStretch, ...]],
     ) -> "SectionRecord":
         settings, name = bridge.settings, history.keys.id
-        traffic, weighed = None, IntervalSet.of([])
+        traffic, weighed = None, IntervalSet.from_pairs([])
         if name in bridge.load_models:
             traffic = repository.traffic(name)
             weighed = repository.vehicles.coverage(settings.traffic.longest_headway_hours)
@@ -244,14 +246,14 @@ class SectionRecord:
                 stored, period=replace(stored.period, member=member or stored.period.member)
             )
             parts.append(
-                hourly_effect(group.period.member, group.hours, group.loadings())[0].damage
+                combined_damage(group.period.member, group.hours, group.loadings())[0].damage
             )
         return np.vstack(parts)
 
     def is_triggered(self) -> bool:
         """Whether a tenth of its hours are those of a logger that seems to skip the quiet time."""
         segments = (segment for own in self.verdicts.values() for segment in own)
-        time = IntervalSet.of(x.span_ns for x in segments if x.doubt is Doubt.TRIGGERED)
+        time = IntervalSet.from_pairs(x.span_ns for x in segments if x.doubt is Doubt.TRIGGERED)
         if not len(time):
             return False
         return 10 * len(self.covered.common(time).touched_hours()) >= len(
@@ -279,7 +281,7 @@ class SectionRecord:
         readings = np.nan_to_num(
             self.gauges[spot.gauge].source.blocks.extremes(), posinf=0, neginf=0
         )
-        moments = member.moments_behind(spot.gauge, readings)
+        moments = member.equivalent_moments(spot.gauge, readings)
         low, high = self.all_vehicles.blocks.extremes() if self.all_vehicles else (0, 0)
         return bool(spot.is_reached(min(low, *moments), max(high, *moments)))
 

@@ -170,7 +170,7 @@ def judge_swings(
             if verdict.doubt:
                 gauge.doubts[hour] = verdict.doubt
         if gauge.verdicts:
-            real = IntervalSet.of((hour * HOUR, (hour + 1) * HOUR) for hour in gauge.real)
+            real = IntervalSet.from_pairs((hour * HOUR, (hour + 1) * HOUR) for hour in gauge.real)
             rejected = gauge.source.set_aside.gaps(swings=True).without(real)
             gauge.covered = gauge.readable.without(rejected)
             gauge.source.set_aside.lift(gauge.real)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from spanwatch.models.arrays import Ints
-from spanwatch.models.fatigue.miner import hourly_effect
+from spanwatch.models.fatigue.miner import combined_damage
 from spanwatch.store.block_tables import StoredLoadings
 from spanwatch.store.damage_series import packed_effects
 from spanwatch.transforms.step import Step
@@ -16,7 +16,7 @@ class SumDamage(Step):
     def function(
         group: StoredLoadings, on_done: Callable[[int], None]
     ) -> tuple[str, Ints, list[bytes]]:
-        effect, _ = hourly_effect(group.period.member, group.hours, group.loadings())
+        effect, _ = combined_damage(group.period.member, group.hours, group.loadings())
         on_done(len(group.hours))
         return (
             group.period.member.id,

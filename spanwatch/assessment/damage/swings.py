@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from spanwatch.config.schema.conditioning import Conditioning
 from spanwatch.models.conditioning.cross_check import (
     HOURS_AROUND,
-    Testimony,
+    GaugeEvidence,
     Verdict,
     judge,
     swing_in_bars,
@@ -45,7 +45,7 @@ def judge_hour(
     )
 
 
-def _causes(gauge: "GaugeRecord", hour: int, own: Testimony) -> list[Observation]:
+def _causes(gauge: "GaugeRecord", hour: int, own: GaugeEvidence) -> list[Observation]:
     kinds = Kind.SWING, Kind.TRANSIENT, Kind.SHIFTED
     if found := gauge.source.observations.of_kind(*kinds, hours=range(hour, hour + 1)):
         return found
@@ -55,11 +55,11 @@ def _causes(gauge: "GaugeRecord", hour: int, own: Testimony) -> list[Observation
     ]
 
 
-def _testimony(member: Member, gauge: "GaugeRecord", hour: int) -> Testimony:
+def _testimony(member: Member, gauge: "GaugeRecord", hour: int) -> GaugeEvidence:
     hours, source = range(hour - HOURS_AROUND, hour + HOURS_AROUND + 1), gauge.source
     low, high = gauge.extremes_in(hour)
     swing = swing_in_bars(member, member.responses()[gauge.settings.id], low, high)
-    return Testimony(
+    return GaugeEvidence(
         activity=source.activity.read(hours),
         readable=gauge.readable.within(hours.start * HOUR, hours.stop * HOUR),
         doubtful=source.set_aside.gaps(swings=True),

@@ -30,7 +30,7 @@ class CountTraffic(Step):
             count_hour(load_model, unpacked(blobs), hour, gauged) for hour, blobs, gauged in hours
         ]
         on_done(len(hours))
-        return section, [(x.segments[0], as_row(*x.counts.sound.values())) for x in cycle_counts]
+        return section, [(x.segments[0], as_row(*x.counts.valid.values())) for x in cycle_counts]
 
 
 class ExpectResponses(Step):

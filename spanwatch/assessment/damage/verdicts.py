@@ -22,7 +22,7 @@ from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.section.member import Member
 from spanwatch.models.time import HOUR, SECOND, YEAR
 from spanwatch.models.traffic.load_model import TrafficLoadModel
-from spanwatch.models.verdicts.evidence import GaugeHours, Limits, Step
+from spanwatch.models.verdicts.evidence import GaugeHours, GaugeStep, Limits
 from spanwatch.models.verdicts.judge import judge
 from spanwatch.models.verdicts.sight import influence_reach
 from spanwatch.models.week import local_hours
@@ -137,7 +137,7 @@ def _evidence(
         confirmed=events("confirmed-gauge"),
         changes=events("added-bars", "repair", "restriction"),
         steps=[
-            Step(step.time_ns // HOUR, step.size_microstrain, step.response_after)
+            GaugeStep(step.time_ns // HOUR, step.size_microstrain, step.response_after)
             for step in gauge.steps()
         ],
     )

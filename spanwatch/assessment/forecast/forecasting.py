@@ -118,7 +118,7 @@ def _filled_in(result: Forecast, case: ForecastInputs) -> Forecast:
     )
 
 
-def _year(case: ForecastInputs, found: model.Forecast, year: model.Year) -> ForecastYear:
+def _year(case: ForecastInputs, found: model.LifeForecast, year: model.Year) -> ForecastYear:
     traffic, today = case.traffic_until(year.end), case.date_of(case.now)
     month = date(today.year + round(year.end - case.now), today.month, 1)
     return ForecastYear(

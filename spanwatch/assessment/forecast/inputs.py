@@ -16,9 +16,9 @@ from spanwatch.config.history.periods import History, hour_number
 from spanwatch.config.schema.fields import time_zone
 from spanwatch.models.arrays import Floats
 from spanwatch.models.fatigue.estimates import Estimate, traffic_years
-from spanwatch.models.life.cascade import Spread
-from spanwatch.models.life.forecast import Forecast, forecaster
-from spanwatch.models.life.history import Future, Inspection, Period
+from spanwatch.models.life.cascade import Percentiles
+from spanwatch.models.life.forecast import LifeForecast, forecaster
+from spanwatch.models.life.history import FractureInspection, Future, LoadPeriod
 from spanwatch.models.life.spectrum import build_spectrum
 from spanwatch.models.rainflow.blocks import Blocks
 from spanwatch.models.section.periods import Condition
@@ -93,7 +93,9 @@ class ForecastInputs:
     def growth(self) -> float:
         return self.bridge.settings.traffic.growth_per_year
 
-    def forecaster(self, history: History, runs: int, seed: int) -> Callable[[Future], Forecast]:
+    def forecaster(
+        self, history: History, runs: int, seed: int
+    ) -> Callable[[Future], LifeForecast]:
         """`history` is the section's own, or that with bars added now."""
         if runs > (most := _MOST_STRENGTHS // len(history.drawn.bars)):
             raise ValueError(f"{runs:,} runs are too many for its bars; it can have {most:,}")
@@ -121,7 +123,7 @@ class ForecastInputs:
     def _by_bar(self, values: Floats) -> dict[str, float]:
         return dict(zip(self.history.drawn.bars, values.tolist(), strict=True))
 
-    def _periods(self, history: History) -> Iterator[Period]:
+    def _periods(self, history: History) -> Iterator[LoadPeriod]:
         factors, firsts = (
             self._by_bar(self.estimate.mean_scale),
             [x.first_hour for x in self.history.periods],
@@ -138,27 +140,29 @@ class ForecastInputs:
                 ]
                 spectrum = build_spectrum(history.drawn.permanent_knm, moments)
                 amount = self.traffic_until(end) - self.traffic_until(start)
-                yield Period(start, end, spectrum.times(amount), condition, factors, self.growth)
+                yield LoadPeriod(
+                    start, end, spectrum.times(amount), condition, factors, self.growth
+                )
 
-    def _inspections(self) -> Iterator[Inspection]:
+    def _inspections(self) -> Iterator[FractureInspection]:
         for event in self.history.events:
             if (time_ns := hour_number(event.date) * HOUR) <= self.opened_ns:
                 continue
             if event.kind == "inspection":
                 detection = event.detection or self.bridge.settings.forecast.detection
-                yield Inspection(time_ns / YEAR, detection, event.fractures, event.bars)
+                yield FractureInspection(time_ns / YEAR, detection, event.fractures, event.bars)
             elif event.kind == "broken-bar" and not event.other_cause:
-                yield Inspection(time_ns / YEAR, 0, bars=event.bars)
+                yield FractureInspection(time_ns / YEAR, 0, bars=event.bars)
 
     def date_of(self, year: float) -> date:
         moment = _EPOCH + timedelta(seconds=round(year * YEAR / SECOND))
         return moment.astimezone(time_zone(self.bridge.settings.timezone)).date()
 
-    def dates(self, years: Spread) -> Dates:
+    def dates(self, years: Percentiles) -> Dates:
         near = self.now + HORIZON_YEARS
         return Dates(*(self.date_of(each) if each <= near else None for each in astuple(years)))
 
-    def warnings(self, found: Forecast) -> Iterator[str]:
+    def warnings(self, found: LifeForecast) -> Iterator[str]:
         yield from found.warnings
         if self.bridge.settings.opened is None:
             yield (
@@ -177,7 +181,7 @@ class ForecastInputs:
                 "misses the rare heavy vehicles."
             )
 
-    def notes(self, found: Forecast) -> Iterator[str]:
+    def notes(self, found: LifeForecast) -> Iterator[str]:
         yield from self.warnings(found)
         yield from self.loads.notes
         if assumed := assumptions_in(self.history.keys):
@@ -204,6 +208,6 @@ class ForecastInputs:
         )
 
 
-def years_of(spread: Spread, since: float = 0.0) -> Quantiles:
+def years_of(spread: Percentiles, since: float = 0.0) -> Quantiles:
     years = (each - since for each in astuple(spread))
     return Quantiles(*(each if each <= HORIZON_YEARS else None for each in years))

@@ -10,9 +10,9 @@ from spanwatch.config.build.materials import assumptions_in
 from spanwatch.config.schema import bridge_file
 from spanwatch.models.arrays import Floats
 from spanwatch.models.life.cascade import (
+    Percentiles,
     Population,
     Realisations,
-    Spread,
     build_bars,
     residual_phase,
 )
@@ -34,7 +34,7 @@ def run_simulation(
     bridge: str, keys: bridge_file.Section, programme: Programme, runs: int, seed: int
 ) -> Simulation:
     member, materials = programme.member, programme.materials
-    population = Population.of(materials, build_bars(member, materials).layers)
+    population = Population.from_materials(materials, build_bars(member, materials).layers)
     lives = programme.run(population.strengths(population.draw(runs, np.random.default_rng(seed))))
     first = np.minimum(lives.broken.min(axis=1), lives.failed)
     crack = next((stage.start for stage, _ in programme.stages() if stage.cracked), None)
@@ -56,7 +56,9 @@ def run_simulation(
 
 
 def _quantiles(cycles: Floats) -> Quantiles:
-    return Quantiles(*(each if each < math.inf else None for each in astuple(Spread.of(cycles))))
+    return Quantiles(
+        *(each if each < math.inf else None for each in astuple(Percentiles.from_values(cycles)))
+    )
 
 
 def _largest_range(programme: Programme, cracked: bool) -> float:
@@ -64,7 +66,8 @@ def _largest_range(programme: Programme, cracked: bool) -> float:
     response = member.responses()[None]
     low, high = blocks.low_knm - member.permanent_knm, blocks.high_knm - member.permanent_knm
     strain = max(
-        max(layer.factors) * np.abs(np.subtract(*response.swings(layer.depth_mm, low, high))).max()
+        max(layer.factors)
+        * np.abs(np.subtract(*response.strain_cycles(layer.depth_mm, low, high))).max()
         for layer in member.layers
     )
     return float(strain * member.section.steel_modulus_mpa)

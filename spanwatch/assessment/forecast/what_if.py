@@ -13,12 +13,12 @@ from spanwatch.config.history.periods import EventError, History, build_historie
 from spanwatch.errors import SpanwatchError
 from spanwatch.models.fatigue.estimates import years_until
 from spanwatch.models.fatigue.miner import damage_under
-from spanwatch.models.life.forecast import Forecast
+from spanwatch.models.life.forecast import LifeForecast
 from spanwatch.models.rainflow.blocks import Blocks
 from spanwatch.models.section.periods import ConfigurationPeriod
 from spanwatch.models.time import to_datetime
 from spanwatch.models.traffic import loads
-from spanwatch.models.traffic.loads import Replay
+from spanwatch.models.traffic.loads import TrafficReplay
 from spanwatch.models.traffic.restriction import Restriction
 from spanwatch.results.events import Event
 from spanwatch.results.forecasts import HORIZON_YEARS, Prospect, WhatIf
@@ -53,7 +53,7 @@ def what_if(
         raise SpanwatchError(f'bridge "{name}", section "{section}": {error}') from None
 
 
-def _replay_of(case: ForecastInputs, restriction: Restriction) -> Replay:
+def _replay_of(case: ForecastInputs, restriction: Restriction) -> TrafficReplay:
     if (replay := case.loads.replay()) is None:
         raise ValueError(
             "a weight limit or a closed lane is tried on weighed vehicles. That needs WIM data, "
@@ -89,7 +89,7 @@ def _with_bars(case: ForecastInputs, added: tuple[int, float, float]) -> History
 
 
 def _compare(
-    case: ForecastInputs, replay: Replay | None, scenario: Scenario, runs: int, seed: int
+    case: ForecastInputs, replay: TrafficReplay | None, scenario: Scenario, runs: int, seed: int
 ) -> WhatIf:
     history = _with_bars(case, scenario.added_bars) if scenario.added_bars else case.history
     today, measured = case.history.today, case.loads.by_period[-1]
@@ -108,7 +108,7 @@ def _compare(
         return loads.reaching(moments, [measured]), kept
 
     @cache
-    def changed(limit_t: float | None) -> Forecast:
+    def changed(limit_t: float | None) -> LifeForecast:
         moments, _ = traffic(scenario.restriction | Restriction(limit_t))
         return forecast(case.future(moments, growth, history.today.condition))
 
@@ -139,7 +139,7 @@ def _compare(
 
 
 def _highest_limit(
-    life: Callable[[float | None], float], target: float, replay: Replay
+    life: Callable[[float | None], float], target: float, replay: TrafficReplay
 ) -> float | None:
     """In whole tonnes. `None` if the target needs no limit."""
     if life(None) >= target:
@@ -158,7 +158,7 @@ def _highest_limit(
 
 def _prospect(
     case: ForecastInputs,
-    found: Forecast,
+    found: LifeForecast,
     period: ConfigurationPeriod,
     moments: Blocks,
     growth: float,
@@ -178,7 +178,7 @@ def _prospect(
     )
 
 
-def _notes(replay: Replay | None, restriction: Restriction) -> Iterator[str]:
+def _notes(replay: TrafficReplay | None, restriction: Restriction) -> Iterator[str]:
     if restriction.weight_limit_t:
         yield (
             "Vehicles over the limit stay away, and no lighter ones carry their goods. The section "

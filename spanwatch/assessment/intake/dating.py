@@ -49,7 +49,7 @@ def with_island_warnings(
     """Warn of each stored file that begins or ends in a little data far from all the rest."""
     dated = {n: ends for n, file in files.items() if (ends := _ends_of(file))}
     islands, warned = (
-        small_islands(stored_record(repository)) if dated else IntervalSet.of([]),
+        small_islands(stored_record(repository)) if dated else IntervalSet.from_pairs([]),
         dict(files),
     )
     for number, ends in dated.items():
@@ -74,7 +74,7 @@ def _may_reach(file: CountedFile, time_ns: int) -> bool:
 
 def _times_of(file: CountedFile) -> IntervalSet:
     if file.counted_with is not None:
-        return IntervalSet.of((first, last + 1) for first, last in file.spans.values())
+        return IntervalSet.from_pairs((first, last + 1) for first, last in file.spans.values())
     parts = [counted_time(cycle_count.segments) for cycle_count in file.cycle_counts.values()]
     for spooled in file.weighed:
         part = spooled.load()

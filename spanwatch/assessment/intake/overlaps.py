@@ -20,7 +20,7 @@ class OverlapResolver:
     def __init__(self, db: Database, bridge: str, known: Mapping[str, Sequence[Segment]]) -> None:
         self._db, self._bridge, self._known = db, bridge, known
         self.cycle_counts: dict[str, list[CycleCount]] = defaultdict(list)
-        self._taken: dict[str, IntervalSet] = defaultdict(lambda: IntervalSet.of([]))
+        self._taken: dict[str, IntervalSet] = defaultdict(lambda: IntervalSet.from_pairs([]))
 
     def accept(self, files: Mapping[int, CountedFile]) -> Iterator[tuple[int, CountedFile]]:
         """At least one. Files whose hour is in doubt wait until all others have their place."""

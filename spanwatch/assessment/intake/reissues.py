@@ -104,6 +104,6 @@ def _place_of(log: VehicleLog, file: CountedFile) -> tuple[IntervalSet, np.ndarr
         own += [(time_ns, time_ns + 1) for time_ns in part.rejects.times_ns.tolist()]
         lanes = np.union1d(lanes, np.append(part.vehicles.lanes, part.rejects.lanes))
         shifts.update(reissue.shift_ns for reissue in reissues(log, part.vehicles))
-    spans = IntervalSet.of(own, bridging=DAY)
+    spans = IntervalSet.from_pairs(own, bridging=DAY)
     twins = [IntervalSet(spans.starts - ns - SECOND, spans.ends - ns + SECOND) for ns in shifts]
     return IntervalSet.union([spans, *twins]), lanes

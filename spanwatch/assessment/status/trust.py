@@ -244,7 +244,7 @@ class Trust:
                 doubted.append(section.gauges[name].covered.within(*period))
         if not len(hours := IntervalSet.union(doubted).touched_hours()[-_UNCONFIRMED_HOURS:]):
             return None
-        confirmed = replace(section, traffic=None, weighed=IntervalSet.of([]))
+        confirmed = replace(section, traffic=None, weighed=IntervalSet.from_pairs([]))
         confirmed.follow(verdicts)
         damage = confirmed.damage_in(hours)
         record = HourlyRecord(
@@ -270,7 +270,7 @@ class Trust:
         if self.week_coverage > 0.9 or len(covered) < 3 or covered.duration_ns < DAY / 2:
             return False
         first_ns, end_ns = int(covered.starts[0]), int(covered.ends[-1])
-        period = IntervalSet.of([(first_ns, min(end_ns, first_ns + WEEK))])
+        period = IntervalSet.from_pairs([(first_ns, min(end_ns, first_ns + WEEK))])
         passed = hours_by_hour_of_week(period, time_zone(self.settings.timezone)) > 0.99
         return bool(passed.sum() >= 48 and (~self._seen_hours[passed]).mean() >= 0.1)
 

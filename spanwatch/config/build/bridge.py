@@ -28,7 +28,7 @@ class Bridge:
     """For each slab whose shear is checked from the vehicles."""
 
     @classmethod
-    def of(cls, path: str, text: str, settings: bridge_file.BridgeFile) -> "Bridge":
+    def from_settings(cls, path: str, text: str, settings: bridge_file.BridgeFile) -> "Bridge":
         members = tuple(build_member(section, settings.gauges) for section in settings.sections)
         load_models, shears = {}, {}
         for section in settings.sections:

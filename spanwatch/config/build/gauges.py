@@ -14,7 +14,7 @@ def build_gauge(section: bridge_file.Section, member: Member, settings: bridge_f
     sign = -1 if settings.inverted else 1
     if settings.traits.needs_cracked_beam:
         gauge = movement_gauge(section, member, settings)
-    elif layer := member.layer_of(settings.bar):
+    elif layer := member.find_layer(settings.bar):
         factor = layer.factors[layer.bars.index(settings.bar or "")]
         gauge = Gauge(settings.id, layer.depth_mm, sign * factor, settings.bar)
     else:

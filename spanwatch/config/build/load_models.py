@@ -35,7 +35,7 @@ def build_load_model(section: bridge_file.Section, traffic: Traffic) -> TrafficL
         for effect, settings in zip(("moment", "shear", "torsion"), section.lines, strict=True)
     )
     girder = build_girder(section)
-    return TrussLoadModel.of([moment, shear, torsion], girder) if girder and shear else moment
+    return TrussLoadModel.combine([moment, shear, torsion], girder) if girder and shear else moment
 
 
 def slab_shear_load_model(

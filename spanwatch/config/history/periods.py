@@ -28,7 +28,7 @@ from spanwatch.models.time import HOUR, YEAR, to_ns
 from spanwatch.models.traffic.restriction import Restriction
 from spanwatch.results.events import Event
 
-_NEVER = IntervalSet.of([])
+_NEVER = IntervalSet.from_pairs([])
 _CORROSION_STEPS = 4  # from the onset to the finding, each with the loss at its end
 _ORDER = (
     "added-bars",
@@ -100,7 +100,7 @@ class History:
         """The time in which its readings say nothing of the section."""
         if len(self.periods) == 1:
             return _NEVER
-        return IntervalSet.of(
+        return IntervalSet.from_pairs(
             period.span_ns
             for period in self.periods
             if all(known.id != gauge for known in period.member.gauges)

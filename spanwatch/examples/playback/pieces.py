@@ -94,7 +94,7 @@ def _of_file(
             and gauge.column_name in names.values()
         }
         for channels, block, _ in ordered_segments(file, reader, list(names)):
-            sampling = Sampling.of(block.times)
+            sampling = Sampling.from_times(block.times)
             columns = {names[x]: each for x, each in zip(channels, block.columns, strict=True)}
             columns |= {name: each.at(block.times) for name, each in temperatures.items()}
             starts = [rows.start for _, rows in runs(block.times // block_ns)]
@@ -134,7 +134,7 @@ def simulated(
 def _on_known_lanes(bridge: Bridge, vehicles: Vehicles) -> Vehicles:
     lanes = np.roll(np.arange(100), -1)
     for load_model in bridge.load_models.values():
-        lanes = lanes[~np.isnan(load_model.shares_of(lanes, np.ones_like(lanes)))]
+        lanes = lanes[~np.isnan(load_model.vehicle_shares(lanes, np.ones_like(lanes)))]
     return replace(vehicles, lanes=np.resize(lanes, 2)[vehicles.lanes - 1])
 
 

@@ -42,7 +42,7 @@ class Answer(Enum):
 
 
 @dataclass(frozen=True)
-class Testimony:
+class GaugeEvidence:
     """What one gauge measured in and around an hour."""
 
     activity: Activity
@@ -78,7 +78,11 @@ def swing_in_bars(member: Member, response: Response, low: float, high: float) -
 
 
 def judge(
-    name: str, observed: Observation, own: Testimony, others: Sequence[Testimony], plausible: float
+    name: str,
+    observed: Observation,
+    own: GaugeEvidence,
+    others: Sequence[GaugeEvidence],
+    plausible: float,
 ) -> Verdict:
     """Decide whether what gauge `name` has `observed` counts. `plausible` is in µε of a bar."""
     kind = observed.kind
@@ -110,9 +114,9 @@ def judge(
 
 
 def _answer(
-    kind: Kind, observed: Observation, own: Testimony, other: Testimony, plausible: float
+    kind: Kind, observed: Observation, own: GaugeEvidence, other: GaugeEvidence, plausible: float
 ) -> Answer:
-    when = IntervalSet.of([(observed.span_ns[0], observed.span_ns[1] + 1)])
+    when = IntervalSet.from_pairs([(observed.span_ns[0], observed.span_ns[1] + 1)])
     when = when.without(when.without(own.readable))
     unseen_ns = when.without(other.readable).duration_ns
     if unseen_ns == when.duration_ns:
@@ -133,7 +137,7 @@ def _confirms(other_size: float, size: float) -> bool:
     return other_size >= min(_MIN_NEIGHBOUR_RATIO * size, _ENOUGH_MICROSTRAIN)
 
 
-def _by_the_hour(observed: Observation, own: Testimony, other: Testimony) -> Answer:
+def _by_the_hour(observed: Observation, own: GaugeEvidence, other: GaugeEvidence) -> Answer:
     """Answer from the hour's extremes, for data that is not conditioned or has an older format."""
     if _confirms(other.hour_range * other.in_bars, abs(observed.size) * own.in_bars):
         return Answer.AGREES
@@ -141,7 +145,7 @@ def _by_the_hour(observed: Observation, own: Testimony, other: Testimony) -> Ans
 
 
 def _on_a_swing(
-    observed: Observation, own: Testimony, other: Testimony, plausible: float
+    observed: Observation, own: GaugeEvidence, other: GaugeEvidence, plausible: float
 ) -> Answer:
     other_size = float(np.nanmax(other.activity.ranges[own.cell_slice(observed)]))
     size_in_bars = observed.size * own.in_bars
@@ -158,7 +162,7 @@ def _on_a_swing(
     return Answer.DENIES if other_size < expected / 2 else Answer.CANNOT_SAY
 
 
-def _on_a_transient(observed: Observation, own: Testimony, other: Testimony) -> Answer:
+def _on_a_transient(observed: Observation, own: GaugeEvidence, other: GaugeEvidence) -> Answer:
     """Answer by the sharpest change, so that a lorry at the same time does not confirm it."""
     other_size = float(np.nanmax(other.activity.sharpest[own.cell_slice(observed)]))
     sharpest = observed.detail or 0
@@ -172,7 +176,7 @@ def _on_a_transient(observed: Observation, own: Testimony, other: Testimony) -> 
     )
 
 
-def _on_a_step(observed: Observation, own: Testimony, other: Testimony) -> Answer:
+def _on_a_step(observed: Observation, own: GaugeEvidence, other: GaugeEvidence) -> Answer:
     size = abs(observed.size)
     for step in other.observations:
         together = (
@@ -185,7 +189,7 @@ def _on_a_step(observed: Observation, own: Testimony, other: Testimony) -> Answe
     return Answer.DENIES if other_size < expected / 2 else Answer.CANNOT_SAY
 
 
-def _ordinary(gauge: Testimony) -> Flags:
+def _ordinary(gauge: GaugeEvidence) -> Flags:
     """Flag the cells that were measured and are not suspect."""
     ranges = gauge.activity.ranges
     middles = (gauge.activity.first_cell + np.arange(len(ranges))) * CELL + CELL // 2
@@ -195,14 +199,14 @@ def _ordinary(gauge: Testimony) -> Flags:
     return np.asarray(ordinary)
 
 
-def _passages(gauge: Testimony) -> Flags:
+def _passages(gauge: GaugeEvidence) -> Flags:
     """Flag the ordinary cells in which a vehicle of some weight passed."""
     ranges = np.where(_ordinary(gauge), gauge.activity.ranges, 0)
     return np.asarray(ranges > max(NOISE, 0.2 * ranges.max()))
 
 
 def _share_followed(
-    observed: Observation, own: Testimony, other: Testimony, quantile: float
+    observed: Observation, own: GaugeEvidence, other: GaugeEvidence, quantile: float
 ) -> float:
     """Return a quantile of the other gauge's range over this one's, under the same vehicles.
 
@@ -228,7 +232,7 @@ def _follows(ours: Floats, theirs: Floats, cells: Ints) -> bool:
     return bool(np.ptp(logs, axis=1).all() and np.corrcoef(logs)[0, 1] > _MIN_CORRELATION)
 
 
-def _comes_with_vehicles(own: Testimony, other: Testimony) -> bool:
+def _comes_with_vehicles(own: GaugeEvidence, other: GaugeEvidence) -> bool:
     """Tell whether this gauge's transients recur, and only while the other one shows a vehicle."""
     transients = [observed for observed in own.observations if observed.kind == Kind.TRANSIENT]
     if len(transients) < _RECURRING:

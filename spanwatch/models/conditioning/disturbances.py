@@ -7,7 +7,7 @@ import numpy as np
 
 from spanwatch.models.arrays import Flags, Floats
 from spanwatch.models.conditioning.cells import CALM, LEVEL, SAMPLES, Cells
-from spanwatch.models.conditioning.observations import Kind, Observation, of_cells
+from spanwatch.models.conditioning.observations import Kind, Observation, observation_over
 from spanwatch.models.conditioning.rest import Rest
 from spanwatch.models.conditioning.settings import CELL, NOISE, Conditioning
 
@@ -31,12 +31,12 @@ def find_disturbances(
     if (ramps := valid & (rest.ramp_rate > _NOTABLE_RATE) & (rest.ramp_rise > _NOTABLE_RISE)).any():
         rise = rest.ramp_rise[ramps].max()
         rate = _CELLS_A_MINUTE * rest.ramp_rate[ramps].max()
-        yield of_cells(Kind.FAST_DRIFT, hour, cells.index[ramps], rise, rate)
+        yield observation_over(Kind.FAST_DRIFT, hour, cells.index[ramps], rise, rate)
     if rest.congested.any():
         if (congested := rest.congested & valid).any():
             size = np.abs(cells.levels - rest.level)[congested].max()
             seconds = _seconds(congested)
-            yield of_cells(Kind.CONGESTION, hour, cells.index[congested], size, seconds)
+            yield observation_over(Kind.CONGESTION, hour, cells.index[congested], size, seconds)
         yield from _levels(cells, load, rest, hour, valid)
 
 
@@ -49,7 +49,7 @@ def _flat_peaks(cells: Cells, hour: int, valid: Flags) -> Iterator[Observation]:
     for extremes, furthest in ((high, high[valid].max()), (low, low[valid].min())):
         flat = loaded & (extremes == furthest) & (np.abs(extremes - cells.table[:, LEVEL]) > NOISE)
         if flat.sum() >= _FLAT_PEAKS:
-            yield of_cells(Kind.FLAT_PEAKS, hour, cells.index[flat], furthest, flat.sum())
+            yield observation_over(Kind.FLAT_PEAKS, hour, cells.index[flat], furthest, flat.sum())
             return
 
 
@@ -79,7 +79,7 @@ def _unrest(cells: Cells, rest: Rest, hour: int, valid: Flags) -> Iterator[Obser
     floor = float(np.quantile(ranges[flagged], 0.1))
     steady = flagged & (ranges < floor / _STEADY) & ((calm > _STEADY * ranges) | (reversals > 0.9))
     kind = Kind.HUM if floor > _QUIET and 5 * steady.sum() > flagged.sum() else Kind.UNREST
-    yield of_cells(kind, hour, cells.index[flagged], floor, _seconds(flagged))
+    yield observation_over(kind, hour, cells.index[flagged], floor, _seconds(flagged))
 
 
 def _levels(

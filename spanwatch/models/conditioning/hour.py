@@ -9,7 +9,7 @@ from spanwatch.models.conditioning.activity import pack_activity
 from spanwatch.models.conditioning.baseline_cache import BaselineCache
 from spanwatch.models.conditioning.cells import THERMAL, Cells
 from spanwatch.models.conditioning.disturbances import find_disturbances
-from spanwatch.models.conditioning.observations import Kind, of_cells
+from spanwatch.models.conditioning.observations import Kind, observation_over
 from spanwatch.models.conditioning.rest import find_rest
 from spanwatch.models.conditioning.set_aside import Reason, SetAside
 from spanwatch.models.conditioning.settings import CELL, CELLS_AN_HOUR, Conditioning
@@ -60,18 +60,18 @@ def count_hour(
         counts.set_aside += _gaps(cells.index[suspect], measured, reason)
         valid &= ~suspect
     if (suspect := own & ~valid).any():
-        counts.doubtful[hour] = _count_separately(
+        counts.suspect[hour] = _count_separately(
             load[np.repeat(suspect, cells.sizes)], conditioning.gate
         )
     if conditioning.zero is None:
         for step, peak in large_steps(cells, load, rest.steps, hour, valid, conditioning):
-            counts.add(Counts(doubtful={hour: peak}, observations=[step]))
+            counts.add(Counts(suspect={hour: peak}, observations=[step]))
     counts.observations += find_disturbances(cells, load, rest, hour, valid, conditioning)
 
     signal = load if conditioning.zero is None else points - conditioning.zero
     cycles, residue = count_piece(signal[np.repeat(valid, cells.sizes)], conditioning.gate)
     low, high = residue.min(initial=np.inf), residue.max(initial=-np.inf)
-    counts.sound[hour] = Blocks.of(cycles, FINE_FROM_MICROSTRAIN, low, high)
+    counts.valid[hour] = Blocks.from_cycles(cycles, FINE_FROM_MICROSTRAIN, low, high)
     return counts, Residue.in_hour(residue, hour)
 
 
@@ -80,7 +80,7 @@ def _readable(
 ) -> Cells:
     """Return the cells that are not stuck and have a temperature. Add the others to `counts`."""
     if is_noiseless(cells):
-        counts.observations.append(of_cells(Kind.NOISELESS, hour, cells.index, 0, 0))
+        counts.observations.append(observation_over(Kind.NOISELESS, hour, cells.index, 0, 0))
         stuck: Flags = np.zeros(len(cells), bool)
     else:
         stuck = find_stuck(cells, conditioning)
@@ -95,7 +95,7 @@ def _readable(
 def _gaps(index: Ints, measured: IntervalSet, reason: Reason) -> Iterator[SetAside]:
     """Yield the measured time of these cells as rejected for this reason."""
     if len(index) and len(measured):
-        spans = IntervalSet.of(zip(index * CELL, (index + 1) * CELL, strict=True))
+        spans = IntervalSet.from_pairs(zip(index * CELL, (index + 1) * CELL, strict=True))
         for start, end in spans.within(measured.starts[0], measured.ends[-1]).pairs():
             yield SetAside.gap(start, end, reason)
 
@@ -105,4 +105,4 @@ def _count_separately(load: Floats, gate: float) -> Blocks:
     closed, residue = count_piece(np.concatenate([[0.0], load, [0.0]]), gate)
     cycles = Cycles.concatenate([closed, finish([Residue.in_hour(residue, 0)]).cycles])
     cycles = cycles[cycles.ranges >= gate]
-    return Blocks.of(cycles, FINE_FROM_MICROSTRAIN, residue.min(), residue.max())
+    return Blocks.from_cycles(cycles, FINE_FROM_MICROSTRAIN, residue.min(), residue.max())

@@ -54,7 +54,7 @@ class Observation:
         return self.start_ns, max(self.start_ns, self.end_ns - 1)
 
 
-def of_cells(kind: Kind, hour: int, index: Ints, size: float, detail: float) -> Observation:
+def observation_over(kind: Kind, hour: int, index: Ints, size: float, detail: float) -> Observation:
     """Make an observation that lasts from the first of these cells to the last."""
     start_ns, end_ns = int(index[0]) * CELL, (int(index[-1]) + 1) * CELL
     return Observation(kind, hour, start_ns, end_ns, float(size), float(detail))

@@ -42,7 +42,7 @@ def describe_step(cells: Cells, place: int, conditioning: Conditioning) -> Obser
 def excursion(peak: float, cycles: int) -> Blocks:
     """Return blocks whose extremes reach from rest to `peak`, with so many cycles of that range."""
     closed = Cycles.closed(np.zeros(cycles), np.full(cycles, peak))
-    return Blocks.of(closed, FINE_FROM_MICROSTRAIN, min(peak, 0), max(peak, 0))
+    return Blocks.from_cycles(closed, FINE_FROM_MICROSTRAIN, min(peak, 0), max(peak, 0))
 
 
 def large_steps(

@@ -6,7 +6,7 @@ import numpy as np
 
 from spanwatch.models.arrays import Flags, Floats, Ints, runs
 from spanwatch.models.conditioning.cells import JUMP_AT, REBOUND, SHARPEST, Cells
-from spanwatch.models.conditioning.observations import Kind, Observation, of_cells
+from spanwatch.models.conditioning.observations import Kind, Observation, observation_over
 from spanwatch.models.conditioning.rest import Rest
 from spanwatch.models.conditioning.set_aside import Reason
 from spanwatch.models.conditioning.settings import CELL, Conditioning
@@ -63,7 +63,9 @@ def find_doubts(
         if (usual := usual & (sizes <= least)).any():
             size = sizes[usual].max()
             times = float(usual.sum())
-            observations.append(of_cells(Kind.VIBRATION, hour, cells.index[usual], size, times))
+            observations.append(
+                observation_over(Kind.VIBRATION, hour, cells.index[usual], size, times)
+            )
     abrupt &= implausible | (sizes > least)
     swung = _near(cells.index, implausible, _AROUND_A_SWING)
     shaken = (
@@ -77,7 +79,7 @@ def find_doubts(
             kind = Kind.TRANSIENT if abrupt[largest] else Kind.SWING
             core = cells.index[run][cores >= cores.max() / 2]
             size = high[run].max() - low[run].min()
-            observations.append(of_cells(kind, hour, core, size, sharpest[largest]))
+            observations.append(observation_over(kind, hour, core, size, sharpest[largest]))
     return Doubts({Reason.SWING: swung & own, Reason.TRANSIENT: shaken & own}, observations)
 
 

@@ -98,7 +98,7 @@ def estimate(
     if WEEK <= recent.duration_ns < covered.duration_ns:  # less would rest on a chance few lorries
         recent_scale = scale(np.maximum(damage - damage_before(since), 0), recent)
     gaps, _ = expected(covered.holes(first_ns, end_ns))
-    before, _ = expected(IntervalSet.of([(opened_ns, first_ns)]))
+    before, _ = expected(IntervalSet.from_pairs([(opened_ns, first_ns)]))
     rate = recent_scale * rates[-1].damage
     return Estimate(mean_scale * gaps, mean_scale * before, rate, mean_scale, recent_scale)
 

@@ -31,7 +31,7 @@ class BlockTable(NamedTuple):
     counts: Floats
 
     @classmethod
-    def of(cls, hours: Sequence[Blocks | None]) -> "BlockTable":
+    def from_blocks(cls, hours: Sequence[Blocks | None]) -> "BlockTable":
         """Build the table from each hour's blocks. `None` is an hour with no data."""
         parts = [blocks or Blocks() for blocks in hours]
         edges = np.cumsum([0, *(len(part.sums) for part in parts)])
@@ -72,7 +72,7 @@ class BlockTable(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Loading:
+class LoadSource:
     """The blocks of one load source, and the time that it covers.
 
     The source is a gauge, or with `gauge` as `None`, the WIM traffic that no gauge saw.
@@ -172,7 +172,7 @@ def damage_from_blocks(member: Member, whole: Response, table: BlockTable) -> Ho
     by_layer = []
     spectrum = np.zeros((len(member.layers), hours, len(SPECTRUM_EDGES_MPA)))
     for layer, classes in zip(member.layers, spectrum, strict=True):
-        kinds, of_bar = layer.kinds
+        kinds, kind_by_bar = layer.kinds
         curve = layer.curve
         response = whole.in_layer(layer.id)
         permanent = modulus * float(response.permanent.at(layer.depth_mm))
@@ -186,18 +186,18 @@ def damage_from_blocks(member: Member, whole: Response, table: BlockTable) -> Ho
         totals = permanent * kinds[:, 2] + changes[:, :, np.newaxis] * kinds[:, 0]
         peaks = np.abs(totals).max(axis=0)
         by_kind[2] = peaks * (kinds[:, 0] > 0) * table.present[:, np.newaxis]
-        by_layer.append(by_kind[:, :, of_bar])
+        by_layer.append(by_kind[:, :, kind_by_bar])
     damage, largest, peak = np.concatenate(by_layer, axis=2)
     return HourlyDamage(damage, largest, peak, spectrum.swapaxes(0, 1))
 
 
-def worst_effect(
+def worst_damage(
     member: Member, gauge: str | None, table: BlockTable, restraint_knm: Floats | None = None
 ) -> HourlyDamage:
     """Return each hour's and bar's damage under the worst prestress and case of defects."""
     effects = [
         damage_from_blocks(
-            case, case.responses()[gauge], table.shifted(case.unseen(gauge, restraint_knm))
+            case, case.responses()[gauge], table.shifted(case.thermal_offset(gauge, restraint_knm))
         )
         for variant in member.variants
         for case in variant.cases
@@ -217,18 +217,18 @@ def worst_effect(
 
 def damage_under(member: Member, moments: Blocks) -> Floats:
     """Return each bar's damage under blocks of the traffic moment."""
-    return np.asarray(worst_effect(member, None, BlockTable.of([moments])).damage[0])
+    return np.asarray(worst_damage(member, None, BlockTable.from_blocks([moments])).damage[0])
 
 
-def hourly_effect(
-    member: Member, hours: Ints, loadings: Sequence[Loading]
+def combined_damage(
+    member: Member, hours: Ints, loadings: Sequence[LoadSource]
 ) -> tuple[HourlyDamage, Floats]:
     """Add up the sources, so that no time counts twice.
 
     Also return how much of each source counts, by source, hour and bar.
     """
     effects = [
-        worst_effect(member, loading.gauge, loading.table, loading.restraint_knm)
+        worst_damage(member, loading.gauge, loading.table, loading.restraint_knm)
         for loading in loadings
     ]
     shares = _shares(member, hours, loadings, effects)
@@ -257,7 +257,7 @@ def hourly_effect(
 
 
 def _shares(
-    member: Member, hours: Ints, loadings: Sequence[Loading], effects: Sequence[HourlyDamage]
+    member: Member, hours: Ints, loadings: Sequence[LoadSource], effects: Sequence[HourlyDamage]
 ) -> Floats:
     """Return how much each source counts, by source, hour and bar.
 

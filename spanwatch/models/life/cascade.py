@@ -5,19 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from spanwatch.models.arrays import Floats, Ints
-from spanwatch.models.life.cascade_kernels import Bars, Stage, advance
+from spanwatch.models.life.cascade_kernels import BarArrays, Stage, advance
 from spanwatch.models.life.materials import Materials
 from spanwatch.models.life.planes import Shape, State
 from spanwatch.models.section.member import Member
 
 
-def build_bars(member: Member, materials: Materials) -> Bars:
+def build_bars(member: Member, materials: Materials) -> BarArrays:
     """Return a member's bars as drawn, as arrays for the kernels."""
     counts = np.array([len(layer.factors) for layer in member.layers])
     layers = np.repeat(np.arange(len(counts)), counts)
     areas = np.array([steel.area_mm2 for steel in member.section.steel]) / counts
     shapes = [strength.shape for strength in materials.strengths]
-    return Bars(
+    return BarArrays(
         layers=layers,
         areas_mm2=summable(areas[layers]),
         factors=np.concatenate([layer.factors for layer in member.layers], dtype=np.float64),
@@ -52,7 +52,7 @@ class Population:
     sds_mpa: Floats
 
     @classmethod
-    def of(cls, materials: Materials, layers: Ints) -> "Population":
+    def from_materials(cls, materials: Materials, layers: Ints) -> "Population":
         """Build the distributions of bars that lie in the given layers."""
         pairs = [(strength.mean_mpa, strength.sd_mpa) for strength in materials.strengths]
         means_mpa, sds_mpa = np.array(pairs, np.float64)[layers].T
@@ -97,7 +97,7 @@ def yields_at_once(shape: Shape, stage: Stage) -> bool:
 
 
 @dataclass(frozen=True)
-class Spread:
+class Percentiles:
     """The 5, 50 and 95 % points. Infinite where that share of the runs never gets there."""
 
     p05: float
@@ -105,7 +105,7 @@ class Spread:
     p95: float
 
     @classmethod
-    def of(cls, values: Floats, weights: Floats | None = None) -> "Spread":
+    def from_values(cls, values: Floats, weights: Floats | None = None) -> "Percentiles":
         """Take the quantiles of values, which may be weighted."""
         points = np.quantile(values, [0.05, 0.5, 0.95], weights=weights, method="inverted_cdf")
         p05, p50, p95 = map(float, points)

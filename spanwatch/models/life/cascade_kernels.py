@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from spanwatch.models.arrays import Floats, Ints, inner, kernel
-from spanwatch.models.life.planes import MOST_BRANCHES, Shape, State, plane, planes, swings
+from spanwatch.models.life.planes import MOST_BRANCHES, Shape, State, plane, planes, stress_ranges
 from spanwatch.models.life.spectrum import Load
 
 _SLOTS = 1021  # states of the steel whose sums are kept
 
 
-class Bars(NamedTuple):
+class BarArrays(NamedTuple):
     """The bars as arrays. The last two fields have a row for each layer, the rest for each bar."""
 
     layers: Ints
@@ -44,7 +44,7 @@ class Stage(NamedTuple):
     growth: float
     """The pace grows as exp(growth × time)."""
     load: Load
-    bars: Bars
+    bars: BarArrays
     modulus_mpa: float
     lasting_modulus_mpa: float
     """The concrete's modulus under the permanent load, after creep."""
@@ -91,7 +91,7 @@ def _tabulate(shape: Shape, stage: Stage, state: State, sums: Floats, facts: Flo
             if load.least_knm <= moment <= load.most_knm:
                 least, most = min(least, stresses[node]), max(most, stresses[node])
         rows = sums[layer]
-        size = swings(stresses, load.lows, load.highs, load.cycles, rows)
+        size = stress_ranges(stresses, load.lows, load.highs, load.cycles, rows)
         _sort(rows, size)
         above = below = rows[2, size] = 0.0
         for i in range(size - 1, -1, -1):

@@ -36,7 +36,7 @@ class ConcreteDamage:
         return max(self.aas_jakobsen, self.hsu)
 
     @classmethod
-    def of(cls, by_law_and_face: Floats) -> "ConcreteDamage":
+    def at_worse_face(cls, by_law_and_face: Floats) -> "ConcreteDamage":
         """Take the worse face for each law, from what `face_damage` returns."""
         by_aas_jakobsen, by_hsu = map(float, by_law_and_face.max(axis=1))
         return cls(by_aas_jakobsen, by_hsu)

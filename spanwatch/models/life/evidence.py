@@ -13,7 +13,7 @@ _LEAST_MISFIT = 0.01  # what any contradiction adds to the misfit, however narro
 
 
 @dataclass(frozen=True)
-class Replay:
+class HistoryFit:
     """Runs taken to the end of the history, and how well each fits the observations."""
 
     realisations: Realisations
@@ -27,7 +27,7 @@ class Replay:
     """How many fractures among the `hidden` columns have been found."""
 
 
-def replay(timeline: Timeline, strengths_mpa: Floats) -> Replay:
+def replay(timeline: Timeline, strengths_mpa: Floats) -> HistoryFit:
     """Run the history with these strengths, and compare each run with the observations.
 
     An inspection finds each fracture that is still unknown with its probability of detection.
@@ -82,7 +82,7 @@ def replay(timeline: Timeline, strengths_mpa: Floats) -> Replay:
                 )
     misfit += early(realisations.failed, now)
     hidden = nameless & (timeline.future.bars.areas_mm2 > 0)
-    return Replay(realisations, misfit, log_likelihood, hidden, still_counted(hidden))
+    return HistoryFit(realisations, misfit, log_likelihood, hidden, still_counted(hidden))
 
 
 def _lacking(realisations: Realisations, columns: Flags) -> Floats:

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from spanwatch.models.arrays import Floats, Ints
-from spanwatch.models.life.cascade import Population, Spread, residual_phase, yields_at_once
+from spanwatch.models.life.cascade import Percentiles, Population, residual_phase, yields_at_once
 from spanwatch.models.life.chances import ProbabilityEstimate, Sample
 from spanwatch.models.life.concrete import ConcreteDamage
-from spanwatch.models.life.history import Future, Inspection, Period
+from spanwatch.models.life.history import FractureInspection, Future, LoadPeriod
 from spanwatch.models.life.materials import Materials
 from spanwatch.models.life.timeline import Timeline, build_timeline
 from spanwatch.models.life.updating import Posterior, update
@@ -34,19 +34,19 @@ class Year:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Forecast:
+class LifeForecast:
     """When a section's bars break and when it fails.
 
     Years are on the history's scale, and infinite for what never happens.
     """
 
     now: float
-    first_fracture: Spread
+    first_fracture: Percentiles
     """Among the bars that the section has now. It may lie in the past, found or not."""
-    next_fracture: Spread
-    failure: Spread
+    next_fracture: Percentiles
+    failure: Percentiles
     """When a remaining bar yields under the largest moment of the spectrum."""
-    residual_years: Spread
+    residual_years: Percentiles
     """From the first fracture to failure."""
     concrete: ConcreteDamage | None
     """So far, with the steel as it is known. `None` without a concrete strength."""
@@ -73,9 +73,9 @@ class Forecast:
         """Estimate the probability that a bar has broken by this year."""
         return self._sample.chance(self._first <= year, self._sample.weights > 0)
 
-    def broken_bars(self, year: float) -> Spread:
+    def broken_bars(self, year: float) -> Percentiles:
         """Return the number of broken bars by this year. A failed run keeps its last number."""
-        return Spread.of((self._fractures <= year).sum(axis=1), self._sample.weights)
+        return Percentiles.from_values((self._fractures <= year).sum(axis=1), self._sample.weights)
 
     def years(self, count: int) -> list[Year]:
         """Return the coming years, ending early once too few runs survive to say more."""
@@ -125,13 +125,13 @@ class Forecast:
 def forecaster(
     member: Member,
     materials: Materials,
-    history: Sequence[Period],
+    history: Sequence[LoadPeriod],
     future: Future,
-    inspections: Sequence[Inspection] = (),
+    inspections: Sequence[FractureInspection] = (),
     *,
     runs: int = 10_000,
     seed: int = 0,
-) -> Callable[[Future], Forecast]:
+) -> Callable[[Future], LifeForecast]:
     """Follow `runs` lives from the opening until now, given that the section stands.
 
     The function returned takes the same lives on to failure, in `future` or in any other that
@@ -143,14 +143,14 @@ def forecaster(
     if not history or runs < 100 or seed < 0:
         raise ValueError("a forecast needs a history, 100 runs or more, and a seed from 0 up")
     timeline = build_timeline(member, materials, history, future, inspections)
-    population = Population.of(materials, timeline.future.bars.layers)
+    population = Population.from_materials(materials, timeline.future.bars.layers)
     posterior, spared = _explained(
         timeline,
         lambda variant: update(variant, population, runs, np.random.default_rng(seed)),
         any(inspection.found or inspection.bars for inspection in inspections),
     )
 
-    def forecast(scenario: Future) -> Forecast:
+    def forecast(scenario: Future) -> LifeForecast:
         if scenario is future:
             return _forecast(timeline, posterior, spared)
         other = build_timeline(member, materials, history, scenario, inspections)
@@ -180,7 +180,7 @@ def _explained(
     return posterior, False
 
 
-def _forecast(timeline: Timeline, posterior: Posterior, spared: bool) -> Forecast:
+def _forecast(timeline: Timeline, posterior: Posterior, spared: bool) -> LifeForecast:
     realisations = deepcopy(posterior.replay.realisations)
     weights = posterior.weights
     now = timeline.future.start
@@ -192,12 +192,12 @@ def _forecast(timeline: Timeline, posterior: Posterior, spared: bool) -> Forecas
     )
     sample = Sample(realisations.failed, weights, posterior.groups)
     concrete, concrete_per_year = timeline.concrete or (None, None)
-    return Forecast(
+    return LifeForecast(
         now=now,
-        first_fracture=Spread.of(first, weights),
-        next_fracture=Spread.of(coming, weights),
-        failure=Spread.of(realisations.failed, weights),
-        residual_years=Spread.of(residual_phase(first, realisations.failed), weights),
+        first_fracture=Percentiles.from_values(first, weights),
+        next_fracture=Percentiles.from_values(coming, weights),
+        failure=Percentiles.from_values(realisations.failed, weights),
+        residual_years=Percentiles.from_values(residual_phase(first, realisations.failed), weights),
         concrete=concrete,
         concrete_per_year=concrete_per_year,
         effective_runs=sample.effective_runs,

@@ -9,7 +9,7 @@ from spanwatch.models.section.periods import Condition
 
 
 @dataclass(frozen=True)
-class Period:
+class LoadPeriod:
     """A part of the past. Each begins where the one before ends, and the last ends now."""
 
     start: float
@@ -41,7 +41,7 @@ class Future:
 
 
 @dataclass(frozen=True)
-class Inspection:
+class FractureInspection:
     """An inspection for fractures. It lists only those that no earlier one found."""
 
     year: float

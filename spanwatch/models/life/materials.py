@@ -70,12 +70,12 @@ class Creep:
     def coefficient(self, days: float) -> float:
         """φ after so many days under load, by Model Code 1990 (Fehlmann 2012, eqs. 5.2 to 5.6)."""
         humidity, size = self.humidity_percent / 100, self.notional_size_mm / 100
-        of_humidity = 1 + (1 - humidity) / (0.46 * size ** (1 / 3))
-        of_strength = 5.3 / math.sqrt(self.strength_mpa / 10)
-        of_age = 1 / (0.1 + self.age_days**0.2)
+        humidity_factor = 1 + (1 - humidity) / (0.46 * size ** (1 / 3))
+        strength_factor = 5.3 / math.sqrt(self.strength_mpa / 10)
+        age_factor = 1 / (0.1 + self.age_days**0.2)
         delay = min(150 * (1 + (1.2 * humidity) ** 18) * size + 250, 1500)
-        of_time = (1 - delay / (delay + days)) ** 0.3
-        return float(of_humidity * of_strength * of_age * of_time)
+        time_factor = (1 - delay / (delay + days)) ** 0.3
+        return float(humidity_factor * strength_factor * age_factor * time_factor)
 
 
 @dataclass(frozen=True)

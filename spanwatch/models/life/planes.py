@@ -118,11 +118,11 @@ def planes(shape: Shape, state: State, moments_knm: Floats, normal_kn: float) ->
 
 
 @kernel
-def swings(stresses: Floats, lows: Ints, highs: Ints, counts: Floats, out: Floats) -> int:
+def stress_ranges(stresses: Floats, lows: Ints, highs: Ints, counts: Floats, out: Floats) -> int:
     """Write the ranges and the counts of a bar's cycles into two rows. Return their number.
 
-    `stresses` belong to rising moments, which `lows` and `highs` index. As in `Response.swings`,
-    a cycle through a turn of the stress is a cycle on each side of it.
+    `stresses` belong to rising moments, which `lows` and `highs` index. As in
+    `Response.strain_cycles`, a cycle through a turn of the stress is a cycle on each side of it.
     """
     used = first = branches = 0
     direction, last = 0.0, len(stresses) - 1

@@ -45,7 +45,7 @@ class Programme:
         rows = list(zip(blocks.low_knm, blocks.high_knm, blocks.cycles.tolist(), strict=True))
         in_order = rows * PASSES_IN_ORDER if len(rows) > 1 else []
         for low, high, cycles in in_order:
-            yield start, start + cycles, Spectrum.of([low, high, 1])
+            yield start, start + cycles, Spectrum.from_rows([low, high, 1])
             start += cycles
         yield start, math.inf, blocks.times(1 / blocks.cycles.sum())
 
@@ -107,7 +107,7 @@ class Programme:
                 state = state_in(stage, broken, start)
                 part = face_damage(shape, state, spectrum, strength, 1 / self.frequency_hz)
                 total += (end - start) * part
-        return ConcreteDamage.of(total)
+        return ConcreteDamage.at_worse_face(total)
 
 
 def face_tension(shape: Shape, state: State, moments_knm: Floats) -> Floats:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from spanwatch.models.arrays import Floats, Ints
 from spanwatch.models.life.materials import Strength
-from spanwatch.models.life.planes import MOST_BRANCHES, Shape, State, planes, swings
+from spanwatch.models.life.planes import MOST_BRANCHES, Shape, State, planes, stress_ranges
 from spanwatch.models.rainflow.blocks import Blocks
 
 TOLERANCE = 0.002  # of the rate of damage
@@ -31,7 +31,7 @@ class Spectrum:
             raise ValueError("a spectrum has a low moment above its high one, or negative cycles")
 
     @classmethod
-    def of(cls, rows: ArrayLike) -> "Spectrum":
+    def from_rows(cls, rows: ArrayLike) -> "Spectrum":
         """Build a spectrum from rows of (low, high, cycles)."""
         low_knm, high_knm, cycles = np.array(rows, np.float64).reshape(-1, 3).T.copy()
         return cls(low_knm, high_knm, cycles)
@@ -40,7 +40,7 @@ class Spectrum:
     def join(cls, parts: Sequence["Spectrum"]) -> "Spectrum":
         """Put the blocks of several spectra into one."""
         rows = (np.column_stack([part.low_knm, part.high_knm, part.cycles]) for part in parts)
-        return cls.of(np.vstack([np.empty((0, 3)), *rows]))
+        return cls.from_rows(np.vstack([np.empty((0, 3)), *rows]))
 
     def times(self, factor: float) -> "Spectrum":
         """Return the same loads with `factor` times the cycles."""
@@ -133,7 +133,7 @@ def _rates(shape: Shape, state: State, strengths: Sequence[Strength], load: Load
         top, curvature = planes(shape, variant, load.moments_knm, shape.normal_kn)
         for layer, strength in enumerate(strengths):
             stresses = shape.steel_modulus_mpa * (top + curvature * shape.depths_mm[layer])
-            used = swings(stresses, load.lows, load.highs, load.cycles, cycles)
+            used = stress_ranges(stresses, load.lows, load.highs, load.cycles, cycles)
             ranges, counts = cycles[:, :used]
             unit = strength.shape.knee_mpa / (strength.mean_mpa * strength.knee_share)
             for column, share in enumerate(np.linspace(0.3, 1.5, 7)):

@@ -11,11 +11,11 @@ from itertools import pairwise
 import numpy as np
 
 from spanwatch.models.arrays import Flags, Floats
-from spanwatch.models.fatigue.miner import BlockTable, damage_from_blocks, worst_effect
+from spanwatch.models.fatigue.miner import BlockTable, damage_from_blocks, worst_damage
 from spanwatch.models.life.cascade import build_bars, state_in, summable, yields_at_once
-from spanwatch.models.life.cascade_kernels import Bars, Stage
+from spanwatch.models.life.cascade_kernels import BarArrays, Stage
 from spanwatch.models.life.concrete import ConcreteDamage, face_damage
-from spanwatch.models.life.history import Future, Inspection, Period
+from spanwatch.models.life.history import FractureInspection, Future, LoadPeriod
 from spanwatch.models.life.materials import Materials
 from spanwatch.models.life.planes import Shape, build_shape
 from spanwatch.models.life.spectrum import Spectrum, build_load, condense
@@ -69,7 +69,7 @@ def _spared(shape: Shape, stage: Stage) -> Stage:
 class _Columns:
     """The columns of the cascade's arrays: one for each bar, and one for each replacement."""
 
-    def __init__(self, member: Member, materials: Materials, periods: Sequence[Period]) -> None:
+    def __init__(self, member: Member, materials: Materials, periods: Sequence[LoadPeriod]) -> None:
         self.member = member
         self.drawn = build_bars(member, materials)
         self.keys = list(
@@ -99,7 +99,7 @@ class _Columns:
         """Flag the columns of the named bars under this condition."""
         return self.standing(condition) & (self.values(dict.fromkeys(names, 1.0), 0.0) > 0)
 
-    def bars(self, period: Period, is_future: bool) -> Bars:
+    def bars(self, period: LoadPeriod, is_future: bool) -> BarArrays:
         """Return the bars of one period.
 
         Yield at a pit counts only in the future, because the section has stood until now.
@@ -114,7 +114,7 @@ class _Columns:
         layers, factors = drawn.layers[rows], drawn.factors[rows]
         areas = drawn.areas_mm2[rows] * self.values(condition.areas) * self.standing(condition)
         at_pits = _rise_at_pits(self.member, period)[rows]
-        return Bars(
+        return BarArrays(
             layers=layers,
             areas_mm2=summable(areas * ~self.among(list(condition.broken), condition)),
             factors=factors,
@@ -126,7 +126,7 @@ class _Columns:
         )
 
 
-def _rise_at_pits(drawn: Member, period: Period) -> Floats:
+def _rise_at_pits(drawn: Member, period: LoadPeriod) -> Floats:
     """For each bar, the stress at its pits as a multiple of that in the cascade's strain plane.
 
     That plane has lost the pits' area already, so this is less than the loss alone would give.
@@ -138,9 +138,9 @@ def _rise_at_pits(drawn: Member, period: Period) -> Floats:
     member = in_condition(replace(drawn, gauges=()), condition)
     spectrum = period.spectrum
     added = np.concatenate([spectrum.low_knm, spectrum.high_knm]) - drawn.permanent_knm
-    table = BlockTable.of([one_cycle(added.min(initial=0), added.max(initial=0))])
+    table = BlockTable.from_blocks([one_cycle(added.min(initial=0), added.max(initial=0))])
     in_plane = damage_from_blocks(member, member.responses()[None], table).largest_range_mpa[0]
-    at_worst = worst_effect(member, None, table).largest_range_mpa[0]
+    at_worst = worst_damage(member, None, table).largest_range_mpa[0]
     pitted = np.array([bar in condition.beside_pits for bar in drawn.bars])
     np.divide(at_worst, in_plane, out=rises, where=pitted & (in_plane > 0))
     return rises
@@ -149,9 +149,9 @@ def _rise_at_pits(drawn: Member, period: Period) -> Floats:
 def build_timeline(
     member: Member,
     materials: Materials,
-    history: Sequence[Period],
+    history: Sequence[LoadPeriod],
     future: Future,
-    inspections: Sequence[Inspection],
+    inspections: Sequence[FractureInspection],
 ) -> Timeline:
     """Turn a history, a future and inspections into stages.
 
@@ -160,7 +160,7 @@ def build_timeline(
     opened = history[0].start
     now = history[-1].end
     condition = future.condition or history[-1].condition
-    coming = Period(
+    coming = LoadPeriod(
         now, now + 1, future.spectrum, condition, future.damage_factors, future.growth_per_year
     )
     periods = [*history, coming]
@@ -180,7 +180,7 @@ def build_timeline(
         pace = growth / math.expm1(growth * (end - start)) if growth else 1 / (end - start)
         days = math.inf if period is coming else 365.25 * (end - opened)
         lasting = modulus * materials.softening(days)
-        idle = build_load(shape, Spectrum.of([]))
+        idle = build_load(shape, Spectrum.from_rows([]))
         stage = Stage(
             start=start,
             end=end,
@@ -205,7 +205,10 @@ def build_timeline(
             past += _split(stage, period.condition, columns, inspections)
     sums = None
     if concrete:
-        sums = ConcreteDamage.of(np.sum(concrete[:-1], 0)), ConcreteDamage.of(concrete[-1])
+        sums = (
+            ConcreteDamage.at_worse_face(np.sum(concrete[:-1], 0)),
+            ConcreteDamage.at_worse_face(concrete[-1]),
+        )
     named = sum(
         (inspection.named for _, inspected in past for inspection in inspected),
         np.zeros(len(columns.names)),
@@ -230,7 +233,7 @@ def build_timeline(
     )
 
 
-def _check(periods: Sequence[Period], inspections: Sequence[Inspection]) -> None:
+def _check(periods: Sequence[LoadPeriod], inspections: Sequence[FractureInspection]) -> None:
     opened = periods[0].start
     now = periods[-1].start
     for name, year in periods[0].condition.replaced.items():
@@ -255,7 +258,9 @@ def _check(periods: Sequence[Period], inspections: Sequence[Inspection]) -> None
             )
 
 
-def _is_cracked(member: Member, periods: Sequence[Period], inspected: Sequence[Inspection]) -> bool:
+def _is_cracked(
+    member: Member, periods: Sequence[LoadPeriod], inspected: Sequence[FractureInspection]
+) -> bool:
     """Tell whether the section ever cracks. If so, it counts as cracked all its life."""
     if member.section.cracked or any(
         inspection.found or inspection.bars for inspection in inspected
@@ -269,7 +274,7 @@ def _is_cracked(member: Member, periods: Sequence[Period], inspected: Sequence[I
 
 
 def _split(
-    stage: Stage, condition: Condition, columns: _Columns, inspections: Sequence[Inspection]
+    stage: Stage, condition: Condition, columns: _Columns, inspections: Sequence[FractureInspection]
 ) -> list[tuple[Stage, list[InspectionData]]]:
     """Cut a stage at its inspections. One at its very end sees the steel before any change."""
     present = stage.bars.areas_mm2 > 0

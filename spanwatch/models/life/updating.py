@@ -13,7 +13,7 @@ import numpy as np
 
 from spanwatch.models.arrays import Floats, Ints
 from spanwatch.models.life.cascade import Population
-from spanwatch.models.life.evidence import Replay, replay
+from spanwatch.models.life.evidence import HistoryFit, replay
 from spanwatch.models.life.timeline import Timeline
 
 _ENOUGH = 0.2  # of the runs, as effective runs after plain weighting
@@ -26,7 +26,7 @@ _MOST_STEPS, _STALL_STEPS, _MOST_TEMPERING = 200, 20, 1e7
 class Posterior:
     """Weighted runs that agree with the observations."""
 
-    replay: Replay
+    replay: HistoryFit
     weights: Floats
     """The weight of each run. They add up to 1."""
     groups: Ints

@@ -96,7 +96,7 @@ class Blocks:
     high: float = -math.inf
 
     @classmethod
-    def of(
+    def from_cycles(
         cls, cycles: Cycles, fine_from: float, low: float = math.inf, high: float = -math.inf
     ) -> "Blocks":
         """Sort cycles into blocks. `low` and `high` are the extremes of the signal."""
@@ -106,12 +106,14 @@ class Blocks:
         return cls(keys[order], sums[order], low, high)
 
     @classmethod
-    def of_sums(cls, sums: Floats, fine_from: float, low: float, high: float) -> "Blocks":
+    def from_sums(cls, sums: Floats, fine_from: float, low: float, high: float) -> "Blocks":
         """Rebuild blocks from stored rows of sums, such as `condensed` returns."""
         unsorted = cls(sums=sums)
         means = unsorted.means
         halves = unsorted.ranges / 2
-        return cls.of(Cycles(means - halves, means + halves, sums[:, 0]), fine_from, low, high)
+        return cls.from_cycles(
+            Cycles(means - halves, means + halves, sums[:, 0]), fine_from, low, high
+        )
 
     @classmethod
     def merge(cls, parts: Sequence["Blocks"]) -> "Blocks":
@@ -145,6 +147,6 @@ def blocks_by_hour(dated: DatedCycles, fine_from: float, gate: float = 0.0) -> d
     order = np.argsort(dated.hours, kind="stable")
     order = order[dated.cycles.ranges[order] >= gate]
     return {
-        hour: Blocks.of(dated.cycles[order[place]], fine_from)
+        hour: Blocks.from_cycles(dated.cycles[order[place]], fine_from)
         for hour, place in runs(dated.hours[order])
     }

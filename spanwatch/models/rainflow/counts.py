@@ -11,9 +11,9 @@ from spanwatch.models.rainflow.blocks import Blocks
 class Counts:
     """The hourly blocks of a piece of signal, with what conditioning rejected and observed."""
 
-    sound: dict[int, Blocks] = field(default_factory=dict)
+    valid: dict[int, Blocks] = field(default_factory=dict)
     """The blocks that always count, by hour."""
-    doubtful: dict[int, Blocks] = field(default_factory=dict)
+    suspect: dict[int, Blocks] = field(default_factory=dict)
     """Swings, transients and steps that count unless other gauges deny them, by hour."""
     set_aside: list[SetAside] = field(default_factory=list)
     observations: list[Observation] = field(default_factory=list)
@@ -22,7 +22,7 @@ class Counts:
 
     def add(self, other: "Counts") -> None:
         """Add another piece's counts to these, in place."""
-        for ours, theirs in ((self.sound, other.sound), (self.doubtful, other.doubtful)):
+        for ours, theirs in ((self.valid, other.valid), (self.suspect, other.suspect)):
             for hour, blocks in theirs.items():
                 ours[hour] = Blocks.merge([ours[hour], blocks]) if hour in ours else blocks
         self.set_aside += other.set_aside

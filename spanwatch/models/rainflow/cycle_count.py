@@ -30,7 +30,7 @@ class Segment:
     ends: tuple[float, float] = (0.0, 0.0)
     """Its first and last reading, which tell a repeat from other data for the same time."""
     residue: Residue = NO_RESIDUE
-    edges: BoundaryBuffer | None = None
+    buffer: BoundaryBuffer | None = None
     """The unfinished ends of a conditioned gauge, which replace the residue."""
 
     def leads_into(self, other: "Segment") -> bool:
@@ -43,7 +43,7 @@ class Segment:
 
 def counted_time(segments: Iterable[Segment]) -> IntervalSet:
     """Return the time that the segments cover, in which a further sample is a repeat."""
-    return IntervalSet.of((segment.first_ns, segment.last_ns + 1) for segment in segments)
+    return IntervalSet.from_pairs((segment.first_ns, segment.last_ns + 1) for segment in segments)
 
 
 def overlapping(segments: Sequence[Segment], first_ns: int, last_ns: int) -> list[Segment]:
@@ -76,10 +76,10 @@ class CycleCount:
         whole = Segment(first.first_ns, last.last_ns, interval, (first.ends[0], last.ends[1]))
         if conditioning:
             buffer, counts = advance(
-                [segment.edges for segment in chain if segment.edges], interval, conditioning
+                [segment.buffer for segment in chain if segment.buffer], interval, conditioning
             )
             self.counts.add(counts)
-            return replace(whole, edges=buffer)
+            return replace(whole, buffer=buffer)
         closed, residue = join([segment.residue for segment in chain])
         self.counts.add(Counts(blocks_by_hour(closed, FINE_FROM_MICROSTRAIN)))
         return replace(whole, residue=residue)
@@ -89,9 +89,9 @@ def provisional(
     segment: Segment, conditioning: Conditioning | None, baseline_cache: BaselineCache
 ) -> tuple[Counts, Residue]:
     """Count a segment's unfinished ends as if no data followed. Also return its residue."""
-    if conditioning is None or segment.edges is None:
+    if conditioning is None or segment.buffer is None:
         return Counts(), segment.residue
-    buffer, counts = advance([segment.edges], segment.interval_ns, conditioning, baseline_cache)
+    buffer, counts = advance([segment.buffer], segment.interval_ns, conditioning, baseline_cache)
     return counts, buffer.residue
 
 

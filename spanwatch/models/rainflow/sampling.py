@@ -35,7 +35,7 @@ class Sampling:
         return cls(interval_ns, np.empty(0, np.int64), np.empty(0, np.int64))
 
     @classmethod
-    def of(cls, times: Ints) -> "Sampling":
+    def from_times(cls, times: Ints) -> "Sampling":
         """Find the sampling interval and the gaps in rising times."""
         steps = np.diff(times)
         some = np.sort(steps[:: len(steps) // 1000 + 1])
@@ -48,7 +48,7 @@ class Sampling:
 
 
 @dataclass
-class Intake:
+class SampleIntake:
     """How many samples were counted, repeated or missing, and the count of the new ones."""
 
     cycle_count: CycleCount
@@ -61,7 +61,7 @@ class Intake:
 
 def take_samples(
     samples: Samples, sampling: Sampling, known: Sequence[Segment], conditioned: bool
-) -> Intake:
+) -> SampleIntake:
     """Count the samples outside the `known` segments, or buffer them for conditioning."""
     times = samples.times
     interval = sampling.interval_ns
@@ -69,7 +69,7 @@ def take_samples(
     edges = np.searchsorted(times, np.concatenate([seen.starts, seen.ends]))
     breaks = sampling.long_breaks if conditioned else sampling.breaks
     cuts = np.unique(np.concatenate([[0, len(times)], breaks, edges]))
-    intake = Intake(
+    intake = SampleIntake(
         CycleCount(),
         counted=0,
         repeated=0,
@@ -83,7 +83,7 @@ def take_samples(
         elif conditioned:
             first_ns, last_ns = _bounds(new.times)
             segment = Segment(
-                first_ns, last_ns, interval, _ends(new.values), edges=BoundaryBuffer(new)
+                first_ns, last_ns, interval, _ends(new.values), buffer=BoundaryBuffer(new)
             )
             intake.cycle_count.segments.append(segment)
             intake.counted += int(np.count_nonzero(new.values == new.values))
@@ -130,7 +130,11 @@ def _count(times: Ints, values: Floats, interval_ns: int, counts: Counts) -> Seg
         hour = int(times[start]) // HOUR
         end = int(np.searchsorted(times, (hour + 1) * HOUR))
         cycles, rest = count_piece(values[start:end])
-        counts.add(Counts({hour: Blocks.of(cycles, FINE_FROM_MICROSTRAIN, rest.min(), rest.max())}))
+        counts.add(
+            Counts(
+                {hour: Blocks.from_cycles(cycles, FINE_FROM_MICROSTRAIN, rest.min(), rest.max())}
+            )
+        )
         residues.append(Residue.in_hour(rest, hour))
         start = end
     closed, residue = join(residues)

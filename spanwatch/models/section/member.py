@@ -124,7 +124,7 @@ class Member:
             [layer.yield_mpa or self.yield_mpa for layer in self.layers for _ in layer.factors]
         )
 
-    def layer_of(self, bar: str | None) -> Layer | None:
+    def find_layer(self, bar: str | None) -> Layer | None:
         """Return the layer that has this bar, or `None`."""
         return next((layer for layer in self.layers if bar in layer.bars), None)
 
@@ -225,7 +225,7 @@ class Member:
         return replace(member, layers=layers)
 
     @cached_property
-    def sound(self) -> "Member":
+    def intact(self) -> "Member":
         """The member without its defects."""
         return self.lacking_only({})
 
@@ -239,11 +239,11 @@ class Member:
         with suppress(ValueError):
             member.response_to(gauge)
             return member
-        return self.sound
+        return self.intact
 
     @cached_property
     def _at_gauges(self) -> "Member":
-        return self.lacking_only(self.seen_by_gauges) if self.seen_by_gauges else self.sound
+        return self.lacking_only(self.seen_by_gauges) if self.seen_by_gauges else self.intact
 
     def stresses_mpa(self, added: ArrayLike = 0.0) -> list[Floats]:
         """Return the total stress in each layer, when traffic adds this to the signal."""
@@ -335,14 +335,14 @@ class Member:
         return gauge_response(traffic, self.section.height_mm, readings, gauge.factor)
 
     def _seen_by(self, traffic: Response, gauge: Gauge) -> Response:
-        layer = self.layer_of(gauge.bar)
+        layer = self.find_layer(gauge.bar)
         return traffic.in_layer(layer.id) if layer else traffic
 
-    def swings_read(self, gauge: Gauge, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    def cycles_read(self, gauge: Gauge, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """Return both ends of the cycles, in µε, that a gauge reads under moment cycles."""
         response, factor = self._response_at(gauge)
         if gauge.traits.follows != "deflection":
-            low, high = response.swings(gauge.depth_mm, low, high)
+            low, high = response.strain_cycles(gauge.depth_mm, low, high)
         return 1e6 * factor * low, 1e6 * factor * high
 
     def readings(self, gauge: Gauge, moments: Floats) -> Floats:
@@ -360,14 +360,16 @@ class Member:
             gauge = member._gauge(gauge.id)
         return member._seen_by(member._traffic_response, gauge), gauge.factor
 
-    def moments_behind(self, gauge: str | None, signal: Floats) -> Floats:
+    def equivalent_moments(self, gauge: str | None, signal: Floats) -> Floats:
         """Return the traffic moments, in kNm, that give a gauge these readings.
 
         They are those of the intact member, so that no recorded defect makes the traffic lighter.
         """
-        return signal if gauge is None else self.sound.response_to(gauge).moments_behind(signal)
+        return (
+            signal if gauge is None else self.intact.response_to(gauge).equivalent_moments(signal)
+        )
 
-    def unseen(self, gauge: str | None, restraint_knm: Floats | None) -> Floats | float:
+    def thermal_offset(self, gauge: str | None, restraint_knm: Floats | None) -> Floats | float:
         """Return the offset to add to a source's signal for a temperature gradient's moment.
 
         It is 0 for a gauge whose signal has that moment already.

@@ -54,7 +54,7 @@ class Response:
         change = StrainPlane(top, curvature)
         return Response(other.signal, change, self.permanent, other.moments, layers)
 
-    def moments_behind(self, signal: Floats) -> Floats:
+    def equivalent_moments(self, signal: Floats) -> Floats:
         """Return the traffic moments that give these values of the signal."""
         return self._moments.strain(0, signal)
 
@@ -79,7 +79,7 @@ class Response:
         nearer = left + (nodes[left + 1] <= 0)  # step from the node nearer zero, to keep digits
         return strains[nearer] + slopes[left] * (signal - nodes[nearer])
 
-    def swings(self, depth_mm: float, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    def strain_cycles(self, depth_mm: float, low: Floats, high: Floats) -> tuple[Floats, Floats]:
         """Return the strain cycles that signal cycles cause, as rows of their two ends.
 
         A bar near a face can be in tension under both signs of moment. One cycle of the signal

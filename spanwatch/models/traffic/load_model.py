@@ -41,7 +41,7 @@ class TrafficLoadModel:
             against |= lanes == lane
         return against
 
-    def shares_of(self, lanes: Ints, directions: Ints) -> Floats:
+    def vehicle_shares(self, lanes: Ints, directions: Ints) -> Floats:
         """Return the share of each vehicle's load on the section, NaN if its lane has none."""
         reverse = self.against_line(lanes, directions)
         result = np.full(len(lanes), np.nan)
@@ -69,7 +69,9 @@ class TrussLoadModel(TrafficLoadModel):
     girder: Girder
 
     @classmethod
-    def of(cls, load_models: Sequence[TrafficLoadModel | None], girder: Girder) -> "TrussLoadModel":
+    def combine(
+        cls, load_models: Sequence[TrafficLoadModel | None], girder: Girder
+    ) -> "TrussLoadModel":
         """Combine the load models of moment, shear and torsion. Some may be `None`."""
         given = {place: load_model for place, load_model in enumerate(load_models) if load_model}
         lines = dict(
@@ -81,9 +83,9 @@ class TrussLoadModel(TrafficLoadModel):
         first = next(iter(parts.values()))
         return cls(**vars(first), parts=parts, girder=girder)
 
-    def shares_of(self, lanes: Ints, directions: Ints) -> Floats:
+    def vehicle_shares(self, lanes: Ints, directions: Ints) -> Floats:
         """Return the shares of the first line, and NaN where any line has none."""
-        shares = np.array([part.shares_of(lanes, directions) for part in self.parts.values()])
+        shares = np.array([part.vehicle_shares(lanes, directions) for part in self.parts.values()])
         return np.where(np.isnan(shares).any(axis=0), np.nan, shares[0])
 
 
@@ -92,7 +94,7 @@ def lane_without_share(
 ) -> str | None:
     """Return an error message if a lane has vehicles but no share in some section."""
     for section, load_model in load_models.items():
-        unshared = np.isnan(load_model.shares_of(vehicles.lanes, vehicles.directions))
+        unshared = np.isnan(load_model.vehicle_shares(vehicles.lanes, vehicles.directions))
         if unshared.any():
             return (
                 f"lane {vehicles.lanes[unshared][0]} has vehicles but no share. Give it one, "
@@ -176,7 +178,9 @@ def moment_history(
 def _history(
     load_model: TrafficLoadModel, vehicles: Vehicles, start_ns: int, end_ns: int, twice: bool
 ) -> Floats:
-    factors = load_model.dynamic_factor * load_model.shares_of(vehicles.lanes, vehicles.directions)
+    factors = load_model.dynamic_factor * load_model.vehicle_shares(
+        vehicles.lanes, vehicles.directions
+    )
     reverse = load_model.against_line(vehicles.lanes, vehicles.directions)
     room = len(vehicles.loads_kn) * len(load_model.line.positions_m) + 2
     (times, entries), (kinks, jumps) = np.zeros((2, room), np.int64), np.zeros((2, room))
@@ -217,7 +221,7 @@ def count_hour(
 ) -> CycleCount:
     """Count the moment cycles that vehicles cause in one hour, outside the `gauged` time."""
     cycles, rest = count_piece(moment_in_hour(load_model, vehicles, hour, gauged))
-    blocks = Blocks.of(cycles, FINE_FROM_KNM, rest.min(), rest.max())
+    blocks = Blocks.from_cycles(cycles, FINE_FROM_KNM, rest.min(), rest.max())
     segment = Segment(hour * HOUR, (hour + 1) * HOUR - 1, 0, residue=Residue.in_hour(rest, hour))
     return CycleCount([segment], Counts({hour: blocks}))
 

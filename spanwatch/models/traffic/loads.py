@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from spanwatch.models.arrays import Floats, Ints, ragged_rows
-from spanwatch.models.fatigue.miner import Loading, damage_under, hourly_effect
+from spanwatch.models.fatigue.miner import LoadSource, combined_damage, damage_under
 from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.rainflow.blocks import Blocks
 from spanwatch.models.rainflow.counting import Cycles, Residue, count_piece, finish
@@ -37,24 +37,24 @@ def sample_weights(damage: Floats) -> Floats:
 
 
 def measured_cycles(
-    member: Member, hours: Ints, loadings: Sequence[Loading], weights: Floats
+    member: Member, hours: Ints, loadings: Sequence[LoadSource], weights: Floats
 ) -> list[Cycles]:
     """Return the moment cycles of each source, weighted as the most damaged bar counts them.
 
     Each hour's extremes are included with a count of 0.
     """
-    effect, shares = hourly_effect(member, hours, loadings)
+    effect, shares = combined_damage(member, hours, loadings)
     bar = int((weights @ effect.damage).argmax())
     parts = []
     for loading, share in zip(loadings, shares, strict=True):
-        table = loading.table.shifted(member.unseen(loading.gauge, loading.restraint_knm))
+        table = loading.table.shifted(member.thermal_offset(loading.gauge, loading.restraint_knm))
         counted = weights * share[:, bar]
         sizes = (table.ends - table.starts) * (counted > 0)
         rows = ragged_rows(table.starts, sizes)
         ends = table.means[rows] + np.array([[-0.5], [0.5]]) * table.ranges[rows]
         extremes = table.extremes[:, share.any(axis=1)]
         counts = np.append(table.counts[rows] * np.repeat(counted, sizes), extremes[0] * 0)
-        low, high = member.moments_behind(loading.gauge, np.hstack([ends, extremes]))
+        low, high = member.equivalent_moments(loading.gauge, np.hstack([ends, extremes]))
         parts.append(Cycles(low, high, counts))
     return parts
 
@@ -66,7 +66,7 @@ def as_year(parts: Iterable[Cycles], years: float) -> Blocks:
     cycles = cycles[cycles.counts > 0]
     fine_from = _FINE_FROM * cycles.ranges.max(initial=1e-9)
     yearly = Cycles(cycles.starts, cycles.ends, cycles.counts / years)
-    return Blocks.of(yearly, fine_from, ends.low, ends.high)
+    return Blocks.from_cycles(yearly, fine_from, ends.low, ends.high)
 
 
 def extreme_blocks(cycles: Cycles) -> Blocks:
@@ -86,11 +86,11 @@ def reread(
     """Convert a gauge's `measured_cycles` to the moments that they imply with these losses."""
     if gauge is None or not losses:
         return cycles
-    sound = member.sound.responses()[gauge]
+    intact = member.intact.responses()[gauge]
     weakened = member.at_gauge(gauge, losses)
     response = weakened.response_to(gauge)
     starts, ends = (
-        response.moments_behind(sound.signal_under(moments))
+        response.equivalent_moments(intact.signal_under(moments))
         for moments in (cycles.starts, cycles.ends)
     )
     return Cycles(starts, ends, cycles.counts)
@@ -129,7 +129,7 @@ def matching_factor(member: Member, computed: Blocks, measured: Blocks) -> float
     return middle if low > 0.1 and high < 10 else None
 
 
-class Replay:
+class TrafficReplay:
     """Stored vehicles, to be sent over the influence line again."""
 
     def __init__(
@@ -161,7 +161,7 @@ class Replay:
             left = restriction.applied_to(vehicles, self.lanes)
             kept, total = kept + weight * len(left), total + weight * len(vehicles)
             closed, rest = count_piece(
-                moment_in_hour(self._load_model, left, hour, IntervalSet.of([]))
+                moment_in_hour(self._load_model, left, hour, IntervalSet.from_pairs([]))
             )
             for cycles in (closed, finish([Residue.in_hour(rest, hour)]).cycles):
                 parts.append(Cycles(cycles.starts, cycles.ends, cycles.counts * weight))

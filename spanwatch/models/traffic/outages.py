@@ -49,7 +49,7 @@ def outages(hours: np.ndarray, least_vehicles: float) -> IntervalSet:
     busy = np.column_stack([hours["busy_before"], hours["busy_after"]]).ravel()
     waits = np.flatnonzero(starts[1:] - ends[:-1] >= SHORTEST_OUTAGE_NS)  # the spell before each
     if not len(waits):
-        return IntervalSet.of([])
+        return IntervalSet.from_pairs([])
     total = np.append(0, np.cumsum(busy))
 
     def slower_flank(minutes: int) -> Floats:

@@ -32,7 +32,7 @@ class LaneDays(NamedTuple):
     """In all lanes."""
 
 
-class Silence(NamedTuple):
+class SilentLane(NamedTuple):
     """Days on which a lane had no vehicle, with the number that was expected."""
 
     first_day: int
@@ -73,7 +73,7 @@ def lane_days(hours: Ints, totals: Floats) -> dict[int, LaneDays]:
     return by_lane
 
 
-def silences(lane: LaneDays) -> Iterator[Silence]:
+def silences(lane: LaneDays) -> Iterator[SilentLane]:
     """Yield the runs of days in which a lane in daily use had no vehicle, while others had."""
     edges = np.flatnonzero(np.diff(lane.vehicles == 0, prepend=False, append=False))
     for start, end in edges.reshape(-1, 2).tolist():
@@ -87,7 +87,7 @@ def silences(lane: LaneDays) -> Iterator[Silence]:
         due_a_day = np.minimum(ratio * others[start:end], lane.vehicles[before].max())
         due = float(due_a_day[is_working_day].sum())
         if due >= _SILENT_VEHICLES and is_working_day.sum() >= 2:
-            yield Silence(int(lane.days[start]), int(lane.days[end - 1]), due)
+            yield SilentLane(int(lane.days[start]), int(lane.days[end - 1]), due)
 
 
 def weight_step(lane: LaneDays, least_drop: float) -> WeightStep | None:

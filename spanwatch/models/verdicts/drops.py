@@ -37,7 +37,7 @@ _ESTABLISHED_DAYS = 4  # working days, which is more than any holidays in a row
 def lasting_runs(gauge: GaugeHours, scores: Floats) -> Flags:
     """Flag the runs in which the scores are mostly positive. A NaN goes with its neighbours."""
     flags = np.zeros(len(gauge), bool)
-    for installation in gauge.lives:
+    for installation in gauge.installations:
         if (scores[installation] > 0).any():
             flags[installation] = lasting(
                 np.nan_to_num(scores[installation], nan=1e-9), _SWITCH_COST
@@ -60,7 +60,9 @@ def under_share(gauge: GaugeHours, levels: Floats, weights: Floats | float) -> F
         return np.zeros(len(gauge), bool)
     limits = np.full(len(gauge), math.log(gauge.limits.least_share))
     for row in gauge.rows_at(gauge.confirmed):
-        installation = next(installation for installation in gauge.lives if row < installation.stop)
+        installation = next(
+            installation for installation in gauge.installations if row < installation.stop
+        )
         known = np.flatnonzero(~np.isnan(levels[installation])) + installation.start
         if len(nearest := known[known <= row][-24:] if (known <= row).any() else known[:24]):
             confirmed = min(float(np.median(levels[nearest])), 0)
@@ -80,7 +82,7 @@ def under_earlier_source(gauge: GaugeHours, usable: Flags) -> Flags:
     levels = np.where(usable & (gauge.hour_of_week < WORKING_HOURS), gauge.level, np.nan)
     levels -= np.log(np.abs(gauge.factors))
     reference = gauge.weighed_elsewhere
-    for installation in gauge.lives:
+    for installation in gauge.installations:
         rows = np.flatnonzero(~np.isnan(levels[installation])) + installation.start
         is_watched = np.count_nonzero(~np.isnan(gauge.level_by_wim[installation])) >= _BUSY_HOURS
         is_confirmed = any(installation.start <= row < installation.stop for row in confirmed)
@@ -216,7 +218,7 @@ class _WorkingDays:
     def mean_vehicles(self) -> tuple[Floats, float]:
         """Return the level of each busy day's mean vehicle, and the usual error of that level."""
         gauge = self.gauge
-        cycles = self._by_hour(gauge.responses[responses.LARGE_CYCLES] * gauge.answers)
+        cycles = self._by_hour(gauge.responses[responses.LARGE_CYCLES] * gauge.shows_vehicle)
         sizes = self._by_hour(gauge.responses[responses.SIZE])
         is_busy = cycles >= _BUSY_CYCLES
         totals = cycles.sum(axis=1)
@@ -270,7 +272,7 @@ def _drops(
 ) -> Flags:
     """Flag each run of low levels, with the hours up to the next level that is known."""
     flags = np.zeros(len(gauge), bool)
-    for installation in gauge.lives:
+    for installation in gauge.installations:
         known = np.flatnonzero(~np.isnan(levels[installation])) + installation.start
         if len(known) > window[0] and np.ptp(levels[known]) > least:
             low = below_reference(levels[known], _restarts(gauge, known), least, window, scores)
@@ -283,7 +285,9 @@ def _drops(
 def _until_confirmed(gauge: GaugeHours, flags: Flags, known: Ints) -> Flags:
     """Clear each run that lasts to a confirmation, up to the next row whose level is known."""
     for row in gauge.rows_at(gauge.confirmed):
-        installation = next(installation for installation in gauge.lives if row < installation.stop)
+        installation = next(
+            installation for installation in gauge.installations if row < installation.stop
+        )
         if flags[row]:
             sound = np.flatnonzero(~flags[installation.start : row])
             start = installation.start + (int(sound[-1]) + 1 if len(sound) else 0)

@@ -29,7 +29,7 @@ class Limits:
     fracture_step: float
 
 
-class Step(NamedTuple):
+class GaugeStep(NamedTuple):
     """A jump of a gauge's zero."""
 
     hour: int
@@ -68,7 +68,7 @@ class GaugeHours:
     confirmed: Sequence[int] = ()
     changes: Sequence[int] = ()
     """The hours from which a repair or a restriction may have lowered its response."""
-    steps: Sequence[Step] = ()
+    steps: Sequence[GaugeStep] = ()
 
     def __len__(self) -> int:
         return len(self.hours)
@@ -84,7 +84,7 @@ class GaugeHours:
         return np.asarray(self.responses[responses.WEIGHED_SHARE])
 
     @cached_property
-    def lives(self) -> list[slice]:
+    def installations(self) -> list[slice]:
         """The rows of each physical gauge that has had this id, in order."""
         edges = np.unique([0, *self.hours.searchsorted(self.replaced), len(self)]).tolist()
         return [slice(start, end) for start, end in pairwise(edges)]
@@ -118,7 +118,7 @@ class GaugeHours:
     def usual_largest(self) -> Floats:
         """The largest range of a busy hour. It comes from the top, as most hours may be faulty."""
         usual = np.zeros(len(self))
-        for installation in self.lives:
+        for installation in self.installations:
             ranked = np.sort(self.largest[installation])[::-1]
             usual[installation] = ranked[min(len(ranked) // 10, _USUAL_RANK)]
         return usual
@@ -129,7 +129,7 @@ class GaugeHours:
         return np.maximum(self.quiet_microstrain, self.limits.quiet_share * self.usual_largest)
 
     @cached_property
-    def answers(self) -> Flags:
+    def shows_vehicle(self) -> Flags:
         """Whether the hour shows a vehicle."""
         return self.largest > self.quiet_limit
 
@@ -137,9 +137,9 @@ class GaugeHours:
     def typical_largest(self) -> Floats:
         """The median largest range of the hours that show a vehicle, or 0 if those are few."""
         typical = np.zeros(len(self))
-        for installation in self.lives:
+        for installation in self.installations:
             if (
-                len(answers := self.largest[installation][self.answers[installation]])
+                len(answers := self.largest[installation][self.shows_vehicle[installation]])
                 >= _TYPICAL_HOURS
             ):
                 typical[installation] = np.median(answers)
@@ -154,13 +154,13 @@ class GaugeHours:
     @cached_property
     def is_busy(self) -> Flags:
         """Whether the hour shows a vehicle that no sound neighbour could miss."""
-        return self.answers & (self.largest >= _BUSY_SHARE * self.usual_largest)
+        return self.shows_vehicle & (self.largest >= _BUSY_SHARE * self.usual_largest)
 
     @cached_property
     def level(self) -> Floats:
         """The logarithm of its size. NaN in an hour that is quiet, or less than half measured."""
         sizes = self.responses[responses.SIZE] / self.measured_share**0.2
-        return _log(sizes, self.answers & (self.measured_share >= 0.5))
+        return _log(sizes, self.shows_vehicle & (self.measured_share >= 0.5))
 
     @cached_property
     def level_by_wim(self) -> Floats:
@@ -193,7 +193,7 @@ class GaugeHours:
         """
         start, end = self.hours.searchsorted([first_hour, end_hour])
         before, after = slice(max(start - 336, 0), start), slice(start, min(end, start + 336))
-        by_wim = np.where(self.answers, self.level_by_wim, np.nan)
+        by_wim = np.where(self.shows_vehicle, self.level_by_wim, np.nan)
         earlier, later = _known(by_wim[before]), _known(by_wim[after])
         if min(len(earlier), len(later)) < 3:
             known = np.flatnonzero(~np.isnan(self.level[before])) + before.start
@@ -236,7 +236,7 @@ def find_neighbours(gauges: Sequence[GaugeHours]) -> list[Neighbours]:
         excess[row, own[is_known]] = gauge.largest[is_known] / gauge.typical_largest[is_known]
         level = np.where(gauge.measured_share >= 0.9, gauge.level, np.nan)
         absolute[row, own] = level - np.log(np.abs(gauge.factors))
-        for installation in gauge.lives:
+        for installation in gauge.installations:
             if len(known := _known(level[installation])):
                 relative[row, own[installation]] = level[installation] - np.quantile(known, 0.75)
     others_are_busy = busy.sum(axis=0) > busy

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spanwatch.models.arrays import Flags
-from spanwatch.models.verdicts.evidence import GaugeHours, Neighbours, Step
+from spanwatch.models.verdicts.evidence import GaugeHours, GaugeStep, Neighbours
 from spanwatch.models.verdicts.quiet import missed_vehicles
 
 _COLLAPSE = 0.5  # of the response before
@@ -27,7 +27,7 @@ class Collapse:
     row: int
     """The first of the gauge's hours that lies wholly after it. It may lie past the last."""
     hour: int
-    step: Step | None = None
+    step: GaugeStep | None = None
     rise: float | None = None
     """The share by which a neighbour's response has grown."""
 
@@ -37,7 +37,7 @@ def suspected_fracture(gauge: GaugeHours, neighbours: Neighbours, is_low: Flags)
 
     `is_low` flags the hours that have been found to lack their response.
     """
-    installation = gauge.lives[-1]
+    installation = gauge.installations[-1]
     since_hour = max([gauge.hours[installation.start], *(hour + 1 for hour in gauge.confirmed)])
     sound = np.flatnonzero(~is_low[installation])
     low_from = installation.start + (int(sound[-1]) + 1 if len(sound) else 0)
@@ -61,22 +61,22 @@ def suspected_fracture(gauge: GaugeHours, neighbours: Neighbours, is_low: Flags)
 
 def _has_collapsed(gauge: GaugeHours, row: int, skipped: int = 0) -> bool:
     """Tell whether the busy hours from a row on show less than half of those before."""
-    before = slice(max(row - _WEEK, gauge.lives[-1].start), row - skipped)
-    if not gauge.answers[before].any():
+    before = slice(max(row - _WEEK, gauge.installations[-1].start), row - skipped)
+    if not gauge.shows_vehicle[before].any():
         return False
     then, now = (np.quantile(gauge.largest[rows], 0.95) for rows in (before, slice(row, None)))
     return bool(now < _COLLAPSE * then)
 
 
 def _collapses_with(
-    gauge: GaugeHours, neighbours: Neighbours, step: Step, row: int, low_from: int
+    gauge: GaugeHours, neighbours: Neighbours, step: GaugeStep, row: int, low_from: int
 ) -> bool:
     """Tell whether the gauge lost its response at this step."""
     is_sudden = step.response_after is not None and step.response_after <= _SUDDEN_COLLAPSE
     if row == len(gauge):
         return is_sudden
     # The hour of the step holds the step itself, unless it is the only one before.
-    if not _has_collapsed(gauge, row, skipped=int(row - gauge.lives[-1].start > 1)):
+    if not _has_collapsed(gauge, row, skipped=int(row - gauge.installations[-1].start > 1)):
         return False
     if low_from < len(gauge) and gauge.hours[low_from] <= step.hour + _DAYS_APART:
         return is_sudden or bool(gauge.hours[low_from] >= step.hour - 24)
@@ -84,4 +84,6 @@ def _collapses_with(
         return not gauge.is_busy[row:].any()
     # With nothing else to go by: every hour before it had traffic, and none after.
     quiet_hours = gauge.measured_share[row:].sum()
-    return bool(gauge.answers[:row].all() and not gauge.answers[row:].any() and quiet_hours >= 1)
+    return bool(
+        gauge.shows_vehicle[:row].all() and not gauge.shows_vehicle[row:].any() and quiet_hours >= 1
+    )

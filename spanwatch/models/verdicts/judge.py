@@ -87,7 +87,7 @@ def judge(gauges: Mapping[str, GaugeHours], weighed_hours: float) -> dict[str, G
             is_alone = (gauge.weighed_share == 0) & ~np.isin(gauge.hours, believed_hours)
             counts |= np.isin(hourly.doubts, _COUNTED_IF_ALONE) & is_alone
         periods = as_stretches(gauge.hours, hourly.doubts, counts, hourly.is_established)
-        answering = np.flatnonzero(gauge.answers)
+        answering = np.flatnonzero(gauge.shows_vehicle)
         quiet_hours = gauge.measured_share[answering[-1] + 1 if len(answering) else 0 :].sum()
         judgements[name] = GaugeJudgement(
             periods, unexplained=unexplained_swings(gauge, others[name])
@@ -105,7 +105,7 @@ def judge(gauges: Mapping[str, GaugeHours], weighed_hours: float) -> dict[str, G
 
 def _recent_doubt(gauge: GaugeHours, hourly: _Hourly, counts: Flags) -> RecentDoubt | None:
     """Return the recent doubt on today's gauge. Gaps in its record do not make one older."""
-    start = gauge.lives[-1].start
+    start = gauge.installations[-1].start
     established = np.flatnonzero(hourly.is_established[start:]) + start
     if not len(established) or established[-1] < len(gauge) - _RECENT_HOURS:
         return None
@@ -174,7 +174,7 @@ def _unconfirmed(gauge: GaugeHours, flags: Flags) -> Flags:
         return flags
     flags = flags.copy()
     confirmed = gauge.rows_at(gauge.confirmed)
-    for installation in gauge.lives:
+    for installation in gauge.installations:
         for run in drops.flagged_runs(flags[installation]):
             start, stop = installation.start + run.start, installation.start + run.stop
             flags[start:stop] = not any(start <= row < stop for row in confirmed)
@@ -187,7 +187,7 @@ def _agrees_with_wim(gauge: GaugeHours, is_low: Flags) -> Flags:
     weights = np.where(np.isnan(gauge.level_by_wim), 0, drops.wim_weights(gauge))
     reads_enough = np.exp(gauge.level_by_wim) >= gauge.limits.least_share
     is_slow = gauge.interval_s > gauge.longest_interval_s
-    for installation in gauge.lives:
+    for installation in gauge.installations:
         for at_rate in (is_slow[installation], ~is_slow[installation]):
             sound = at_rate & ~is_low[installation]
             # One lorry can vouch for a record of minutes, but not for one of months.
@@ -200,7 +200,7 @@ def _agrees_with_wim(gauge: GaugeHours, is_low: Flags) -> Flags:
 
 def _is_slow(gauge: GaugeHours) -> Flags:
     slow = gauge.interval_s > gauge.longest_interval_s
-    if gauge.is_raw and (answers := slow & gauge.answers).any():
+    if gauge.is_raw and (answers := slow & gauge.shows_vehicle).any():
         large_cycles = gauge.responses[responses.LARGE_CYCLES, answers].sum()
         if large_cycles >= _PICKED_PEAKS * gauge.samples[answers].sum():
             return np.zeros(len(gauge), bool)
@@ -211,7 +211,7 @@ def _has_wrong_sign(gauge: GaugeHours) -> Flags:
     by_wim = gauge.responses[responses.EXPECTED_LEAN]
     expected = np.where(np.isnan(gauge.level_by_wim), gauge.expected_lean, by_wim)
     measured = gauge.responses[responses.LEAN]
-    is_clear = gauge.answers & (np.abs(expected) >= 0.25) & (np.abs(measured) >= 0.2)
+    is_clear = gauge.shows_vehicle & (np.abs(expected) >= 0.25) & (np.abs(measured) >= 0.2)
     # One vehicle can swing either way, on a girder that it twists.
     weights = np.minimum(gauge.responses[responses.LARGE_CYCLES] / 8, 1)
     scores = -3 * weights * np.sign(expected * measured)
@@ -233,13 +233,13 @@ def _is_clipped(gauge: GaugeHours) -> Flags:
 
 def _shows_no_traffic(gauge: GaugeHours) -> Flags:
     flags = np.zeros(len(gauge), bool)
-    for installation in gauge.lives:
-        flags[installation] = not gauge.answers[installation].any()
+    for installation in gauge.installations:
+        flags[installation] = not gauge.shows_vehicle[installation].any()
     return flags
 
 
 def _ratio_to_wim(gauge: GaugeHours, doubts: Ints) -> float | None:
-    installation = gauge.lives[-1]
+    installation = gauge.installations[-1]
     doubts = np.where(doubts == Doubt.MISSED_LOAD, Doubt.NONE, doubts)[installation]
     others = np.flatnonzero(doubts != doubts[-1])
     levels = gauge.level_by_wim[installation][others.max(initial=-1) + 1 :]

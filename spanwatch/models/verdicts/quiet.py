@@ -30,7 +30,7 @@ class QuietHours:
 def missed_vehicles(gauge: GaugeHours) -> Floats:
     """Return the vehicles that WIM saw in each quiet hour, if the gauge must have shown one."""
     expected = gauge.usual_share_of_wim * gauge.responses[responses.EXPECTED_LARGEST]
-    is_missed = ~gauge.answers & (expected > 2 * gauge.quiet_limit)
+    is_missed = ~gauge.shows_vehicle & (expected > 2 * gauge.quiet_limit)
     return np.where(is_missed, gauge.responses[responses.VEHICLES], 0)
 
 
@@ -38,8 +38,8 @@ def judge_quiet_hours(gauge: GaugeHours, neighbours: Neighbours) -> QuietHours:
     """Compare each run of quiet hours with WIM, the neighbours and the gauge's own weeks."""
     has_failed, is_established = np.zeros((2, len(gauge)), bool)
     missed = missed_vehicles(gauge)
-    for installation in gauge.lives:
-        rows = np.flatnonzero(~gauge.answers[installation]) + installation.start
+    for installation in gauge.installations:
+        rows = np.flatnonzero(~gauge.shows_vehicle[installation]) + installation.start
         if len(rows):
             has_failed[rows], is_established[rows] = _judge_runs(
                 gauge, installation, rows, missed[rows], neighbours.are_busy[rows]
@@ -87,7 +87,7 @@ def _surprise(
     """Return −ln of each quiet hour's chance, from like hours outside its run and failed ones."""
     places = gauge.pooled_hour[rows]
     answered = np.bincount(
-        gauge.pooled_hour[installation][gauge.answers[installation]], minlength=POOLED_HOURS
+        gauge.pooled_hour[installation][gauge.shows_vehicle[installation]], minlength=POOLED_HOURS
     )
     # A brief record is often quiet, and says little of its hour.
     weights = gauge.measured_share[rows] * ~failed[run]

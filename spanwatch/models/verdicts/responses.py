@@ -96,7 +96,7 @@ def expected_responses(
             np.append(cycles.starts, 0) + restraint_knm,
             np.append(cycles.ends, 0) + restraint_knm,
         )
-        starts, stops = np.atleast_2d(*member.swings_read(gauge, *ends))
+        starts, stops = np.atleast_2d(*member.cycles_read(gauge, *ends))
         rest = member.readings(gauge, np.array([restraint_knm]))
         ranges = np.abs(stops - starts)
         weights = np.append(cycles.counts, 0) * ranges**5
@@ -109,7 +109,9 @@ def expected_responses(
 
 
 def _moment_cycles(load_model: TrafficLoadModel, vehicles: Vehicles, hour: int) -> Cycles:
-    closed, rest = count_piece(moment_in_hour(load_model, vehicles, hour, IntervalSet.of([])))
+    closed, rest = count_piece(
+        moment_in_hour(load_model, vehicles, hour, IntervalSet.from_pairs([]))
+    )
     return Cycles.concatenate([closed, finish([Residue.in_hour(rest, hour)]).cycles])
 
 

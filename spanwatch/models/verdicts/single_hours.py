@@ -24,7 +24,7 @@ def unexplained_swings(gauge: GaugeHours, neighbours: Neighbours) -> dict[int, s
     stands_out = (gauge.typical_largest > 0) & (largest > _STANDS_OUT * gauge.typical_largest)
     if not stands_out.any():
         return {}
-    usual_lean = np.median(rows[responses.LEAN, gauge.answers])
+    usual_lean = np.median(rows[responses.LEAN, gauge.shows_vehicle])
     swings_back = (abs(usual_lean) >= 0.6) & (rows[responses.LEAN] * np.sign(usual_lean) < 0.4)
     # A vehicle at the turn of the hour may have been weighed in the next.
     expected = np.pad(rows[responses.EXPECTED_LARGEST], 1)

@@ -105,7 +105,7 @@ def as_stretches(
 
 def uncounted_time(periods: Sequence[VerdictStretch]) -> IntervalSet:
     """Return the time in which the gauge does not count."""
-    return IntervalSet.of(period.span_ns for period in periods if not period.counts)
+    return IntervalSet.from_pairs(period.span_ns for period in periods if not period.counts)
 
 
 def doubts_at(periods: Sequence[VerdictStretch], hours: Ints) -> Ints:

@@ -218,7 +218,7 @@ def _settings_in(stored: str) -> bridge_file.BridgeFile:
 
 @lru_cache(maxsize=32)
 def _bridge_in(stored: str) -> Bridge:
-    return Bridge.of("", "", _settings_in(stored))
+    return Bridge.from_settings("", "", _settings_in(stored))
 
 
 @lru_cache(maxsize=32)

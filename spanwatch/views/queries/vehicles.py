@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from spanwatch.models.arrays import Floats, Ints
-from spanwatch.models.fatigue.miner import BlockTable, worst_effect
+from spanwatch.models.fatigue.miner import BlockTable, worst_damage
 from spanwatch.models.fatigue.sn_curves import sia
 from spanwatch.models.rainflow.blocks import FINE_FROM_KNM, Blocks
 from spanwatch.models.rainflow.counting import Cycles, Residue, count_piece, finish
@@ -104,7 +104,9 @@ def worst_crossings(
     )
     for number in np.unique(periods).tolist():
         in_force, rows = part.history.periods[number], np.flatnonzero(periods == number)
-        effect = worst_effect(in_force.member, None, BlockTable.of([alone[n] for n in rows]))
+        effect = worst_damage(
+            in_force.member, None, BlockTable.from_blocks([alone[n] for n in rows])
+        )
         damage[rows] = effect.damage[:, column] * in_force.counted_bars[column]
         ranges[rows] = effect.largest_range_mpa[:, column]
     worst = (n for n in np.argsort(-damage, kind="stable")[:count] if damage[n])
@@ -147,7 +149,7 @@ def _rough_swings(load_model: TrafficLoadModel, vehicles: Vehicles) -> Floats:
             ordinates = (np.interp(x, line.positions_m, line.ordinates_m, 0, 0) for x in places)
             moments = [(some.loads_kn.reshape(-1, axles) * x).sum(axis=1) for x in ordinates]
             swings[rows] = np.max(moments, axis=0, initial=0) - np.min(moments, axis=0, initial=0)
-    return swings * np.abs(load_model.shares_of(vehicles.lanes, vehicles.directions))
+    return swings * np.abs(load_model.vehicle_shares(vehicles.lanes, vehicles.directions))
 
 
 def _blocks_alone(load_model: TrafficLoadModel, vehicle: Vehicles) -> Blocks:
@@ -157,7 +159,7 @@ def _blocks_alone(load_model: TrafficLoadModel, vehicle: Vehicles) -> Blocks:
     )
     closed, rest = count_piece(moment)
     cycles = Cycles.concatenate([closed, finish([Residue.in_hour(rest, 0)]).cycles])
-    return Blocks.of(cycles, FINE_FROM_KNM, moment.min(), moment.max())
+    return Blocks.from_cycles(cycles, FINE_FROM_KNM, moment.min(), moment.max())
 
 
 def load_kernels() -> None:
@@ -168,4 +170,4 @@ def load_kernels() -> None:
     section = Section((Rectangle(0, 400, 1000),), (Steel(350, 2000),), 30_000, 205_000)
     layer = Layer("lower", 350, sia(20, "straight"), (1.0,))
     member = Member("", section, (layer,), (), 50, 0, 0, 500)
-    worst_effect(member, None, BlockTable.of([blocks]))
+    worst_damage(member, None, BlockTable.from_blocks([blocks]))

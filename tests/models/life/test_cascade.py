@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spanwatch.models.life.cascade import Population, Spread
+from spanwatch.models.life.cascade import Percentiles, Population
 from spanwatch.models.life.planes import State, build_shape, planes
 from spanwatch.models.section.cross_section import Steel
 from tests.support.members import programme, slab, strengths, twin
@@ -69,7 +69,7 @@ def test_first_fracture_is_that_of_the_weakest_of_n(bars, range_mpa):
     member, materials = slab((bars, 20, 400))
     plain, runs = twin((bars, 20, 400)), 20_000
     test = programme((member, materials), [(0, range_mpa / plain.mpa_per_knm(plain.areas)[0], 1)])
-    population = Population.of(materials, np.zeros(bars, int))
+    population = Population.from_materials(materials, np.zeros(bars, int))
     lives = test.run(population.strengths(population.draw(runs, np.random.default_rng(2))))
     for share in (0.05, 0.5, 0.95):
         weakest = NormalDist(198, 33.5).inv_cdf(1 - (1 - share) ** (1 / bars))
@@ -126,4 +126,4 @@ def test_creep_agrees_with_small_steps_through_the_test():
 
 
 def test_a_spread_keeps_runs_that_never_get_there():
-    assert Spread.of(np.array([1.0, 2, 3, np.inf])) == Spread(1, 2, math.inf)
+    assert Percentiles.from_values(np.array([1.0, 2, 3, np.inf])) == Percentiles(1, 2, math.inf)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from spanwatch.models.life.cascade import Realisations
-from spanwatch.models.life.history import Future, Inspection, Period
+from spanwatch.models.life.history import FractureInspection, Future, LoadPeriod
 from spanwatch.models.life.spectrum import Spectrum
 from spanwatch.models.life.timeline import build_timeline
 from spanwatch.models.section.periods import Condition
@@ -16,14 +16,14 @@ from tests.support.reference import close_to, sia_life
 LAYER = 8, 20, 400
 STEEL, PLAIN = slab(LAYER, permanent_moment_knm=50), twin(LAYER)
 ROWS = [(50, 190, 2e4), (50, 120, 5e5)]
-YEAR = Spectrum.of(ROWS)
+YEAR = Spectrum.from_rows(ROWS)
 UNIT_MPA = PLAIN.mpa_per_knm(PLAIN.areas)[0]
 EXACT = {"mean_mpa": 198, "sd_mpa": 0}
 LIFE = 1 / sum(n / sia_life((high - low) * UNIT_MPA, 198) for low, high, n in ROWS)
 
 
 def years(start, end, **options):
-    return Period(start, end, YEAR.times(end - start), **options)
+    return LoadPeriod(start, end, YEAR.times(end - start), **options)
 
 
 def alike(history, future, layers=(LAYER,), **keys):
@@ -73,17 +73,17 @@ def test_traffic_grows_from_the_coming_year(growth):
 
 def test_growth_within_a_period_is_that_of_its_single_years():
     """5.9 million at 2 % make 239.4 million in 30 years (Fehlmann 2012, section 6.2.2)."""
-    whole = [Period(0, 30, YEAR.times(2 * 239.4 / 5.9), growth_per_year=0.02)]
-    single = [Period(n, n + 1, YEAR.times(2 * 1.02**n)) for n in range(30)]
+    whole = [LoadPeriod(0, 30, YEAR.times(2 * 239.4 / 5.9), growth_per_year=0.02)]
+    single = [LoadPeriod(n, n + 1, YEAR.times(2 * 1.02**n)) for n in range(30)]
     one, many = (
-        forecast(*STEEL, x, Future(YEAR), [Inspection(12.5, 0.5)]) for x in (whole, single)
+        forecast(*STEEL, x, Future(YEAR), [FractureInspection(12.5, 0.5)]) for x in (whole, single)
     )
     assert one.first_fracture.p05 < 30
     assert one.first_fracture.p05 == close_to(many.first_fracture.p05, 0.002)
 
 
 def test_dying_traffic_or_none_never_fails_the_section():
-    for future in (Future(YEAR, -0.05), Future(Spectrum.of([]))):
+    for future in (Future(YEAR, -0.05), Future(Spectrum.from_rows([]))):
         found = alike([years(0, 10)], future)
         assert found.failure.p05 == found.residual_years.p05 == math.inf
         assert found.inspection_interval(0.9, 0.95) == close_to(100)
@@ -91,8 +91,8 @@ def test_dying_traffic_or_none_never_fails_the_section():
 
 def test_yearly_probabilities_and_their_errors_match_the_closed_form_for_one_bar():
     plain = twin((1, 20, 400))
-    spectrum = Spectrum.of([(0, 250 / plain.mpa_per_knm(plain.areas)[0], 2e4)])
-    found = forecast(*slab((1, 20, 400)), [Period(0, 20, spectrum.times(20))], Future(spectrum))
+    spectrum = Spectrum.from_rows([(0, 250 / plain.mpa_per_knm(plain.areas)[0], 2e4)])
+    found = forecast(*slab((1, 20, 400)), [LoadPeriod(0, 20, spectrum.times(20))], Future(spectrum))
 
     def broken(year):
         return NormalDist(198, 33.5).cdf(250 * (year / 100) ** 0.25)
@@ -123,20 +123,22 @@ def test_the_same_seed_gives_the_same_forecast():
 
 
 def test_few_runs_are_said_to_be_few():
-    found = forecast(*STEEL, [years(0, 80)], Future(YEAR), [Inspection(60, 0.5)], runs=300)
+    found = forecast(*STEEL, [years(0, 80)], Future(YEAR), [FractureInspection(60, 0.5)], runs=300)
     assert found.effective_runs < 300
     assert f"count as only {found.effective_runs:.0f} independent" in found.warnings[0]
 
 
 def test_a_coming_load_past_yield_is_immediate_failure():
-    found = forecast(*STEEL, [years(0, 10)], Future(Spectrum.of([(50, 600, 1)])))
+    found = forecast(*STEEL, [years(0, 10)], Future(Spectrum.from_rows([(50, 600, 1)])))
     assert (found.failure.p95, found.years(5)[0].failure_in.bound) == (10, "at least")
     assert "failure is immediate" in found.warnings[0]
     assert found.inspection_interval(1, 0.5) is None
 
 
 def test_a_past_load_beyond_yield_is_taken_as_survived():
-    found = alike([Period(0, 9, Spectrum.of([(50, 600, 0)])), years(9, 10)], Future(YEAR))
+    found = alike(
+        [LoadPeriod(0, 9, Spectrum.from_rows([(50, 600, 0)])), years(9, 10)], Future(YEAR)
+    )
     assert found.failure.p50 == close_to(9 + LIFE)
     assert "spared that moment" in found.warnings[0]
 
@@ -144,7 +146,7 @@ def test_a_past_load_beyond_yield_is_taken_as_survived():
 def test_creep_raises_only_the_permanent_stress():
     keys = {"concrete": {"strength_mpa": 38}, "creep": {"humidity_percent": 40}}
     assert alike([years(0, 10)], Future(YEAR), **keys).failure.p50 == close_to(LIFE)
-    near_yield = Future(Spectrum.of([*ROWS, (50, 499 / UNIT_MPA, 0)]))
+    near_yield = Future(Spectrum.from_rows([*ROWS, (50, 499 / UNIT_MPA, 0)]))
     assert alike([years(0, 10)], near_yield).failure.p50 == close_to(LIFE)
     assert alike([years(0, 10)], near_yield, **keys).failure.p50 == 10
 
@@ -168,10 +170,14 @@ def test_the_concrete_has_its_own_damage_sum():
         ([years(0, 9, condition=Condition({"a-1": -1}))], [], "share or factor of -1"),
         ([years(0, 9, condition=Condition(replaced={"a-1": 4}))], [], '"a-1" was replaced'),
         ([years(0, 9, growth_per_year=2)], [], "0.02 is 2 %"),
-        ([years(0, 9)], [Inspection(10, 0.9)], "not within 0.00 to 9.00"),
-        ([years(0, 9)], [Inspection(5, 0.9, bars=["x"])], 'no bar "x"'),
-        ([years(0, 9)], [Inspection(n, 0.9, bars=["a-1"]) for n in (4, 5)], "found broken twice"),
-        ([years(0, 9)], [Inspection(5, 0.9, found=10)], "no bar strengths explain"),
+        ([years(0, 9)], [FractureInspection(10, 0.9)], "not within 0.00 to 9.00"),
+        ([years(0, 9)], [FractureInspection(5, 0.9, bars=["x"])], 'no bar "x"'),
+        (
+            [years(0, 9)],
+            [FractureInspection(n, 0.9, bars=["a-1"]) for n in (4, 5)],
+            "found broken twice",
+        ),
+        ([years(0, 9)], [FractureInspection(5, 0.9, found=10)], "no bar strengths explain"),
     ],
 )
 def test_impossible_input_is_named(history, inspections, message):

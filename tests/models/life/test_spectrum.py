@@ -6,7 +6,7 @@ import pytest
 
 from spanwatch.models.fatigue.miner import damage_under
 from spanwatch.models.life.cascade import Realisations
-from spanwatch.models.life.history import Future, Period
+from spanwatch.models.life.history import Future, LoadPeriod
 from spanwatch.models.life.spectrum import TOLERANCE, Spectrum, build_spectrum
 from spanwatch.models.life.timeline import build_timeline
 from spanwatch.models.rainflow.blocks import Blocks
@@ -21,11 +21,13 @@ LAYERS = (7, 20, 400), (4, 16, 50)
 
 def blocks_of(starts, ends, counts):
     extremes = min(*starts, *ends), max(*starts, *ends)
-    return Blocks.of(Cycles(np.array(starts), np.array(ends), np.array(counts)), 0.0, *extremes)
+    return Blocks.from_cycles(
+        Cycles(np.array(starts), np.array(ends), np.array(counts)), 0.0, *extremes
+    )
 
 
 def one_year(steel, spectrum):
-    return build_timeline(*steel, [Period(0, 1, spectrum)], Future(spectrum), [])
+    return build_timeline(*steel, [LoadPeriod(0, 1, spectrum)], Future(spectrum), [])
 
 
 def test_a_gauge_reading_becomes_the_moment_that_causes_it():
@@ -33,7 +35,7 @@ def test_a_gauge_reading_becomes_the_moment_that_causes_it():
     plain = twin(*LAYERS)
     per_knm = 1.2 * plain.mpa_per_knm(plain.areas)[0] / 0.205
     gauged = replace(member, gauges=(Gauge("S1", 400, 1.2, None),))
-    assert gauged.moments_behind("S1", np.array([-10, 300]) * per_knm) == close_to([-10, 300])
+    assert gauged.equivalent_moments("S1", np.array([-10, 300]) * per_knm) == close_to([-10, 300])
 
 
 @pytest.mark.parametrize(("permanent", "normal"), [(60, 0), (10, 0), (80, -600), (10, 100)])
@@ -53,7 +55,7 @@ def test_a_bar_as_strong_as_the_design_curve_has_the_damage_of_the_account(perma
 
 def test_lives_under_a_condensed_spectrum_are_within_its_tolerance():
     rows, drawn = traffic(4000, 60, 170), strengths(8, 11)
-    timeline = one_year(slab(*LAYERS, permanent_moment_knm=60), Spectrum.of(rows))
+    timeline = one_year(slab(*LAYERS, permanent_moment_knm=60), Spectrum.from_rows(rows))
     lives = Realisations(timeline.shape, drawn)
     lives.go_through(timeline.past[0][0])
     lives.go_through(timeline.future)
@@ -66,4 +68,4 @@ def test_lives_under_a_condensed_spectrum_are_within_its_tolerance():
 @pytest.mark.parametrize("row", [(2, 1, 1), (1, 2, -1), (1, math.nan, 1)])
 def test_an_impossible_block_is_refused(row):
     with pytest.raises(ValueError, match="a spectrum"):
-        Spectrum.of([row])
+        Spectrum.from_rows([row])

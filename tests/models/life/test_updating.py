@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 import pytest
 
-from spanwatch.models.life.history import Future, Inspection, Period
+from spanwatch.models.life.history import FractureInspection, Future, LoadPeriod
 from spanwatch.models.life.spectrum import Spectrum
 from spanwatch.models.section.periods import Condition
 from tests.support.members import forecast, slab, strengths, twin
@@ -19,8 +19,8 @@ BRIDGES, NOW, DETECTION = 12_000, 70, 0.7
 
 
 def outlook(now, *inspections):
-    year = Spectrum.of(ROWS)
-    return forecast(*slab(LAYER), [Period(0, now, year.times(now))], Future(year), inspections)
+    year = Spectrum.from_rows(ROWS)
+    return forecast(*slab(LAYER), [LoadPeriod(0, now, year.times(now))], Future(year), inspections)
 
 
 @cache
@@ -51,7 +51,9 @@ def test_the_intervals_hold_nine_in_ten_before_updating():
 def test_the_intervals_hold_nine_in_ten_after_two_inspections(before, now):
     broken, failed, early, late = bridges()
     same = (failed > NOW) & (early.sum(axis=1) == before) & (late.sum(axis=1) == now)
-    found = outlook(NOW, Inspection(50, DETECTION, before), Inspection(NOW, DETECTION, now))
+    found = outlook(
+        NOW, FractureInspection(50, DETECTION, before), FractureInspection(NOW, DETECTION, now)
+    )
     assert same.sum() > 200
     assert found.evidence == close_to(same.mean(), 0.07 + 3 / math.sqrt(same.sum()))
     check_shares(broken[same].min(axis=1), found.first_fracture, found.effective_runs)
@@ -61,7 +63,9 @@ def test_the_intervals_hold_nine_in_ten_after_two_inspections(before, now):
 def test_the_intervals_hold_after_a_named_bar_follows_a_nameless_one():
     _, failed, early, late = bridges()
     same = (failed > NOW) & (early.sum(axis=1) == 1) & (late.sum(axis=1) == 1)
-    found = outlook(NOW, Inspection(50, DETECTION, 1), Inspection(NOW, DETECTION, bars=["a-3"]))
+    found = outlook(
+        NOW, FractureInspection(50, DETECTION, 1), FractureInspection(NOW, DETECTION, bars=["a-3"])
+    )
     assert found.evidence == close_to(same.mean() / 8, 0.2)
     check_shares(failed[same], found.failure, found.effective_runs)
 
@@ -78,7 +82,9 @@ def test_the_intervals_hold_for_a_bridge_that_has_outlived_most():
 def test_the_interval_finds_a_fracture_in_time_as_often_as_it_says(found_before):
     broken, failed, early, _ = bridges()
     same = (failed > 50) & (early.sum(axis=1) == found_before)
-    interval = outlook(50, Inspection(50, DETECTION, found_before)).inspection_interval(0.6, 0.9)
+    interval = outlook(50, FractureInspection(50, DETECTION, found_before)).inspection_interval(
+        0.6, 0.9
+    )
 
     def caught(step):
         random, dates = np.random.default_rng(3), 50 + step * np.arange(1, 600 // step)
@@ -98,8 +104,8 @@ def weakest_at(year):
 
 def one_range(bars, periods, *inspections, **keys):
     plain = twin((bars, 20, 400))
-    year = Spectrum.of([(0, 250 / plain.mpa_per_knm(plain.areas)[0], 2e4)])
-    history = [Period(a, b, year.times(b - a), *more) for a, b, *more in periods]
+    year = Spectrum.from_rows([(0, 250 / plain.mpa_per_knm(plain.areas)[0], 2e4)])
+    history = [LoadPeriod(a, b, year.times(b - a), *more) for a, b, *more in periods]
     return forecast(*slab((bars, 20, 400), **keys), history, Future(year), inspections, runs=4000)
 
 
@@ -110,7 +116,9 @@ def normal_below(score):
 @pytest.mark.parametrize(("product", "mean", "sd"), [("pooled", 198, 33.5), ("box", 167, 13.3)])
 def test_a_bar_that_broke_far_too_early_still_gives_a_forecast_and_a_warning(product, mean, sd):
     now = 0.2
-    found = one_range(12, [(0, now)], Inspection(now, 0, bars=["a-5"]), bar_strength=product)
+    found = one_range(
+        12, [(0, now)], FractureInspection(now, 0, bars=["a-5"]), bar_strength=product
+    )
     prior = normal_below((weakest_at(now) - mean) / sd)
     assert prior < 1e-5
     assert math.log(found.evidence) == close_to(math.log(prior), 0.05)
@@ -127,14 +135,14 @@ def test_a_bar_that_broke_far_too_early_still_gives_a_forecast_and_a_warning(pro
 @pytest.mark.parametrize("count", [1, 3])
 def test_nameless_fractures_far_too_early_have_the_probability_of_the_closed_form(count):
     """So many bars that a fracture hardly loads the others."""
-    found = one_range(45, [(0, 0.5)], Inspection(0.5, 1, found=count))
+    found = one_range(45, [(0, 0.5)], FractureInspection(0.5, 1, found=count))
     prior = math.comb(45, count) * normal_below((weakest_at(0.5) - 198) / 33.5) ** count
     assert 0.6 < found.evidence / prior < 1.7
     assert found.effective_runs > 1000
 
 
 def test_no_fracture_long_after_one_was_due_makes_every_bar_strong():
-    found = one_range(12, [(0, 60)], Inspection(60, 1))
+    found = one_range(12, [(0, 60)], FractureInspection(60, 1))
 
     def all_whole(year):
         return normal_below((198 - weakest_at(year)) / 33.5) ** 12
@@ -146,7 +154,7 @@ def test_no_fracture_long_after_one_was_due_makes_every_bar_strong():
 
 def test_a_found_fracture_that_is_repaired_is_no_longer_counted():
     new = Condition(replaced={f"a-{n}": 10 for n in range(1, 13)})
-    looks = Inspection(10, 1, found=1), Inspection(12, 1)
+    looks = FractureInspection(10, 1, found=1), FractureInspection(12, 1)
     found = one_range(12, [(0, 10), (10, 12, new)], *looks)
     weakest = NormalDist(198, 33.5).inv_cdf(
         1 - 0.5 ** (1 / 12) * normal_below((198 - weakest_at(2)) / 33.5)

@@ -9,7 +9,9 @@ from tests.support.reference import close_to
 
 def blocks_of(ranges, means=0.0):
     ranges = np.array(ranges, float)
-    return Blocks.of(Cycles.closed(means - ranges / 2, means + ranges / 2), FINE_FROM_MICROSTRAIN)
+    return Blocks.from_cycles(
+        Cycles.closed(means - ranges / 2, means + ranges / 2), FINE_FROM_MICROSTRAIN
+    )
 
 
 @pytest.mark.parametrize("curve", STANDARD_CURVES)

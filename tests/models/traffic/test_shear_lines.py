@@ -77,7 +77,7 @@ def test_two_trains_give_the_cycles_of_grobs_truss(for_stirrups):
         load_model(shear, {1: 2.0, 2: -2.0}),
     ]
     truss = Truss(1500, 0.75, core_area_mm2=6e6, core_perimeter_mm=11_000)
-    way = TrussLoadModel.of(load_models, Girder(truss, (3000, 40, 0), for_stirrups))
+    way = TrussLoadModel.combine(load_models, Girder(truss, (3000, 40, 0), for_stirrups))
     found = moment_history(way, trains(), 0, 50 * SECOND)
     moment, shear, torsion = by_statics(trains(), (2, -2))
     expected = shear + torsion * 1.5 / 12
