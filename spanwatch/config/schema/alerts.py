@@ -4,19 +4,19 @@ from typing import Annotated
 
 from pydantic import Field
 
-from spanwatch.config.schema.fields import Day, Positive, Table
+from spanwatch.config.schema.fields import Day, Positive, SettingsTable
 
 Days = Annotated[int, Field(ge=0, le=36_500)]
 
 
-class DueDays(Table):
+class DueDays(SettingsTable):
     notice: Days = 365
     warning: Days = 90
     critical: Days = 7
     emergency: Days = 0
 
 
-class Alerts(Table):
+class Alerts(SettingsTable):
     fatigue_limit_mpa: Positive | None = None
     damage_warning: Positive = 0.5
     damage_limit: Positive = 1.0

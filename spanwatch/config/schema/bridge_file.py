@@ -24,7 +24,7 @@ from spanwatch.config.schema.fields import (
     Id,
     Millimetres,
     Positive,
-    Table,
+    SettingsTable,
     WrongKeyError,
     ZoneName,
 )
@@ -45,7 +45,7 @@ from spanwatch.models.serviceability.beam import tensile_strength_mpa
 from spanwatch.models.time import to_ns
 
 
-class Bars(Table):
+class Bars(SettingsTable):
     id: Id
     count: int = Field(ge=1, le=1000)
     diameter_mm: float = Field(ge=3, le=80)
@@ -65,7 +65,7 @@ class Bars(Table):
         return self
 
 
-class Concrete(Table):
+class Concrete(SettingsTable):
     modulus_mpa: float = Field(ge=3000, le=100_000)
     strength_mpa: float | None = Field(default=None, ge=5, le=250)
     tensile_mpa: float = Field(default=0, ge=0, le=20)
@@ -80,14 +80,14 @@ class Concrete(Table):
         return None if self.strength_mpa is None else tensile_strength_mpa(self.strength_mpa)
 
 
-class Steel(Table):
+class Steel(SettingsTable):
     modulus_mpa: float = Field(default=205_000, ge=100_000, le=250_000)
     yield_mpa: float = Field(default=500, ge=100, le=2500)
     hardening: float = Field(default=1.08, ge=1.01, le=2)
     ultimate_strain: float = Field(default=0.05, ge=0.01, le=0.3)
 
 
-class Flange(Table):
+class Flange(SettingsTable):
     width_mm: Millimetres
     thickness_mm: Millimetres
 
@@ -109,7 +109,7 @@ def _with_yield_of(product: object, table: object) -> object:
     return keys | {"yield_mpa": yield_mpa}
 
 
-class Section(Table):
+class Section(SettingsTable):
     id: Id
     width_mm: Millimetres
     height_mm: Millimetres
@@ -182,7 +182,7 @@ def _switch_or_table(value: object) -> object:
     return value
 
 
-class Gauge(Table):
+class Gauge(SettingsTable):
     id: Id
     column: str | None = Field(default=None, min_length=1)
     section: str
@@ -242,7 +242,7 @@ class Gauge(Table):
         return self
 
 
-class BridgeFile(Table):
+class BridgeFile(SettingsTable):
     id: Id
     name: str = Field(default="", max_length=500)
     timezone: ZoneName = "UTC"

@@ -5,7 +5,14 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from spanwatch.config.schema.curves import Curve, CurveName
-from spanwatch.config.schema.fields import Day, Id, Millimetres, Positive, Table, WrongKeyError
+from spanwatch.config.schema.fields import (
+    Day,
+    Id,
+    Millimetres,
+    Positive,
+    SettingsTable,
+    WrongKeyError,
+)
 from spanwatch.config.schema.influence import ShearInfluence
 from spanwatch.models.codes.grob_1977 import FLATTEST_STRUT, STEEPEST_STRUT
 from spanwatch.models.codes.koenig_sturm import PRESTRESS_FACTORS, Surface, TendonDetail
@@ -18,7 +25,7 @@ Code = Annotated[
 ]
 
 
-class Tendons(Table):
+class Tendons(SettingsTable):
     id: Id
     count: int = Field(ge=1, le=1000)
     area_mm2: float = Field(ge=10, le=20_000)
@@ -39,19 +46,19 @@ class Tendons(Table):
         return self
 
 
-class Prestress(Table):
+class Prestress(SettingsTable):
     factors: list[Annotated[float, Field(ge=0.5, le=1.5)]] = Field(
         default=list(PRESTRESS_FACTORS), min_length=1, max_length=3
     )
     secondary_moment_knm: Action = 0
 
 
-class Gradient(Table):
+class Gradient(SettingsTable):
     moment_knm_per_degree: float = Field(ge=-1e5, le=1e5)
     gradient_c: float = Field(ge=-40, le=40)
 
 
-class Stirrups(Table):
+class Stirrups(SettingsTable):
     id: Id
     legs: int = Field(ge=1, le=100)
     diameter_mm: float = Field(ge=3, le=80)
@@ -61,7 +68,7 @@ class Stirrups(Table):
     sn_curve: CurveName | Curve | None = None
 
 
-class Truss(Table):
+class Truss(SettingsTable):
     lever_mm: Millimetres
     strut_slope: float = Field(ge=FLATTEST_STRUT, le=STEEPEST_STRUT)
     haunch_deg: float = Field(default=0, ge=-30, le=30)
@@ -69,7 +76,7 @@ class Truss(Table):
     at_moment_peak: bool = False
 
 
-class Shear(Table):
+class Shear(SettingsTable):
     permanent_kn: Action
     truss: Truss | None = None
     resistance_kn: Positive | None = None
@@ -83,14 +90,14 @@ class Shear(Table):
         return self
 
 
-class Torsion(Table):
+class Torsion(SettingsTable):
     permanent_knm: Action = 0
     core_area_m2: float = Field(ge=0.01, le=500)
     core_perimeter_m: float = Field(ge=0.4, le=200)
     influence: ShearInfluence | None = None
 
 
-class Checks(Table):
+class Checks(SettingsTable):
     codes: list[Code] | None = None
     service_until: Day | None = None
     cycles: float | None = Field(default=None, ge=1, le=1e12)
@@ -99,7 +106,7 @@ class Checks(Table):
     crack_width_mm: float | None = Field(default=None, ge=0.01, le=2)
 
 
-class Actions(Table):
+class Actions(SettingsTable):
     moments_knm: TwoStates | None = None
     shears_kn: TwoStates | None = None
     torsions_knm: TwoStates | None = None

@@ -4,10 +4,10 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from spanwatch.config.schema.fields import Positive, Table, WrongKeyError
+from spanwatch.config.schema.fields import Positive, SettingsTable, WrongKeyError
 
 
-class Temperature(Table):
+class Temperature(SettingsTable):
     column: str = Field(min_length=1)
     microstrain_per_degree: float = Field(ge=-1000, le=1000)
     reference_c: float = Field(default=20, ge=-60, le=100)
@@ -18,7 +18,7 @@ _ERROR_CODES = [-999.0, -999.9, -999.99, -32768.0, 65535.0]
 _ERROR_CODES += [sign * code for code in _CODES_OF_EITHER_SIGN for sign in (-1, 1)]
 
 
-class Conditioning(Table):
+class Conditioning(SettingsTable):
     drift: Literal["remove", "keep"] = "remove"
     zero_microstrain: float | None = Field(default=None, ge=-1e6, le=1e6)
     temperature: Temperature | None = None

@@ -4,12 +4,12 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from spanwatch.config.schema.fields import Table, WrongKeyError
+from spanwatch.config.schema.fields import SettingsTable, WrongKeyError
 
 CurveName = Literal["sia", "en-1992", "din-1045-1", "mc2010"]
 
 
-class Curve(Table):
+class Curve(SettingsTable):
     strength_mpa: float = Field(ge=5, le=2000)
     cycles: float = Field(ge=1e3, le=1e10)
     slope: float = Field(ge=1, le=20)

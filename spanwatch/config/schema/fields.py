@@ -27,7 +27,7 @@ def hint(word: str, choices: Iterable[str]) -> str:
     return f"choose from {', '.join(choices[:30])}{', …' if len(choices) > 30 else ''}"
 
 
-class Table(BaseModel):
+class SettingsTable(BaseModel):
     """A table of the bridge file: frozen, strictly typed, and with no unknown keys."""
 
     model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False)

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from spanwatch.config.schema.fields import LaneShares, Metres, Table, WrongKeyError
+from spanwatch.config.schema.fields import LaneShares, Metres, SettingsTable, WrongKeyError
 
 _KEYS_OF_KIND = {
     "simple_span": ("span_m", "position_m"),
@@ -15,7 +15,7 @@ _KEYS_OF_KIND = {
 }
 
 
-class Influence(Table):
+class Influence(SettingsTable):
     jumps: ClassVar[bool] = False
 
     kind: Literal["simple_span", "continuous", "cantilever", "table"]

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from spanwatch.config.schema.fields import Table
+from spanwatch.config.schema.fields import SettingsTable
 from spanwatch.config.schema.units import KMH_IN, KN_IN, METRES_IN, Sizes, unit_size
 
 
@@ -32,7 +32,7 @@ def _start_pattern(pattern: str) -> str:
 Names = Annotated[list[str], BeforeValidator(lambda one: [one] if isinstance(one, str) else one)]
 
 
-class WimColumns(Table):
+class WimColumns(SettingsTable):
     """A name may hold `*`, which matches as in a file name."""
 
     time: Names | None = Field(default=None, min_length=1, max_length=2)
@@ -49,7 +49,7 @@ class WimColumns(Table):
     speed_unit: Annotated[str, _unit_among(KMH_IN)] | None = None
 
 
-class Input(Table):
+class Input(SettingsTable):
     decimal: Literal[".", ","] | None = None
     date_order: Literal["day-first", "month-first"] | None = None
     rate_hz: float | None = Field(default=None, ge=1e-5, le=1e6)

@@ -4,11 +4,18 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from spanwatch.config.schema.fields import Metres, Millimetres, Positive, Table, WrongKeyError, hint
+from spanwatch.config.schema.fields import (
+    Metres,
+    Millimetres,
+    Positive,
+    SettingsTable,
+    WrongKeyError,
+    hint,
+)
 from spanwatch.models.life.materials import PRODUCTS, YIELDS_MPA
 
 
-class Normal(Table):
+class Normal(SettingsTable):
     mean_mpa: float = Field(ge=5, le=2000)
     sd_mpa: float = Field(ge=0)
 
@@ -39,13 +46,13 @@ def _product_or_table(value: object) -> object:
 BarStrength = Annotated[Normal, BeforeValidator(_product_or_table)]
 
 
-class Creep(Table):
+class Creep(SettingsTable):
     humidity_percent: float = Field(ge=40, le=100)
     age_days: float = Field(default=28, ge=1, le=100_000)
     perimeter_mm: Millimetres | None = None
 
 
-class SpanSettings(Table):
+class SpanSettings(SettingsTable):
     kind: Literal["simple_span", "cantilever", "fixed"] = "simple_span"
     span_m: Metres
     load_at_m: Positive | None = None
@@ -61,7 +68,7 @@ class SpanSettings(Table):
         return self
 
 
-class Forecast(Table):
+class Forecast(SettingsTable):
     runs: int = Field(default=10_000, ge=100, le=1_000_000)
     detection: float = Field(default=0.5, gt=0, le=1)
     confidence: float = Field(default=0.95, ge=0.5, le=0.999)

@@ -2,10 +2,10 @@
 
 from pydantic import Field
 
-from spanwatch.config.schema.fields import Positive, Table
+from spanwatch.config.schema.fields import Positive, SettingsTable
 
 
-class Traffic(Table):
+class Traffic(SettingsTable):
     """The growth of the traffic, and the limits by which WIM data is checked."""
 
     growth_per_year: float = Field(default=0, ge=-0.1, le=0.2)

@@ -2,10 +2,10 @@
 
 from pydantic import Field
 
-from spanwatch.config.schema.fields import Table
+from spanwatch.config.schema.fields import SettingsTable
 
 
-class Verdicts(Table):
+class Verdicts(SettingsTable):
     """The thresholds by which gauges and the record are judged. The defaults are our own."""
 
     least_share: float = Field(default=0.8, ge=0, le=1)
