@@ -44,10 +44,10 @@ def report(
 
     A period is like `2026`, `2026-03` or `2026-03-02..2026-03-15`. By default it is all the data.
     """
-    from spanwatch.views.queries.period import Period
+    from spanwatch.views.queries.period import DateRange
     from spanwatch.views.reports.files import write_report
 
-    days = None if period is None else Period.parse(period)
+    days = None if period is None else DateRange.parse(period)
     return write_report(store_path(store), as_paths(output), bridge, days, progress)
 
 

@@ -1,4 +1,4 @@
-"""The web application: its routes, its guard, and what it answers to a fault."""
+"""The web application: its routes, its access control and its error pages."""
 
 from collections.abc import Sequence
 from importlib.util import find_spec
@@ -13,9 +13,9 @@ from starlette.exceptions import HTTPException
 
 from spanwatch._version import __version__
 from spanwatch.connectors.sinks.recipients import Recipient
-from spanwatch.dashboard.api import Body, api
+from spanwatch.dashboard.api import Body, api_router
 from spanwatch.dashboard.auth import Auth, refusal
-from spanwatch.dashboard.pages import pages, render
+from spanwatch.dashboard.pages import page_router, render
 from spanwatch.errors import SpanwatchError, StoreError, printable
 from spanwatch.views.queries.bridge_view import UnknownError
 
@@ -31,10 +31,14 @@ def _plotly_js() -> Path:
     return Path(spec.origin).parent / "package_data" / "plotly.min.js"
 
 
-def _answer_to(request: Request, error: Exception) -> Response:
+def _error_response(request: Request, error: Exception) -> Response:
+    """Answer an error with JSON, or with a page if a page was asked for."""
     code, message = 422, str(error)
     if isinstance(error, RequestValidationError):
-        faults = ((".".join(map(str, x["loc"][1:])) or "body", x["msg"]) for x in error.errors())
+        faults = (
+            (".".join(map(str, fault["loc"][1:])) or "body", fault["msg"])
+            for fault in error.errors()
+        )
         message = "; ".join(f"{key}: {cause[:1].lower()}{cause[1:]}" for key, cause in faults)
     elif isinstance(error, HTTPException):
         code, message = error.status_code, error.detail
@@ -48,6 +52,7 @@ def _answer_to(request: Request, error: Exception) -> Response:
 
 
 def application(store: Path, token: str | None, recipients: Sequence[Recipient]) -> FastAPI:
+    """Return the dashboard of a store. With a `token`, each request must carry it."""
     app = FastAPI(
         title="Spanwatch",
         version=__version__,
@@ -56,21 +61,21 @@ def application(store: Path, token: str | None, recipients: Sequence[Recipient])
         redoc_url=None,
         redirect_slashes=False,
     )
-    guard, script = Auth(token, lambda: render("sign_in", 401)), _plotly_js()
+    auth, script = Auth(token, lambda: render("sign_in", 401)), _plotly_js()
     app.add_middleware(GZipMiddleware, compresslevel=4)
-    app.middleware("http")(guard)
+    app.middleware("http")(auth)
     for kind in (SpanwatchError, RequestValidationError, HTTPException):
-        app.add_exception_handler(kind, _answer_to)
+        app.add_exception_handler(kind, _error_response)
 
     @app.post("/session", include_in_schema=False)
     def session(request: Request, body: _SignIn) -> Response:
-        return guard.sign_in(request, body.token)
+        return auth.sign_in(request, body.token)
 
     @app.get("/static/plotly.min.js", include_in_schema=False)
     def plotly() -> Response:
         return FileResponse(script, headers={"Cache-Control": "max-age=86400"})
 
-    app.include_router(pages(store))
-    app.include_router(api(store, recipients))
+    app.include_router(page_router(store))
+    app.include_router(api_router(store, recipients))
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
     return app

@@ -28,6 +28,7 @@ _HEADERS = {
 
 
 def is_loopback(host: str) -> bool:
+    """Tell whether a host name or address is this machine's loopback."""
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -35,31 +36,35 @@ def is_loopback(host: str) -> bool:
 
 
 def refusal(code: int, message: str) -> JSONResponse:
+    """Return an error as JSON."""
     headers = {"WWW-Authenticate": "Bearer"} if code == 401 else None
     return JSONResponse({"error": message}, code, headers)
 
 
-def _same(given: str, right: str) -> bool:
+def _equal_in_constant_time(given: str, right: str) -> bool:
     return hmac.compare_digest(given.encode(errors="replace"), right.encode())
 
 
 @dataclass(frozen=True)
 class Auth:
+    """Middleware that checks each request, and adds the security headers to each response."""
+
     token: str | None = field(repr=False)
     sign_in_page: Callable[[], Response]
 
     @property
     def _session(self) -> str:
-        """It ends when the token changes, and does not give the token away."""
+        """The cookie's value. It ends when the token changes, and does not give the token away."""
         return hmac.new((self.token or "").encode(), b"session", hashlib.sha256).hexdigest()
 
     @property
     def _cookie(self) -> str:
-        """Named for the token, as servers on one host share their cookies."""
+        """The cookie's name. It depends on the token, as servers on one host share cookies."""
         return f"spanwatch-{hashlib.sha256(self._session.encode()).hexdigest()[:8]}"
 
     def sign_in(self, request: Request, token: str) -> Response:
-        if not self.token or not _same(token.strip(), self.token):
+        """Set the session cookie if the token is right."""
+        if not self.token or not _equal_in_constant_time(token.strip(), self.token):
             return refusal(401, "that is not the token")
         response, secure = JSONResponse({}), request.headers.get("origin", "").startswith("https:")
         response.set_cookie(self._cookie, self._session, httponly=True, secure=secure)
@@ -68,23 +73,24 @@ class Auth:
     async def __call__(
         self, request: Request, proceed: Callable[[Request], Awaitable[Response]]
     ) -> Response:
-        response = self._of_reader(request) or _of_writer(request) or await proceed(request)
+        response = self._check_access(request) or _check_write(request) or await proceed(request)
         response.headers.update(_HEADERS)
         response.headers.setdefault(
             "Cache-Control", "no-cache" if _is_static(request) else "no-store"
         )
         return response
 
-    def _of_reader(self, request: Request) -> Response | None:
+    def _check_access(self, request: Request) -> Response | None:
+        """Return a refusal, or `None` if the request may read."""
         if self.token is None:
-            if is_loopback(_name_in(request.headers.get("host", ""))):
+            if is_loopback(_host_name(request.headers.get("host", ""))):
                 return None
             return refusal(403, f"open it as localhost; any other name needs {TOKEN_VARIABLE}")
         scheme, _, given = request.headers.get("authorization", "").partition(" ")
         path = request.scope["path"]
         if (
-            (scheme.lower() == "bearer" and _same(given, self.token))
-            or _same(request.cookies.get(self._cookie, ""), self._session)
+            (scheme.lower() == "bearer" and _equal_in_constant_time(given, self.token))
+            or _equal_in_constant_time(request.cookies.get(self._cookie, ""), self._session)
             or _is_static(request)
             or path == "/session"
         ):
@@ -98,14 +104,15 @@ def _is_static(request: Request) -> bool:
     return bool(request.scope["path"].startswith("/static/"))
 
 
-def _name_in(host: str) -> str:
+def _host_name(host: str) -> str:
     try:
         return urlsplit(f"//{host}").hostname or ""
     except ValueError:
         return ""
 
 
-def _of_writer(request: Request) -> Response | None:
+def _check_write(request: Request) -> Response | None:
+    """Return a refusal of a write that is cross-site, not JSON or too large, or else `None`."""
     headers = request.headers
     if request.method in ("GET", "HEAD"):
         return None

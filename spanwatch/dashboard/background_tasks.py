@@ -21,20 +21,22 @@ def _logging_faults() -> Iterator[None]:
         _log.warning(str(error))
 
 
-def follow_up(store: Path, bridge: str, recipients: Sequence[Recipient]) -> None:
-    """People hear of a broken bar before the forecast is renewed, and of its alerts after.
+def renew_and_notify(store: Path, bridge: str, recipients: Sequence[Recipient]) -> None:
+    """Notify the recipients, renew the forecast, and notify them of its alerts too.
 
-    What fails stays due, and the next `run` or `watch` does it.
+    So people hear of a broken bar without waiting for the forecast. What fails stays due, and the
+    next `run` or `watch` does it.
     """
-    tell(store, bridge, recipients)
+    send_notifications(store, bridge, recipients)
     with _logging_faults():
         if renew_forecasts(bridge=bridge, store=store):
-            tell(store, bridge, recipients)
+            send_notifications(store, bridge, recipients)
 
 
-def tell(store: Path, bridge: str, recipients: Sequence[Recipient]) -> None:
+def send_notifications(store: Path, bridge: str, recipients: Sequence[Recipient]) -> None:
+    """Notify the recipients of the bridge's changed alerts, and log what fails."""
     if recipients:
-        from spanwatch.connectors.sinks.notifications import notify
+        from spanwatch.connectors.sinks.notifications import notify  # loads Apprise
 
         with _logging_faults(), open_ledger(store) as db:
             for sent in notify(db, bridge, recipients):

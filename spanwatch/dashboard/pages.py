@@ -29,13 +29,11 @@ from spanwatch.views.components import (
     damage_tables,
     estimate_wording,
     fleet_tables,
-    forecast_charts,
     forecast_wording,
     formatting,
     life_tables,
     scale,
     sensor_tables,
-    verdict_tables,
 )
 from spanwatch.views.components.section_drawing import CAPTION, section_svg
 from spanwatch.views.components.table import Place
@@ -43,10 +41,10 @@ from spanwatch.views.queries import fleet
 from spanwatch.views.queries.bridge_view import (
     BridgeView,
     SectionView,
-    dossiers,
+    open_bridges,
 )
 from spanwatch.views.queries.damage_history import DamageHistory
-from spanwatch.views.queries.loading import loading_of
+from spanwatch.views.queries.loading import bar_loading
 from spanwatch.views.queries.vehicles import load_kernels
 
 _WINDOWS = {7: "7 days", 30: "30 days", 365: "12 months", 0: "Whole record"}
@@ -56,14 +54,16 @@ Days = Annotated[int, Query(ge=0, le=100_000)]
 
 
 def link(place: Place, days: int = _USUAL_DAYS) -> str:
+    """Return the relative URL of a place's page, showing the last `days` of data."""
     names = {"bridge": place.bridge, "section": place.section, "bar": place.bar}
     query = {key: value for key, value in names.items() if value}
-    query |= {"days": str(days)} if days != _USUAL_DAYS else {}
+    if days != _USUAL_DAYS:
+        query["days"] = str(days)
     return f"{'bar' if place.bar else 'bridge'}?{urlencode(query)}"
 
 
-def _drawing(part: SectionView, chosen: str | None = None) -> Markup:
-    return Markup(section_svg(part, link, chosen))
+def _drawing(section: SectionView, chosen: str | None = None) -> Markup:
+    return Markup(section_svg(section, link, chosen))
 
 
 _templates = Environment(
@@ -79,16 +79,14 @@ _templates.globals |= {
     "drawing": _drawing,
     "figure_json": figure_json,
     "scale": scale,
-    "wording": formatting,
+    "formatting": formatting,
     "charts": charts,
     "check_tables": check_tables,
-    "forecast_charts": forecast_charts,
     "forecast_wording": forecast_wording,
     "life_tables": life_tables,
     "damage_tables": damage_tables,
     "fleet_tables": fleet_tables,
     "sensor_tables": sensor_tables,
-    "verdict_tables": verdict_tables,
     "estimate_wording": estimate_wording,
     "other_notes": other_notes,
     "CAPTION": CAPTION,
@@ -97,90 +95,94 @@ _templates.globals |= {
 
 
 def render(name: str, code: int = 200, **values: Any) -> HTMLResponse:
+    """Render a template as a response with this status code."""
     values = {"now": datetime.now(UTC), "version": __version__} | values
     return HTMLResponse(_templates.get_template(f"{name}.html").render(values), code)
 
 
 @contextmanager
-def all_dossiers(store: Path) -> Iterator[list[BridgeView]]:
-    """The server may start before the first run."""
+def open_fleet(store: Path) -> Iterator[list[BridgeView]]:
+    """Yield a view of each bridge, or none if the server has started before the first run."""
     if (store / FILE_NAME).exists():
-        with dossiers(store) as found:
-            yield found
+        with open_bridges(store) as views:
+            yield views
     else:
         yield []
 
 
 def prepare(store: Path) -> None:
-    """Do at the start what the first visitor would wait for, and find a ledger that is unsound."""
-    with all_dossiers(store) as found:
-        fleet.ranked(found, datetime.now(UTC))
+    """Load what the first visitor would wait for. A damaged ledger raises `StoreError` here."""
+    with open_fleet(store) as views:
+        fleet.ranked(views, datetime.now(UTC))
     for name in _templates.list_templates():
         _templates.get_template(name)
     load_kernels()
 
 
-def _details(part: SectionView, bar: BarStatus, days: int) -> dict[str, Any]:
-    dossier, now = part.dossier, datetime.now(UTC)
-    period, course = dossier.record(days), DamageHistory.of(part)
+def _details(section: SectionView, bar: BarStatus, days: int) -> dict[str, Any]:
+    """Return the values that the templates of a bridge and of a bar share."""
+    view, now = section.bridge_view, datetime.now(UTC)
+    period, history = view.record(days), DamageHistory.load(section)
     return {
-        "dossier": dossier,
-        "summary": fleet.summary_of(dossier, now),
-        "part": part,
+        "view": view,
+        "summary": fleet.summarise(view, now),
+        "section": section,
         "bar": bar,
         "days": days,
-        "today": now.astimezone(time_zone(dossier.settings.timezone)).date(),
+        "today": now.astimezone(time_zone(view.settings.timezone)).date(),
         "period": period,
-        "course": course,
-        "loading": loading_of(part, bar, period) if period and course else None,
+        "history": history,
+        "loading": bar_loading(section, bar, period) if period and history else None,
     }
 
 
-def pages(store: Path) -> APIRouter:
+def page_router(store: Path) -> APIRouter:
+    """Return the routes of the HTML pages."""
     router = APIRouter(include_in_schema=False)
 
     @router.get("/")
     def fleet_page() -> HTMLResponse:
-        with all_dossiers(store) as found:
-            if not found:
+        with open_fleet(store) as views:
+            if not views:
                 return render("empty", store=store)
-            ranked = fleet.ranked(found, datetime.now(UTC))
+            ranked = fleet.ranked(views, datetime.now(UTC))
             summaries = [summary for summary, _ in ranked]
-            levels = {x: sum(each.level == x for each in summaries) for x in reversed(LEVELS)}
+            levels = {
+                level: sum(summary.level == level for summary in summaries)
+                for level in reversed(LEVELS)
+            }
             return render("fleet", ranked=ranked, summaries=summaries, levels=levels)
 
     @router.get("/bridge")
     def bridge_page(
         bridge: str, section: str | None = None, days: Days = _USUAL_DAYS
     ) -> HTMLResponse:
-        with dossiers(store, bridge) as (dossier,):
-            part = dossier.part(section)
-            return render("bridge", **_details(part, part.bar(), days))
+        with open_bridges(store, bridge) as (view,):
+            section_view = view.section(section)
+            return render("bridge", **_details(section_view, section_view.bar(), days))
 
     @router.get("/bar")
     def bar_page(bridge: str, section: str, bar: str, days: Days = _USUAL_DAYS) -> HTMLResponse:
-        with dossiers(store, bridge) as (dossier,):
-            part = dossier.part(section)
-            return render("bar", **_details(part, part.bar(bar), days))
+        with open_bridges(store, bridge) as (view,):
+            section_view = view.section(section)
+            return render("bar", **_details(section_view, section_view.bar(bar), days))
 
     @router.get("/alerts")
     def alerts_page() -> HTMLResponse:
-        with all_dossiers(store) as found:
-            if not found:
+        with open_fleet(store) as views:
+            if not views:
                 return render("empty", store=store)
-            changes = records.recent_alert_changes(found[0].db, _CHANGES_SHOWN)
-            names = {each.status.id: each.status.name for each in found}
-            ranked = fleet.ranked(found, datetime.now(UTC))
-            alerts = fleet.by_urgency(dossier for _, dossier in ranked)
+            changes = records.recent_alert_changes(views[0].db, _CHANGES_SHOWN)
+            names = {view.status.id: view.status.name for view in views}
+            ranked = fleet.ranked(views, datetime.now(UTC))
+            alerts = fleet.by_urgency(view for _, view in ranked)
             doubted = [summary for summary, _ in ranked if summary.caveats]
             return render("alerts", alerts=alerts, names=names, changes=changes, doubted=doubted)
 
     @router.get("/report")
     def report_page(bridge: str = "") -> HTMLResponse:
-        with all_dossiers(store) as found:
-            return render(
-                "report" if found else "empty", dossiers=found, store=store, chosen=bridge
-            )
+        with open_fleet(store) as views:
+            return render("report" if views else "empty", views=views, store=store, chosen=bridge)
 
     @router.get("/reference")
     def reference_page(request: Request) -> HTMLResponse:

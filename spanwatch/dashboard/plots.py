@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spanwatch.views.components.chart import Axis, Chart, Trace
+from spanwatch.views.components.chart import Axis, Chart, Series
 from spanwatch.views.components.scale import INK
 
 
@@ -15,10 +15,13 @@ def _values(axis: Axis, values: ArrayLike) -> list[Any]:
     numbers = np.asarray(values, np.float64)
     if axis.kind == "time":  # as text, which the browser does not move to its own zone
         return np.datetime_as_string((numbers / 1e9).round().astype("M8[s]")).tolist()  # type: ignore[no-any-return]
-    return [float(f"{each:.6g}") if math.isfinite(each) else None for each in numbers.tolist()]
+    return [
+        float(f"{number:.6g}") if math.isfinite(number) else None for number in numbers.tolist()
+    ]
 
 
-def _places(axis: Axis, values: ArrayLike) -> list[Any]:
+def _layout_values(axis: Axis, values: ArrayLike) -> list[Any]:
+    """Return values as Plotly's layout takes them, which on a log axis is as exponents."""
     return _values(axis, np.log10(values) if axis.kind == "log" else values)
 
 
@@ -26,7 +29,7 @@ def _axis(axis: Axis) -> dict[str, Any]:
     return {
         "type": "date" if axis.kind == "time" else axis.kind,
         "title": {"text": axis.title, "standoff": 8},
-        "range": _places(axis, axis.span),
+        "range": _layout_values(axis, axis.span),
         "exponentformat": "power",
         "minexponent": 1 if axis.kind == "log" else 3,
         "hoverformat": "%Y-%m-%d %H:%M" if axis.kind == "time" else ".3g",
@@ -37,7 +40,7 @@ def _axis(axis: Axis) -> dict[str, Any]:
     } | ({"dtick": math.ceil(np.ptp(np.log10(axis.span)) / 7)} if axis.kind == "log" else {})
 
 
-def _trace(chart: Chart, trace: Trace) -> dict[str, Any]:
+def _trace(chart: Chart, trace: Series) -> dict[str, Any]:
     area = trace.kind == "area"
     point = trace.kind == "point"
     line = {"width": 0} if area or point else {"width": trace.width, "dash": trace.kind}
@@ -57,10 +60,11 @@ def _trace(chart: Chart, trace: Trace) -> dict[str, Any]:
 
 
 def figure_json(chart: Chart) -> str:
+    """Return a chart as the JSON of a Plotly figure."""
     labels = [
         {
-            "x": _places(chart.x, [label.x])[0],
-            "y": _places(chart.y, [label.y])[0],
+            "x": _layout_values(chart.x, [label.x])[0],
+            "y": _layout_values(chart.y, [label.y])[0],
             "text": label.text,
             "font": {"color": label.colour, "size": 12},
             "showarrow": False,
@@ -69,7 +73,7 @@ def figure_json(chart: Chart) -> str:
             "xshift": 2,
             "bgcolor": "#fff",
             "borderpad": 0,
-            "yshift": 1 * label.above,
+            "yshift": 1 if label.above else 0,
         }
         for label in chart.labels
     ]

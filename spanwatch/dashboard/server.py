@@ -19,13 +19,14 @@ _SHORTEST_TOKEN = 16
 
 
 def check_access(host: str, token: str | None) -> None:
+    """Raise `SpanwatchError` if the host needs a token and has none, or the token is weak."""
     advice = "`python -c 'import secrets; print(secrets.token_urlsafe())'` makes one"
     if token is None and not is_loopback(host):
         raise SpanwatchError(
             f'others could reach "{host}", so it needs a token in {TOKEN_VARIABLE}. {advice}'
         )
     if token is not None and not (
-        len(token) >= _SHORTEST_TOKEN and all("!" <= each <= "~" for each in token)
+        len(token) >= _SHORTEST_TOKEN and all("!" <= letter <= "~" for letter in token)
     ):
         raise SpanwatchError(
             f"a token has at least {_SHORTEST_TOKEN} ASCII characters and no blank. {advice}"
@@ -34,19 +35,22 @@ def check_access(host: str, token: str | None) -> None:
 
 def _listen(host: str, port: int | None) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    for each in [USUAL_PORT, 0] if port is None else [port]:
+    for candidate in [USUAL_PORT, 0] if port is None else [port]:
         try:
-            return socket.create_server((host, each), family=family)
+            return socket.create_server((host, candidate), family=family)
         except (OSError, OverflowError, TypeError) as error:
             cause = error
-    raise SpanwatchError(f"cannot serve on {host}, port {each}: {cause}")
+    raise SpanwatchError(f"cannot serve on {host}, port {candidate}: {cause}")
 
 
 @contextmanager
 def serving(
     store: Path, host: str, port: int | None, token: str | None, recipients: Sequence[Recipient]
 ) -> Iterator[str]:
-    """Gives its URL. With no port given it takes the usual one, or else any."""
+    """Serve the dashboard while the `with` block runs, and yield its URL.
+
+    With no port given it takes the usual one, or any free one if that is taken.
+    """
     check_access(host, token)
     if store.exists() and not store.is_dir():
         raise StoreError(f"{store}: is a file, but a store is a folder")

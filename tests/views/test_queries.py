@@ -12,11 +12,11 @@ import spanwatch
 from spanwatch import SpanwatchError
 from spanwatch.views.components import charts, formatting
 from spanwatch.views.components.section_drawing import section_svg
-from spanwatch.views.queries.bridge_view import dossiers
+from spanwatch.views.queries.bridge_view import open_bridges
 from spanwatch.views.queries.damage_history import DamageHistory
-from spanwatch.views.queries.fleet import summary_of
-from spanwatch.views.queries.loading import loading_of
-from spanwatch.views.queries.period import Period
+from spanwatch.views.queries.fleet import summarise
+from spanwatch.views.queries.loading import bar_loading
+from spanwatch.views.queries.period import DateRange
 from spanwatch.views.queries.sensors import list_sensors
 from spanwatch.views.queries.vehicles import classes_in
 from tests.support import reference
@@ -24,13 +24,13 @@ from tests.support.fleet import CYCLE, ODD_ID, cycles_in, named
 from tests.support.reference import close_to, sia_life
 from tests.support.site import STRAIN_BRIDGE, WIM_BRIDGE, edited, strain_text, vehicles_text
 
-YEAR_2026 = Period.parse("2026")
+YEAR_2026 = DateRange.parse("2026")
 SVG = "{http://www.w3.org/2000/svg}"
 
 
 def loading(store):
-    with dossiers(store) as (dossier,):
-        return loading_of(dossier.part(), dossier.part().bar(), YEAR_2026)
+    with open_bridges(store) as (view,):
+        return bar_loading(view.section(), view.section().bar(), YEAR_2026)
 
 
 @pytest.mark.parametrize(
@@ -43,13 +43,13 @@ def loading(store):
     ],
 )
 def test_periods(text, first, last):
-    assert Period.parse(text) == Period(date.fromisoformat(first), date.fromisoformat(last))
+    assert DateRange.parse(text) == DateRange(date.fromisoformat(first), date.fromisoformat(last))
 
 
 @pytest.mark.parametrize("text", ["", "03/2026", "2026-02-30", "2026-00", "2026..", "2026..2025"])
 def test_a_wrong_period_is_refused(text):
     with pytest.raises(SpanwatchError, match="the period"):
-        Period.parse(text)
+        DateRange.parse(text)
 
 
 def test_figures_read_alike_at_any_size():
@@ -59,8 +59,8 @@ def test_figures_read_alike_at_any_size():
 
 
 def test_periods_share_out_the_measured_and_the_estimated_damage(fleet_store):
-    with dossiers(fleet_store, ODD_ID) as (dossier,):
-        course = DamageHistory.of(dossier.part())
+    with open_bridges(fleet_store, ODD_ID) as (view,):
+        history = DamageHistory.load(view.section())
     hourly = 160 * CYCLE / 3
     for text, cycles, hours_unseen in (
         ("2026-02", 0, 0),
@@ -69,19 +69,21 @@ def test_periods_share_out_the_measured_and_the_estimated_damage(fleet_store):
         ("2026-04", 10, 8),
         ("2026-05", 0, 0),
     ):
-        measured, estimated = course.within(Period.parse(text))
+        measured, estimated = history.within(DateRange.parse(text))
         assert (measured[0], estimated[0]) == close_to((cycles * CYCLE, hours_unseen * hourly))
 
 
 def test_the_years_before_monitoring_follow_the_growth_of_traffic(site):
     bridge = named(STRAIN_BRIDGE, "old", "opened = 1986-01-01")
     site.run(bridge + "[traffic]\ngrowth_per_year = 0.1\n", cycles_in(0, 10))
-    with dossiers(site.store) as (dossier,):
-        course, bar = DamageHistory.of(dossier.part()), dossier.part().bar()
-        chart = charts.life(course, bar)
-    earlier, later = (course.within(Period.parse(x))[1][0] for x in ("1990..1993", "1994..1997"))
+    with open_bridges(site.store) as (view,):
+        history, bar = DamageHistory.load(view.section()), view.section().bar()
+        chart = charts.life(history, bar)
+    earlier, later = (
+        history.within(DateRange.parse(x))[1][0] for x in ("1990..1993", "1994..1997")
+    )
     assert later / earlier == close_to(1.1**4)
-    assert sum(course.within(Period.parse("1900..2026")))[0] == close_to(bar.damage)
+    assert sum(history.within(DateRange.parse("1900..2026")))[0] == close_to(bar.damage)
     line = next(trace for trace in chart.traces if trace.name == "At today’s traffic")
     years_to_limit = (np.interp(1, line.y, line.x) - line.x[0]) / 1e9 / (8766 * 3600)
     assert years_to_limit == close_to(bar.years_left, 1e-6)
@@ -97,12 +99,12 @@ def test_a_bar_has_no_estimate_before_it_was_put_in_or_after_it_broke(site):
     spanwatch.record_event(
         "added-bars", "2026-05-01", layer="new", count=2, diameter_mm=20, depth_mm=400, **options
     )
-    with dossiers(site.store) as (dossier,):
-        course, bars = DamageHistory.of(dossier.part()), dossier.part().status.bars
-        svg = ElementTree.fromstring(section_svg(dossier.part(), lambda place: place.bar))
-    assert course.totals[-1] == close_to([bar.damage for bar in bars])
+    with open_bridges(site.store) as (view,):
+        history, bars = DamageHistory.load(view.section()), view.section().status.bars
+        svg = ElementTree.fromstring(section_svg(view.section(), lambda place: place.bar))
+    assert history.totals[-1] == close_to([bar.damage for bar in bars])
     for period, idle in (("2009", {1, 10, 11}), ("2026-03", {10, 11}), ("2026-05", {2})):
-        assert set(np.flatnonzero(course.within(Period.parse(period))[1] == 0)) == idle
+        assert set(np.flatnonzero(history.within(DateRange.parse(period))[1] == 0)) == idle
     lowest = [x.find(f"{SVG}circle") for x in svg.iter(f"{SVG}a") if "upper" not in x.get("href")]
     assert len({each.get("cx") for each in lowest}) == 9  # added bars lie between the others
 
@@ -153,8 +155,8 @@ def test_the_worst_hours_and_vehicles_and_the_traffic(site):
     assert [(x.start, x.damage) for x in found.hours] == list(
         zip(table.hour, table.increment, strict=True)
     )
-    with dossiers(site.store) as (dossier,):
-        classes = classes_in(dossier, Period.parse("2026-03-03"))
+    with open_bridges(site.store) as (view,):
+        classes = classes_in(view, DateRange.parse("2026-03-03"))
     of_day = [loads for seconds, _, _, loads, _ in lorries if 16 <= seconds / 3600 < 40]
     assert {x.axles[0]: x.vehicles for x in classes} == Counter(map(len, of_day))
     assert sum(x.overweight for x in classes) == sum(max(loads) > 160 for loads in of_day) > 0
@@ -164,14 +166,14 @@ def test_the_worst_hours_and_vehicles_and_the_traffic(site):
 def test_data_is_stale_when_it_is_older_than_expected_or_from_the_future(fleet_store):
     last = datetime(2026, 3, 2, 9, tzinfo=UTC)
     times = [last + timedelta(hours=hours) for hours in (-1.1, 0, 1.9, 2.1)]
-    with dossiers(fleet_store, "calm") as (dossier,):
-        assert [summary_of(dossier, now).stale for now in times] == [True, False, False, True]
-        assert [x.health for now in times[2:] for x in list_sensors(dossier, now)] == [
+    with open_bridges(fleet_store, "calm") as (view,):
+        assert [summarise(view, now).stale for now in times] == [True, False, False, True]
+        assert [x.health for now in times[2:] for x in list_sensors(view, now)] == [
             "sound",
             "silent",
         ]
-    with dossiers(fleet_store, "new") as (dossier,):
-        unknown = summary_of(dossier, last)
+    with open_bridges(fleet_store, "new") as (view,):
+        unknown = summarise(view, last)
     assert (unknown.stale, unknown.damage, unknown.years_left) == (True, None, None)
 
 
@@ -180,19 +182,19 @@ def test_fractures_in_unnamed_bars_count_as_broken(store):
     spanwatch.record_event(
         "inspection", "2026-03-20", bridge="calm", store=store, renew=False, **found
     )
-    with dossiers(store, "calm") as (dossier,):
-        assert summary_of(dossier, datetime.now(UTC)).broken_bars == 3
+    with open_bridges(store, "calm") as (view,):
+        assert summarise(view, datetime.now(UTC)).broken_bars == 3
 
 
 def test_a_bridge_opens_on_the_section_with_the_gravest_alert_whatever_its_damage(fleet_store):
-    with dossiers(fleet_store, ODD_ID) as (dossier,):
-        (damaged,), (warning, *_) = dossier.status.sections, dossier.status.alerts
+    with open_bridges(fleet_store, ODD_ID) as (view,):
+        (damaged,), (warning, *_) = view.status.sections, view.status.alerts
     sound = replace(damaged, id="sound", bars=tuple(replace(x, damage=0) for x in damaged.bars))
 
     def opened(level):
         alerts = warning, replace(warning, section="sound", level=level)
-        status = replace(dossier.status, sections=(sound, damaged), alerts=alerts)
-        return replace(dossier, status=status).part().status.id
+        status = replace(view.status, sections=(sound, damaged), alerts=alerts)
+        return replace(view, status=status).section().status.id
 
     assert (opened("warning"), opened("critical")) == (damaged.id, "sound")
 
@@ -203,8 +205,8 @@ def test_a_section_is_drawn_to_scale(site):
         edited(STRAIN_BRIDGE, "height_mm = 450", flange) + "[alerts]\ndamage_warning = 3e-5\n",
         cycles_in(0, 100),
     )
-    with dossiers(site.store) as (dossier,):
-        svg = ElementTree.fromstring(section_svg(dossier.part(), lambda place: place.bar))
+    with open_bridges(site.store) as (view,):
+        svg = ElementTree.fromstring(section_svg(view.section(), lambda place: place.bar))
     corners = np.array(
         [x.split(",") for x in svg.find(f"{SVG}polygon").get("points").split()], float
     )

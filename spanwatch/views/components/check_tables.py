@@ -10,7 +10,7 @@ from spanwatch.views.components import table as cell
 from spanwatch.views.components.table import Cell, Table
 
 _TONES = {"met": "good", "failed": "critical"}
-_STANDINGS = {
+_OUTCOMES = {
     True: "passes its code checks",
     False: "does not pass its code checks",
     None: "has failed no code check, but its proof is not whole",
@@ -21,28 +21,32 @@ _BASES = {"measured": "measured loads", "given": "given actions", "section": "se
 def _amount(value: float | None, unit: str) -> Cell:
     large = value is not None and 999.5 <= abs(value) < 1e6
     text = f"{value:,.0f}" if large else formatting.figure(value)
-    return Cell(value, text, unit * (value is not None))
+    return Cell(value, text, "" if value is None else unit)
 
 
 def _compliance(check: Check) -> Cell:
-    """Rounded down, so that only a check that is met reads 1.00."""
+    """Round the compliance down, so that only a check that is met reads 1.00."""
     if (value := check.compliance) is None:
         return cell.figure(None)
     return Cell(value, "> 100" if value > 100 else f"{int(100 * value + 1e-9) / 100:.2f}")
 
 
-def failed(some: Iterable[Check]) -> list[Check]:
-    return [check for check in some if check.verdict == "failed"]
+def failed(results: Iterable[Check]) -> list[Check]:
+    """Return the checks that failed."""
+    return [check for check in results if check.verdict == "failed"]
 
 
-def standing(section: str, some: Sequence[Check]) -> str:
-    counts = sorted(Counter(check.verdict for check in some).items())
-    cycle_count = ", ".join(f"{count} {verdict}" for verdict, count in counts)
-    return f"Section {section} {_STANDINGS[is_met(some)]}: {cycle_count}."
+def outcome_sentence(section: str, results: Sequence[Check]) -> str:
+    """Say whether a section passes its checks, and count them by verdict."""
+    counts = sorted(Counter(check.verdict for check in results).items())
+    tally = ", ".join(f"{count} {verdict}" for verdict, count in counts)
+    return f"Section {section} {_OUTCOMES[is_met(results)]}: {tally}."
 
 
-def checks(some: Iterable[Check], title: str = "Code checks", caveats: Sequence[str] = ()) -> Table:
-    """Those that failed come first."""
+def checks(
+    results: Iterable[Check], title: str = "Code checks", caveats: Sequence[str] = ()
+) -> Table:
+    """List the checks, those that failed first."""
 
     def row(check: Check) -> list[Cell]:
         basis = f"{check.code}, {_BASES[check.basis]}"
@@ -60,7 +64,7 @@ def checks(some: Iterable[Check], title: str = "Code checks", caveats: Sequence[
     return Table(
         title,
         ("~Check", "Bar", "Verdict", "#Action", "#Resistance", "#Compliance", "~Equation"),
-        [row(check) for check in sorted(some, key=lambda check: check.verdict != "failed")],
+        [row(check) for check in sorted(results, key=lambda check: check.verdict != "failed")],
         "Compliance is the resistance divided by the action, and must reach 1. A superseded "
         "check is not met, but another level decides. One that is met so far rests on less than "
         "the whole service life, or on a record with a caveat.",
@@ -70,11 +74,12 @@ def checks(some: Iterable[Check], title: str = "Code checks", caveats: Sequence[
 
 
 def _between(pair: tuple[float, float] | None, form: str) -> str:
-    ends = dict.fromkeys(format(each, form) for each in pair or ())
+    ends = dict.fromkeys(format(end, form) for end in pair or ())
     return " to ".join(ends)
 
 
-def appearances(cracking: Cracking) -> Table:
+def expected_cracking(cracking: Cracking) -> Table:
+    """List the cracks and the deflection to expect, now and as more bars break."""
     facts = [
         f"{name} {text} {unit}."
         for name, text, unit in (
@@ -93,15 +98,15 @@ def appearances(cracking: Cracking) -> Table:
         ("#Further broken bars", "#Bar stress MPa", "#Crack width mm", "#Deflection mm"),
         [
             [
-                *map(cell.number, (each.broken_bars, each.bar_stress_mpa)),
+                *map(cell.number, (state.broken_bars, state.bar_stress_mpa)),
                 cell.text(
                     "< 0.01"
-                    if 0 < each.crack_width_mm[1] < 0.01
-                    else _between(each.crack_width_mm, ".2f")
+                    if 0 < state.crack_width_mm[1] < 0.01
+                    else _between(state.crack_width_mm, ".2f")
                 ),
-                cell.text(_between(each.deflection_mm, ".1f")),
+                cell.text(_between(state.deflection_mm, ".1f")),
             ]
-            for each in cracking.appearances
+            for state in cracking.appearances
         ],
         note,
         note,

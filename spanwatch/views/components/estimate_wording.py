@@ -28,10 +28,12 @@ def labelled_interval(section: SectionStatus, ends: tuple[float, float] | None) 
 
 
 def has_intervals(section: SectionStatus) -> bool:
+    """Tell whether any bar has a 90 % interval."""
     return any(bar.damage_interval or bar.damage_per_year_interval for bar in section.bars)
 
 
 def has_unconfirmed(section: SectionStatus) -> bool:
+    """Tell whether any bar has a second figure, from an unconfirmed gauge."""
     return any(bar.unconfirmed_damage is not None for bar in section.bars)
 
 

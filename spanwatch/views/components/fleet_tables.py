@@ -13,7 +13,7 @@ from spanwatch.views.queries.fleet import Summary
 
 
 def level(summary: Summary) -> Cell:
-    """Show the gravest alert. Having none is good news only on fresh data with no caveat."""
+    """Show the most severe alert. Having none is good news only on fresh data with no caveat."""
     if summary.level:
         seen = f"{summary.open_alerts} of {summary.alerts} open"
         return cell.text(summary.level.capitalize(), seen, summary.level)
@@ -24,29 +24,37 @@ def level(summary: Summary) -> Cell:
     return cell.text("No alert", tone="stale" if summary.stale else "good")
 
 
-def _damage(summary: Summary, dossier: BridgeView) -> Cell:
+def _damage(summary: Summary, view: BridgeView) -> Cell:
     lines = [estimate_wording.interval(summary.damage_interval)]
     if summary.unconfirmed_damage is not None:
         lines.append(f"{formatting.figure(summary.unconfirmed_damage)} unconfirmed")
-    figure = cell.damage(summary.damage, dossier.settings.alerts)
+    figure = cell.damage(summary.damage, view.settings.alerts)
     return replace(figure, detail="\n".join(filter(None, lines)))
 
 
 def ranking(ranked: Sequence[tuple[Summary, BridgeView]]) -> Table:
-    def row(rank: int, each: Summary, dossier: BridgeView) -> list[Cell]:
-        bar = Place(each.id, each.section, each.bar) if each.section and each.bar else None
-        broken = formatting.count(each.broken_bars, "broken bar") * bool(each.broken_bars)
-        since = formatting.moment(each.data_until) if each.data_until else ""
-        age = "stale, " * (each.stale and (each.age_s or 0) > 0) + formatting.age(each)
+    """List the ranked bridges, each with its alert level, its worst bar and its last data."""
+
+    def row(rank: int, summary: Summary, view: BridgeView) -> list[Cell]:
+        bar = (
+            Place(summary.id, summary.section, summary.bar)
+            if summary.section and summary.bar
+            else None
+        )
+        broken = formatting.count(summary.broken_bars, "broken bar") if summary.broken_bars else ""
+        since = formatting.timestamp(summary.data_until) if summary.data_until else ""
+        age = formatting.age(summary)
+        if summary.stale and (summary.age_s or 0) > 0:
+            age = f"stale, {age}"
         return [
-            replace(cell.number(rank), caveats=each.caveats),
-            cell.text(each.id, each.name, place=Place(each.id)),
-            level(each),
-            cell.text(each.bar, each.section or "", place=bar),
-            _damage(each, dossier),
-            replace(cell.years(each.years_left), detail=broken),
-            cell.percent(each.coverage),
-            Cell(each.data_until, age.capitalize(), since, "stale" * each.stale),
+            replace(cell.number(rank), caveats=summary.caveats),
+            cell.text(summary.id, summary.name, place=Place(summary.id)),
+            level(summary),
+            cell.text(summary.bar, summary.section or "", place=bar),
+            _damage(summary, view),
+            replace(cell.years(summary.years_left), detail=broken),
+            cell.percent(summary.coverage),
+            Cell(summary.data_until, age.capitalize(), since, "stale" if summary.stale else ""),
         ]
 
     return Table(
@@ -64,34 +72,39 @@ def ranking(ranked: Sequence[tuple[Summary, BridgeView]]) -> Table:
     )  # fmt: skip
 
 
-def _level_of(alert: Alert) -> Cell:
+def _alert_level(alert: Alert) -> Cell:
     return cell.text(alert.level.capitalize(), f"alert {alert.id}", alert.level)
 
 
 def _due(alert: Alert, today: date) -> Cell:
-    late = alert.due < today
-    return replace(cell.day(alert.due), detail="overdue" * late, tone="critical" * late)
+    due = cell.day(alert.due)
+    return replace(due, detail="overdue", tone="critical") if alert.due < today else due
 
 
 def _state(alert: Alert) -> Cell:
-    seen = alert.acknowledgement if alert.state == "acknowledged" else None
-    by = f"{seen.by}, {seen.at:%Y-%m-%d}" + f": {seen.note}" * bool(seen.note) if seen else ""
-    return cell.text(alert.state.capitalize(), by)
+    detail = ""
+    if alert.state == "acknowledged" and (seen := alert.acknowledgement):
+        detail = f"{seen.by}, {seen.at:%Y-%m-%d}"
+        if seen.note:
+            detail += f": {seen.note}"
+    return cell.text(alert.state.capitalize(), detail)
 
 
 def actions(alerts: Sequence[Alert], names: Mapping[str, str], today: date) -> Table:
-    """A bridge's alerts of one level and due date share a row, which has each measure once."""
+    """List what needs doing. A bridge's alerts of one level and due date share a row."""
 
     def joined(parts: Iterable[str]) -> str:
         return "; ".join(dict.fromkeys(parts))
 
     def row(group: list[Alert]) -> list[Cell]:
         first, states = group[0], {alert.state for alert in group}
-        places = joined(" ".join(filter(None, (x.section, x.gauge or x.bar))) for x in group)
+        places = joined(
+            " ".join(filter(None, (alert.section, alert.gauge or alert.bar))) for alert in group
+        )
         name = names[first.bridge]
         return [
-            replace(_level_of(first), detail="open" if "open" in states else first.state),
-            cell.text(name or first.bridge, f"{first.bridge}: " * bool(name) + places),
+            replace(_alert_level(first), detail="open" if "open" in states else first.state),
+            cell.text(name or first.bridge, f"{first.bridge}: {places}" if name else places),
             cell.text(
                 joined(measure for alert in group for measure in alert.measures),
                 f"Why: {joined(map(formatting.title, group))}",
@@ -116,12 +129,13 @@ def _where(alert: Alert) -> str:
 
 
 def measures(alerts: Sequence[Alert], today: date) -> Table:
+    """List each alert with its SIA 269 measures and their due date."""
     return Table(
         "Measures",
         ("Level", "~Finding", "~SIA 269 measures", "Due", "~State"),
         [
             [
-                _level_of(alert),
+                _alert_level(alert),
                 cell.text(f"{formatting.title(alert)}, section {alert.section}", alert.message),
                 cell.text("; ".join(alert.measures)),
                 _due(alert, today),
@@ -136,13 +150,14 @@ def measures(alerts: Sequence[Alert], today: date) -> Table:
 
 
 def alert_changes(changes: Sequence[Alert], title: str) -> Table:
+    """List changes in the state of alerts."""
     return Table(
         title,
         ("Time", "Level", "~Finding", "~New state"),
         [
             [
-                cell.moment(alert.since),
-                _level_of(alert),
+                cell.timestamp(alert.since),
+                _alert_level(alert),
                 cell.text(formatting.title(alert), _where(alert), place=Place(alert.bridge)),
                 _state(alert),
             ]

@@ -41,34 +41,37 @@ _RULES = {
 
 
 def power_of_ten(exponent: int) -> str:
+    """Spell a power of ten with a raised exponent, like 10⁻³."""
     return "10" + str(exponent).translate(_RAISED)
 
 
 def unbroken(text: str) -> str:
+    """Keep text on one line, with no-break spaces."""
     return text.replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def scientific(value: float, digits: int = 3) -> str:
+    """Spell a number like 1.23 × 10⁻⁴."""
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
     return unbroken(f"{mantissa} × {power_of_ten(int(exponent))}")
 
 
 def figure(value: float | None) -> str:
-    """Three digits, at any size."""
+    """Spell a number of any size with three significant digits."""
     if not value:
         return UNKNOWN if value is None else "0"
     return f"{value:#.3g}".rstrip(".") if 0.01 <= abs(value) < 999.5 else scientific(value)
 
 
 def years(value: float | None) -> str:
-    """Rounded down."""
+    """Spell the years left, rounded down."""
     if value is None:
         return UNKNOWN
     return "> 1000" if value > 1000 else str(int(value) if value >= 10 else int(value * 10) / 10)
 
 
 def percent(share: float | None) -> str:
-    """Rounded down, so that only all of it is 100 %."""
+    """Spell a share in per cent, rounded down so that only the whole is 100 %."""
     if share is None:
         return UNKNOWN
     text = "< 0.1" if 0 < share < 0.001 else f"{int(share * 1000 + 1e-9) / 10:g}"
@@ -80,15 +83,18 @@ def ratio(value: float) -> str:
     return f"{round(100 * value):,} %".replace("-", "−")
 
 
-def moment(time: datetime, seconds: bool = False) -> str:
-    return f"{time.astimezone(UTC):%Y-%m-%d %H:%M{':%S' * seconds}}"
+def timestamp(time: datetime, seconds: bool = False) -> str:
+    """Spell a time in UTC, to the minute or the second."""
+    return time.astimezone(UTC).strftime("%Y-%m-%d %H:%M:%S" if seconds else "%Y-%m-%d %H:%M")
 
 
 def count(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'s' * (number != 1)}"
+    """Spell a count with its noun, like "1 bar" or "2 bars"."""
+    return f"{number:,} {thing}{'' if number == 1 else 's'}"
 
 
 def age(summary: "Summary") -> str:
+    """Say how old a bridge's last data is."""
     if summary.age_s is None:
         return "no data"
     if summary.age_s < 0 and summary.stale:
@@ -105,10 +111,11 @@ def title(alert: Alert) -> str:
 
 
 def place(alert: Alert) -> str:
+    """Name the section, bar and gauge of an alert."""
     parts = ("section", alert.section), ("bar", alert.bar), ("gauge", alert.gauge)
     return ", ".join(f"{kind} {name}" for kind, name in parts if name)
 
 
 def legible(text: str) -> str:
-    """With each control character as a blank, so that none hides or turns the text after it."""
+    """Replace control characters by blanks, so that none hides or reverses the text after it."""
     return _CONTROLS.sub(" ", text)

@@ -13,11 +13,11 @@ from spanwatch.views.components.table import Cell, Table
 from spanwatch.views.queries.bridge_view import SectionView
 
 
-def caveat(part: SectionView) -> str:
-    """Why there is no forecast, or why it is not to be relied on. Empty if all is well."""
-    outlook, fault = part.status.outlook, (part.status.no_outlook or "").rstrip(".")
-    fault = fault.removeprefix(f'sections["{part.status.id}"].')
-    if outlook is None and any(bar.kind != "bar" for bar in part.status.bars):
+def caveat(section: SectionView) -> str:
+    """Say why there is no forecast, or why it is not to be relied on. Empty if all is well."""
+    outlook, fault = section.status.outlook, (section.status.no_outlook or "").rstrip(".")
+    fault = fault.removeprefix(f'sections["{section.status.id}"].')
+    if outlook is None and any(bar.kind != "bar" for bar in section.status.bars):
         return (
             "There is no forecast, as Fehlmann’s model is not for tendons or stirrups. The damage "
             "and the code checks cover them."
@@ -26,7 +26,7 @@ def caveat(part: SectionView) -> str:
         fault = fault or "the first is made with a week of data"
         return f"There is no forecast. {fault[0].upper()}{fault[1:]}."
     cause = f"it could not be renewed: {fault}" if fault else "an event or a new file came after it"
-    outdated = [f"The forecast is outdated, as {cause}."] * bool(fault or outlook.outdated)
+    outdated = [f"The forecast is outdated, as {cause}."] if fault or outlook.outdated else []
     return " ".join([*outdated, *outlook.warnings])
 
 
@@ -38,7 +38,10 @@ def doubt(outlook: Outlook, caveats: Sequence[str] = ()) -> str:
 
 
 def chance(value: Probability) -> Cell:
-    """A bound is text even in a spreadsheet, so that no one takes it for an estimate."""
+    """Show a probability with its sampling error.
+
+    A bound is text even in a spreadsheet, so that no one takes it for an estimate.
+    """
     if value.error is None:
         small = f"< {formatting.scientific(value.value, 2)}"
         return cell.text(small if value.bound == "at most" and value.value < 0.01 else str(value))
@@ -50,6 +53,8 @@ def chance(value: Probability) -> Cell:
 
 
 def dates(forecast: Forecast, outlook: Outlook) -> Table:
+    """List the forecast dates of the first fracture and of failure."""
+
     def when(day: date | None) -> Cell:
         text = words.when(day, outlook.as_of)
         return Cell(day or text, text)
@@ -59,11 +64,11 @@ def dates(forecast: Forecast, outlook: Outlook) -> Table:
         stages["Next fracture"] = forecast.next_fracture
     stages["Failure (yield)"] = outlook.failure
     rows = [[cell.text(name), *map(when, astuple(days))] for name, days in stages.items()]
-    residual = ((x, words.years(x)) for x in astuple(outlook.residual_years))
+    residual = ((years, words.years(years)) for years in astuple(outlook.residual_years))
     rows.append(
         [
             cell.text("Residual phase, years"),
-            *(Cell(text if x is None else x, text) for x, text in residual),
+            *(Cell(text if years is None else years, text) for years, text in residual),
         ]
     )
     return Table(
@@ -76,6 +81,8 @@ def dates(forecast: Forecast, outlook: Outlook) -> Table:
 
 
 def chances(forecast: Forecast, grouped: bool = True) -> Table:
+    """List the probabilities by year: of a selection of years if `grouped`, and else of all."""
+
     def index(value: Probability) -> Cell:
         text = words.index(value)
         return Cell(text if value.bound else value.reliability_index, text)
@@ -98,6 +105,7 @@ def chances(forecast: Forecast, grouped: bool = True) -> Table:
 
 
 def conclusions(forecast: Forecast, outlook: Outlook) -> Iterator[str]:
+    """Yield the sentences that sum up a forecast."""
     yield (
         f"The probability of failure before the next inspection ({outlook.next_inspection}) is "
         f"{formatting.unbroken(chance(outlook.failure_before_inspection).text)}."
@@ -109,14 +117,21 @@ def conclusions(forecast: Forecast, outlook: Outlook) -> Iterator[str]:
 
 
 def basis(forecast: Forecast, outlook: Outlook) -> str:
+    """Say what a forecast rests on: its date, its runs and its assumptions."""
     runs = f"As of {outlook.as_of}, from {forecast.runs:,} runs with seed {forecast.seed}."
     return " ".join([runs, *(note for note in forecast.notes if note not in outlook.warnings)])
 
 
 def events(record: Sequence[Event]) -> Table:
+    """List the recorded events, newest first."""
+
     def state(event: Event) -> Cell:
-        if gone := event.withdrawal:
-            return cell.text("Withdrawn", f"{gone.by}, {gone.at:%Y-%m-%d}: {gone.reason}", "stale")
+        if withdrawal := event.withdrawal:
+            return cell.text(
+                "Withdrawn",
+                f"{withdrawal.by}, {withdrawal.at:%Y-%m-%d}: {withdrawal.reason}",
+                "stale",
+            )
         return cell.text(event.by, f"event {event.id}")
 
     return Table(
@@ -139,12 +154,21 @@ def events(record: Sequence[Event]) -> Table:
 
 
 def reassessments(changes: Sequence[Reassessment]) -> Table:
+    """List the reassessments, each with its cause and its effect on the worst bar."""
+
     def row(change: Reassessment) -> list[Cell]:
-        damages = [(x.damage_before, x.damage_after) for x in change.bars]
+        damages = [(bar.damage_before, bar.damage_after) for bar in change.bars]
         before, after = max(damages, key=lambda pair: pair[1] or 0, default=(None, None))
-        causes = "; ".join(change.causes[:5]) + "; …" * (len(change.causes) > 5)
+        causes = "; ".join(change.causes[:5])
+        if len(change.causes) > 5:
+            causes += "; …"
         figures = cell.figure(before), cell.figure(after)
-        return [cell.moment(change.at), cell.number(change.revision), cell.text(causes), *figures]
+        return [
+            cell.timestamp(change.at),
+            cell.number(change.revision),
+            cell.text(causes),
+            *figures,
+        ]
 
     return Table(
         "Reassessments",

@@ -1,4 +1,4 @@
-"""The classes of damage, with their colours. A grave class also has a sign."""
+"""The palette, and the classes of damage with their colours."""
 
 import math
 from dataclasses import dataclass
@@ -12,27 +12,31 @@ _BLUES = {-9: "#eef4fb", -6: "#cadef2", -3: "#93bce3", -1: "#5594cf", 99: BLUE}
 
 
 @dataclass(frozen=True)
-class Grade:
+class DamageClass:
+    """The damages below a bound. A class at a threshold also has a `tone`, shown as a sign."""
+
     below: float
     colour: str
     label: str
     tone: str = ""
 
 
-def grades(alerts: Alerts) -> list[Grade]:
+def damage_classes(alerts: Alerts) -> list[DamageClass]:
+    """Return the classes in rising order: blues by decade, then the warning and the limit."""
     limit = alerts.damage_limit
-    warning, found = min(alerts.damage_warning, limit), []
+    warning, classes = min(alerts.damage_warning, limit), []
     for exponent, colour in _BLUES.items():
         if 10.0**exponent >= warning:
-            found.append(Grade(warning, colour, f"< {warning:g}"))
+            classes.append(DamageClass(warning, colour, f"< {warning:g}"))
             break
         label = "0.1" if exponent == -1 else power_of_ten(exponent)
-        found.append(Grade(10.0**exponent, colour, f"< {label}"))
+        classes.append(DamageClass(10.0**exponent, colour, f"< {label}"))
     if warning < limit:
-        found.append(Grade(limit, AMBER, f"≥ {warning:g}", "warning"))
-    return [*found, Grade(math.inf, RED, f"≥ {limit:g}", "critical")]
+        classes.append(DamageClass(limit, AMBER, f"≥ {warning:g}", "warning"))
+    return [*classes, DamageClass(math.inf, RED, f"≥ {limit:g}", "critical")]
 
 
-def grade_of(damage: float, alerts: Alerts) -> Grade:
-    *lower, gravest = grades(alerts)
-    return next((grade for grade in lower if damage < grade.below), gravest)
+def classify_damage(damage: float, alerts: Alerts) -> DamageClass:
+    """Return the class that a damage falls into."""
+    *lower, highest = damage_classes(alerts)
+    return next((candidate for candidate in lower if damage < candidate.below), highest)

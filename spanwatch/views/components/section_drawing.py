@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element, tostring
 
 from spanwatch.views.components import formatting, scale
 from spanwatch.views.components import section_layout as layout
-from spanwatch.views.components.damage_tables import state_of
+from spanwatch.views.components.damage_tables import describe_bar
 from spanwatch.views.components.scale import INK, VIOLET
 from spanwatch.views.components.svg import add, line, polygon, shortened, sign
 from spanwatch.views.components.table import Place
@@ -25,14 +25,21 @@ that is repeated under the section, spread out."""
 
 
 class _Drawing:
-    def __init__(self, part: SectionView, link: Link | None, chosen: str | None) -> None:
-        self.part, self.keys, self.link, self.chosen = part, part.keys, link, chosen
-        self.spots = {spot.bar: spot for spot in layout.spots_of(self.keys)}
-        self.bars = {bar.id: bar for bar in part.status.bars}
+    """An SVG of a section, drawn in steps. Coordinates are pixels, with y downwards."""
+
+    def __init__(self, section: SectionView, link: Link | None, chosen: str | None) -> None:
+        self.section = section
+        self.settings = section.settings
+        self.link = link
+        self.chosen = chosen
+        self.positions = {
+            position.bar: position for position in layout.bar_positions(self.settings)
+        }
+        self.bars = {bar.id: bar for bar in section.status.bars}
         room = _WIDTH - _LEFT - _RIGHT
-        self.scale = min(room / layout.widest_mm(self.keys), _TALLEST / self.keys.height_mm)
-        self.middle, self.bottom = _LEFT + room / 2, self.y(self.keys.height_mm)
-        self.half = self.scale * layout.widest_mm(self.keys) / 2
+        self.scale = min(room / layout.widest_mm(self.settings), _TALLEST / self.settings.height_mm)
+        self.middle, self.bottom = _LEFT + room / 2, self.y(self.settings.height_mm)
+        self.half = self.scale * layout.widest_mm(self.settings) / 2
         self.svg = Element("svg", xmlns="http://www.w3.org/2000/svg", fill=INK)
 
     def x(self, mm: float) -> float:
@@ -42,8 +49,9 @@ class _Drawing:
         return _TOP + self.scale * depth_mm
 
     def concrete(self) -> None:
-        svg, keys = self.svg, self.keys
-        corners = [(self.x(x), self.y(y)) for x, y in layout.outline(keys)]
+        """Draw the outline and its dimensions."""
+        svg, settings = self.svg, self.settings
+        corners = [(self.x(x), self.y(y)) for x, y in layout.outline(settings)]
         polygon(svg, corners, fill="#e9e7e2", stroke=INK, stroke_width=1.2)
         left, right, level = self.middle - self.half, self.middle + self.half, _TOP - 14.0
         line(svg, left, level, right, level)
@@ -51,31 +59,37 @@ class _Drawing:
         for x, y in ((left, _TOP), (right, self.bottom)):
             line(svg, x, level - 4, x, level + 4)
             line(svg, left - 16, y, left - 8, y)
-        width = f"{layout.widest_mm(keys):g} mm" + f", web {keys.width_mm:g}" * bool(keys.flange)
+        width = f"{layout.widest_mm(settings):g} mm"
+        if settings.flange:
+            width += f", web {settings.width_mm:g}"
         add(svg, "text", width, x=self.middle, y=level - 6, text_anchor="middle")
         turn = f"translate({left - 19:.2f} {(_TOP + self.bottom) / 2:.2f}) rotate(-90)"
-        add(svg, "text", f"{keys.height_mm:g}", transform=turn, text_anchor="middle")
+        add(svg, "text", f"{settings.height_mm:g}", transform=turn, text_anchor="middle")
 
     def layer_names(self) -> float:
-        """Return how far down they reach."""
-        rows, x, step = layout.rows_of(self.keys), self.middle + self.half + 16, 2 * _LINE + 3
+        """Label the layers on the right, and return the y at which the labels end."""
+        rows, x, step = (
+            layout.steel_rows(self.settings),
+            self.middle + self.half + 16,
+            2 * _LINE + 3,
+        )
         y = 0.0
         for n, row in enumerate(rows):
             depth, room_for_rest = self.y(row.depth_mm), self.bottom - step * (len(rows) - 1 - n)
             y = max(min(depth, room_for_rest), y + step if n else _TOP)
-            edge = self.x(layout.width_at(self.keys, row.depth_mm) / 2)
+            edge = self.x(layout.width_at(self.settings, row.depth_mm) / 2)
             line(self.svg, edge + 2, depth, x - 3, y)
             add(self.svg, "text", shortened(row.id), x=x, y=y - 2)
             add(self.svg, "text", row.size, x=x, y=y + _LINE - 4, fill=_SOFT, font_size=_FONT - 2)
         return y + _LINE
 
     def mark(self, name: str, x: float, y: float, ring: float, linked: bool) -> Element:
-        """Return what the steel itself is to be drawn in."""
-        bar, part, group = self.bars[name], self.part, self.svg
+        """Draw a bar's ring of damage, and return the element to draw its steel in."""
+        bar, section, group = self.bars[name], self.section, self.svg
         if self.link and linked:
-            figure = f"damage {formatting.figure(bar.damage)}" if part.has_data else "no data"
-            label = ", ".join(filter(None, (name, figure, state_of(bar))))
-            href = self.link(Place(part.dossier.status.id, part.status.id, name))
+            figure = f"damage {formatting.figure(bar.damage)}" if section.has_data else "no data"
+            label = ", ".join(filter(None, (name, figure, describe_bar(bar))))
+            href = self.link(Place(section.bridge_view.status.id, section.status.id, name))
             group = add(self.svg, "a", href=href, aria_label=label)
             add(group, "title", label)
         if name == self.chosen:
@@ -89,43 +103,45 @@ class _Drawing:
                 stroke=INK,
                 stroke_width=2,
             )
-        grade = scale.grade_of(bar.damage, part.dossier.settings.alerts)
-        colour = grade.colour if part.has_data and not bar.broken else "#fff"
-        sign(group, "broken" if bar.broken else grade.tone, x, y, ring, colour)
+        damage_class = scale.classify_damage(bar.damage, section.bridge_view.settings.alerts)
+        colour = damage_class.colour if section.has_data and not bar.broken else "#fff"
+        sign(group, "broken" if bar.broken else damage_class.tone, x, y, ring, colour)
         return group
 
     def core(self, group: Element, kind: str, x: float, y: float, radius: float) -> None:
+        """Draw the steel of a bar or a tendon."""
         add(group, "circle", cx=x, cy=y, r=radius, fill=INK)
         if kind == "tendon":
             add(group, "circle", cx=x, cy=y, r=radius / 2, fill="#fff")
 
     def steel(self) -> list[layout.Row]:
-        """Return the layers that are too crowded to be read."""
+        """Draw all bars, and return the layers that are too crowded to be read."""
         crowded = {}
-        for name, spot in self.spots.items():
-            core = self.scale * spot.row.diameter_mm / 2
-            ring = min(max(_RING, core + 4), 0.46 * self.scale * spot.room_mm)
-            x, y = self.x(spot.x_mm), self.y(spot.row.depth_mm)
-            bar, cover = self.bars[name], min(40, self.keys.height_mm / 10)
+        for name, position in self.positions.items():
+            core = self.scale * position.row.diameter_mm / 2
+            ring = min(max(_RING, core + 4), 0.46 * self.scale * position.room_mm)
+            x, y = self.x(position.x_mm), self.y(position.row.depth_mm)
+            bar, cover = self.bars[name], min(40, self.settings.height_mm / 10)
             if bar.kind == "stirrup":
-                top, foot = self.y(cover), self.y(self.keys.height_mm - cover)
+                top, foot = self.y(cover), self.y(self.settings.height_mm - cover)
                 line(self.svg, x, top, x, foot, stroke=INK, stroke_width=2 * core)
             if tight := ring < max(_SMALLEST_RING, core + 2):
-                crowded[spot.row.id] = spot.row
+                crowded[position.row.id] = position.row
             group = self.mark(name, x, y, max(ring, core), not tight)
             if not bar.broken and not (tight and ring < core + 1):
                 self.core(group, bar.kind, x, y, core)
         return list(crowded.values())
 
     def gauges(self) -> float:
-        """Each is named under the section, with a line to its place. Return how far they reach."""
+        """Name each gauge under the section, with a line to its place. Return the y reached."""
         placed = []
-        for gauge in (each for each in self.part.gauges if each.kind != "temperature"):
-            depth = self.keys.height_mm if gauge.depth_mm is None else gauge.depth_mm
-            x_mm = -layout.width_at(self.keys, depth) / 2 * (0 < depth < self.keys.height_mm)
-            if spot := self.spots.get(gauge.bar or ""):
-                x_mm, depth = spot.x_mm, spot.row.depth_mm
-            kind = f" ({gauge.kind})" * (gauge.kind != "strain")
+        for gauge in (gauge for gauge in self.section.gauges if gauge.kind != "temperature"):
+            depth = self.settings.height_mm if gauge.depth_mm is None else gauge.depth_mm
+            on_the_side = 0 < depth < self.settings.height_mm
+            x_mm = -layout.width_at(self.settings, depth) / 2 if on_the_side else 0.0
+            if position := self.positions.get(gauge.bar or ""):
+                x_mm, depth = position.x_mm, position.row.depth_mm
+            kind = "" if gauge.kind == "strain" else f" ({gauge.kind})"
             placed.append((self.x(x_mm), self.y(depth), shortened(gauge.id) + kind))
         placed.sort()
         widths = [26 + _LETTER * len(name) for *_, name in placed]
@@ -143,7 +159,7 @@ class _Drawing:
         return level + 8 if placed else self.bottom
 
     def spread_out(self, row: layout.Row, y: float) -> float:
-        """Beside its name where that fits, and else under it."""
+        """Draw a crowded layer again under the section, enlarged. Return the y reached."""
         caption = f"{shortened(row.id, 24)}, enlarged"
         add(self.svg, "text", caption, x=4, y=y + 22, fill=_SOFT, font_size=_FONT - 1)
         across, left = _WIDTH // _PITCH, max(184.0, 17 + 8.5 * len(caption))
@@ -158,11 +174,17 @@ class _Drawing:
         return y + 11 + _PITCH * down
 
     def legend(self, y: float) -> float:
-        grades = scale.grades(self.part.dossier.settings.alerts)
-        entries = [(grade.tone, grade.colour, grade.label) for grade in grades]
-        entries += [("broken", "#fff", "broken")] * any(x.broken for x in self.bars.values())
-        entries += [("tendon", "#fff", "tendon")] * bool(self.keys.tendons)
-        entries += [("gauge", VIOLET, "gauge")] * bool(self.part.history.drawn.gauges)
+        """Draw the legend, and return the y reached."""
+        classes = scale.damage_classes(self.section.bridge_view.settings.alerts)
+        entries = [
+            (damage_class.tone, damage_class.colour, damage_class.label) for damage_class in classes
+        ]
+        if any(bar.broken for bar in self.bars.values()):
+            entries.append(("broken", "#fff", "broken"))
+        if self.settings.tendons:
+            entries.append(("tendon", "#fff", "tendon"))
+        if self.section.history.drawn.gauges:
+            entries.append(("gauge", VIOLET, "gauge"))
         x = 4.0
         for kind, colour, label in entries:
             width = 29 + 7.6 * len(label)
@@ -175,9 +197,12 @@ class _Drawing:
         return y + 12
 
 
-def section_svg(part: SectionView, link: Link | None = None, chosen: str | None = None) -> str:
-    """With `link`, each bar leads to its page. The `chosen` bar is circled."""
-    drawing = _Drawing(part, link, chosen)
+def section_svg(section: SectionView, link: Link | None = None, chosen: str | None = None) -> str:
+    """Draw a section with each bar's damage.
+
+    With `link`, each bar leads to its page. The `chosen` bar is circled.
+    """
+    drawing = _Drawing(section, link, chosen)
     drawing.concrete()
     y = max(drawing.layer_names(), drawing.gauges())
     for row in drawing.steel():
@@ -186,6 +211,6 @@ def section_svg(part: SectionView, link: Link | None = None, chosen: str | None 
         "viewBox": f"0 0 {_WIDTH} {drawing.legend(y + 24):.0f}",
         "font-size": str(_FONT),
         "role": "group",
-        "aria-label": f"Cross-section {part.status.id}, with each bar’s damage",
+        "aria-label": f"Cross-section {section.status.id}, with each bar’s damage",
     }
     return tostring(drawing.svg, encoding="unicode")

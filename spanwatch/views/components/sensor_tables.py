@@ -1,40 +1,51 @@
-"""The tables of how far the data can be trusted."""
+"""The tables of how far the data can be trusted: sensors, coverage and verdicts on gauges."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 
 from spanwatch.models.time import DAY, HOUR, format_duration
-from spanwatch.results.status import SetAsideTotal
+from spanwatch.results.caveats import NOT_JUDGED, verdict_of
+from spanwatch.results.status import BridgeStatus, GaugeStatus, SetAsideTotal
+from spanwatch.views.components import formatting
 from spanwatch.views.components import table as cell
-from spanwatch.views.components import verdict_tables
-from spanwatch.views.components.table import Cell, Table
+from spanwatch.views.components.table import Cell, Table, TimelineSpan
 from spanwatch.views.queries.bridge_view import BridgeView
 from spanwatch.views.queries.damage_history import DamageHistory
-from spanwatch.views.queries.period import Period
+from spanwatch.views.queries.period import DateRange
 from spanwatch.views.queries.sensors import list_sensors
 
-_TONES = {"sound": "good", "faulty": "warning"} | verdict_tables.TONES
+_TONES = {
+    "sound": "good",
+    "faulty": "warning",
+    "believed": "good",
+    "unconfirmed": "doubt",
+    "not counted": "warning",
+    NOT_JUDGED: "doubt",
+}
+_LATEST = 8
 
 
-def _set_aside(totals: Sequence[SetAsideTotal]) -> Cell:
-    parts = (
-        f"{total.reason} {total.events:,} ×"
-        + f" ({format_duration(total.seconds)})" * (total.seconds >= 1)
-        for total in totals
-    )
-    return cell.text(", ".join(parts) or "nothing")
+def describe_set_aside(totals: Sequence[SetAsideTotal]) -> str:
+    """Say how often, and for how long, data was set aside for each reason."""
+    phrases = []
+    for total in totals:
+        duration = f" ({format_duration(total.seconds)})" if total.seconds >= 1 else ""
+        phrases.append(f"{total.reason} {total.events:,} ×{duration}")
+    return ", ".join(phrases)
 
 
-def sensors(dossier: BridgeView, now: datetime) -> Table:
+def sensors(view: BridgeView, now: datetime) -> Table:
+    """List each sensor with its health, its coverage and what was set aside."""
     rows = [
         [
-            cell.text(each.name, each.place),
-            cell.text(each.health.capitalize(), tone=_TONES.get(each.health, "stale")),
-            cell.moment(each.last),
-            cell.percent(each.coverage),
-            _set_aside(each.set_aside),
+            cell.text(sensor.name, sensor.place),
+            cell.text(sensor.health.capitalize(), tone=_TONES.get(sensor.health, "stale")),
+            cell.timestamp(sensor.last),
+            cell.percent(sensor.coverage),
+            cell.text(describe_set_aside(sensor.set_aside) or "nothing"),
         ]
-        for each in list_sensors(dossier, now)
+        for sensor in list_sensors(view, now)
     ]
     return Table(
         "Sensors",
@@ -47,21 +58,100 @@ def sensors(dossier: BridgeView, now: datetime) -> Table:
     )
 
 
-def coverage(courses: Sequence[DamageHistory], period: Period) -> Table:
-    def row(course: DamageHistory) -> list[Cell]:
-        days, (first, last) = course.days_in(period), period.days
-        gauged, covered = (float(x[days].sum()) for x in (course.gauged_ns, course.covered_ns))
+def coverage(histories: Sequence[DamageHistory], period: DateRange) -> Table:
+    """List how much of a period each section's gauges and WIM cover."""
+
+    def row(history: DamageHistory) -> list[Cell]:
+        days, (first, last) = history.days_in(period), period.days
+        gauged, covered = (float(ns[days].sum()) for ns in (history.gauged_ns, history.covered_ns))
         return [
-            cell.text(course.part.status.id),
+            cell.text(history.section.status.id),
             *(cell.number(ns / HOUR, ",.1f") for ns in (gauged, covered - gauged)),
             cell.percent(covered / ((last + 1 - first) * DAY), meter=True),
-            cell.percent(course.part.status.coverage),
+            cell.percent(history.section.status.coverage),
         ]
 
     return Table(
         "Coverage",
         ("~Section", "#Hours by gauges", "#Hours by WIM", "#Of the period %", "#Of the record %"),
-        list(map(row, courses)),
+        list(map(row, histories)),
         f"The period is {period}. Where both cover a section, its believed gauges count.",
         "There is no data yet.",
     )
+
+
+def judged_gauges(bridge: BridgeStatus) -> list[GaugeStatus]:
+    """Return the gauges that have a verdict, or are waiting for one."""
+    return [gauge for gauge in bridge.gauges if verdict_of(gauge)]
+
+
+def _verdict(verdict: str, reason: str) -> Cell:
+    return cell.text(verdict.capitalize(), reason, _TONES[verdict])
+
+
+def _timeline(gauge: GaugeStatus, start: datetime, end: datetime) -> Cell:
+    if not gauge.verdicts or start == end:
+        return cell.text(None)
+    stretches = tuple(
+        TimelineSpan(
+            (stretch.start - start) / (end - start),
+            (stretch.end - start) / (end - start),
+            _TONES[stretch.verdict],
+        )
+        for stretch in gauge.verdicts
+    )
+    last = gauge.verdicts[-1]
+    since, until = formatting.timestamp(last.start), formatting.timestamp(last.end)
+    return replace(cell.text(f"Latest: {last.verdict} from {since} to {until}"), timeline=stretches)
+
+
+def verdicts(bridge: BridgeStatus) -> Table:
+    """List each gauge with its verdict, and with a timeline on an axis that all share."""
+    gauges = judged_gauges(bridge)
+    stretches = [stretch for gauge in gauges for stretch in gauge.verdicts]
+    start = min((stretch.start for stretch in stretches), default=bridge.assessed_at)
+    end = max((stretch.end for stretch in stretches), default=bridge.assessed_at)
+
+    def row(gauge: GaugeStatus) -> list[Cell]:
+        reason = gauge.reason if gauge.verdict else "the next “spanwatch run” judges it"
+        ratio = gauge.ratio_to_wim
+        return [
+            cell.text(gauge.id, f"section {gauge.section}"),
+            _verdict(gauge.verdict or NOT_JUDGED, reason),
+            cell.figure(None) if ratio is None else Cell(100 * ratio, formatting.ratio(ratio)),
+            _timeline(gauge, start, end),
+        ]
+
+    note = (
+        f"The timelines run from {formatting.timestamp(start)} to {formatting.timestamp(end)}. "
+        "They are tall and green where the gauge is believed, lower and violet where it is "
+        "unconfirmed, and lowest and amber where it is not counted."
+    )
+    return Table(
+        "Verdicts on the gauges",
+        ("Gauge", "~Verdict", "#Response against WIM %", "~Over time"),
+        list(map(row, gauges)),
+        note if stretches else "",
+        details={"Gauge": "Section", "Verdict": "Reason"},
+    )
+
+
+def verdict_history(bridge: BridgeStatus, shortened: bool = True) -> Table:
+    """List each gauge's stretches of time, newest first. If `shortened`, only the latest."""
+    gauges = judged_gauges(bridge)
+    most = _LATEST if shortened else None
+    rows = [
+        [
+            cell.text(gauge.id),
+            cell.timestamp(stretch.start),
+            cell.timestamp(stretch.end),
+            _verdict(stretch.verdict, stretch.reason),
+        ]
+        for gauge in gauges
+        for stretch in gauge.verdicts[::-1][:most]
+    ]
+    note = "The command “spanwatch export --table verdicts” gives the whole record."
+    if len(rows) < sum(len(gauge.verdicts) for gauge in gauges):
+        note = f"Only the latest {_LATEST} of each gauge are listed. {note}"
+    columns = "Gauge", "From", "Until", "~Verdict"
+    return Table("Verdicts over time", columns, rows, note, details={"Verdict": "Reason"})

@@ -1,4 +1,4 @@
-"""The median run of a simulation, over its cycles."""
+"""A plot of a simulation's median run over its cycles, by Matplotlib."""
 
 from pathlib import Path
 
@@ -14,6 +14,7 @@ _UPPER, _LOWER, _FRACTURE = "#1f4e79", "#7fa7cc", "#b3261e"
 
 
 def save_plot(result: Simulation, path: Path) -> None:
+    """Write the plot in the format that the suffix names, or raise `SpanwatchError`."""
     run = result.median_run
     figure = Figure(figsize=(9, 6), layout="constrained")
     (bending, strain), (steel, count) = panels = figure.subplots(2, 2, sharex=True)

@@ -15,7 +15,7 @@ _SUBSCRIPT = re.compile(r"(?<![a-z]{2})_([A-Za-z0-9]+)")  # of a symbol, and not
 
 @dataclass(frozen=True)
 class Place:
-    """What a page can link to."""
+    """A bridge, section or bar that a page can link to."""
 
     bridge: str
     section: str = ""
@@ -23,8 +23,8 @@ class Place:
 
 
 @dataclass(frozen=True)
-class Stretch:
-    """A part of a timeline. Its ends are shares of the whole length."""
+class TimelineSpan:
+    """A span on a timeline. Its ends are shares of the whole length."""
 
     start: float
     end: float
@@ -33,6 +33,8 @@ class Stretch:
 
 @dataclass(frozen=True)
 class Cell:
+    """One cell of a table, with all that a page or a PDF needs to show it."""
+
     value: Value
     text: str
     detail: str = ""
@@ -43,24 +45,27 @@ class Cell:
     meter: float | None = None
     """The length of a bar beside the text, from 0 to 1."""
     colour: str = ""
-    """Of a dot beside the text."""
+    """The colour of a dot beside the text."""
     is_formula: bool = False
-    timeline: tuple[Stretch, ...] = ()
+    timeline: tuple[TimelineSpan, ...] = ()
     """Drawn above the text."""
     caveats: tuple[str, ...] = ()
-    """Of a row's first cell: why the row's figures are in doubt. They stand under the row."""
+    """In a row's first cell: why the row's figures are in doubt. They stand under the row."""
 
     @property
     def is_time(self) -> bool:
+        """Whether the value is a date with a time."""
         return isinstance(self.value, datetime)
 
     def pieces(self, line: str) -> list[str]:
-        """Of the text or the detail. Every second piece is a subscript."""
+        """Split the text or the detail so that every second piece is a subscript."""
         return _SUBSCRIPT.split(line) if self.is_formula else [line]
 
 
 @dataclass(frozen=True)
 class Table:
+    """A titled table. `note` stands under its rows, and `empty` in their place if it has none."""
+
     title: str
     columns: Sequence[str]
     """A name that begins with `#` is that of a column of figures, and with `~` of prose."""
@@ -80,40 +85,48 @@ class Table:
 
 
 def text(value: str | None, detail: str = "", tone: str = "", place: Place | None = None) -> Cell:
+    """Return a cell of text, with a dash for none."""
     return Cell(value or None, value or formatting.UNKNOWN, detail, tone, place)
 
 
 def number(value: float | None, form: str = ",.0f") -> Cell:
+    """Return a cell with a number in this format."""
     return Cell(value, formatting.UNKNOWN if value is None else format(value, form))
 
 
 def figure(value: float | None) -> Cell:
+    """Return a cell with three significant digits."""
     return Cell(value, formatting.figure(value))
 
 
 def damage(value: float | None, alerts: Alerts) -> Cell:
+    """Return a cell with a damage, and the sign or else the colour of its class."""
     if value is None:
         return figure(None)
-    grade = scale.grade_of(value, alerts)
-    return Cell(
-        value, formatting.figure(value), tone=grade.tone, colour=grade.colour * (not grade.tone)
-    )
+    damage_class = scale.classify_damage(value, alerts)
+    if damage_class.tone:
+        return Cell(value, formatting.figure(value), tone=damage_class.tone)
+    return Cell(value, formatting.figure(value), colour=damage_class.colour)
 
 
 def years(value: float | None) -> Cell:
+    """Return a cell with the years left."""
     return Cell(value, formatting.years(value))
 
 
 def percent(share: float | None, meter: bool = False) -> Cell:
+    """Return a cell with a share in per cent, and with `meter` a bar of that length."""
     value = None if share is None else 100 * share
     return Cell(value, formatting.percent(share), meter=share if meter else None)
 
 
 def day(value: date | None) -> Cell:
+    """Return a cell with a date."""
     return Cell(value, str(value or formatting.UNKNOWN))
 
 
-def moment(time: datetime | None, seconds: bool = False) -> Cell:
+def timestamp(time: datetime | None, seconds: bool = False) -> Cell:
+    """Return a cell with a time in UTC."""
     if time is None:
         return day(None)
-    return Cell(time.astimezone(UTC), formatting.moment(time, seconds))
+    return Cell(time.astimezone(UTC), formatting.timestamp(time, seconds))

@@ -1,4 +1,4 @@
-"""Writing the two files."""
+"""Writing Grafana's dashboard and alert rules as files."""
 
 import json
 import re
@@ -10,6 +10,7 @@ from spanwatch.views.grafana.rules import rules
 
 
 def write_files(folder: Path, datasource: str, silent_hours: float) -> list[Path]:
+    """Write both files into a folder, and return their paths, the dashboard's first."""
     if not re.fullmatch(r"[A-Za-z0-9_-]{1,40}", datasource):
         raise SpanwatchError(
             f'the data source is "{datasource}"; give its UID, which has up to 40 letters, '

@@ -15,7 +15,10 @@ _STEPS = [(None, BLUE), (0.5, AMBER), (1, RED)]
 _DAMAGE = {
     "unit": "sci",
     "decimals": 2,
-    "thresholds": {"mode": "absolute", "steps": [{"value": x, "color": c} for x, c in _STEPS]},
+    "thresholds": {
+        "mode": "absolute",
+        "steps": [{"value": value, "color": colour} for value, colour in _STEPS],
+    },
 }
 _NOT_KNOWN = {"mappings": [{"type": "value", "options": {"-1": {"text": "–"}}}]}
 _ESTIMATE = {"unit": "sci", "decimals": 2} | _NOT_KNOWN
@@ -36,35 +39,35 @@ def _panel(title: str, kind: str, query: str, alias: str = "", **settings: Any) 
     return {"title": title, "type": kind, "datasource": _SOURCE, "targets": [target]} | settings
 
 
-def _table(title: str, query: str, first: str, **units: Json) -> Json:
+def _table(title: str, query: str, sort_by: str, **column_styles: Json) -> Json:
     overrides = [
         {
             "matcher": {"id": "byName", "options": name},
             "properties": [{"id": key, "value": value} for key, value in style.items()],
         }
-        for name, style in units.items()
+        for name, style in column_styles.items()
     ]
     return _panel(
         title,
         "table",
         query,
-        options={"sortBy": [{"displayName": first, "desc": True}]},
+        options={"sortBy": [{"displayName": sort_by, "desc": True}]},
         fieldConfig={"defaults": {}, "overrides": overrides},
     )
 
 
-def _lines(title: str, query: str, alias: str, **style: Any) -> Json:
+def _time_series(title: str, query: str, alias: str, **style: Any) -> Json:
     config = {"defaults": style, "overrides": []}
     return _panel(title, "timeseries", query, alias, interval="1h", fieldConfig=config)
 
 
-def _bars(title: str, query: str, alias: str, **style: Any) -> Json:
+def _bar_gauge(title: str, query: str, alias: str, **style: Any) -> Json:
     config = {"defaults": {"min": 0} | style, "overrides": []}
     return _panel(title, "bargauge", query, alias, options=_LAST, fieldConfig=config)
 
 
-def _fleet() -> list[Json]:
-    """With no time filter, so that a bridge does not drop out when it falls silent."""
+def _fleet_panels() -> list[Json]:
+    """Return the fleet's tables. They have no time filter, so that a silent bridge stays listed."""
     beside = _quoted("in_doubt", *_BESIDE_DAMAGE)
     record = _quoted("caveats", "week_coverage", "days_needed")
     alert = _quoted("level", "unconfirmed", "state", "message", "measures", "due")
@@ -110,7 +113,7 @@ def _fleet() -> list[Json]:
     ]
 
 
-def _section() -> list[Json]:
+def _section_panels() -> list[Json]:
     classes = ", ".join(
         f'sum("from_{edge:03}_mpa") AS "from {edge} MPa"' for edge in reversed(SPECTRUM_EDGES_MPA)
     )
@@ -129,26 +132,26 @@ def _section() -> list[Json]:
             in_doubt=_YES_OR_NO,
             **dict.fromkeys((*_BESIDE_DAMAGE, *beside_rate), _ESTIMATE),
         ),
-        _lines(
+        _time_series(
             "Damage with its estimates, at each assessment",
             f'SELECT last("damage") FROM "spanwatch_totals" {_OVER_TIME}',
             "$tag_bar",
             **_DAMAGE | limits,
         ),
-        _lines(
+        _time_series(
             "Measured damage",
             f'SELECT last("measured_total") FROM "spanwatch_damage" {_OVER_TIME}',
             "$tag_bar",
             unit="sci",
             decimals=2,
         ),
-        _lines(
+        _time_series(
             "Largest stress range",
             f'SELECT max("largest_range_mpa") FROM "spanwatch_damage" {_OVER_TIME}',
             "$tag_bar",
             unit="suffix: MPa",
         ),
-        _bars(
+        _bar_gauge(
             "Cycles in the layer’s most stressed bar",
             f'SELECT {classes} FROM "spanwatch_blocks" WHERE {_SECTION} AND '
             '"layer" =~ /^${layer:regex}$/ AND $timeFilter',
@@ -156,7 +159,7 @@ def _section() -> list[Json]:
             unit="short",
             color={"mode": "fixed", "fixedColor": BLUE},
         ),
-        _lines(
+        _time_series(
             "Hours covered",
             'SELECT sum("covered_s") / 3600 AS "by any source", sum("gauged_s") / 3600 AS '
             f'"by gauges" FROM "spanwatch_coverage" WHERE {_SECTION} AND $timeFilter '
@@ -181,14 +184,16 @@ def _section() -> list[Json]:
 
 def _variable(name: str, measurement: str, where: str = "") -> Json:
     query = f'SHOW TAG VALUES FROM "{measurement}" WITH KEY = "{name}"'
-    query += f" WHERE {where}" * bool(where)
+    if where:
+        query += f" WHERE {where}"
     common = {"type": "query", "datasource": _SOURCE, "refresh": 1, "sort": 1}
     return {"name": name, "label": name.capitalize(), "query": query} | common
 
 
 def dashboard(datasource: str) -> Json:
+    """Return the dashboard for the InfluxDB data source with this UID."""
     panels, y = list[Json](), 0
-    for title, group, across in (("Fleet", _fleet(), 1), ("Section", _section(), 2)):
+    for title, group, across in (("Fleet", _fleet_panels(), 1), ("Section", _section_panels(), 2)):
         panels.append({"title": title, "type": "row", "gridPos": {"x": 0, "y": y, "w": 24, "h": 1}})
         for n, panel in enumerate(group):
             row, column = divmod(n, across)

@@ -10,6 +10,7 @@ _SEVERITY = (
 
 
 def _rule(name: str, source: str, query: str, test: str, *bounds: float) -> Json:
+    """Return a rule that fires when the query's last value passes the `test` against `bounds`."""
     threshold = [{"evaluator": {"type": test, "params": bounds}}]
     steps: list[tuple[str, Json]] = [
         (source, {"rawQuery": True, "query": query, "resultFormat": "time_series"}),
@@ -35,7 +36,8 @@ def _rule(name: str, source: str, query: str, test: str, *bounds: float) -> Json
 
 
 def rules(datasource: str, silent_hours: float) -> Json:
-    found = [
+    """Return a rule for each alert level, and one that fires when nothing is published."""
+    alert_rules = [
         _rule(level, datasource, _SEVERITY, "within_range", severity - 0.5, severity + 0.5)
         | {
             "title": f"Spanwatch: {level}",
@@ -50,7 +52,7 @@ def rules(datasource: str, silent_hours: float) -> Json:
     ]
     recent = f"time > now() - {round(60 * silent_hours)}m"
     heartbeat = f'SELECT count("damage") FROM "spanwatch_totals" WHERE {recent}'
-    found.append(
+    alert_rules.append(
         _rule("silent", datasource, heartbeat, "lt", 1)
         | {
             "title": "Spanwatch: nothing published",
@@ -60,4 +62,4 @@ def rules(datasource: str, silent_hours: float) -> Json:
         }
     )
     group = {"orgId": 1, "name": "Spanwatch", "folder": "Spanwatch", "interval": "1m"}
-    return {"apiVersion": 1, "groups": [group | {"rules": found}]}
+    return {"apiVersion": 1, "groups": [group | {"rules": alert_rules}]}

@@ -1,4 +1,4 @@
-"""One bridge, as one commit left it."""
+"""Read-only views of a bridge and its sections, as one commit left them."""
 
 import json
 from collections.abc import Iterator
@@ -27,7 +27,7 @@ from spanwatch.results.status import Alert, BarStatus, BridgeStatus, SectionStat
 from spanwatch.store import events, forecasts, lookups, reassessments, records
 from spanwatch.store.damage_series import DamageSeries
 from spanwatch.store.ledger import Database, open_ledger, read_snapshot
-from spanwatch.views.queries.period import Period
+from spanwatch.views.queries.period import DateRange
 
 
 class UnknownError(StoreError):
@@ -36,11 +36,14 @@ class UnknownError(StoreError):
 
 @dataclass(frozen=True)
 class BridgeView:
+    """A bridge's stored status, and the rest of its record, which is loaded on demand."""
+
     db: Database
     status: BridgeStatus
 
     @cached_property
     def revision(self) -> lookups.Revision:
+        """The revision of the bridge file that is in force."""
         return lookups.load_revision(self.db, self.status.id, self.status.revision)
 
     @cached_property
@@ -49,139 +52,171 @@ class BridgeView:
 
     @property
     def settings(self) -> bridge_file.BridgeFile:
-        return _settings_in(self._stored_settings)
+        """The settings of that revision."""
+        return _parse_settings(self._stored_settings)
 
     @cached_property
     def bridge(self) -> Bridge:
-        return _bridge_in(self._stored_settings)
+        """The structural and load models that the settings describe."""
+        return _build_bridge(self._stored_settings)
 
     @cached_property
     def events(self) -> tuple[Event, ...]:
+        """The recorded events, including those that were withdrawn."""
         return tuple(events.of_bridge(self.db, self.status.id))
 
     @cached_property
     def histories(self) -> dict[str, History]:
-        return _histories_in(self._stored_settings, self.events)
+        """Each section's configurations over time, by its id."""
+        return _build_histories(self._stored_settings, self.events)
 
     @cached_property
     def forecasts(self) -> list[Forecast]:
+        """The last forecast of each section that has one."""
         return forecasts.of_bridge(self.db, self.status.id)
 
     @property
     def reassessments(self) -> list[Reassessment]:
+        """What each event and each new revision did to the figures."""
         return reassessments.of_bridge(self.db, self.status.id)
 
     @cached_property
     def alert_history(self) -> list[Alert]:
+        """Every change of the bridge's alerts, oldest first."""
         return list(records.alert_history(self.db, self.status.id).values())
 
     @cached_property
-    def parts(self) -> list["SectionView"]:
+    def sections(self) -> list["SectionView"]:
+        """A view of each section."""
         return [SectionView(self, section) for section in self.status.sections]
 
     @property
     def first_to_fail(self) -> "SectionView | None":
-        """Of the sections with a forecast, by the date with a 5 % chance."""
+        """The section whose forecast failure comes first, by its 5 % date."""
         dates = {
-            n: x.outlook.failure.p05 or date.max
-            for n, x in enumerate(self.status.sections)
-            if x.outlook
+            section.id: section.outlook.failure.p05 or date.max
+            for section in self.status.sections
+            if section.outlook
         }
-        return self.parts[min(dates, key=lambda n: dates[n])] if dates else None
+        return self.section(min(dates, key=lambda name: dates[name])) if dates else None
 
     @property
     def not_forecast(self) -> list[str]:
+        """The ids of the sections that have no forecast."""
         return [section.id for section in self.status.sections if not section.outlook]
 
-    def part(self, section: str | None = None) -> "SectionView":
-        """By default, the one with the gravest alert, and then with the most damaged bar."""
-        if section is None:
-            return max(self.parts, key=lambda x: ((None, *LEVELS).index(x.level), x.worst.damage))
-        for part in self.parts:
-            if part.status.id == section:
-                return part
-        names = (part.status.id for part in self.parts)
-        raise UnknownError(f'the bridge has no section "{section}"; {hint(section, names)}')
+    def section(self, name: str | None = None) -> "SectionView":
+        """Return the section of this name, or raise `UnknownError`.
 
-    def record(self, last_days: int | None = None) -> Period | None:
-        """The days from the first data to the last, or only so many at their end."""
+        By default it is the one with the most severe alert, and then the most damaged bar.
+        """
+        if name is None:
+            levels = (None, *LEVELS)
+            return max(
+                self.sections,
+                key=lambda section: (levels.index(section.level), section.worst.damage),
+            )
+        for section in self.sections:
+            if section.status.id == name:
+                return section
+        names = (section.status.id for section in self.sections)
+        raise UnknownError(f'the bridge has no section "{name}"; {hint(name, names)}')
+
+    def record(self, last_days: int | None = None) -> DateRange | None:
+        """Return the days from the first data to the last, or only the `last_days` of them."""
         if not (self.status.data_from and self.status.data_until):
             return None
         first = self.status.data_from.date()
         last = max(first, (self.status.data_until - timedelta(microseconds=1)).date())
         if last_days and last_days <= (last - first).days:
             first = last - timedelta(last_days - 1)
-        return Period(first, last)
+        return DateRange(first, last)
 
 
 @dataclass(frozen=True)
 class SectionView:
-    """A section of a bridge."""
+    """A section's stored status, with its geometry and its hourly damage."""
 
-    dossier: BridgeView
+    bridge_view: BridgeView
     status: SectionStatus
 
     @cached_property
     def history(self) -> History:
-        return self.dossier.histories[self.status.id].with_cracks(self.status.cracked)
+        """The section's configurations over time."""
+        return self.bridge_view.histories[self.status.id].with_cracks(self.status.cracked)
 
     @property
-    def keys(self) -> bridge_file.Section:
+    def settings(self) -> bridge_file.Section:
+        """The section's table in the bridge file."""
         return self.history.keys
 
     @property
     def member(self) -> Member:
-        """As it stands today."""
+        """The structural model of the section as it stands today."""
         return self.history.today.member
 
     @property
     def forecast(self) -> Forecast | None:
-        return next((x for x in self.dossier.forecasts if x.section == self.status.id), None)
+        """The section's last forecast."""
+        stored = self.bridge_view.forecasts
+        return next((forecast for forecast in stored if forecast.section == self.status.id), None)
 
     @property
     def gauges(self) -> list[bridge_file.Gauge]:
-        """Each where it sits today."""
-        places = {x.id: {"bar": x.bar, "depth_mm": x.depth_mm} for x in self.member.gauges}
-        own = (x for x in self.dossier.settings.gauges if x.section == self.status.id)
-        return [x.model_copy(update=places.get(x.id)) for x in own]
+        """The section's gauges, each where it sits today."""
+        places = {
+            gauge.id: {"bar": gauge.bar, "depth_mm": gauge.depth_mm} for gauge in self.member.gauges
+        }
+        own = (
+            gauge for gauge in self.bridge_view.settings.gauges if gauge.section == self.status.id
+        )
+        return [gauge.model_copy(update=places.get(gauge.id)) for gauge in own]
 
     @property
     def level(self) -> str | None:
-        """Of its gravest unresolved alert."""
-        levels = (x.level for x in self.dossier.status.alerts if x.section == self.status.id)
+        """The level of the section's most severe unresolved alert."""
+        levels = (
+            alert.level
+            for alert in self.bridge_view.status.alerts
+            if alert.section == self.status.id
+        )
         return max(levels, key=LEVELS.index, default=None)
 
     @property
     def caveats(self) -> tuple[str, ...]:
-        return section_caveats(self.dossier.status, self.status.id)
+        """The reasons why the section's figures are in doubt."""
+        return section_caveats(self.bridge_view.status, self.status.id)
 
     @property
     def worst(self) -> BarStatus:
+        """The most damaged bar, whole or broken."""
         return max(self.status.bars, key=lambda bar: bar.damage)
 
     def periods_at(self, hours: Ints) -> Ints:
-        """Places in `history.eras`."""
+        """Return the index in `history.periods` of each of these hours."""
         return np.searchsorted([period.end_hour for period in self.history.periods], hours, "right")
 
     @property
     def series(self) -> DamageSeries:
-        return DamageSeries(self.dossier.db, self.dossier.status.id, self.status.id)
+        """The stored hourly damage."""
+        return DamageSeries(self.bridge_view.db, self.bridge_view.status.id, self.status.id)
 
     @property
     def has_data(self) -> bool:
+        """Whether any time is covered by gauges or vehicles."""
         return self.status.covered_hours > 0
 
     @property
     def record_ns(self) -> tuple[int, int] | None:
-        """From the section's first data to the bridge's last."""
-        until, coverage = self.dossier.status.data_until, self.status.coverage
+        """The span from the section's first data to the bridge's last."""
+        until, coverage = self.bridge_view.status.data_until, self.status.coverage
         if not (until and coverage):
             return None
         first = until - timedelta(hours=self.status.covered_hours / coverage)
         return min(round(to_ns(first), -6), to_ns(until) - 1), to_ns(until)
 
     def bar(self, name: str | None = None) -> BarStatus:
-        """By default, the most damaged of those that are whole."""
+        """Return the bar of this name, by default the most damaged whole one."""
         if name is None:
             return max(self.status.bars, key=lambda bar: (not bar.broken, bar.damage))
         for bar in self.status.bars:
@@ -190,45 +225,58 @@ class SectionView:
         names = (bar.id for bar in self.status.bars)
         raise UnknownError(f'the section has no bar "{name}"; {hint(name, names)}')
 
-    def column_of(self, bar: BarStatus) -> int:
-        return [each.id for each in self.status.bars].index(bar.id)
+    def bar_column(self, bar: BarStatus) -> int:
+        """Return the bar's column in the arrays that have one for each bar."""
+        return [other.id for other in self.status.bars].index(bar.id)
 
-    def leader_of(self, bar: BarStatus) -> BarStatus:
-        """The bar of its layer whose spectrum is kept: the most stressed, or one just like it."""
+    def most_stressed_in_layer(self, bar: BarStatus) -> BarStatus:
+        """Return the most stressed bar of this bar's layer, whose spectrum the ledger keeps.
+
+        That is the bar itself if none is stressed more.
+        """
         layer = next(layer for layer in self.member.layers if layer.id == bar.layer)
         kinds, places = layer.kinds
         leaders = [
-            x for x, place in zip(layer.bars, places, strict=True) if place == len(kinds) - 1
+            name for name, place in zip(layer.bars, places, strict=True) if place == len(kinds) - 1
         ]
         return bar if bar.id in leaders else self.bar(leaders[0])
 
-    def events_of(self, bar: BarStatus) -> list[Event]:
-        return [x for x in self.dossier.events if x.section == self.status.id and bar.id in x.bars]
+    def bar_events(self, bar: BarStatus) -> list[Event]:
+        """Return the events that name this bar."""
+        return [
+            event
+            for event in self.bridge_view.events
+            if event.section == self.status.id and bar.id in event.bars
+        ]
 
-    def curve_of(self, bar: BarStatus) -> SNCurve:
-        """With what pits have taken."""
+    def sn_curve(self, bar: BarStatus) -> SNCurve:
+        """Return the bar's design S-N curve, lowered for any corrosion pits."""
         layer = next(layer for layer in self.member.layers if layer.id == bar.layer)
         return layer.curve.scaled(layer.knees_mpa[layer.bars.index(bar.id)] / layer.curve.knee_mpa)
 
 
 @lru_cache(maxsize=2048)
-def _settings_in(stored: str) -> bridge_file.BridgeFile:
+def _parse_settings(stored: str) -> bridge_file.BridgeFile:
     return bridge_file.BridgeFile.model_validate(json.loads(stored))
 
 
 @lru_cache(maxsize=32)
-def _bridge_in(stored: str) -> Bridge:
-    return Bridge.from_settings("", "", _settings_in(stored))
+def _build_bridge(stored: str) -> Bridge:
+    return Bridge.from_settings("", "", _parse_settings(stored))
 
 
 @lru_cache(maxsize=32)
-def _histories_in(stored: str, record: tuple[Event, ...]) -> dict[str, History]:
-    return build_histories(_bridge_in(stored), record)
+def _build_histories(stored: str, record: tuple[Event, ...]) -> dict[str, History]:
+    return build_histories(_build_bridge(stored), record)
 
 
 @contextmanager
-def dossiers(store: Path, only: str | None = None) -> Iterator[list[BridgeView]]:
-    """All bridges or the one named. They read from one commit until the block ends."""
+def open_bridges(store: Path, only: str | None = None) -> Iterator[list[BridgeView]]:
+    """Yield a view of each bridge, or `only` of one. All read one commit until the block ends.
+
+    Raises:
+        UnknownError: The store has no bridge `only`.
+    """
     with open_ledger(store) as db, read_snapshot(db):
         if only is None:
             yield [BridgeView(db, status) for status in records.statuses(db)]

@@ -1,8 +1,9 @@
-"""A section's hours, boiled down to days and remembered, so that years are read only once."""
+"""Daily sums and peaks of a section's hours, cached so that years of data are read only once."""
 
 import threading
 from collections import OrderedDict
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,98 +12,131 @@ from spanwatch.models.fatigue.sn_curves import SNCurve
 from spanwatch.models.section.member import SPECTRUM_EDGES_MPA
 from spanwatch.store.hour_columns import HourColumns, hour_columns, stamp
 from spanwatch.views.queries.bridge_view import SectionView
-from spanwatch.views.queries.period import Period
+from spanwatch.views.queries.period import DateRange
 
 _CHUNK_DAYS = 32
-_REMEMBERED_BYTES = 128 << 20
-_LOWS = np.array(SPECTRUM_EDGES_MPA, np.float64)
-_HIGHS = np.append(_LOWS[1:], np.inf)
+_CACHE_BYTES = 128 << 20
+_CLASS_LOWS_MPA = np.array(SPECTRUM_EDGES_MPA, np.float64)
+_CLASS_HIGHS_MPA = np.append(_CLASS_LOWS_MPA[1:], np.inf)
 
 
 @dataclass(frozen=True)
 class DailyRollup:
-    """A row for each day with data."""
+    """A section's figures by day. Each array has a row for each day with data."""
 
     days: Ints
     cycles: Floats
     damage: Floats
-    """Both by layer and class of stress range, in the layer's most stressed bar."""
+    """Like `cycles`, by layer and class of stress range, in the layer's most stressed bar."""
     worst_hour: Floats
     largest_range_mpa: Floats
-    """Both by bar."""
+    """The day's highest hourly damage, and its largest range, are by bar."""
 
     def columns(self) -> list[np.ndarray]:
+        """Return the arrays in the order of the fields."""
         return [getattr(self, column.name) for column in fields(self)]
 
 
-class _Memory:
+class _CacheEntry(NamedTuple):
+    stamp: object
+    rollup: DailyRollup | None
+    size_bytes: int
+
+
+class _RollupCache:
+    """The most recently used chunks of days. One is read again when its stamp has changed."""
+
     def __init__(self) -> None:
-        self._digests: OrderedDict[object, tuple[object, DailyRollup | None, int]] = OrderedDict()
-        self._bytes, self._lock = 0, threading.Lock()
+        self._entries: OrderedDict[object, _CacheEntry] = OrderedDict()
+        self._bytes = 0
+        self._lock = threading.Lock()
 
-    def chunk(self, part: SectionView, first_day: int) -> DailyRollup | None:
-        series, days = part.series, (first_day, first_day + _CHUNK_DAYS - 1)
-        key, now = (series.db.store, series.bridge, series.section, days), stamp(series, *days)
+    def chunk(self, section: SectionView, first_day: int) -> DailyRollup | None:
+        series = section.series
+        days = first_day, first_day + _CHUNK_DAYS - 1
+        key = series.db.store, series.bridge, series.section, days
+        current = stamp(series, *days)
         with self._lock:
-            then, digest, size = self._digests.get(key, (None, None, 0))
-            if then != now:
+            entry = self._entries.get(key, _CacheEntry(None, None, 0))
+            if entry.stamp != current:
                 stored = hour_columns(series, *days)
-                digest = _boiled_down(stored, part) if stored else None
-                self._bytes -= size
-                size = 2048 + (sum(each.nbytes for each in digest.columns()) if digest else 0)
-                self._bytes += size
-            self._digests[key] = now, digest, size
-            self._digests.move_to_end(key)
-            while self._bytes > _REMEMBERED_BYTES:
-                self._bytes -= self._digests.popitem(last=False)[1][2]
-        return digest
+                rollup = _roll_up(stored, section) if stored else None
+                size = 2048 + (sum(column.nbytes for column in rollup.columns()) if rollup else 0)
+                self._bytes += size - entry.size_bytes
+                entry = _CacheEntry(current, rollup, size)
+            self._entries[key] = entry
+            self._entries.move_to_end(key)
+            while self._bytes > _CACHE_BYTES:
+                _, oldest = self._entries.popitem(last=False)
+                self._bytes -= oldest.size_bytes
+        return entry.rollup
 
 
-_memory = _Memory()
+_cache = _RollupCache()
 
 
-def digest_of(part: SectionView, period: Period) -> DailyRollup | None:
-    if (record := part.dossier.record()) is None:
+def load_rollup(section: SectionView, period: DateRange) -> DailyRollup | None:
+    """Return the section's figures for each day of a period, or `None` if it has no data."""
+    if (record := section.bridge_view.record()) is None:
         return None
     first, last = max(period.days[0], record.days[0]), min(period.days[1], record.days[1] + 1)
     starts = range(first // _CHUNK_DAYS * _CHUNK_DAYS, last + 1, _CHUNK_DAYS)
-    chunks = [chunk.columns() for start in starts if (chunk := _memory.chunk(part, start))]
+    chunks = [chunk.columns() for start in starts if (chunk := _cache.chunk(section, start))]
     if not chunks:
         return None
-    columns = [np.concatenate(each) for each in zip(*chunks, strict=True)]
+    columns = [np.concatenate(pieces) for pieces in zip(*chunks, strict=True)]
     inside = (first <= columns[0]) & (columns[0] <= last)
-    return DailyRollup(*(each[inside] for each in columns)) if inside.any() else None
+    return DailyRollup(*(column[inside] for column in columns)) if inside.any() else None
 
 
-def _boiled_down(stored: HourColumns, part: SectionView) -> DailyRollup:
-    damage, periods = np.zeros_like(stored.cycles), part.periods_at(stored.hours)
+def _roll_up(stored: HourColumns, section: SectionView) -> DailyRollup:
+    class_damage = np.zeros_like(stored.cycles)
+    periods = section.periods_at(stored.hours)
     for period in np.unique(periods).tolist():
-        rows, first = periods == period, 0
-        for n, layer in enumerate(part.history.periods[period].member.layers):
-            leading = int(layer.kinds[1].argmax())
-            curve = layer.curve.scaled(layer.knees_mpa[leading] / layer.curve.knee_mpa)
-            figures = (x[rows, first + leading] for x in (stored.largest_range_mpa, stored.damage))
-            damage[rows, n] = _apportioned(curve, stored.cycles[rows, n], *figures)
-            first += len(layer.factors)
+        rows = periods == period
+        first_column = 0
+        for index, layer in enumerate(section.history.periods[period].member.layers):
+            most_stressed = int(layer.kinds[1].argmax())
+            column = first_column + most_stressed
+            class_damage[rows, index] = _apportion_damage(
+                layer.curve.scaled(layer.knees_mpa[most_stressed] / layer.curve.knee_mpa),
+                stored.cycles[rows, index],
+                stored.largest_range_mpa[rows, column],
+                stored.damage[rows, column],
+            )
+            first_column += len(layer.factors)
     days, starts = np.unique(stored.hours // 24, return_index=True)
-    sums = (np.add.reduceat(each, starts) for each in (stored.cycles, damage))
-    peaks = (np.maximum.reduceat(x, starts) for x in (stored.damage, stored.largest_range_mpa))
-    return DailyRollup(days, *sums, *peaks)
+    return DailyRollup(
+        days=days,
+        cycles=np.add.reduceat(stored.cycles, starts),
+        damage=np.add.reduceat(class_damage, starts),
+        worst_hour=np.maximum.reduceat(stored.damage, starts),
+        largest_range_mpa=np.maximum.reduceat(stored.largest_range_mpa, starts),
+    )
 
 
-def _apportioned(curve: SNCurve, cycles: Floats, largest_mpa: Floats, damage: Floats) -> Floats:
-    """Each hour's damage, which is exact, shared among its classes, which are coarse (ours).
+def _apportion_damage(
+    curve: SNCurve, cycles: Floats, largest_mpa: Floats, damage: Floats
+) -> Floats:
+    """Share each hour's exact damage among its coarse classes of range, by our own rule.
 
     One cycle has the hour's largest range. The others do what cycles in the middle of their class
     would, scaled so that the sum is right.
     """
-    hours, top = np.arange(len(cycles)), np.searchsorted(_LOWS, largest_mpa, "right") - 1
-    weights = cycles * curve.damage_per_cycle((_LOWS + np.minimum(_HIGHS, _LOWS[-1])) / 2)
-    one = np.minimum(cycles[hours, top], 1)
-    known = np.minimum(one * curve.damage_per_cycle(largest_mpa), damage)
-    others = curve.damage_per_cycle((_LOWS[top] + largest_mpa) / 2)
-    weights[hours, top] = (cycles[hours, top] - one) * others
+    hours, top_class = (
+        np.arange(len(cycles)),
+        np.searchsorted(_CLASS_LOWS_MPA, largest_mpa, "right") - 1,
+    )
+    weights = cycles * curve.damage_per_cycle(
+        (_CLASS_LOWS_MPA + np.minimum(_CLASS_HIGHS_MPA, _CLASS_LOWS_MPA[-1])) / 2
+    )
+    largest_cycle = np.minimum(cycles[hours, top_class], 1)
+    its_damage = np.minimum(largest_cycle * curve.damage_per_cycle(largest_mpa), damage)
+    others = curve.damage_per_cycle((_CLASS_LOWS_MPA[top_class] + largest_mpa) / 2)
+    weights[hours, top_class] = (cycles[hours, top_class] - largest_cycle) * others
     total = weights.sum(axis=1)
-    shared = weights * np.divide(damage - known, total, out=0 * total, where=total > 0)[:, None]
-    shared[hours, top] += np.where(total > 0, known, damage)
+    shared = (
+        weights * np.divide(damage - its_damage, total, out=0 * total, where=total > 0)[:, None]
+    )
+    shared[hours, top_class] += np.where(total > 0, its_damage, damage)
     return np.asarray(shared)

@@ -1,4 +1,4 @@
-"""The bridges in the order in which they need attention. The order is our own."""
+"""Ranking the bridges by how urgently they need attention. The order is our own."""
 
 import math
 from collections.abc import Iterable
@@ -20,7 +20,7 @@ class Summary:
     id: str
     name: str
     level: str | None
-    """Of its gravest unresolved alert."""
+    """The level of its most severe unresolved alert."""
     alerts: int
     open_alerts: int
     """Those that no one has acknowledged."""
@@ -48,10 +48,14 @@ class Summary:
     """Why its figures are in doubt: each section's caveats, and each gauge that is not believed."""
 
 
-def summary_of(dossier: BridgeView, now: datetime) -> Summary:
-    status, measured = dossier.status, [part for part in dossier.parts if part.has_data]
-    part = max(measured, key=lambda each: each.worst.damage, default=None)
-    lives = (bar.years_left for each in measured for bar in each.status.bars if not bar.broken)
+def summarise(view: BridgeView, now: datetime) -> Summary:
+    """Sum up a bridge's alerts, its worst bar and the age of its data."""
+    status = view.status
+    measured = [section for section in view.sections if section.has_data]
+    governing = max(measured, key=lambda section: section.worst.damage, default=None)
+    lives = (
+        bar.years_left for section in measured for bar in section.status.bars if not bar.broken
+    )
     age_s = (now - status.data_until).total_seconds() if status.data_until else None
     return Summary(
         id=status.id,
@@ -60,36 +64,41 @@ def summary_of(dossier: BridgeView, now: datetime) -> Summary:
         alerts=len(status.alerts),
         open_alerts=sum(alert.state == "open" for alert in status.alerts),
         due=min((alert.due for alert in status.alerts), default=None),
-        section=part.status.id if part else None,
-        bar=part.worst.id if part else None,
-        damage=part.worst.damage if part else None,
+        section=governing.status.id if governing else None,
+        bar=governing.worst.id if governing else None,
+        damage=governing.worst.damage if governing else None,
         years_left=min((years for years in lives if years is not None), default=None),
-        broken_bars=sum(map(_broken_bars, dossier.parts)),
-        coverage=min(each.coverage or 0.0 for each in status.sections) if measured else None,
+        broken_bars=sum(map(_broken_bars, view.sections)),
+        coverage=min(section.coverage or 0.0 for section in status.sections) if measured else None,
         data_until=status.data_until,
         age_s=age_s,
-        stale=age_s is None or not -_CLOCK_SLACK_S <= age_s <= _longest_quiet_s(dossier),
-        damage_interval=part.worst.damage_interval if part else None,
-        unconfirmed_damage=part.worst.unconfirmed_damage if part else None,
+        stale=age_s is None or not -_CLOCK_SLACK_S <= age_s <= _longest_quiet_s(view),
+        damage_interval=governing.worst.damage_interval if governing else None,
+        unconfirmed_damage=governing.worst.unconfirmed_damage if governing else None,
         caveats=bridge_caveats(status),
     )
 
 
-def _broken_bars(part: SectionView) -> int:
-    """Only the alert counts those that have no name, and it ends when bars are added."""
-    alerts = (x for x in part.dossier.status.alerts if x.section == part.status.id)
+def _broken_bars(section: SectionView) -> int:
+    """Count a section's broken bars.
+
+    Fractures that name no bar are counted only by the alert, which ends when bars are added.
+    """
+    alerts = (
+        alert for alert in section.bridge_view.status.alerts if alert.section == section.status.id
+    )
     counts = [round(alert.figure) for alert in alerts if alert.rule == "broken_bar"]
-    return max([sum(bar.broken for bar in part.status.bars), *counts])
+    return max([sum(bar.broken for bar in section.status.bars), *counts])
 
 
-def _longest_quiet_s(dossier: BridgeView) -> float:
-    """As for the alert on silent sensors."""
-    settings = dossier.settings
-    headway_s = 0 if dossier.status.gauges else 3600 * settings.traffic.longest_headway_hours
+def _longest_quiet_s(view: BridgeView) -> float:
+    """Return how long the data may pause, by the limit of the alert on silent sensors."""
+    settings = view.settings
+    headway_s = 0 if view.status.gauges else 3600 * settings.traffic.longest_headway_hours
     return max(settings.alerts.silent_s, headway_s)
 
 
-def ranked(dossiers: Iterable[BridgeView], now: datetime) -> list[tuple[Summary, BridgeView]]:
+def ranked(views: Iterable[BridgeView], now: datetime) -> list[tuple[Summary, BridgeView]]:
     """Rank by alert level, broken bars, years left and damage.
 
     A bridge with no data comes first in its level. One with a caveat comes before the sound ones.
@@ -101,11 +110,11 @@ def ranked(dossiers: Iterable[BridgeView], now: datetime) -> list[tuple[Summary,
         years = math.inf if summary.years_left is None else summary.years_left
         return -level, is_known, not summary.broken_bars, is_sound, years, -(summary.damage or 0)
 
-    pairs = ((summary_of(dossier, now), dossier) for dossier in dossiers)
+    pairs = ((summarise(view, now), view) for view in views)
     return sorted(pairs, key=lambda pair: urgency(pair[0]))
 
 
-def by_urgency(dossiers: Iterable[BridgeView]) -> list[Alert]:
-    """The unresolved alerts: gravest first, then the one due first, then in the bridges' order."""
-    alerts = (alert for dossier in dossiers for alert in dossier.status.alerts)
+def by_urgency(views: Iterable[BridgeView]) -> list[Alert]:
+    """Return the unresolved alerts by severity, then by due date, then in the bridges' order."""
+    alerts = (alert for view in views for alert in view.status.alerts)
     return sorted(alerts, key=lambda alert: (-LEVELS.index(alert.level), alert.due))

@@ -1,4 +1,4 @@
-"""What did a bar's damage in a period: the stress ranges, the hours and the vehicles."""
+"""What caused a bar's damage in a period: the stress ranges, the hours and the vehicles."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -11,8 +11,8 @@ from spanwatch.models.time import HOUR, to_datetime
 from spanwatch.results.status import BarStatus
 from spanwatch.store.hour_columns import hour_columns
 from spanwatch.views.queries.bridge_view import SectionView
-from spanwatch.views.queries.daily_rollup import DailyRollup, digest_of
-from spanwatch.views.queries.period import Period
+from spanwatch.views.queries.daily_rollup import DailyRollup, load_rollup
+from spanwatch.views.queries.period import DateRange
 from spanwatch.views.queries.vehicles import Crossing, worst_crossings
 
 _LISTED = 10
@@ -21,15 +21,19 @@ _HOURS_SEARCHED = 20
 
 @dataclass(frozen=True, kw_only=True)
 class Block:
+    """The cycles in one class of stress range."""
+
     from_mpa: float
     to_mpa: float | None
     cycles: float
     share: float
-    """Of the damage. Each hour's damage is apportioned among its classes."""
+    """Its share of the damage. Each hour's damage is apportioned among its classes."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Hour:
+    """What one hour did to a bar."""
+
     start: datetime
     damage: float
     largest_range_mpa: float
@@ -38,35 +42,36 @@ class Hour:
 
 @dataclass(frozen=True, kw_only=True)
 class Loading:
+    """What loaded a bar in a period."""
+
     largest_range_mpa: float = 0.0
     spectrum: tuple[Block, ...] = ()
-    """Of the most stressed bar in the same layer."""
+    """The spectrum of the most stressed bar in the same layer."""
     hours: tuple[Hour, ...] = ()
     vehicles: tuple[Crossing, ...] = ()
 
 
-def loading_of(part: SectionView, bar: BarStatus, period: Period) -> Loading:
-    if (digest := digest_of(part, period)) is None:
+def bar_loading(section: SectionView, bar: BarStatus, period: DateRange) -> Loading:
+    """Return a bar's spectrum in a period, and the hours and vehicles that damaged it most."""
+    if (rollup := load_rollup(section, period)) is None:
         return Loading()
-    column = part.column_of(bar)
-    by_damage, by_range = (
-        sorted(_hours(part, digest, peaks[:, column], column), key=key, reverse=True)
-        for peaks, key in (
-            (digest.worst_hour, lambda hour: hour.damage),
-            (digest.largest_range_mpa, lambda hour: hour.largest_range_mpa),
-        )
-    )
-    searched = {hour.start for each in (by_damage, by_range) for hour in each[:_HOURS_SEARCHED]}
+    column = section.bar_column(bar)
+    by_damage = _hours_of_peak_days(section, rollup, rollup.worst_hour[:, column], column)
+    by_damage.sort(key=lambda hour: hour.damage, reverse=True)
+    by_range = _hours_of_peak_days(section, rollup, rollup.largest_range_mpa[:, column], column)
+    by_range.sort(key=lambda hour: hour.largest_range_mpa, reverse=True)
+    searched = {hour.start for hour in by_damage[:_HOURS_SEARCHED] + by_range[:_HOURS_SEARCHED]}
     return Loading(
-        largest_range_mpa=float(digest.largest_range_mpa[:, column].max()),
-        spectrum=_spectrum(digest, part.status.layers.index(bar.layer)),
+        largest_range_mpa=float(rollup.largest_range_mpa[:, column].max()),
+        spectrum=_spectrum(rollup, section.status.layers.index(bar.layer)),
         hours=tuple(by_damage[:_LISTED]),
-        vehicles=tuple(worst_crossings(part, column, period, searched, _LISTED)),
+        vehicles=tuple(worst_crossings(section, column, period, searched, _LISTED)),
     )
 
 
-def _spectrum(digest: DailyRollup, layer: int) -> tuple[Block, ...]:
-    cycles, damage = (each[:, layer].sum(axis=0) for each in (digest.cycles, digest.damage))
+def _spectrum(rollup: DailyRollup, layer: int) -> tuple[Block, ...]:
+    cycles = rollup.cycles[:, layer].sum(axis=0)
+    damage = rollup.damage[:, layer].sum(axis=0)
     shares, edges = damage / (damage.sum() or 1), SPECTRUM_EDGES_MPA
     return tuple(
         Block(from_mpa=low, to_mpa=high, cycles=float(count), share=float(share))
@@ -75,9 +80,11 @@ def _spectrum(digest: DailyRollup, layer: int) -> tuple[Block, ...]:
     )
 
 
-def _hours(part: SectionView, digest: DailyRollup, peaks: Floats, column: int) -> list[Hour]:
-    """Those of the days with the highest peaks, which hold as many of the highest hours."""
-    days = digest.days[np.argsort(-peaks, kind="stable")[:_HOURS_SEARCHED]].tolist()
+def _hours_of_peak_days(
+    section: SectionView, rollup: DailyRollup, peaks: Floats, column: int
+) -> list[Hour]:
+    """Return the hours of the N days with the highest peaks. The N highest hours are among them."""
+    days = rollup.days[np.argsort(-peaks, kind="stable")[:_HOURS_SEARCHED]].tolist()
     return [
         Hour(
             start=to_datetime(hour * HOUR),
@@ -86,7 +93,7 @@ def _hours(part: SectionView, digest: DailyRollup, peaks: Floats, column: int) -
             peak_stress_mpa=float(stored.peak_stress_mpa[row, column]),
         )
         for day in days
-        if (stored := hour_columns(part.series, day, day))
+        if (stored := hour_columns(section.series, day, day))
         for row, hour in enumerate(stored.hours.tolist())
         if (damage := float(stored.damage[row, column])) > 0
     ]

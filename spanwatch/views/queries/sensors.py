@@ -26,31 +26,31 @@ class Sensor:
     set_aside: tuple[SetAsideTotal, ...]
 
 
-def list_sensors(dossier: BridgeView, now: datetime) -> list[Sensor]:
+def list_sensors(view: BridgeView, now: datetime) -> list[Sensor]:
     """Return the bridge's gauges, and then its WIM station if it has or needs one."""
-    last_samples = lookups.last_sample_ns(dossier.db, dossier.status.id)
+    last_samples = lookups.last_sample_ns(view.db, view.status.id)
     sensors = [
-        _gauge_sensor(part, gauge, last_samples.get(gauge.id), now)
-        for part in dossier.parts
-        for gauge in part.gauges
+        _gauge_sensor(section, gauge, last_samples.get(gauge.id), now)
+        for section in view.sections
+        for gauge in section.gauges
     ]
-    if dossier.status.vehicles or (not dossier.settings.gauges and dossier.bridge.load_models):
-        sensors.append(_wim_sensor(dossier, now))
+    if view.status.vehicles or (not view.settings.gauges and view.bridge.load_models):
+        sensors.append(_wim_sensor(view, now))
     return sensors
 
 
 def _gauge_sensor(
-    part: SectionView, gauge: bridge_file.Gauge, last_ns: int | None, now: datetime
+    section: SectionView, gauge: bridge_file.Gauge, last_ns: int | None, now: datetime
 ) -> Sensor:
-    bridge = part.dossier.status
+    bridge = section.bridge_view.status
     status = next((stored for stored in bridge.gauges if stored.id == gauge.id), None)
     faulty = any(alert.rule == "sensor" and alert.gauge == gauge.id for alert in bridge.alerts)
-    health = _health(last_ns, now, part.dossier.settings.alerts.silent_s, faulty)
+    health = _health(last_ns, now, section.bridge_view.settings.alerts.silent_s, faulty)
     verdict = status.verdict if status else None
     if health in ("sound", "faulty") and verdict and verdict != "believed":
         health = verdict
-    as_drawn = {placed.id for placed in part.history.drawn.gauges}
-    today = {placed.id for placed in part.member.gauges}
+    as_drawn = {placed.id for placed in section.history.drawn.gauges}
+    today = {placed.id for placed in section.member.gauges}
     if gauge.id in as_drawn - today:
         health = "lost"
     return Sensor(
@@ -63,9 +63,9 @@ def _gauge_sensor(
     )
 
 
-def _wim_sensor(dossier: BridgeView, now: datetime) -> Sensor:
-    status, settings = dossier.status, dossier.settings
-    last_ns = lookups.last_vehicle_ns(dossier.db, status.id)
+def _wim_sensor(view: BridgeView, now: datetime) -> Sensor:
+    status, settings = view.status, view.settings
+    last_ns = lookups.last_vehicle_ns(view.db, status.id)
     quiet_s = max(settings.alerts.silent_s, 3600 * settings.traffic.longest_headway_hours)
     faulty = any(alert.rule == "wim_sensor" for alert in status.alerts)
     return Sensor(

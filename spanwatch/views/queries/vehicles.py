@@ -1,4 +1,4 @@
-"""The weighed vehicles: how many came, and which did the most."""
+"""The weighed vehicles: how many came, and which did the most damage."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -20,9 +20,11 @@ from spanwatch.models.traffic.vehicles import Vehicles
 from spanwatch.store import lookups
 from spanwatch.store.vehicle_log import VehicleLog
 from spanwatch.views.queries.bridge_view import BridgeView, SectionView
-from spanwatch.views.queries.period import Period
+from spanwatch.views.queries.period import DateRange
 
-_HEAVY_HOURS, _SHORTLIST, _SHORTLIST_OF_TRAINS = 60, 30, 100
+_HEAVY_HOURS = 60
+_SHORTLIST = 30
+_SHORTLIST_OF_TRAINS = 100
 _LONGEST_LORRY = 12  # axles
 _MOST_AXLES_AT_ONCE = 20_000
 
@@ -44,8 +46,10 @@ class Crossing:
 
 @dataclass(frozen=True, kw_only=True)
 class VehicleClass:
+    """The vehicles that have the same number of axles."""
+
     axles: tuple[int, int]
-    """The fewest and the most. Trains come in classes of 50."""
+    """The fewest and the most axles. Trains come in classes of 50."""
     vehicles: int
     mean_gross_kn: float
     highest_gross_kn: float
@@ -54,14 +58,15 @@ class VehicleClass:
     """The vehicles with an axle above `overweight_axle_kn`."""
 
 
-def classes_in(dossier: BridgeView, period: Period) -> list[VehicleClass]:
-    log, limit = VehicleLog(dossier.db, dossier.status.id), dossier.settings.alerts
+def classes_in(view: BridgeView, period: DateRange) -> list[VehicleClass]:
+    """Group the vehicles that were weighed in a period by their number of axles."""
+    log, limit = VehicleLog(view.db, view.status.id), view.settings.alerts
     (first, last), hours = period.days, np.array(log.hours(), np.int64)
     sums: dict[int, Floats] = {}
     for day in np.unique(hours[(hours // 24 >= first) & (hours // 24 <= last)] // 24).tolist():
         vehicles = log.in_hours(24 * day, 24 * day + 23)
         gross, heaviest = vehicles.gross_kn, _heaviest_axles(vehicles)
-        classes = _class_of(vehicles.axles)
+        classes = _axle_classes(vehicles.axles)
         for axles in np.unique(classes).tolist():
             own, so_far = classes == axles, sums.setdefault(axles, np.zeros(5))
             over = (heaviest[own] > limit.overweight_axle_kn).sum()
@@ -81,12 +86,16 @@ def classes_in(dossier: BridgeView, period: Period) -> list[VehicleClass]:
 
 
 def worst_crossings(
-    part: SectionView, column: int, period: Period, hours: Collection[datetime], count: int
+    section: SectionView, column: int, period: DateRange, hours: Collection[datetime], count: int
 ) -> list[Crossing]:
-    """Those that do the most to a bar, in these hours and those with the heaviest axles."""
-    if (load_model := part.dossier.bridge.load_models.get(part.status.id)) is None:
+    """Return the `count` vehicles that did the most damage to the bar in `column`.
+
+    Only `hours`, and the period's hours with the heaviest axles, are searched. A rough range of
+    moment picks a shortlist, and each vehicle on it then crosses alone.
+    """
+    if (load_model := section.bridge_view.bridge.load_models.get(section.status.id)) is None:
         return []
-    log = VehicleLog(part.dossier.db, part.dossier.status.id)
+    log = VehicleLog(section.bridge_view.db, section.bridge_view.status.id)
     start_ns, end_ns = period.span_ns
     heavy = lookups.hours_with_heaviest_axles(
         log.db, log.bridge, range(start_ns // HOUR, end_ns // HOUR), _HEAVY_HOURS
@@ -96,14 +105,16 @@ def worst_crossings(
     if not len(vehicles):
         return []
     most = _SHORTLIST if vehicles.axles.max() <= _LONGEST_LORRY else _SHORTLIST_OF_TRAINS
-    vehicles = vehicles[np.argsort(-_rough_swings(load_model, vehicles), kind="stable")[:most]]
-    alone = [_blocks_alone(load_model, vehicles[np.array([n])]) for n in range(len(vehicles))]
-    periods, (damage, ranges) = (
-        part.periods_at(vehicles.times_ns // HOUR),
-        np.zeros((2, len(vehicles))),
-    )
+    vehicles = vehicles[
+        np.argsort(-_rough_moment_ranges(load_model, vehicles), kind="stable")[:most]
+    ]
+    alone = [
+        _count_lone_crossing(load_model, vehicles[np.array([n])]) for n in range(len(vehicles))
+    ]
+    periods = section.periods_at(vehicles.times_ns // HOUR)
+    damage, ranges = np.zeros((2, len(vehicles)))
     for number in np.unique(periods).tolist():
-        in_force, rows = part.history.periods[number], np.flatnonzero(periods == number)
+        in_force, rows = section.history.periods[number], np.flatnonzero(periods == number)
         effect = worst_damage(
             in_force.member, None, BlockTable.from_blocks([alone[n] for n in rows])
         )
@@ -126,7 +137,7 @@ def _crossing(vehicle: Vehicles, largest_range_mpa: float, damage: float) -> Cro
     )
 
 
-def _class_of(axles: Ints) -> Ints:
+def _axle_classes(axles: Ints) -> Ints:
     return np.where(axles > _LONGEST_LORRY, np.maximum(axles // 50 * 50, _LONGEST_LORRY + 1), axles)
 
 
@@ -134,9 +145,9 @@ def _heaviest_axles(vehicles: Vehicles) -> Floats:
     return np.maximum.reduceat(vehicles.loads_kn, vehicles.first_axles)
 
 
-def _rough_swings(load_model: TrafficLoadModel, vehicles: Vehicles) -> Floats:
-    """Each vehicle's range of moment, with axles in turn on the line's two extremes."""
-    line, swings = load_model.line, np.zeros(len(vehicles))
+def _rough_moment_ranges(load_model: TrafficLoadModel, vehicles: Vehicles) -> Floats:
+    """Estimate each vehicle's range of moment, with axles in turn on the line's extremes."""
+    line, ranges = load_model.line, np.zeros(len(vehicles))
     peaks = line.positions_m[[line.ordinates_m.argmax(), line.ordinates_m.argmin()]]
     backward = load_model.against_line(vehicles.lanes, vehicles.directions)
     for axles in np.unique(vehicles.axles).tolist():
@@ -148,11 +159,12 @@ def _rough_swings(load_model: TrafficLoadModel, vehicles: Vehicles) -> Floats:
             places = (peak + lead[:, None] - offsets for peak in peaks for lead in leads)
             ordinates = (np.interp(x, line.positions_m, line.ordinates_m, 0, 0) for x in places)
             moments = [(some.loads_kn.reshape(-1, axles) * x).sum(axis=1) for x in ordinates]
-            swings[rows] = np.max(moments, axis=0, initial=0) - np.min(moments, axis=0, initial=0)
-    return swings * np.abs(load_model.vehicle_shares(vehicles.lanes, vehicles.directions))
+            ranges[rows] = np.max(moments, axis=0, initial=0) - np.min(moments, axis=0, initial=0)
+    return ranges * np.abs(load_model.vehicle_shares(vehicles.lanes, vehicles.directions))
 
 
-def _blocks_alone(load_model: TrafficLoadModel, vehicle: Vehicles) -> Blocks:
+def _count_lone_crossing(load_model: TrafficLoadModel, vehicle: Vehicles) -> Blocks:
+    """Rainflow-count the moment of one vehicle on an otherwise empty bridge."""
     vehicle = replace(vehicle, times_ns=np.array([SECOND]), speeds_m_s=np.ones(1))
     moment = moment_history(
         load_model, vehicle, 0, 2 * SECOND + int(load_model.crossing_ns(vehicle)[0])
@@ -163,10 +175,12 @@ def _blocks_alone(load_model: TrafficLoadModel, vehicle: Vehicles) -> Blocks:
 
 
 def load_kernels() -> None:
-    """Send an axle over a span, so that no page waits for Numba."""
+    """Load Numba's kernels by sending an axle over a span, so that no page waits for them."""
     whole, one = np.ones(1, np.int64), np.ones(1)
     load_model = TrafficLoadModel(simple_span(10, 5), 1.0, 1.0, frozenset(), 1.0)
-    blocks = _blocks_alone(load_model, Vehicles(whole, whole, whole, one, whole, one, 0 * one))
+    blocks = _count_lone_crossing(
+        load_model, Vehicles(whole, whole, whole, one, whole, one, 0 * one)
+    )
     section = Section((Rectangle(0, 400, 1000),), (Steel(350, 2000),), 30_000, 205_000)
     layer = Layer("lower", 350, sia(20, "straight"), (1.0,))
     member = Member("", section, (layer,), (), 50, 0, 0, 500)

@@ -58,60 +58,62 @@ SOURCES = (
 )
 
 
-def blocks(dossiers: Sequence[BridgeView]) -> Iterator[Block]:
+def blocks(views: Sequence[BridgeView]) -> Iterator[Block]:
+    """Yield the blocks of the appendix."""
     yield Heading("Assumptions, sources and revisions", 1)
     yield Paragraph(f"This report {formatting.DISCLAIMER}")
     yield Heading("Assumptions", 2)
-    yield from (Paragraph(each, "item") for each in ASSUMPTIONS)
-    yield Listing(_settings(dossiers))
-    yield Listing(_layers([part for each in dossiers for part in each.parts]))
+    yield from (Paragraph(text, "item") for text in ASSUMPTIONS)
+    yield Listing(_settings(views))
+    yield Listing(_layers([section for view in views for section in view.sections]))
     yield Heading("Sources", 2)
-    yield from (Paragraph(each, "item") for each in SOURCES)
+    yield from (Paragraph(text, "item") for text in SOURCES)
     yield Heading("Traceability", 2)
-    yield Listing(_revisions(dossiers))
+    yield Listing(_revisions(views))
 
 
-def attachments(dossiers: Sequence[BridgeView]) -> dict[str, str]:
-    return {_file_name(rank, each): each.revision.text for rank, each in enumerate(dossiers, 1)}
+def attachments(views: Sequence[BridgeView]) -> dict[str, str]:
+    """Return the text of each bridge file by the name under which the PDF carries it."""
+    return {_file_name(rank, view): view.revision.text for rank, view in enumerate(views, 1)}
 
 
-def _file_name(rank: int, dossier: BridgeView) -> str:
-    name = re.sub(r"[^A-Za-z0-9]+", "-", dossier.status.id)[:40].strip("-") or "bridge"
-    return f"{rank}-{name}-r{dossier.revision.number}.toml"
+def _file_name(rank: int, view: BridgeView) -> str:
+    name = re.sub(r"[^A-Za-z0-9]+", "-", view.status.id)[:40].strip("-") or "bridge"
+    return f"{rank}-{name}-r{view.revision.number}.toml"
 
 
-def _settings(dossiers: Sequence[BridgeView]) -> Table:
+def _settings(views: Sequence[BridgeView]) -> Table:
     def row(settings: bridge_file.BridgeFile) -> list[Cell]:
         alerts = settings.alerts
         figures = 100 * settings.traffic.growth_per_year, alerts.damage_warning, alerts.damage_limit
         return [
             cell.text(settings.id),
             cell.day(settings.opened),
-            *(cell.number(x, "g") for x in (*figures, alerts.inspection_interval_years)),
+            *(cell.number(value, "g") for value in (*figures, alerts.inspection_interval_years)),
         ]
 
     return Table(
         "Settings",
         ("~Bridge", "Opened", "#Traffic growth, per cent a year", "#Damage warning",
          "#Damage limit", "#Years between inspections"),
-        [row(each.settings) for each in dossiers],
+        [row(view.settings) for view in views],
     )  # fmt: skip
 
 
-def _layers(parts: Sequence[SectionView]) -> Table:
+def _layers(sections: Sequence[SectionView]) -> Table:
     rows = [
         [
-            cell.text(part.dossier.status.id, part.status.id),
+            cell.text(section.bridge_view.status.id, section.status.id),
             cell.text(layer.id),
-            cell.text("cracked" if part.status.cracked else "uncracked"),
-            cell.number(part.keys.permanent_moment_knm, ",g"),
-            cell.number(part.keys.partial_factor, "g"),
+            cell.text("cracked" if section.status.cracked else "uncracked"),
+            cell.number(section.settings.permanent_moment_knm, ",g"),
+            cell.number(section.settings.partial_factor, "g"),
             cell.number(layer.curve.strength_mpa, ".1f"),
             cell.figure(layer.curve.cycles),
             cell.text(f"{layer.curve.slope:g} and {layer.curve.slope_beyond_knee:g}"),
         ]
-        for part in parts
-        for layer in part.member.layers
+        for section in sections
+        for layer in section.member.layers
     ]
     return Table(
         "Design curves",
@@ -123,17 +125,17 @@ def _layers(parts: Sequence[SectionView]) -> Table:
     )  # fmt: skip
 
 
-def _revisions(dossiers: Sequence[BridgeView]) -> Table:
+def _revisions(views: Sequence[BridgeView]) -> Table:
     rows = [
         [
-            cell.text(each.status.id, _file_name(rank, each)),
-            cell.number(each.revision.number),
-            cell.moment(each.revision.recorded_at),
-            cell.text(each.revision.software),
-            cell.moment(each.status.data_until),
-            cell.moment(each.status.assessed_at),
+            cell.text(view.status.id, _file_name(rank, view)),
+            cell.number(view.revision.number),
+            cell.timestamp(view.revision.recorded_at),
+            cell.text(view.revision.software),
+            cell.timestamp(view.status.data_until),
+            cell.timestamp(view.status.assessed_at),
         ]
-        for rank, each in enumerate(dossiers, 1)
+        for rank, view in enumerate(views, 1)
     ]
     return Table(
         "Revisions",

@@ -10,6 +10,8 @@ from spanwatch.views.components.table import Place, Table
 
 @dataclass(frozen=True)
 class Heading:
+    """The heading of a chapter, or of a topic in it."""
+
     text: str
     level: int
     """Level 1 begins a page."""
@@ -17,6 +19,8 @@ class Heading:
 
 @dataclass(frozen=True)
 class Paragraph:
+    """A paragraph of plain text."""
+
     text: str
     style: str = "plain"
     """Or `note`, `item` of a list, `stale` or `grave`."""
@@ -31,6 +35,8 @@ class Caveats:
 
 @dataclass(frozen=True)
 class Listing:
+    """A table, and the place that its rows belong to."""
+
     table: Table
     place: Place | None = None
     in_full: Table | None = None
@@ -39,6 +45,8 @@ class Listing:
 
 @dataclass(frozen=True)
 class Drawing:
+    """An SVG with its title and caption."""
+
     svg: str
     title: str
     caption: str
@@ -46,7 +54,7 @@ class Drawing:
 
 @dataclass(frozen=True)
 class Pair:
-    """Side by side."""
+    """Two blocks side by side."""
 
     left: "Block"
     right: "Block"
@@ -57,13 +65,15 @@ Block = Heading | Paragraph | Caveats | Listing | Drawing | Chart | Pair
 
 @dataclass(frozen=True)
 class Document:
+    """A whole report."""
+
     subject: str
     period: str
     made_at: datetime
     findings: list[str]
     actions: Table
     ranking: Table
-    """Those three make page one."""
+    """`findings`, `actions` and `ranking` make page one."""
     blocks: list[Block]
     attachments: dict[str, str] = field(default_factory=dict)
     """Text by file name."""

@@ -7,46 +7,55 @@ from pathlib import Path
 
 from spanwatch.errors import SpanwatchError, StoreError
 from spanwatch.progress import Progress
-from spanwatch.views.queries.bridge_view import dossiers
-from spanwatch.views.queries.period import Period
-from spanwatch.views.reports.contents import document_of
-from spanwatch.views.reports.pdf import pdf_of
-from spanwatch.views.reports.workbook import workbook_of
+from spanwatch.views.queries.bridge_view import open_bridges
+from spanwatch.views.queries.period import DateRange
+from spanwatch.views.reports.contents import build_document
+from spanwatch.views.reports.pdf import render_pdf
+from spanwatch.views.reports.workbook import render_workbook
 
 
-def rendered(
+def render_report(
     store: Path,
     kinds: Sequence[str],
     only: str | None,
-    period: Period | None,
+    period: DateRange | None,
     progress: Progress | None,
 ) -> list[bytes]:
-    """For each kind, `pdf` or `xlsx`. The ledger is let go before the slow drawing begins."""
+    """Return the report's bytes in each of the `kinds`, `pdf` or `xlsx`.
+
+    The ledger is closed before the slow drawing begins.
+    """
     now = datetime.now(UTC)
     if period and period.first > now.date():
         raise SpanwatchError(f"the period {period} has not begun")
-    with dossiers(store, only) as found:
-        if not found:
+    with open_bridges(store, only) as views:
+        if not views:
             raise StoreError(f"{store}: holds no bridge yet. Add one with `spanwatch run`")
-        document = document_of(found, period, now, progress)
-    return [pdf_of(document, progress) if x == "pdf" else workbook_of(document) for x in kinds]
+        document = build_document(views, period, now, progress)
+    return [
+        render_pdf(document, progress) if kind == "pdf" else render_workbook(document)
+        for kind in kinds
+    ]
 
 
 def write_report(
     store: Path,
     outputs: Sequence[Path],
     only: str | None,
-    period: Period | None,
+    period: DateRange | None,
     progress: Progress | None,
 ) -> list[Path]:
+    """Write the report to each `.pdf` or `.xlsx` path, and return the paths."""
     kinds = [path.suffix.lower().removeprefix(".") for path in outputs]
     for path, kind in zip(outputs, kinds, strict=True):
         if kind not in ("pdf", "xlsx"):
             raise SpanwatchError(f"{path}: the name must end in .pdf or .xlsx")
         if not path.parent.is_dir():
             raise SpanwatchError(f"{path}: there is no folder {path.parent}")
-    for path, content in zip(outputs, rendered(store, kinds, only, period, progress), strict=True):
-        draft = path.with_name(f".{uuid.uuid4().hex}")  # so that no half a file is left
+    for path, content in zip(
+        outputs, render_report(store, kinds, only, period, progress), strict=True
+    ):
+        draft = path.with_name(f".{uuid.uuid4().hex}")  # so that no partial file is left
         try:
             try:
                 draft.write_bytes(content)

@@ -35,18 +35,20 @@ _LETTERS_OF_TIMELINE = 100
 
 
 def _column(name: str, kind: str, cells: Sequence[Cell]) -> dict[str, Any]:
-    """Prose shares the free width by its weight. So do labels that are too long for a line."""
+    """Describe a column for Typst. Prose and long labels share the free width by their weight."""
     lengths = [len(cell.text) + 0.8 * len(cell.detail) for cell in cells] or [0]
     if any(cell.timeline for cell in cells):
         lengths = [_LETTERS_OF_TIMELINE]
-    if kind == "label" and any(max(len(x.text), len(x.detail)) > _LONGEST_LABEL for x in cells):
+    if kind == "label" and any(
+        max(len(cell.text), len(cell.detail)) > _LONGEST_LABEL for cell in cells
+    ):
         kind = "prose"
     weight = max(16, (max(lengths) + fmean(lengths)) / 2) ** 0.6
     return {"name": name.removesuffix(" %"), "kind": kind, "weight": weight}
 
 
 def _columns(table: Table) -> list[dict[str, Any]]:
-    """Beside a long text, a column keeps room for its longest word."""
+    """Describe a table's columns. Beside a long text, each keeps room for its longest word."""
     by_column = [[row[n] for row in table.rows] for n in range(len(table.heads))]
     columns = [_column(*head, cells) for head, cells in zip(table.heads, by_column, strict=True)]
     total = sum(column["weight"] for column in columns if column["kind"] == "prose")
@@ -68,11 +70,15 @@ def _table(table: Table) -> dict[str, Any]:
         "columns": _columns(table),
         "rows": [
             [
-                {"text": formatting.legible(x.text), "detail": formatting.legible(x.detail)}
-                | {key: getattr(x, key) for key in keys}
-                | {"caveats": _legible(x.caveats), "timeline": list(map(astuple, x.timeline))}
-                | {"formula": [x.pieces(x.text), x.pieces(x.detail)] if x.is_formula else None}
-                for x in row
+                {"text": formatting.legible(cell.text), "detail": formatting.legible(cell.detail)}
+                | {key: getattr(cell, key) for key in keys}
+                | {"caveats": _legible(cell.caveats), "timeline": list(map(astuple, cell.timeline))}
+                | {
+                    "formula": [cell.pieces(cell.text), cell.pieces(cell.detail)]
+                    if cell.is_formula
+                    else None
+                }
+                for cell in row
             ]
             for row in table.rows
         ],
@@ -95,14 +101,19 @@ def _block(block: Block) -> dict[str, Any]:
             figure = {"svg": svg, "title": title, "alt": caption, "note": caption, "legend": []}
             return {"kind": "figure"} | figure
         case Chart():
-            legend = [(x.name, x.kind, x.colour, x.opacity) for x in block.traces if x.name]
+            legend = [
+                (trace.name, trace.kind, trace.colour, trace.opacity)
+                for trace in block.traces
+                if trace.name
+            ]
             figure = {"svg": chart_svg(block, *_CHART_MM), "alt": block.description, "note": ""}
             return {"kind": "figure", "title": block.title, "legend": legend} | figure
         case Pair(left, right):
             return {"kind": "pair", "left": _block(left), "right": _block(right)}
 
 
-def pdf_of(document: Document, progress: Progress | None) -> bytes:
+def render_pdf(document: Document, progress: Progress | None) -> bytes:
+    """Return the document as a PDF, or raise `SpanwatchError` if Typst fails."""
     blocks, meter = [], Meter(progress, "Drawing", len(document.blocks))
     for block in document.blocks:
         blocks.append(_block(block))
@@ -110,7 +121,7 @@ def pdf_of(document: Document, progress: Progress | None) -> bytes:
     data = {
         "subject": formatting.legible(document.subject),
         "period": document.period,
-        "made": f"{formatting.moment(document.made_at)} UTC",
+        "made": f"{formatting.timestamp(document.made_at)} UTC",
         "software": f"Spanwatch {__version__}",
         "disclaimer": f"This report {formatting.DISCLAIMER}",
         "findings": document.findings,
@@ -123,6 +134,7 @@ def pdf_of(document: Document, progress: Progress | None) -> bytes:
 
 
 def _typeset(report: bytes) -> bytes:
+    """Run Typst in a process of its own on the report's JSON."""
     fonts = Path(matplotlib.get_data_path(), "fonts", "ttf")
     command = [sys.executable, "-P", str(_TYPESET), str(fonts)]
     try:
@@ -130,8 +142,10 @@ def _typeset(report: bytes) -> bytes:
     except OSError as error:
         cause = str(error)
     except subprocess.CalledProcessError as error:
-        said = error.stderr.decode(errors="replace").strip().splitlines()
+        messages = error.stderr.decode(errors="replace").strip().splitlines()
         cause = (
-            said[-1] if said else "Typst was killed. If memory is short, take one bridge at a time"
+            messages[-1]
+            if messages
+            else "Typst was killed. If memory is short, take one bridge at a time"
         )
     raise SpanwatchError(f"the PDF could not be made: {cause}")

@@ -16,28 +16,30 @@ from spanwatch.views.components.chart import Axis, Chart
 from spanwatch.views.components.scale import INK
 
 _STYLES = {"solid": "-", "dash": "--", "dot": ":", "point": "o"}
-_POINTS = 6.5
-_one_at_a_time = threading.Lock()  # Matplotlib is not safe for threads
+_FONT_SIZE_PT = 6.5
+_matplotlib_lock = threading.Lock()  # Matplotlib is not safe for threads
 
 
-def _values(of: Axis, values: ArrayLike) -> Floats:
+def _values(scale: Axis, values: ArrayLike) -> Floats:
     numbers = np.asarray(values, np.float64)
-    return numbers / DAY + dates.date2num(np.datetime64(0, "s")) if of.kind == "time" else numbers  # type: ignore[no-untyped-call]
+    return (
+        numbers / DAY + dates.date2num(np.datetime64(0, "s")) if scale.kind == "time" else numbers
+    )  # type: ignore[no-untyped-call]
 
 
-def _form_of_dates(of: Axis) -> str:
-    days = (of.span[1] - of.span[0]) / DAY
+def _date_format(scale: Axis) -> str:
+    days = (scale.span[1] - scale.span[0]) / DAY
     forms = (3 * 366, "%Y"), (93, "%Y-%m"), (3, "%Y-%m-%d"), (0.01, "%m-%d %H:%M")
     return next((form for least, form in forms if days >= least), "%H:%M:%S")
 
 
-def _ticks(drawn: axis.Axis, of: Axis) -> None:
-    drawn.set_label_text(of.title, fontsize=_POINTS, color=INK)
-    if of.kind == "time":
+def _ticks(drawn: axis.Axis, scale: Axis) -> None:
+    drawn.set_label_text(scale.title, fontsize=_FONT_SIZE_PT, color=INK)
+    if scale.kind == "time":
         locator = dates.AutoDateLocator("UTC", minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
         drawn.set_major_locator(locator)
-        drawn.set_major_formatter(dates.DateFormatter(_form_of_dates(of), "UTC"))  # type: ignore[no-untyped-call]
-    elif of.kind == "log":
+        drawn.set_major_formatter(dates.DateFormatter(_date_format(scale), "UTC"))  # type: ignore[no-untyped-call]
+    elif scale.kind == "log":
         drawn.set_major_locator(ticker.LogLocator(numticks=8))
         drawn.set_minor_locator(ticker.NullLocator())
         drawn.set_major_formatter(
@@ -46,7 +48,8 @@ def _ticks(drawn: axis.Axis, of: Axis) -> None:
 
 
 def chart_svg(chart: Chart, width_mm: float, height_mm: float) -> str:
-    with _one_at_a_time:
+    """Draw a chart at this size, and return its SVG."""
+    with _matplotlib_lock:
         figure = Figure((width_mm / 25.4, height_mm / 25.4))
         foot = 9 if chart.x.title else 5
         axes = figure.add_axes(
@@ -65,18 +68,18 @@ def chart_svg(chart: Chart, width_mm: float, height_mm: float) -> str:
             axes.annotate(
                 label.text,
                 (float(_values(chart.x, label.x)), label.y),
-                (2, 1.5 * label.above),
+                (2, 1.5 if label.above else 0),
                 textcoords="offset points",
                 va="bottom" if label.above else "center",
                 color=label.colour,
-                fontsize=_POINTS,
+                fontsize=_FONT_SIZE_PT,
                 bbox={"color": "white", "pad": 0.3, "linewidth": 0},
             )
         axes.set(xlim=_values(chart.x, chart.x.span), ylim=chart.y.span, axisbelow=True)
         _ticks(axes.xaxis, chart.x)
         _ticks(axes.yaxis, chart.y)
         axes.grid(color="#e6e9ed", linewidth=0.5)
-        axes.tick_params(labelsize=_POINTS, length=2, width=0.5, pad=2, colors=INK)
+        axes.tick_params(labelsize=_FONT_SIZE_PT, length=2, width=0.5, pad=2, colors=INK)
         axes.spines[["top", "right"]].set_visible(False)
         axes.spines[:].set(linewidth=0.5, color="#9aa5b1")
         figure.savefig(svg := io.StringIO(), format="svg", transparent=True)

@@ -16,7 +16,7 @@ from spanwatch.views.reports.document import Block, Document, Listing, Pair
 _FORMATS = {
     "head": {"bold": True, "text_wrap": True, "bottom": 1, "bg_color": "#e4eefa", "valign": "top"},
     "text": {"text_wrap": True, "valign": "top"},
-    "tiny": {"num_format": "0.00E+00", "valign": "top"},
+    "scientific": {"num_format": "0.00E+00", "valign": "top"},
     "small": {"num_format": "0.000", "valign": "top"},
     "large": {"num_format": "#,##0.0", "valign": "top"},
     "whole": {"num_format": "#,##0", "valign": "top"},
@@ -34,6 +34,7 @@ def _listings(blocks: Iterable[Block]) -> Iterator[Listing]:
 
 
 def _records(listing: Listing) -> Iterator[dict[str, Value]]:
+    """Yield a listing's rows as values by column name, with their place and caveats."""
     table: Table = listing.in_full or listing.table
     place = listing.place
     names = {"Bridge": place.bridge, "Section": place.section, "Bar": place.bar} if place else {}
@@ -49,7 +50,7 @@ def _records(listing: Listing) -> Iterator[dict[str, Value]]:
 
 
 def _write(sheet: Any, row: int, column: int, value: Value, formats: dict[str, Any]) -> None:
-    """Text goes in as a string, so that none becomes a formula or a link."""
+    """Write one cell. Text goes in as a string, so that none becomes a formula or a link."""
     if isinstance(value, datetime):
         sheet.write_datetime(row, column, value.replace(tzinfo=None), formats["time"])
     elif isinstance(value, date) and value.year > 1900:  # Excel has no earlier dates
@@ -61,17 +62,15 @@ def _write(sheet: Any, row: int, column: int, value: Value, formats: dict[str, A
         else:
             sheet.write_string(row, column, text, formats["text"])
     elif value is not None:
-        size = abs(value)
-        kind = (
-            "tiny"
-            if 0 < size < 0.01 or size >= 1e10
-            else "whole"
-            if size % 1 == 0
-            else "small"
-            if size < 10
-            else "large"
-        )
-        sheet.write_number(row, column, value, formats[kind])
+        sheet.write_number(row, column, value, formats[_number_format(abs(value))])
+
+
+def _number_format(size: float) -> str:
+    if 0 < size < 0.01 or size >= 1e10:
+        return "scientific"
+    if size % 1 == 0:
+        return "whole"
+    return "small" if size < 10 else "large"
 
 
 def _fill(sheet: Any, records: list[dict[str, Value]], formats: dict[str, Any]) -> None:
@@ -83,9 +82,9 @@ def _fill(sheet: Any, records: list[dict[str, Value]], formats: dict[str, Any]) 
             _write(sheet, row, column, value, formats)
         longest = max(
             (
-                len(str(x)[:19] if isinstance(x, date) else x)
-                for x in values
-                if isinstance(x, str | date)
+                len(str(value)[:19] if isinstance(value, date) else value)
+                for value in values
+                if isinstance(value, str | date)
             ),
             default=0,
         )
@@ -95,7 +94,8 @@ def _fill(sheet: Any, records: list[dict[str, Value]], formats: dict[str, Any]) 
     sheet.autofilter(0, 0, len(records), len(names) - 1)
 
 
-def workbook_of(document: Document) -> bytes:
+def render_workbook(document: Document) -> bytes:
+    """Return the document's tables as an `.xlsx` file, after a sheet about the report."""
     sheets, notes = dict[str, list[dict[str, Value]]](), dict[str, set[str]]()
     for listing in (
         Listing(document.actions),
@@ -107,13 +107,13 @@ def workbook_of(document: Document) -> bytes:
     about = [
         ("Fatigue report", document.subject),
         ("Period", document.period),
-        ("Made", f"{formatting.moment(document.made_at)} UTC"),
+        ("Made", f"{formatting.timestamp(document.made_at)} UTC"),
         ("Software", f"Spanwatch {__version__}"),
         ("Purpose", f"This report {formatting.DISCLAIMER}"),
-        *(("Finding", each) for each in document.findings),
-        *((title, *said) for title, said in notes.items() if len(said) == 1 and all(said)),
-        *(("Assumption", each) for each in ASSUMPTIONS),
-        *(("Source", each) for each in SOURCES),
+        *(("Finding", text) for text in document.findings),
+        *((title, *texts) for title, texts in notes.items() if len(texts) == 1 and all(texts)),
+        *(("Assumption", text) for text in ASSUMPTIONS),
+        *(("Source", text) for text in SOURCES),
     ]
     with xlsxwriter.Workbook(file := io.BytesIO(), {"in_memory": True}) as book:
         formats = {name: book.add_format(style) for name, style in _FORMATS.items()}
