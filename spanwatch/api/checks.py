@@ -1,4 +1,4 @@
-"""`check` and `miner`. Like those of `spanwatch.api`, they import what they need when called."""
+"""Verifying sections and single bars to a code."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -29,11 +29,29 @@ def check(
     cycles: float | None = None,
     codes: Iterable[Code] = (),
 ) -> list[Verification]:
-    """Each section's checks, as the store's last commit left them.
+    """Return each section's code checks, from the store or under given actions.
 
-    With a `bridge_file` no store is read or written. Its sections are then checked under the
-    actions that it gives. Or one section, by default the first, is checked under those given here:
-    totals in kN and kNm, each in the same two states.
+    Without a `bridge_file` they are those of the store's last commit. With one, no store is read or
+    written. Its sections are then checked under the actions that it gives, or one section is
+    checked under those given here.
+
+    Args:
+        bridge_file: The bridge file to check.
+        store: The store's folder. By default `SPANWATCH_STORE`, or else `spanwatch-store`.
+        bridge: The id of one bridge in the store. By default all.
+        section: The id of one section. By default all, or the first if actions are given here.
+        moments: The total moments of two states, in kNm.
+        shears: The total shears of the same two states, in kN.
+        torsions: The total torsions of the same two states, in kNm.
+        load_factor: The factor λ, for the equivalent range.
+        cycles: The number of cycles between the two states.
+        codes: The codes to check to. By default those of the bridge file.
+
+    Raises:
+        StoreError: The store cannot be read, or has no such bridge.
+        BridgeFileError: `bridge_file` is wrong.
+        SpanwatchError: There is no such section, actions come without a bridge file, or a bridge
+            file comes with a store.
     """
     from spanwatch.verification.on_request import as_stored, of_file
 
@@ -41,9 +59,13 @@ def check(
     actions: dict[str, object] = {
         key: list(pair) for key, pair in pairs.items() if pair is not None
     }
-    actions |= {} if load_factor is None else {"load_factor": load_factor}
-    named = [codes] if isinstance(codes, str) else list(codes)
-    keys = {key: x for key, x in (("cycles", cycles), ("codes", named or None)) if x is not None}
+    if load_factor is not None:
+        actions["load_factor"] = load_factor
+    keys: dict[str, object] = {}
+    if cycles is not None:
+        keys["cycles"] = cycles
+    if named := [codes] if isinstance(codes, str) else list(codes):
+        keys["codes"] = named
     if bridge_file is None:
         if actions or keys:
             raise SpanwatchError(
@@ -71,11 +93,24 @@ def miner(
     after_corrosion: PathLike | None = None,
     decimal: DecimalMark | None = None,
 ) -> MinerSum:
-    """Miner's sum and the checks of a bar, from a table with the columns `range_mpa` and `cycles`.
+    """Return Miner's sum and the code checks of one bar under a spectrum of stress ranges.
 
-    With a column `mean_mpa`, only the tensile part of a cycle counts under DIN 1045-1. The last
-    three rules are DIN's alone: a `rebent` bar, a `corrosive` place, and a second table of the
-    cycles `after_corrosion` has set in.
+    Args:
+        spectrum: A table with the columns `range_mpa` and `cycles`. With a column `mean_mpa`, only
+            the tensile part of a cycle counts under DIN 1045-1.
+        diameter_mm: The bar's diameter.
+        curve: The S-N curve, which also decides the code.
+        partial_factor: Divides the fatigue strength.
+        detail: A joint in the bar.
+        mandrel_mm: The diameter of the mandrel, for a bent bar.
+        rebent: How the bar was bent back. DIN 1045-1 only.
+        corrosive: The bar corrodes from the start. DIN 1045-1 only.
+        after_corrosion: A second table, of the cycles after corrosion sets in. DIN 1045-1 only.
+        decimal: The decimal mark of text files. By default it is detected.
+
+    Raises:
+        InputError: A table cannot be read.
+        SpanwatchError: A table is empty, or a value is out of range or does not go with the curve.
     """
     from spanwatch.config.schema.curves import code_of_curve
     from spanwatch.models.codes.din_1045_1 import fault_in_cold_rebending

@@ -1,4 +1,4 @@
-"""The events of a bridge. Like those of `spanwatch.api`, each function imports what it needs."""
+"""Recording, withdrawing and listing the events of a bridge."""
 
 import datetime as dt
 from collections.abc import Iterable
@@ -48,11 +48,47 @@ def record_event(
     notify: Iterable[Recipient] = (),
     progress: Progress | None = None,
 ) -> EventResult:
-    """Record what happened, and reassess the stored history. `docs/events.md` has each kind's keys.
+    """Record what was found or done, and reassess the stored history.
 
-    The only bridge, and its only section, need no name. Among `bars`, a layer stands for all of
-    its own. Without `renew`, the forecast stays outdated until `renew_forecasts`. Only a
-    `confirmed-gauge` may leave out its date.
+    Each kind takes only some of the details. `docs/events.md` lists them.
+
+    Args:
+        kind: The kind of event, like `inspection` or `corrosion`.
+        date: When it was found or done. Only a `confirmed-gauge` may leave it out.
+        bridge: The bridge's id, if the store has several.
+        section: The section's id, if the bridge has several.
+        by: Who reports it.
+        note: Anything else to keep on record.
+        bars: The bars concerned, like `lower-3`. A layer's id stands for all of its bars.
+        fractures: New fractures that an inspection found in bars that it cannot name.
+        detection: The probability that the inspection sees a fracture.
+        crack_width_mm: The width of the widest crack.
+        crack_spacing_mm: The spacing of the cracks.
+        other_cause: The bars broke from something other than fatigue.
+        area_loss: The share of the drawn area that corrosion has taken. 0.2 is 20 %.
+        pits: The corrosion is local, and so also lowers the fatigue strength.
+        onset: When the corrosion began. By default at `date`.
+        layer: An id for a layer of added bars.
+        count: The number of added bars.
+        diameter_mm: Their diameter.
+        depth_mm: Their depth from the top fibre.
+        gauge: The id of the gauge that was replaced or confirmed.
+        factor: A new gauge's reading divided by the true strain.
+        weight_limit_t: A restriction's limit on gross weight, in tonnes.
+        closed_lanes: The lanes that a restriction closes.
+        store: The store's folder. By default `SPANWATCH_STORE`, or else `spanwatch-store`.
+        renew: Renew the forecast at once. Otherwise it stays outdated until `renew_forecasts`.
+        influx: An InfluxDB to publish to.
+        notify: Who is notified of the alerts that change.
+        progress: Called with a task's name, the amount done and the total.
+
+    Returns:
+        The event, what it did to the figures, and the bridge's new status. A failed delivery raises
+        nothing: see `EventResult.ok`.
+
+    Raises:
+        StoreError: The store cannot be written, or has no such bridge.
+        SpanwatchError: The event does not fit its kind or the bridge. Nothing is recorded.
     """
     from spanwatch.assessment.recording import record
     from spanwatch.config.validation.events import date_of_event, parse_event_time
@@ -103,34 +139,72 @@ def withdraw_event(
     notify: Iterable[Recipient] = (),
     progress: Progress | None = None,
 ) -> EventResult:
-    """Reassess as if the event with this id had never been recorded. It stays on the record."""
+    """Reassess as if an event had never been recorded. It stays on the record, as withdrawn.
+
+    Args:
+        event: The event's id.
+        by: Who withdraws it.
+        reason: What was wrong with it.
+        store: The store's folder. By default `SPANWATCH_STORE`, or else `spanwatch-store`.
+        renew: Renew the forecast at once. Otherwise it stays outdated until `renew_forecasts`.
+        influx: An InfluxDB to publish to.
+        notify: Who is notified of the alerts that change.
+        progress: Called with a task's name, the amount done and the total.
+
+    Raises:
+        SpanwatchError: The name or the reason is empty, or the event cannot be withdrawn.
+    """
     from spanwatch.assessment.recording import withdraw
     from spanwatch.store.ledger import open_ledger
 
     if not by.strip() or not reason.strip():
         raise SpanwatchError("a withdrawal needs the name of the person who makes it, and a reason")
-    why = Withdrawal(at=dt.datetime.now(dt.UTC), by=printable(by.strip()), reason=printable(reason))
+    withdrawal = Withdrawal(
+        at=dt.datetime.now(dt.UTC), by=printable(by.strip()), reason=printable(reason)
+    )
     with open_ledger(store_path(store)) as db:
-        result = withdraw(db, event, why, progress)
+        result = withdraw(db, event, withdrawal, progress)
     return after_commit(result, store, renew, influx, notify, progress)
 
 
 def list_events(*, bridge: str | None = None, store: PathLike | None = None) -> list[Event]:
-    """By bridge and date, with those that were withdrawn."""
+    """Return the events by bridge and date, including those that were withdrawn.
+
+    Args:
+        bridge: The id of one bridge. By default all.
+        store: The store's folder. By default `SPANWATCH_STORE`, or else `spanwatch-store`.
+
+    Raises:
+        StoreError: The store cannot be read, or has no such bridge.
+    """
     from spanwatch.store import events, records
     from spanwatch.store.ledger import open_ledger, read_snapshot
 
     with open_ledger(store_path(store)) as db, read_snapshot(db):
-        return [x for each in records.statuses(db, bridge) for x in events.of_bridge(db, each.id)]
+        return [
+            event
+            for status in records.statuses(db, bridge)
+            for event in events.of_bridge(db, status.id)
+        ]
 
 
 def list_reassessments(
     *, bridge: str | None = None, store: PathLike | None = None
 ) -> list[Reassessment]:
-    """What each changed bridge file and each event did to the figures, by bridge and in turn."""
+    """Return what each event and each changed bridge file did to the figures.
+
+    They come by bridge, the oldest first.
+
+    Args:
+        bridge: The id of one bridge. By default all.
+        store: The store's folder. By default `SPANWATCH_STORE`, or else `spanwatch-store`.
+
+    Raises:
+        StoreError: The store cannot be read, or has no such bridge.
+    """
     from spanwatch.store import reassessments, records
     from spanwatch.store.ledger import open_ledger, read_snapshot
 
     with open_ledger(store_path(store)) as db, read_snapshot(db):
         bridges = records.statuses(db, bridge)
-        return [x for each in bridges for x in reassessments.of_bridge(db, each.id)]
+        return [change for status in bridges for change in reassessments.of_bridge(db, status.id)]

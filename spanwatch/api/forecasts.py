@@ -1,4 +1,4 @@
-"""Remaining life. Like those of `spanwatch.api`, each function imports what it needs."""
+"""Forecasting the remaining life of monitored sections."""
 
 from collections.abc import Iterable
 
@@ -18,10 +18,24 @@ def forecast(
     store: PathLike | None = None,
     progress: Progress | None = None,
 ) -> list[Forecast]:
-    """The remaining life of each section in the store, or of those named.
+    """Forecast the remaining life of each section in the store, or of those named.
 
-    With the bridge file's runs and the seed 0, it is stored and feeds the alerts. A section that
-    can have none raises nothing: see `Forecast.error`.
+    A forecast with the bridge file's runs and the seed 0 is stored, and feeds the alerts.
+
+    Args:
+        bridge: The id of one bridge. By default all.
+        section: The id of one section. By default all.
+        runs: How many lives to simulate, from 100 to 1,000,000. By default as the bridge file says.
+        seed: The same seed gives the same lives.
+        store: The store's folder. By default `SPANWATCH_STORE`, or else `spanwatch-store`.
+        progress: Called with a task's name, the amount done and the total.
+
+    Returns:
+        One forecast for each section. One that cannot be made raises nothing: see `Forecast.error`.
+
+    Raises:
+        StoreError: The store cannot be read, or has no such bridge.
+        SpanwatchError: There is no such section, or the runs or the seed are out of range.
     """
     from spanwatch.assessment.forecast.forecasting import forecast_sections
     from spanwatch.store import records
@@ -31,37 +45,62 @@ def forecast(
         bridges = [records.one_status(db, bridge)] if section else records.statuses(db, bridge)
         _check_runs(runs, seed)
         found = list[Forecast]()
-        for each in bridges:
-            names = [_section_of(each, section)] if section else [x.id for x in each.sections]
-            found += forecast_sections(db, each.id, names, runs, seed, progress)
+        for status in bridges:
+            names = (
+                [_choose_section(status, section)]
+                if section
+                else [stored.id for stored in status.sections]
+            )
+            found += forecast_sections(db, status.id, names, runs, seed, progress)
         return found
 
 
 def renew_forecasts(
     *, bridge: str | None = None, store: PathLike | None = None, progress: Progress | None = None
 ) -> list[Forecast]:
-    """Make and store those that are missing or stale, and return them. Any thread may call it."""
+    """Make and store the forecasts that are missing or stale, and return them.
+
+    Any thread may call it.
+
+    Args:
+        bridge: The id of one bridge. By default all.
+        store: The store's folder. By default `SPANWATCH_STORE`, or else `spanwatch-store`.
+        progress: Called with a task's name, the amount done and the total.
+
+    Raises:
+        StoreError: The store cannot be written, or has no such bridge.
+    """
     from spanwatch.store import forecasts, records
     from spanwatch.store.ledger import open_ledger
 
     found = list[Forecast]()
     with open_ledger(store_path(store)) as db:
-        for each in records.statuses(db, bridge):
-            if stale := forecasts.stale_sections(db, each):
+        for status in records.statuses(db, bridge):
+            if stale := forecasts.stale_sections(db, status):
                 from spanwatch.assessment.forecast.forecasting import forecast_sections
 
-                found += forecast_sections(db, each.id, stale, progress=progress)
+                found += forecast_sections(db, status.id, stale, progress=progress)
     return found
 
 
 def stored_forecasts(*, bridge: str | None = None, store: PathLike | None = None) -> list[Forecast]:
-    """The last forecast of each section that has one. Nothing is computed."""
+    """Return the last forecast of each section that has one. Nothing is computed.
+
+    Args:
+        bridge: The id of one bridge. By default all.
+        store: The store's folder. By default `SPANWATCH_STORE`, or else `spanwatch-store`.
+
+    Raises:
+        StoreError: The store cannot be read, or has no such bridge.
+    """
     from spanwatch.store import forecasts, records
     from spanwatch.store.ledger import open_ledger, read_snapshot
 
     with open_ledger(store_path(store)) as db, read_snapshot(db):
         return [
-            x for each in records.statuses(db, bridge) for x in forecasts.of_bridge(db, each.id)
+            stored
+            for status in records.statuses(db, bridge)
+            for stored in forecasts.of_bridge(db, status.id)
         ]
 
 
@@ -78,10 +117,26 @@ def what_if(
     seed: int = 0,
     store: PathLike | None = None,
 ) -> WhatIf:
-    """The life of a section if these changes were made now, beside its life without them.
+    """Compare a section's life as it is with its life if these changes were made now.
 
-    `added_bars` are their count, diameter and depth in mm. With `target_years`, it finds the
-    highest weight limit with which 95 % of the lives last so long.
+    Nothing is stored. A weight limit, a closed lane and a target need WIM data.
+
+    Args:
+        bridge: The bridge's id, if the store has several.
+        section: The section's id, if the bridge has several.
+        weight_limit_t: Vehicles of a higher gross weight, in tonnes, stay away.
+        closed_lanes: Their vehicles take the nearest open lane.
+        growth_per_year: The growth of traffic from now on. 0.02 is 2 % a year.
+        added_bars: A new layer: its number of bars, and their diameter and depth in mm.
+        target_years: Find the highest weight limit with which 95 % of the lives last so long.
+        runs: How many lives to simulate, from 100 to 1,000,000. By default as the bridge file says.
+        seed: The same seed gives the same lives.
+        store: The store's folder. By default `SPANWATCH_STORE`, or else `spanwatch-store`.
+
+    Raises:
+        StoreError: The store cannot be read, or has no such bridge.
+        SpanwatchError: No change is given, a value is out of range, the section can have no
+            forecast, or no limit reaches the target.
     """
     from spanwatch.assessment.forecast import what_if as trial
     from spanwatch.models.traffic.restriction import Restriction
@@ -104,14 +159,14 @@ def what_if(
     with open_ledger(store_path(store)) as db:
         status = records.one_status(db, bridge)
         _check_runs(runs, seed)
-        return trial.what_if(db, status.id, _section_of(status, section), scenario, runs, seed)
+        return trial.what_if(db, status.id, _choose_section(status, section), scenario, runs, seed)
 
 
-def _section_of(bridge: BridgeStatus, name: str | None) -> str:
+def _choose_section(bridge: BridgeStatus, name: str | None) -> str:
     from spanwatch.config.validation.events import section_among
 
     try:
-        return section_among(name, [each.id for each in bridge.sections])
+        return section_among(name, [section.id for section in bridge.sections])
     except ValueError as error:
         raise SpanwatchError(f'bridge "{bridge.id}": {error}') from None
 

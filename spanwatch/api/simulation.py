@@ -1,4 +1,4 @@
-"""`simulate`, which like the functions of `spanwatch.api` imports what it needs when called."""
+"""Simulating a fatigue test of a section."""
 
 import math
 import os
@@ -26,17 +26,33 @@ def simulate(
     plot: PathLike | None = None,
     decimal: DecimalMark | None = None,
 ) -> Simulation:
-    """The fatigue life of a section, by default the first, as in a test.
+    """Load a section as in a fatigue test, until its bars break and the rest yield.
 
-    Give two total `moments` in kNm, or `blocks` of (low, high, cycles) that repeat in order until
-    failure: as rows, or as a table with the columns `low_knm`, `high_knm` and `cycles`. The
-    frequency matters only for creep and Hsu's law. `plot` names a PNG, SVG or PDF file to write.
+    Args:
+        bridge_file: The bridge file with the section.
+        moments: The two total moments of every cycle, in kNm.
+        blocks: In place of `moments`, blocks that repeat in order until failure: rows of (low kNm,
+            high kNm, cycles), or a table with the columns `low_knm`, `high_knm` and `cycles`.
+        section: The section's id. By default the first.
+        runs: How many lives to simulate, each with its own bar strengths.
+        seed: The same seed gives the same lives.
+        frequency_hz: The frequency of the load. It matters only for creep and Hsu's law.
+        plot: A `.png`, `.svg` or `.pdf` file to draw the median run in.
+        decimal: The decimal mark of text files. By default it is detected.
+
+    Returns:
+        The cycles to the first fracture and to failure, and the course of the median run.
+
+    Raises:
+        BridgeFileError: The bridge file is wrong, or the model does not cover its section.
+        InputError: The table of blocks cannot be read.
+        SpanwatchError: The load or another value is out of range, or the plot cannot be written.
     """
     from spanwatch.config.build.materials import build_materials
     from spanwatch.config.schema.fields import hint
     from spanwatch.readers.bridge import load_bridge
 
-    rows = _rows(moments, blocks, decimal)
+    rows = _load_blocks(moments, blocks, decimal)
     if not 1e-6 <= frequency_hz <= 1000:
         raise SpanwatchError(f"the frequency is {frequency_hz:g} Hz; it must lie from 1e-6 to 1000")
     if plot is not None and Path(plot).suffix.casefold() not in (".png", ".svg", ".pdf"):
@@ -71,11 +87,12 @@ def simulate(
     return result
 
 
-def _rows(
+def _load_blocks(
     moments: tuple[float, float] | None,
     blocks: PathLike | Iterable[Block] | None,
     decimal: DecimalMark | None,
 ) -> list[Block]:
+    """Return the load as checked rows of (low kNm, high kNm, cycles), however it was given."""
     if moments is not None and blocks is None:
         placed: list[tuple[str, Any]] = [("the moments", (*sorted(moments), 1.0))]
     elif moments is not None or blocks is None:

@@ -19,10 +19,18 @@ def serve(
     token: str | None = None,
     notify: Iterable[Recipient] = (),
 ) -> Iterator[str]:
-    """Serve the dashboard while the `with` block runs, and give its URL.
+    """Serve the dashboard while the `with` block runs, and yield its URL.
 
-    Any `host` but loopback needs a token: this one, or else `SPANWATCH_DASHBOARD_TOKEN`.
-    Those in `notify` hear of the alerts that a write from the page changes.
+    Args:
+        store: The store's folder. By default `SPANWATCH_STORE`, or else `spanwatch-store`.
+        host: The address to listen on. Any but loopback needs a token.
+        port: By default 8269, or any free port if that is taken.
+        token: What each request must carry. By default `SPANWATCH_DASHBOARD_TOKEN`.
+        notify: Who is notified of the alerts that a write from the page changes.
+
+    Raises:
+        StoreError: The store cannot be read. It need not exist yet.
+        SpanwatchError: The token is missing or too weak, or the port cannot be opened.
     """
     from spanwatch.dashboard.auth import TOKEN_VARIABLE
     from spanwatch.dashboard.server import serving
@@ -40,9 +48,18 @@ def report(
     period: str | None = None,
     progress: Progress | None = None,
 ) -> list[Path]:
-    """Write the report as `.pdf`, its tables as `.xlsx`, or both, from one state of the store.
+    """Write the report, and return the paths. All files show the same state of the store.
 
-    A period is like `2026`, `2026-03` or `2026-03-02..2026-03-15`. By default it is all the data.
+    Args:
+        output: A `.pdf` file, a `.xlsx` file for the tables, or several such files.
+        store: The store's folder. By default `SPANWATCH_STORE`, or else `spanwatch-store`.
+        bridge: The id of one bridge. By default the whole fleet.
+        period: Like `2026`, `2026-03` or `2026-03-02..2026-03-15`. By default all the data.
+        progress: Called with a task's name, the amount done and the total.
+
+    Raises:
+        StoreError: The store cannot be read, is empty, or has no such bridge.
+        SpanwatchError: The period is not valid or has not begun, or a file cannot be written.
     """
     from spanwatch.views.queries.period import DateRange
     from spanwatch.views.reports.files import write_report
@@ -54,7 +71,19 @@ def report(
 def grafana(
     output: PathLike = "grafana", *, datasource: str = "spanwatch", silent_hours: float = 6.0
 ) -> list[Path]:
-    """Write a dashboard and alert rules for the InfluxDB data source with this UID."""
+    """Write a Grafana dashboard and alert rules for the InfluxDB series.
+
+    Args:
+        output: The folder to write to. It is created if need be.
+        datasource: The UID of Grafana's InfluxDB data source, which must use InfluxQL.
+        silent_hours: A rule fires when nothing has been published for so long.
+
+    Returns:
+        The path of the dashboard, and that of the rules.
+
+    Raises:
+        SpanwatchError: The UID or the hours are not valid, or the folder cannot be written.
+    """
     from spanwatch.views.grafana.files import write_files
 
     return write_files(Path(output), datasource, silent_hours)

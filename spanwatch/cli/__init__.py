@@ -10,11 +10,12 @@ from spanwatch.errors import SpanwatchError
 
 
 def main() -> None:
+    """Run the command line. A `SpanwatchError` is printed, and ends it with status 1."""
     for stream in (sys.stdout, sys.stderr):  # a terminal that cannot show µ still gets the figures
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    # Beam, pandas and Numba make some million objects on import, and hardly any garbage. Going
-    # through them then, and again at exit, takes a third of a short run.
+    # Beam, pandas and Numba make some million objects on import, and hardly any garbage. Scanning
+    # them then, and again at exit, takes a third of a short run.
     gc.set_threshold(200_000, 20, 20)
     _keep_freed_memory()
     try:
@@ -28,7 +29,7 @@ def main() -> None:
 
 
 def _keep_freed_memory() -> None:
-    """glibc would hand each block's arrays back, and the next block would fault them in again."""
+    """Tell glibc to keep freed arrays, as the next block would fault their pages in again."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(-1, 64 << 20)  # M_TRIM_THRESHOLD
         mallopt(-3, 32 << 20)  # M_MMAP_THRESHOLD

@@ -17,7 +17,7 @@ _DIN = "DIN 1045-1 only"
 _GIVEN = "With a bridge file"
 
 
-def _states(text: str) -> OptionInfo:
+def _two_states_option(text: str) -> OptionInfo:
     return Option(help=text, metavar="A B", rich_help_panel=_GIVEN)  # type: ignore[no-any-return]
 
 
@@ -29,9 +29,13 @@ def check(
     store: Store = None,
     bridge: OnlyBridge = None,
     section: Annotated[str | None, Option(help="Only this section.", metavar="ID")] = None,
-    moments: Annotated[checks.States | None, _states("Total, in two states, in kNm.")] = None,
-    shears: Annotated[checks.States | None, _states("In the same two, in kN.")] = None,
-    torsions: Annotated[checks.States | None, _states("In the same two, in kNm.")] = None,
+    moments: Annotated[
+        checks.States | None, _two_states_option("Total, in two states, in kNm.")
+    ] = None,
+    shears: Annotated[checks.States | None, _two_states_option("In the same two, in kN.")] = None,
+    torsions: Annotated[
+        checks.States | None, _two_states_option("In the same two, in kNm.")
+    ] = None,
     load_factor: Annotated[
         float | None, Option(help="λ, for the equivalent range.", rich_help_panel=_GIVEN)
     ] = None,
@@ -45,7 +49,7 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Verify each section to its code: action, resistance, compliance and equation."""
-    found = checks.check(
+    verifications = checks.check(
         bridge_file,
         store=store,
         bridge=bridge,
@@ -58,14 +62,16 @@ def check(
         codes=cast(list[checks.Code], code or []),
     )
     if as_json:
-        print_json({"sections": found})
+        print_json({"sections": verifications})
         return
     stored = bridge_file is None
-    statuses = {x.id: x for x in core.status(store=store, bridge=bridge)} if stored else {}
-    for result in found:
+    statuses = (
+        {status.id: status for status in core.status(store=store, bridge=bridge)} if stored else {}
+    )
+    for result in verifications:
         caveats = section_caveats(statuses[result.bridge], result.section) if stored else ()
         show_verification(result, stored, caveats)
-    if not found:
+    if not verifications:
         out.print("The store has no bridge yet.")
 
 

@@ -7,14 +7,13 @@ import typer
 from typer import Option
 
 from spanwatch._version import __version__
-from spanwatch.cli.beam_flags import WithBeamOptions
 from spanwatch.cli.check_commands import check, miner
+from spanwatch.cli.command_classes import Command, Group, WithBeamOptions
 from spanwatch.cli.event_commands import changes, event
 from spanwatch.cli.file_commands import count, init, inspect
 from spanwatch.cli.forecast_commands import forecast, what_if
-from spanwatch.cli.life_commands import simulate
 from spanwatch.cli.live_commands import replay, watch
-from spanwatch.cli.plain_flags import Command, Group
+from spanwatch.cli.simulate_command import simulate
 from spanwatch.cli.store_commands import alerts, backup, demo, export, run, status
 from spanwatch.cli.view_commands import grafana, report, serve
 
@@ -47,7 +46,6 @@ _GROUPS: dict[str, Sequence[Callable[..., None]]] = {
 }
 for panel, commands in _GROUPS.items():
     for command in commands:
-        app.command(cls=WithBeamOptions if command is run else Command, rich_help_panel=panel)(
-            command
-        )
+        command_class = WithBeamOptions if command is run else Command
+        app.command(cls=command_class, rich_help_panel=panel)(command)
 app.add_typer(event, name="event", rich_help_panel="Remaining life")

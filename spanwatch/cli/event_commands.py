@@ -7,11 +7,11 @@ from itertools import groupby
 from typing import Annotated, Any
 
 import typer
-from rich.padding import Padding
 from typer import Argument, Option
 
 from spanwatch.api import events
 from spanwatch.cli import views
+from spanwatch.cli.command_classes import Command, Group
 from spanwatch.cli.forecast_views import is_beyond_the_model, outlook_line
 from spanwatch.cli.options import (
     Api,
@@ -25,12 +25,19 @@ from spanwatch.cli.options import (
     Url,
     influx_from_flags,
 )
-from spanwatch.cli.plain_flags import Command, Group
-from spanwatch.cli.terminal import complain, new_table, out, plain, print_json, progress_bars
+from spanwatch.cli.terminal import (
+    complain,
+    new_table,
+    out,
+    plain,
+    print_indented,
+    print_json,
+    progress_bars,
+)
 from spanwatch.connectors.sinks import recipients
 from spanwatch.results.events import BarChange, Event, Reassessment
 from spanwatch.results.status import EventResult
-from spanwatch.views.components.formatting import years
+from spanwatch.views.components.formatting import bar_range, years
 
 event = typer.Typer(
     cls=Group, no_args_is_help=True, help="Record what was found or done, from its date on."
@@ -50,39 +57,48 @@ def _commit(
     influx_api: Api = "auto",
     **details: Any,
 ) -> None:
+    """Call the API function, and print its result. Every event command has these options."""
     influx = influx_from_flags(influx_url, influx_bucket, influx_org, influx_api, False)
     with progress_bars() as progress:
         notify = recipients.from_environment()
         result = function(**details, store=store, influx=influx, notify=notify, progress=progress)
-    (print_json if as_json else _show_result)(result)
+    if as_json:
+        print_json(result)
+    else:
+        _show_result(result)
     views.print_run_errors(result)
     if not result.ok:
         raise typer.Exit(3)
 
 
-def _of_any_event(
+def _common_options(
     date: Annotated[str, Option("--date", help="When it was found or done.", metavar="DATE")],
     bridge: OneBridge = None,
     by: Annotated[str, Option(help="Who reports it.", metavar="NAME")] = "",
     note: Annotated[str, Option(help="Anything else.")] = "",
 ) -> None:
-    """Only its options count."""
+    """Declare the options that the kinds of event share. It is never called."""
 
 
-def _options_of(*functions: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+def _collect_options(*functions: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    """Return the parameters of these functions by name, as keyword-only ones."""
     return {
-        name: each.replace(kind=each.KEYWORD_ONLY)
+        name: parameter.replace(kind=parameter.KEYWORD_ONLY)
         for function in functions
-        for name, each in inspect.signature(function).parameters.items()
+        for name, parameter in inspect.signature(function).parameters.items()
         if name not in ("function", "details")
     }
 
 
-def _command(
+def _add_command(
     function: Callable[..., EventResult], own: _Details, *shared: Callable[..., Any]
 ) -> None:
-    """A command with the options of `own`, which turns them into keywords, and the shared ones."""
-    options, names = _options_of(own, *shared, _commit), _options_of(own).keys()
+    """Add a command that calls `function`, and is named and documented like `own`.
+
+    Its options are those of `own`, which turns them into keywords for `function`, and those of
+    `shared` and `_commit`. Typer reads them from the signature that is built here.
+    """
+    options, names = _collect_options(own, *shared, _commit), _collect_options(own).keys()
 
     @functools.wraps(own)
     def command(**given: Any) -> None:
@@ -90,16 +106,17 @@ def _command(
         _commit(function, **given, **details)
 
     command.__signature__ = inspect.Signature(list(options.values()))  # type: ignore[attr-defined]
-    command.__annotations__ = {name: each.annotation for name, each in options.items()}
+    command.__annotations__ = {name: option.annotation for name, option in options.items()}
     event.command(cls=Command)(command)
 
 
-def _kind(own: _Details) -> None:
+def _event_kind(own: _Details) -> None:
+    """Add the command for the kind of event that the decorated function is named for."""
     kind: Any = own.__name__.replace("_", "-")
-    _command(functools.partial(events.record_event, kind), own, _of_any_event)
+    _add_command(functools.partial(events.record_event, kind), own, _common_options)
 
 
-@_kind
+@_event_kind
 def inspection(
     section: OneSection = None,
     broken: Annotated[list[str] | None, Option(help="A bar found broken.", metavar="BAR")] = None,
@@ -120,7 +137,7 @@ def inspection(
     }
 
 
-@_kind
+@_event_kind
 def broken_bar(
     bars: Bars,
     section: OneSection = None,
@@ -130,7 +147,7 @@ def broken_bar(
     return {"bars": bars, "section": section, "other_cause": other_cause}
 
 
-@_kind
+@_event_kind
 def corrosion(
     bars: Bars,
     section: OneSection = None,
@@ -148,13 +165,13 @@ def corrosion(
     return {"bars": bars, "section": section, "area_loss": area_loss, "pits": pits, "onset": onset}
 
 
-@_kind
+@_event_kind
 def repair(bars: Bars, section: OneSection = None) -> dict[str, Any]:
     """Bars that were replaced by new ones, as drawn."""
     return {"bars": bars, "section": section}
 
 
-@_kind
+@_event_kind
 def added_bars(
     layer: Annotated[str, Argument(help="An id for the new layer.")],
     count: Annotated[int, Option(help="Its number of bars.")],
@@ -172,7 +189,7 @@ def added_bars(
     }
 
 
-@_kind
+@_event_kind
 def replaced_gauge(
     gauge: Annotated[str, Argument(help="Its id, which it keeps.")],
     bar: Annotated[
@@ -186,7 +203,7 @@ def replaced_gauge(
     return {"gauge": gauge, "bars": bar or (), "factor": factor}
 
 
-@_kind
+@_event_kind
 def restriction(
     weight_limit: Annotated[float | None, Option(help="On gross weight.", metavar="TONNES")] = None,
     close_lane: Annotated[list[int] | None, Option(help="A closed lane.", metavar="LANE")] = None,
@@ -212,7 +229,7 @@ def confirmed_gauge(
     return {"gauge": gauge, "by": by, "note": note, "date": date, "bridge": bridge}
 
 
-_command(functools.partial(events.record_event, "confirmed-gauge"), confirmed_gauge)
+_add_command(functools.partial(events.record_event, "confirmed-gauge"), confirmed_gauge)
 
 
 def withdraw(
@@ -224,7 +241,7 @@ def withdraw(
     return {"event": number, "by": by, "reason": reason}
 
 
-_command(events.withdraw_event, withdraw)
+_add_command(events.withdraw_event, withdraw)
 
 
 @event.command("list", cls=Command)
@@ -234,8 +251,8 @@ def list_events(store: Store = None, bridge: OnlyBridge = None, as_json: Json = 
     if as_json:
         print_json({"events": found})
         return
-    for each in found:
-        _show_event(each)
+    for recorded in found:
+        _show_event(recorded)
     if not found:
         out.print("No events.")
 
@@ -246,13 +263,16 @@ def changes(store: Store = None, bridge: OnlyBridge = None, as_json: Json = Fals
     if as_json:
         print_json({"reassessments": found})
         return
-    for each in found:
-        title = f"{each.bridge}, {each.at:%Y-%m-%d %H:%M} UTC, revision {each.revision}"
+    for change in found:
+        title = f"{change.bridge}, {change.at:%Y-%m-%d %H:%M} UTC, revision {change.revision}"
         out.print(plain(title, "bold"))
-        for cause in each.causes:
-            _show_indented(cause)
-        _show_reassessment(each)
-        for verb, alerts in (("Opened", each.alerts_opened), ("Resolved", each.alerts_resolved)):
+        for cause in change.causes:
+            print_indented(cause)
+        _show_reassessment(change)
+        for verb, alerts in (
+            ("Opened", change.alerts_opened),
+            ("Resolved", change.alerts_resolved),
+        ):
             for alert in alerts:
                 out.print(plain(f"{verb}: {alert}"))
         out.print()
@@ -260,35 +280,40 @@ def changes(store: Store = None, bridge: OnlyBridge = None, as_json: Json = Fals
         out.print("Nothing has been reassessed.")
 
 
-def _show_event(each: Event) -> None:
-    place = each.bridge + f", section {each.section}" * bool(each.section)
-    out.print(plain(f"Event {each.id}, {each.date:%Y-%m-%d}, {place}", "bold"))
-    lines = [each.summary, each.note, f"Reported by {each.by}" * bool(each.by)]
-    if gone := each.withdrawal:
-        lines.append(f"WITHDRAWN by {gone.by} on {gone.at:%Y-%m-%d}: {gone.reason}")
+def _show_event(recorded: Event) -> None:
+    title = f"Event {recorded.id}, {recorded.date:%Y-%m-%d}, {recorded.bridge}"
+    if recorded.section:
+        title += f", section {recorded.section}"
+    out.print(plain(title, "bold"))
+    lines = [recorded.summary, recorded.note]
+    if recorded.by:
+        lines.append(f"Reported by {recorded.by}")
+    if withdrawal := recorded.withdrawal:
+        who_and_when = f"{withdrawal.by} on {withdrawal.at:%Y-%m-%d}"
+        lines.append(f"WITHDRAWN by {who_and_when}: {withdrawal.reason}")
     for line in filter(None, lines):
-        _show_indented(line)
-
-
-def _show_indented(line: str) -> None:
-    out.print(Padding(plain(line), (0, 0, 0, 2), expand=False))
+        print_indented(line)
 
 
 def _figures(bar: BarChange) -> list[str]:
-    damages = ("–" if x is None else f"{x:.3g}" for x in (bar.damage_before, bar.damage_after))
+    damages = (
+        "–" if damage is None else f"{damage:.3g}"
+        for damage in (bar.damage_before, bar.damage_after)
+    )
     left = (bar.years_left_before, bar.years_left_after)
     return [*damages, *map(years, left)]
 
 
 def _names(bars: list[BarChange]) -> str:
-    """Neighbours in a layer as "lower-1 to 3"."""
+    """List the bars, with neighbours in a layer joined as "lower-1 to 3"."""
 
-    def run_of(placed: tuple[int, str]) -> tuple[str, int]:
-        layer, _, number = placed[1].rpartition("-")
-        return layer, int(number) - placed[0]
+    def run_key(placed: tuple[int, BarChange]) -> tuple[str, int]:
+        place, change = placed
+        layer, _, number = change.bar.rpartition("-")
+        return layer, int(number) - place  # the same for consecutive numbers
 
-    runs = ([name for _, name in run] for _, run in groupby(enumerate(x.bar for x in bars), run_of))
-    return ", ".join(x[0] + f" to {x[-1].rpartition('-')[2]}" * (len(x) > 1) for x in runs)
+    runs = (run for _, run in groupby(enumerate(bars), run_key))
+    return ", ".join(bar_range([change.bar for _, change in run]) for run in runs)
 
 
 def _show_reassessment(change: Reassessment) -> None:
@@ -299,8 +324,9 @@ def _show_reassessment(change: Reassessment) -> None:
         "Bars", "Damage\nbefore", "Damage\nafter", "Years left\nbefore", "Years left\nafter"
     )
     several = len({bar.section for bar in change.bars}) > 1
-    for (section, figures), alike in groupby(change.bars, lambda x: (x.section, _figures(x))):
-        table.add_row(plain(f"{section}: " * several + _names(list(alike))), *figures)
+    for (section, figures), alike in groupby(change.bars, lambda bar: (bar.section, _figures(bar))):
+        names = _names(list(alike))
+        table.add_row(plain(f"{section}: {names}" if several else names), *figures)
     out.print(table)
 
 
@@ -309,7 +335,9 @@ def _show_result(result: EventResult) -> None:
     out.print()
     _show_reassessment(result.reassessment)
     out.print()
-    for section in (x for x in result.bridge.sections if result.event.section in ("", x.id)):
+    for section in result.bridge.sections:
+        if result.event.section not in ("", section.id):
+            continue
         if section.outlook:
             out.print(plain(f"Section {section.id}. {outlook_line(section.outlook)}"))
         if section.no_outlook and not is_beyond_the_model(section):

@@ -68,7 +68,7 @@ def inspect(
     if as_json:
         print_json({"files": found})
     for file in found:
-        file_views.complain_of_file(file)
+        file_views.print_file_warnings(file)
         if file.error:
             complain("error", file.error)
         elif not as_json:
@@ -86,8 +86,11 @@ def count(
     """Rainflow-count each channel of a file, as it is written."""
     with progress_bars() as progress:
         result = core.count(files, gate=gate, decimal=decimal, progress=progress)
-    (print_json if as_json else file_views.show_count)(result)
-    file_views.complain_of_file(result)
+    if as_json:
+        print_json(result)
+    else:
+        file_views.show_count(result)
+    file_views.print_file_warnings(result)
     for channel in result.channels:
         if channel.missing:
             gap = f"{channel.missing:,} missing in {channel.name!r}; it is counted across the gaps"

@@ -3,19 +3,22 @@
 from spanwatch.cli.terminal import complain, new_table, out, plain
 from spanwatch.models.time import format_duration
 from spanwatch.results.status import FileCount, FileInfo, FileReport
+from spanwatch.views.components import formatting
 
 _GAPS_SHOWN = 5
 
 
-def complain_of_file(file: FileReport | FileCount | FileInfo) -> None:
+def print_file_warnings(file: FileReport | FileCount | FileInfo) -> None:
+    """Print a file's bad rows and its other warnings."""
     if file.bad_rows:
-        rows = f"{file.bad_rows:,} bad row{'s' * (file.bad_rows > 1)}"
+        rows = formatting.count(file.bad_rows, "bad row")
         complain("warning", f"{file.path}: {rows}: {'; '.join(file.bad_row_examples)}")
     for warning in file.warnings:
         complain("warning", f"{file.path}: {warning}")
 
 
 def show_count(file: FileCount) -> None:
+    """Print each channel's rainflow count in a row."""
     table = new_table(
         "Channel", "Unit", "Samples", "Missing", "Cycles", "Largest range", "Σ n·range⁴"
     )
@@ -34,6 +37,7 @@ def show_count(file: FileCount) -> None:
 
 
 def show_info(file: FileInfo) -> None:
+    """Print what was understood of a file."""
     out.print(plain(file.path, "bold"), soft_wrap=True)
     out.print(f"Format: {file.format}")
     if file.start and file.end:
@@ -61,5 +65,5 @@ def show_info(file: FileInfo) -> None:
         table.add_row(
             plain(channel.name), plain(channel.unit or "–"), rate, *counts, lowest, highest
         )
-    out.print(*([table] if file.channels else []))
+    out.print(table if file.channels else "")
     out.print()

@@ -1,4 +1,4 @@
-"""The remaining life of a monitored section."""
+"""The commands that forecast the remaining life of a monitored section."""
 
 from typing import Annotated
 
@@ -35,16 +35,16 @@ def forecast(
         print_json({"forecasts": results})
     elif not results:
         out.print("The store holds no bridge yet. Add one with `spanwatch run`.")
-    failed = {(each.bridge, each.section) for each in results if each.error}
-    if failed and any(each.outlook for each in results):
+    failed = {(result.bridge, result.section) for result in results if result.error}
+    if failed and any(result.outlook for result in results):
         failed -= _beyond_the_model(store)
-    for each in results:
-        if each.error:
-            kind = "error" if (each.bridge, each.section) in failed else "warning"
-            complain(kind, f'bridge "{each.bridge}", section "{each.section}": {each.error}')
-        elif each.outlook and not as_json:
+    for result in results:
+        if result.error:
+            kind = "error" if (result.bridge, result.section) in failed else "warning"
+            complain(kind, f'bridge "{result.bridge}", section "{result.section}": {result.error}')
+        elif result.outlook and not as_json:
             show_forecast(
-                each, each.outlook, every_year, _caveats(store, each.bridge, each.section)
+                result, result.outlook, every_year, _caveats(store, result.bridge, result.section)
             )
     if failed:
         raise typer.Exit(1)
@@ -56,9 +56,17 @@ def _caveats(store: Store, bridge: str, section: str) -> tuple[str, ...]:
 
 
 def _beyond_the_model(store: Store) -> set[tuple[str, str]]:
-    """One prestressed bridge must not make each forecast of its fleet fail."""
+    """Return the bridge and section ids that the model of remaining life does not cover.
+
+    They only warn, so that one prestressed bridge does not fail each forecast of its fleet.
+    """
     bridges = core.status(store=store)
-    return {(each.id, x.id) for each in bridges for x in each.sections if is_beyond_the_model(x)}
+    return {
+        (bridge.id, section.id)
+        for bridge in bridges
+        for section in bridge.sections
+        if is_beyond_the_model(section)
+    }
 
 
 def what_if(

@@ -4,30 +4,31 @@ from collections.abc import Sequence
 from dataclasses import astuple
 
 from spanwatch.cli.terminal import new_table, out, plain, show_caveats
-from spanwatch.results.forecasts import HORIZON_YEARS, Forecast, Outlook, WhatIf
+from spanwatch.results.forecasts import HORIZON_YEARS, Dates, Forecast, Outlook, WhatIf
 from spanwatch.results.status import SectionStatus
 from spanwatch.views.components.forecast_wording import advice, index, some_years, when, years
 
 
 def outlook_line(outlook: Outlook) -> str:
-    first, failure = (
-        [when(day, outlook.as_of) for day in (each.p50, each.p05)]
-        for each in (outlook.first_fracture, outlook.failure)
-    )
-    return (
-        f"Forecast{' (outdated)' * outlook.outdated}: first fracture {first[0]} (5 %: {first[1]}), "
-        f"failure {failure[0]} (5 %: {failure[1]})."
-    ) + "".join(f" {warning}" for warning in outlook.warnings)
+    """Sum up a forecast in a line, followed by its warnings."""
+
+    def spell(dates: Dates) -> str:
+        return f"{when(dates.p50, outlook.as_of)} (5 %: {when(dates.p05, outlook.as_of)})"
+
+    label = "Forecast (outdated)" if outlook.outdated else "Forecast"
+    dates = f"first fracture {spell(outlook.first_fracture)}, failure {spell(outlook.failure)}"
+    return " ".join([f"{label}: {dates}.", *outlook.warnings])
 
 
 def is_beyond_the_model(section: SectionStatus) -> bool:
-    """Having no forecast is then no fault, and will not change."""
+    """Tell whether a section has tendons or stirrups, so that having no forecast is no fault."""
     return section.outlook is None and any(bar.kind != "bar" for bar in section.bars)
 
 
 def show_forecast(
     result: Forecast, outlook: Outlook, every_year: bool, caveats: Sequence[str]
 ) -> None:
+    """Print a forecast's dates, its probabilities by year and its advice on inspections."""
     out.print(plain(f"{result.bridge}, section {result.section}", "bold"))
     out.print(f"As of {outlook.as_of}, from {result.runs:,} runs with seed {result.seed}")
     show_caveats(caveats)
@@ -75,6 +76,7 @@ def _show_notes(notes: tuple[str, ...]) -> None:
 
 
 def show_what_if(result: WhatIf, target: float | None, caveats: Sequence[str]) -> None:
+    """Print the years of life as it is and as changed. `target` is in years."""
     out.print(plain(f"{result.bridge}, section {result.section}", "bold"))
     show_caveats(caveats)
     if target and result.weight_limit_t:
@@ -87,12 +89,12 @@ def show_what_if(result: WhatIf, target: float | None, caveats: Sequence[str]) -
     out.print()
     old, new = result.unchanged, result.changed
     rows = [("Damage sum reaches 1", old.account_years, new.account_years)]
-    for name, a, b in (
+    for name, old_years, new_years in (
         ("Next fracture", old.next_fracture_years, new.next_fracture_years),
         ("Failure", old.failure_years, new.failure_years),
     ):
         points = (f"{name}, {share} %" for share in (5, 50, 95))
-        rows += zip(points, astuple(a), astuple(b), strict=True)
+        rows += zip(points, astuple(old_years), astuple(new_years), strict=True)
     table = new_table(f"Years from {result.as_of}", "As it is", "Changed", "Gained")
     for name, before, after in rows:
         if before is None:

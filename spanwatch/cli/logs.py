@@ -14,7 +14,7 @@ Format = Literal["auto", "json", "text"]
 _STYLES = {"WARNING": "yellow", "ERROR": "bold red"}
 
 
-class _Json(logging.Formatter):
+class _JsonFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
         entry = {"time": time, "level": record.levelname.lower()}
@@ -22,7 +22,7 @@ class _Json(logging.Formatter):
         return json.dumps(entry | getattr(record, "fields", {}), default=str)
 
 
-class _Text(logging.Handler):
+class _TextHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         fields = dict(getattr(record, "fields", {}))
         trace, _ = fields.pop("traceback", ""), fields.pop("file", None)
@@ -37,10 +37,11 @@ class _Text(logging.Handler):
 
 
 def start_log(form: Format) -> None:
-    handler: logging.Handler = _Text()
+    """Send the logger `spanwatch` to standard error. `auto` is text on a terminal, else JSON."""
+    handler: logging.Handler = _TextHandler()
     if form == "json" or (form == "auto" and not sys.stderr.isatty()):
         handler = logging.StreamHandler()
-        handler.setFormatter(_Json())
+        handler.setFormatter(_JsonFormatter())
     logging.raiseExceptions = False
     logging.root.addHandler(logging.NullHandler())  # Beam's own notes would not be in this form
     log = logging.getLogger("spanwatch")

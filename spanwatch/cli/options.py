@@ -44,12 +44,13 @@ Republish = Annotated[
 def influx_from_flags(
     url: str | None, bucket: str, org: str, kind: Api, republish: bool
 ) -> Influx | None:
+    """Return the InfluxDB target that the flags describe, or `None` if they give no URL."""
     if republish and not url:
         raise typer.BadParameter("it needs --influx-url", param_hint="--republish")
     return Influx(url, bucket, org, kind, republish) if url else None
 
 
-def _moment(text: str) -> datetime:
+def _parse_time(text: str) -> datetime:
     try:
         return datetime.fromisoformat(text)
     except ValueError:
@@ -58,7 +59,7 @@ def _moment(text: str) -> datetime:
 
 Start = Annotated[
     datetime | None,
-    Option(help="When a file with no dates begins.", parser=_moment, metavar="TIME"),
+    Option(help="When a file with no dates begins.", parser=_parse_time, metavar="TIME"),
 ]
 Rate = Annotated[float | None, Option(help="Samples a second, with no time column.", metavar="HZ")]
 Decimal = Annotated[DecimalMark | None, Option(help="The decimal mark, where it is ambiguous.")]

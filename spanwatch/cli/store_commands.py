@@ -10,7 +10,7 @@ from typer import Argument, Option
 from spanwatch.api import core
 from spanwatch.api._arguments import ExampleName, RunnerName, TableName, store_path
 from spanwatch.cli import views
-from spanwatch.cli.beam_flags import BEAM_OPTIONS
+from spanwatch.cli.command_classes import BEAM_OPTIONS
 from spanwatch.cli.options import (
     Api,
     Bucket,
@@ -31,7 +31,8 @@ from spanwatch.connectors.sinks import recipients
 from spanwatch.results.status import RunResult
 
 
-def _end(results: list[RunResult]) -> None:
+def _exit_on_errors(results: list[RunResult]) -> None:
+    """Print the errors, and exit with 1 for a file that failed, or 3 for a failed delivery."""
     for result in results:
         views.print_run_errors(result)
     if any(file.error for result in results for file in result.files):
@@ -87,7 +88,7 @@ def demo(
         out.print("To describe your own bridge, start with `spanwatch init`.")
         if not store:
             out.print(plain(f"Delete {folder} first, or what is invented stays in your fleet."))
-    _end(results)
+    _exit_on_errors(results)
 
 
 def run(
@@ -135,8 +136,11 @@ def run(
             beam_options=context.meta[BEAM_OPTIONS],
             progress=progress,
         )
-    (print_json if as_json else views.show_run)(result)
-    _end([result])
+    if as_json:
+        print_json(result)
+    else:
+        views.show_run(result)
+    _exit_on_errors([result])
 
 
 def status(store: Store = None, bridge: OnlyBridge = None, as_json: Json = False) -> None:
@@ -145,8 +149,8 @@ def status(store: Store = None, bridge: OnlyBridge = None, as_json: Json = False
     if as_json:
         print_json({"bridges": bridges})
         return
-    for each in bridges:
-        views.show_bridge(each)
+    for bridge_status in bridges:
+        views.show_bridge(bridge_status)
     if not bridges:
         out.print("The store holds no bridge yet. Add one with `spanwatch run`.")
 
@@ -178,7 +182,7 @@ def alerts(
     if acknowledge is None:
         found = core.list_alerts(store=store, bridge=bridge, history=history)
     else:
-        with progress_bars():  # which also tell of a wait for another writer
+        with progress_bars():  # so that the user hears of a wait for another writer
             found = [core.acknowledge(acknowledge, by=by, note=note, store=store)]
     if as_json:
         print_json({"alerts": found})

@@ -11,6 +11,7 @@ from typing import Any
 import rich.progress
 from rich import box
 from rich.console import Console
+from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
@@ -21,16 +22,22 @@ err = Console(highlight=False, markup=False, emoji=False, stderr=True)
 
 
 def plain(text: str, style: str = "") -> Text:
-    """Users' text, with nothing in it that a terminal would obey."""
-    return Text("".join(c if c.isprintable() else repr(c)[1:-1] for c in text), style)
+    """Wrap a user's text, with each character that a terminal would obey escaped."""
+    return Text("".join(char if char.isprintable() else repr(char)[1:-1] for char in text), style)
 
 
 def new_table(first: str, *numbers: str) -> Table:
+    """Return a table with a column of labels, and right-aligned columns of numbers."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     table.add_column(first, overflow="fold")
     for name in numbers:
         table.add_column(name, justify="right", overflow="fold")
     return table
+
+
+def print_indented(line: str, style: str = "") -> None:
+    """Print a user's text two columns in, also where it wraps."""
+    out.print(Padding(plain(line, style), (0, 0, 0, 2), expand=False))
 
 
 def show_caveats(caveats: Iterable[str]) -> None:
@@ -45,11 +52,14 @@ def show_caveats(caveats: Iterable[str]) -> None:
 
 
 def complain(kind: str, message: str) -> None:
+    """Print an `error` or a `warning` on standard error."""
     label = (f"{kind}: ", "bold red" if kind == "error" else "bold yellow")
     err.print(Text.assemble(label, plain(message)), soft_wrap=True)
 
 
 def print_json(value: Any) -> None:
+    """Print a result as one line of JSON."""
+
     def encode(item: Any) -> Any:
         if isinstance(item, date):
             return item.isoformat()
@@ -58,13 +68,14 @@ def print_json(value: Any) -> None:
     print(json.dumps(value, default=encode, allow_nan=False))
 
 
-class _Warnings(logging.Handler):
+class _WarningHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         complain("warning", record.getMessage())
 
 
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
+    """Yield a callback that draws progress bars on a terminal, and print logged warnings."""
     bars = rich.progress.Progress(console=err, transient=True, disable=not err.is_terminal)
     tasks: dict[str, rich.progress.TaskID] = {}
 
@@ -73,7 +84,7 @@ def progress_bars() -> Iterator[Progress]:
             tasks[task] = bars.add_task(task)
         bars.update(tasks[task], completed=done, total=total)
 
-    log, handler = logging.getLogger("spanwatch"), _Warnings()
+    log, handler = logging.getLogger("spanwatch"), _WarningHandler()
     log.addHandler(handler)
     log.propagate = False
     try:

@@ -32,17 +32,20 @@ def serve(
     port: Port = None,
 ) -> None:
     """Serve the dashboard and its JSON API, until stopped."""
-    from spanwatch.dashboard.auth import is_loopback
+    from spanwatch.dashboard.auth import is_loopback  # loads FastAPI
 
     stop, notify = _stop_on_signals(), recipients.from_environment()
     with views.serve(store=store, host=host, port=port, notify=notify) as url:
         if not is_loopback(host):
             complain("warning", "the token travels unencrypted, unless a proxy adds TLS")
-        _stay(url, stop)
+        _wait_until_stopped(url, stop)
 
 
 def serve_demo(store: Path | None, port: int | None, influx: Influx | None) -> None:
-    """Never on the usual store, so that simulated traffic cannot mix with a real fleet's."""
+    """Serve the dashboard on the demo's live traffic, until stopped.
+
+    It never uses the default store, so that simulated traffic cannot mix with a real fleet's.
+    """
     from spanwatch.cli.live_demo import live_traffic
 
     stop = _stop_on_signals()
@@ -53,15 +56,15 @@ def serve_demo(store: Path | None, port: int | None, influx: Influx | None) -> N
             stack.enter_context(live_traffic(store, influx, stop, progress))
         if out.is_terminal and _has_desktop():
             threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
-        _stay(url, stop)
+        _wait_until_stopped(url, stop)
 
 
 def _has_desktop() -> bool:
-    """Without one, Linux would start a text browser in this terminal."""
+    """Tell whether there is a desktop. Without one, Linux would start a text browser here."""
     return sys.platform != "linux" or bool({"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys())
 
 
-def _stay(url: str, stop: threading.Event) -> None:
+def _wait_until_stopped(url: str, stop: threading.Event) -> None:
     out.print(plain(f"The dashboard is at {url} until you press Ctrl+C."), soft_wrap=True)
     while not stop.wait(1):  # Windows interrupts no endless wait
         pass

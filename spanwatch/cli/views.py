@@ -1,16 +1,15 @@
-"""Results as tables for people."""
+"""A bridge's status and a run's result, as tables for people."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
-from rich.padding import Padding
 from rich.text import Text
 
-from spanwatch.cli.file_views import complain_of_file
+from spanwatch.cli.file_views import print_file_warnings
 from spanwatch.cli.forecast_views import is_beyond_the_model, outlook_line
-from spanwatch.cli.terminal import complain, new_table, out, plain, show_caveats
+from spanwatch.cli.terminal import complain, new_table, out, plain, print_indented, show_caveats
 from spanwatch.connectors.sinks.message_text import measures_line, rule_name
 from spanwatch.models.time import format_duration
 from spanwatch.results.caveats import bridge_caveats, other_notes, section_caveats, verdict_of
@@ -24,7 +23,7 @@ from spanwatch.results.status import (
     SectionStatus,
 )
 from spanwatch.views.components import estimate_wording
-from spanwatch.views.components.formatting import ratio, years
+from spanwatch.views.components.formatting import bar_range, count, describe_set_aside, ratio, years
 
 _COLOURS = {"notice": "cyan", "warning": "yellow", "critical": "red", "emergency": "reverse red"}
 _FILES_LISTED = 20
@@ -37,10 +36,13 @@ def _figure(value: float | None) -> str:
 
 
 def show_bridge(bridge: BridgeStatus) -> None:
-    out.print(Text.assemble(plain(bridge.id, "bold"), "  " * bool(bridge.name), plain(bridge.name)))
+    """Print a bridge's sections, gauges, alerts and notes."""
+    name = f"  {bridge.name}" if bridge.name else ""
+    out.print(Text.assemble(plain(bridge.id, "bold"), plain(name)))
     if bridge.data_from and bridge.data_until:
         span = f"{bridge.data_from:%Y-%m-%d %H:%M} to {bridge.data_until:%Y-%m-%d %H:%M} UTC"
-        out.print(f"Data from {span}" + f", {bridge.vehicles:,} vehicles" * bool(bridge.vehicles))
+        vehicles = f", {bridge.vehicles:,} vehicles" if bridge.vehicles else ""
+        out.print(f"Data from {span}{vehicles}")
     for section in bridge.sections:
         out.print()
         _show_section(section, section_caveats(bridge, section.id))
@@ -60,8 +62,7 @@ def show_bridge(bridge: BridgeStatus) -> None:
 def _alike_bars(section: SectionStatus) -> Iterator[tuple[str, BarStatus]]:
     """Join neighbours that have the same figures, under a name like "lower-1 to 7"."""
     for bar, alike in groupby(section.bars, lambda bar: replace(bar, id="")):
-        first, *others = (neighbour.id for neighbour in alike)
-        yield first + (f" to {others[-1].rpartition('-')[2]}" if others else ""), bar
+        yield bar_range([neighbour.id for neighbour in alike]), bar
 
 
 def _interval(ends: tuple[float, float] | None) -> str:
@@ -98,8 +99,13 @@ def _show_section(section: SectionStatus, caveats: Sequence[str]) -> None:
     show_caveats(caveats)
     table = new_table(
         "Bars",
-        *("Measured\ndamage", "Gaps\n(est.)", "Before\n(est.)", "Total\ndamage"),
-        *("Damage\na year", "Years\nleft", "Range\nMPa"),
+        "Measured\ndamage",
+        "Gaps\n(est.)",
+        "Before\n(est.)",
+        "Total\ndamage",
+        "Damage\na year",
+        "Years\nleft",
+        "Range\nMPa",
     )
     for name, bar in _alike_bars(section):
         damages = bar.measured_damage, bar.gap_damage, bar.prior_damage, bar.damage
@@ -132,7 +138,7 @@ def _remarks(bar: BarStatus) -> str:
 
 
 def _percent(share: float) -> str:
-    """Rounded down, so that only all of it is 100 %."""
+    """Spell a share in per cent, rounded down so that only the whole is 100 %."""
     return f"{int(share * 1000 + 1e-9) / 10:g} %"
 
 
@@ -157,13 +163,8 @@ def _show_sensors(bridge: BridgeStatus) -> None:
         if band := gauge.stress_range_mpa:
             sizes = " to ".join(dict.fromkeys(f"{size:.0f}" for size in band))
             facts.append(f"its largest swing means {sizes} MPa in the bars")
-        parts = [
-            f"{total.reason} {total.events:,} ×"
-            + f" ({format_duration(total.seconds)})" * (total.seconds >= 1)
-            for total in gauge.set_aside
-        ]
-        if parts:
-            facts.append(f"set aside: {', '.join(parts)}")
+        if gauge.set_aside:
+            facts.append(f"set aside: {describe_set_aside(gauge.set_aside)}")
         style = "" if verdict_of(gauge) in (None, "believed") else "yellow"
         out.print(plain(f"Gauge {gauge.id}: {'; '.join(facts)}", style))
     if bridge.vehicles_set_aside:
@@ -174,24 +175,28 @@ def _show_sensors(bridge: BridgeStatus) -> None:
 
 
 def show_alert(alert: Alert, with_place: bool = False) -> None:
+    """Print an alert with its measures. `with_place` adds its bridge and its time."""
     level = (alert.level.upper(), f"bold {_COLOURS[alert.level]}")
-    place = f"bridge {alert.bridge}, " * with_place + f"section {alert.section}"
-    state = f" (alert {alert.id}, {alert.state}" + f" {alert.since:%Y-%m-%d %H:%M} UTC" * with_place
-    out.print(Text.assemble(level, plain(f" {rule_name(alert)}, {place}", "bold"), f"{state})"))
+    place = f"section {alert.section}"
+    state = f"alert {alert.id}, {alert.state}"
+    if with_place:
+        place = f"bridge {alert.bridge}, {place}"
+        state += f" {alert.since:%Y-%m-%d %H:%M} UTC"
+    out.print(Text.assemble(level, plain(f" {rule_name(alert)}, {place}", "bold"), f" ({state})"))
     lines = [alert.message]
     if alert.state != "resolved":
         lines.append(measures_line(alert))
     if seen := alert.acknowledgement:
-        lines.append(
-            f"Acknowledged by {seen.by} on {seen.at:%Y-%m-%d}" + f": {seen.note}" * bool(seen.note)
-        )
+        note = f": {seen.note}" if seen.note else ""
+        lines.append(f"Acknowledged by {seen.by} on {seen.at:%Y-%m-%d}{note}")
     for line in lines:
-        out.print(Padding(plain(line), (0, 0, 0, 2), expand=False))
+        print_indented(line)
 
 
 def print_run_errors(result: RunResult) -> None:
+    """Print the warnings and errors of a run's files and deliveries."""
     for file in result.files:
-        complain_of_file(file)
+        print_file_warnings(file)
         if file.missing:
             complain("warning", f"{file.path}: {file.missing:,} samples are missing or overflowed")
         if file.skipped:
@@ -204,16 +209,17 @@ def print_run_errors(result: RunResult) -> None:
 
 
 def show_run(result: RunResult) -> None:
+    """Print what a run took in, the bridge's new status, and what was delivered."""
     files = result.files
     if files:
         table = new_table("File", "Format", "New\nsamples", "New\nvehicles", "Repeats", "Bad\nrows")
         for file in files[:_FILES_LISTED]:
-            kind = "failed" if file.error else "skipped" if file.skipped else file.format
-            kind = "unchanged" if file.unchanged and not file.skipped else kind
-            table.add_row(plain(Path(file.path).name), kind, *_sums(file))
+            table.add_row(plain(Path(file.path).name), _format_or_outcome(file), *_sums(file))
         if rest := files[_FILES_LISTED:]:
             failed = sum(file.error is not None for file in rest)
-            table.add_row(f"{len(rest):,} more", f"{failed:,} failed" * bool(failed), *_sums(*rest))
+            table.add_row(
+                f"{len(rest):,} more", f"{failed:,} failed" if failed else "", *_sums(*rest)
+            )
         out.print(table)
         out.print()
     if result.reassessed:
@@ -223,9 +229,7 @@ def show_run(result: RunResult) -> None:
     show_bridge(result.bridge)
     for sent in result.notifications:
         if sent.alerts:
-            out.print(
-                plain(f"Told {sent.recipient} of {sent.alerts} alert{'s' * (sent.alerts > 1)}.")
-            )
+            out.print(plain(f"Told {sent.recipient} of {count(sent.alerts, 'alert')}."))
     if result.publication and result.publication.points:
         out.print(f"Published {result.publication.points:,} points.")
 
@@ -233,3 +237,11 @@ def show_run(result: RunResult) -> None:
 def _sums(*files: FileReport) -> list[str]:
     names = ("samples", "vehicles", "repeats", "bad_rows")
     return [f"{sum(getattr(file, name) for file in files):,}" for name in names]
+
+
+def _format_or_outcome(file: FileReport) -> str | None:
+    if file.unchanged and not file.skipped:
+        return "unchanged"
+    if file.error:
+        return "failed"
+    return "skipped" if file.skipped else file.format

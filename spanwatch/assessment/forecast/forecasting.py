@@ -1,15 +1,15 @@
-"""Making a section's forecast, and putting it in force with its alerts.
+"""Making a section's forecast, and storing it with its alerts.
 
 The ledger is read in one transaction and written in another, so no writer waits for the runs.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import astuple, replace
 from datetime import UTC, date, datetime, timedelta
 
 from spanwatch.alerts.life import OUTLOOK_RULES, outlook_findings
 from spanwatch.alerts.states import reconcile
-from spanwatch.assessment.forecast.inputs import ForecastInputs, years_of
+from spanwatch.assessment.forecast.inputs import ForecastInputs, years_within_horizon
 from spanwatch.assessment.revisions import stored_bridge
 from spanwatch.assessment.status.trust import has_open_defect
 from spanwatch.config.history.periods import build_histories
@@ -27,7 +27,7 @@ from spanwatch.store.ledger import Database, read_snapshot, write_transaction
 from spanwatch.store.repository import BridgeRepository
 
 _YEARS = 100
-_DOUBTS = ("sensor", "suspected_fracture", "unseen_bars", "wim_sensor")
+_RULES_THAT_CAST_DOUBT = ("sensor", "suspected_fracture", "unseen_bars", "wim_sensor")
 
 
 def forecast_sections(
@@ -38,27 +38,34 @@ def forecast_sections(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> list[Forecast]:
-    """One with the bridge file's runs and the seed 0 is put in force."""
+    """Forecast these sections of the bridge `name`.
+
+    A forecast with the bridge file's runs and the seed 0 is stored, and feeds the alerts.
+    """
     found, meter = list[Forecast](), Meter(progress, "Forecasting", len(sections))
     for section in sections:
         meter.advance(0)
-        found += _forecast(db, name, section, runs, seed)
+        if forecast := _forecast(db, name, section, runs, seed):
+            found.append(forecast)
         meter.advance(1)
     return found
 
 
 def _forecast(
     db: Database, name: str, section: str, runs: int | None, seed: int
-) -> Iterator[Forecast]:
-    case, error = None, None
+) -> Forecast | None:
+    inputs, error = None, None
     with read_snapshot(db):
-        (status,), bridge = records.statuses(db, name), stored_bridge(db, name)
-        if (own := next((each for each in status.sections if each.id == section), None)) is None:
-            return  # a new bridge file has just dropped it
-        basis = ForecastFingerprint.of(own, reassessments.last_id(db, name))
+        (status,) = records.statuses(db, name)
+        bridge = stored_bridge(db, name)
+        if (
+            own := next((stored for stored in status.sections if stored.id == section), None)
+        ) is None:
+            return None  # a new bridge file has just dropped it
+        fingerprint = ForecastFingerprint.of(own, reassessments.last_id(db, name))
         history = build_histories(bridge, events.of_bridge(db, name))[section]
         try:
-            case = ForecastInputs.read(BridgeRepository(db, name), bridge, history, status)
+            inputs = ForecastInputs.read(BridgeRepository(db, name), bridge, history, status)
         except ValueError as fault:
             error = str(fault)
     result = Forecast(
@@ -71,32 +78,35 @@ def _forecast(
         error=error,
     )
     try:
-        result = _filled_in(result, case) if case else result
+        result = _run_model(result, inputs) if inputs else result
     except ValueError as fault:
         result = replace(result, error=str(fault))
-    stands = (result.runs, seed) == (bridge.settings.forecast.runs, 0)
-    if stands and (case or section in forecasts.stale_sections(db, status)):
+    is_standard = (result.runs, seed) == (bridge.settings.forecast.runs, 0)
+    if is_standard and (inputs or section in forecasts.stale_sections(db, status)):
         with write_transaction(db):
-            if reassessments.last_id(db, name) == basis.reassessment:
-                _put_in_force(db, bridge.settings, result, basis, has_open_defect(history))
-    yield result
+            if reassessments.last_id(db, name) == fingerprint.reassessment:
+                _store_with_alerts(
+                    db, bridge.settings, result, fingerprint, has_open_defect(history)
+                )
+    return result
 
 
-def _filled_in(result: Forecast, case: ForecastInputs) -> Forecast:
-    settings, history = case.bridge.settings, case.history
-    future = case.future(case.loads.by_period[-1], case.growth, history.today.condition)
-    found = case.forecaster(history, result.runs, result.seed)(future)
-    due = history.next_inspection_ns(settings.alerts, case.now_ns) / YEAR
-    keys, chance = settings.forecast, found.failure_before(due)
-    warnings = list(case.warnings(found))
+def _run_model(result: Forecast, inputs: ForecastInputs) -> Forecast:
+    """Simulate the section's lives, and return `result` with their figures filled in."""
+    settings, history = inputs.bridge.settings, inputs.history
+    future = inputs.future(inputs.loads.by_period[-1], inputs.growth, history.today.condition)
+    lives = inputs.forecaster(history, result.runs, result.seed)(future)
+    due = history.next_inspection_ns(settings.alerts, inputs.now_ns) / YEAR
+    keys, chance = settings.forecast, lives.failure_before(due)
+    warnings = list(inputs.warnings(lives))
     if chance.bound == "at most" and chance.value > settings.alerts.failure_probability:
         warnings.append("The runs are too few to hold the probability of failure to its limit.")
     outlook = Outlook(
-        as_of=case.date_of(case.now),
-        first_fracture=case.dates(found.first_fracture),
-        failure=case.dates(found.failure),
-        residual_years=years_of(found.residual_years),
-        inspection_interval_years=found.inspection_interval(keys.detection, keys.confidence),
+        as_of=inputs.to_date(inputs.now),
+        first_fracture=inputs.dates(lives.first_fracture),
+        failure=inputs.dates(lives.failure),
+        residual_years=years_within_horizon(lives.residual_years),
+        inspection_interval_years=lives.inspection_interval(keys.detection, keys.confidence),
         detection=keys.detection,
         confidence=keys.confidence,
         next_inspection=datetime.fromtimestamp(int(due * YEAR / 1e9), UTC).date(),
@@ -105,27 +115,30 @@ def _filled_in(result: Forecast, case: ForecastInputs) -> Forecast:
         computed_at=datetime.now(UTC),
     )
     so_far, yearly = (
-        ConcreteSum(*astuple(x)) if x else None for x in (found.concrete, found.concrete_per_year)
+        ConcreteSum(sums.aas_jakobsen, sums.hsu) if sums else None
+        for sums in (lives.concrete, lives.concrete_per_year)
     )
     return replace(
         result,
         outlook=outlook,
-        next_fracture=case.dates(found.next_fracture),
-        years=tuple(_year(case, found, each) for each in found.years(_YEARS)),
+        next_fracture=inputs.dates(lives.next_fracture),
+        years=tuple(_forecast_year(inputs, lives, year) for year in lives.years(_YEARS)),
         concrete=so_far,
         concrete_per_year=yearly,
-        notes=tuple(dict.fromkeys([*warnings, *case.notes(found)])),
+        notes=tuple(dict.fromkeys([*warnings, *inputs.notes(lives)])),
     )
 
 
-def _year(case: ForecastInputs, found: model.LifeForecast, year: model.Year) -> ForecastYear:
-    traffic, today = case.traffic_until(year.end), case.date_of(case.now)
-    month = date(today.year + round(year.end - case.now), today.month, 1)
+def _forecast_year(
+    inputs: ForecastInputs, lives: model.LifeForecast, year: model.Year
+) -> ForecastYear:
+    traffic, today = inputs.traffic_until(year.end), inputs.to_date(inputs.now)
+    month = date(today.year + round(year.end - inputs.now), today.month, 1)
     return ForecastYear(
         end=month + timedelta(today.day - 1),
-        damage=max(bar.damage + traffic * (bar.damage_per_year or 0) for bar in case.status.bars),
-        broken_bars=Quantiles(*astuple(found.broken_bars(year.end))),
-        fracture_by=_probability(found.fracture_before(year.end)),
+        damage=max(bar.damage + traffic * (bar.damage_per_year or 0) for bar in inputs.status.bars),
+        broken_bars=Quantiles(*astuple(lives.broken_bars(year.end))),
+        fracture_by=_probability(lives.fracture_before(year.end)),
         failure_by=_probability(year.failure_by),
         failure_in=_probability(year.failure_in),
     )
@@ -137,32 +150,38 @@ def _probability(chance: ProbabilityEstimate) -> Probability:
     )
 
 
-def _put_in_force(
+def _store_with_alerts(
     db: Database,
     settings: BridgeFile,
     result: Forecast,
-    basis: ForecastFingerprint,
+    fingerprint: ForecastFingerprint,
     has_defect: bool,
 ) -> None:
-    """Store a forecast and renew its alerts. After a failure, the last outlook and those stay."""
-    last = next(
-        (x for x in forecasts.of_bridge(db, result.bridge) if x.section == result.section), None
-    )
-    forecasts.put(db, result, basis)
+    """Store a forecast and renew its alerts.
+
+    If the forecast has failed, the last outlook and its alerts stay.
+    """
+    earlier = forecasts.of_bridge(db, result.bridge)
+    last = next((forecast for forecast in earlier if forecast.section == result.section), None)
+    forecasts.put(db, result, fingerprint)
     (status,) = records.statuses(db, result.bridge)
-    old = next(each for each in status.sections if each.id == result.section)
+    old = next(section for section in status.sections if section.id == result.section)
     outlook = result.outlook or (old.outlook and replace(old.outlook, outdated=True))
     new = replace(old, outlook=outlook, no_outlook=result.error)
-    own = [x for x in status.alerts if x.section == new.id and x.rule in OUTLOOK_RULES]
+    own = [
+        alert for alert in status.alerts if alert.section == new.id and alert.rule in OUTLOOK_RULES
+    ]
     found, ids = outlook_findings(new, settings.alerts), records.new_alert_ids(db)
-    in_doubt = any(x.section == new.id and x.rule in _DOUBTS for x in status.alerts)
+    in_doubt = any(
+        alert.section == new.id and alert.rule in _RULES_THAT_CAST_DOUBT for alert in status.alerts
+    )
     is_revised = last is not None and last.revision != result.revision
     held = [new.id] if (in_doubt or has_defect) and not is_revised else []
     alerts, changed = reconcile(settings, own, found, ids, datetime.now(UTC), held=held)
-    alerts = [*(each for each in status.alerts if each not in own), *alerts]
+    alerts = [*(alert for alert in status.alerts if alert not in own), *alerts]
     status = replace(
         status,
-        sections=tuple(new if each is old else each for each in status.sections),
+        sections=tuple(new if section is old else section for section in status.sections),
         alerts=tuple(sorted(alerts, key=lambda alert: -LEVELS.index(alert.level))),
     )
     records.put_status(db, status, changed, records.is_published(db, status.id))

@@ -1,4 +1,4 @@
-"""From the ledger to what the model of remaining life is told about one section."""
+"""The inputs of the model of remaining life for one section, read from the ledger."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -35,7 +35,10 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 @dataclass(frozen=True)
 class ForecastInputs:
-    """Its years count from 1970. It reads the ledger only when it is made, or for a replay."""
+    """A section's loads, events and estimates, in the terms of the model of remaining life.
+
+    Times in years count from 1970. It reads the ledger only when it is made, or for a replay.
+    """
 
     bridge: Bridge
     history: History
@@ -51,15 +54,23 @@ class ForecastInputs:
 
     @classmethod
     def read(
-        cls, repository: BridgeRepository, bridge: Bridge, history: History, of: BridgeStatus
+        cls,
+        repository: BridgeRepository,
+        bridge: Bridge,
+        history: History,
+        bridge_status: BridgeStatus,
     ) -> "ForecastInputs":
-        """Raises `ValueError`, with a message for the user, if the section has no forecast."""
+        """Read the inputs for the section that `history` describes.
+
+        Raises:
+            ValueError: The section can have no forecast. The message is for the user.
+        """
         settings, name = bridge.settings, history.keys.id
         try:
             build_materials(history.keys)
         except ValueError as error:
             raise ValueError(f'sections["{name}"].{error}') from None
-        status = next(each for each in of.sections if each.id == name)
+        status = next(stored for stored in bridge_status.sections if stored.id == name)
         section = SectionRecord.stored(repository, bridge, history.with_cracks(status.cracked))
         if (covered_ns := section.covered.duration_ns) < _LEAST_NS:
             have = f"only {format_duration(covered_ns / SECOND)} of" if covered_ns else "no"
@@ -67,9 +78,9 @@ class ForecastInputs:
                 f"it has {have} data, too little for a rate of damage. A forecast needs half an "
                 "hour at the least, and should have a week"
             )
-        assert of.data_until
+        assert bridge_status.data_until
         first_ns, until_ns = record_ns([section])
-        until_ns = max(until_ns, round(of.data_until.timestamp()) * SECOND)
+        until_ns = max(until_ns, round(bridge_status.data_until.timestamp()) * SECOND)
         loads = Loads(repository.vehicles, bridge, section, until_ns)
         section.paces = loads.paces()
         measured = np.array([bar.measured_damage for bar in status.bars])
@@ -79,64 +90,82 @@ class ForecastInputs:
                 "its logger seems to record only around vehicles, which gives no rate of damage. "
                 "If so, set `triggered = true` under [input]"
             )
-        hours = [hour_number(x.date) for x in history.events if x.kind != "confirmed-gauge"]
+        hours = [
+            hour_number(event.date) for event in history.events if event.kind != "confirmed-gauge"
+        ]
         now = max([-(-until_ns // HOUR), *hours])
         opened_ns = first_ns if settings.opened_ns is None else min(settings.opened_ns, first_ns)
-        times = opened_ns, until_ns, now * HOUR, covered_ns
-        return cls(bridge, section.history, status, loads, estimate, *times)
+        return cls(
+            bridge=bridge,
+            history=section.history,
+            status=status,
+            loads=loads,
+            estimate=estimate,
+            opened_ns=opened_ns,
+            until_ns=until_ns,
+            now_ns=now * HOUR,
+            covered_ns=covered_ns,
+        )
 
     @property
     def now(self) -> float:
+        """The start of the forecast, in years."""
         return self.now_ns / YEAR
 
     @property
     def growth(self) -> float:
+        """The growth of traffic, as a share a year."""
         return self.bridge.settings.traffic.growth_per_year
 
     def forecaster(
         self, history: History, runs: int, seed: int
     ) -> Callable[[Future], LifeForecast]:
-        """`history` is the section's own, or that with bars added now."""
+        """Return a function that forecasts the section's lives under any future traffic.
+
+        `history` is the section's own, or that with bars added now.
+        """
         if runs > (most := _MOST_STRENGTHS // len(history.drawn.bars)):
             raise ValueError(f"{runs:,} runs are too many for its bars; it can have {most:,}")
-        periods, looks = list(self._periods(history)), list(self._inspections())
+        periods, inspections = list(self._periods(history)), list(self._inspections())
         future = self.future(self.loads.by_period[-1], self.growth, history.today.condition)
         materials = build_materials(history.keys)
-        return forecaster(history.drawn, materials, periods, future, looks, runs=runs, seed=seed)
+        return forecaster(
+            history.drawn, materials, periods, future, inspections, runs=runs, seed=seed
+        )
 
     def future(self, moments: Blocks, growth: float, condition: Condition) -> Future:
+        """Describe a future with these moments in a year of today's traffic, and this growth."""
         spectrum = build_spectrum(self.history.drawn.permanent_knm, moments)
-        amount = self.level * traffic_years(0, 1, growth)
+        amount = self.traffic_level * traffic_years(0, 1, growth)
         return Future(
             spectrum.times(amount), growth, condition, self._by_bar(self.estimate.recent_scale)
         )
 
     @property
-    def level(self) -> float:
-        """The number of vehicles now, by that at the end of the data."""
+    def traffic_level(self) -> float:
+        """The number of vehicles now, divided by that at the end of the data."""
         return float((1 + self.growth) ** ((self.now_ns - self.until_ns) / YEAR))
 
     def traffic_until(self, year: float) -> float:
-        """From the end of the data, in years of its traffic."""
+        """Return the traffic from the end of the data to `year`, in years of the traffic then."""
         return traffic_years(0, year - self.until_ns / YEAR, self.growth)
 
     def _by_bar(self, values: Floats) -> dict[str, float]:
         return dict(zip(self.history.drawn.bars, values.tolist(), strict=True))
 
     def _periods(self, history: History) -> Iterator[LoadPeriod]:
-        factors, firsts = (
-            self._by_bar(self.estimate.mean_scale),
-            [x.first_hour for x in self.history.periods],
-        )
+        """Yield the past periods of unchanged condition and restriction, with their loads."""
+        factors = self._by_bar(self.estimate.mean_scale)
+        first_hours = [period.first_hour for period in self.history.periods]
         for (condition, _), group in groupby(
-            history.periods, lambda x: (x.condition, x.restriction)
+            history.periods, lambda period: (period.condition, period.restriction)
         ):
             periods = list(group)
             start = max(periods[0].span_ns[0], self.opened_ns) / YEAR
             end = min(periods[-1].span_ns[1], self.now_ns) / YEAR
             if start < end:
                 moments = self.loads.by_period[
-                    np.searchsorted(firsts, periods[0].first_hour, "right") - 1
+                    np.searchsorted(first_hours, periods[0].first_hour, "right") - 1
                 ]
                 spectrum = build_spectrum(history.drawn.permanent_knm, moments)
                 amount = self.traffic_until(end) - self.traffic_until(start)
@@ -154,15 +183,18 @@ class ForecastInputs:
             elif event.kind == "broken-bar" and not event.other_cause:
                 yield FractureInspection(time_ns / YEAR, 0, bars=event.bars)
 
-    def date_of(self, year: float) -> date:
+    def to_date(self, year: float) -> date:
+        """Convert a time in years to a date in the bridge's time zone."""
         moment = _EPOCH + timedelta(seconds=round(year * YEAR / SECOND))
         return moment.astimezone(time_zone(self.bridge.settings.timezone)).date()
 
     def dates(self, years: Percentiles) -> Dates:
-        near = self.now + HORIZON_YEARS
-        return Dates(*(self.date_of(each) if each <= near else None for each in astuple(years)))
+        """Convert quantiles in years to dates, with `None` beyond the horizon."""
+        horizon = self.now + HORIZON_YEARS
+        return Dates(*(self.to_date(year) if year <= horizon else None for year in astuple(years)))
 
     def warnings(self, found: LifeForecast) -> Iterator[str]:
+        """Yield the reasons why the forecast is not to be relied on."""
         yield from found.warnings
         if self.bridge.settings.opened is None:
             yield (
@@ -182,6 +214,7 @@ class ForecastInputs:
             )
 
     def notes(self, found: LifeForecast) -> Iterator[str]:
+        """Yield the warnings, and then the assumptions."""
         yield from self.warnings(found)
         yield from self.loads.notes
         if assumed := assumptions_in(self.history.keys):
@@ -192,7 +225,7 @@ class ForecastInputs:
             )
         if not self.status.cracked:
             yield "The section is taken as uncracked. If it cracks, its life is far shorter."
-        if any(each.kind == "corrosion" for each in self.history.events):
+        if any(event.kind == "corrosion" for event in self.history.events):
             yield "Corrosion is taken to stay as it was last found."
         today = self.history.today
         if today.condition.broken and self.loads.relief(today).min() < 0.99:
@@ -208,6 +241,7 @@ class ForecastInputs:
         )
 
 
-def years_of(spread: Percentiles, since: float = 0.0) -> Quantiles:
-    years = (each - since for each in astuple(spread))
-    return Quantiles(*(each if each <= HORIZON_YEARS else None for each in years))
+def years_within_horizon(spread: Percentiles, since: float = 0.0) -> Quantiles:
+    """Return quantiles as years after `since`, with `None` beyond the horizon."""
+    years = (year - since for year in astuple(spread))
+    return Quantiles(*(year if year <= HORIZON_YEARS else None for year in years))

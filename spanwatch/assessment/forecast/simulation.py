@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import astuple
+from itertools import islice
 
 import numpy as np
 
@@ -28,11 +29,13 @@ from spanwatch.results.simulation import (
 )
 
 _LONGEST_TRACE = 1e9  # cycles shown of a run that never fails
+_MOST_STAGES = 400  # whose steps are drawn
 
 
 def run_simulation(
     bridge: str, keys: bridge_file.Section, programme: Programme, runs: int, seed: int
 ) -> Simulation:
+    """Simulate `runs` lives under a load programme, and sum them up."""
     member, materials = programme.member, programme.materials
     population = Population.from_materials(materials, build_bars(member, materials).layers)
     lives = programme.run(population.strengths(population.draw(runs, np.random.default_rng(seed))))
@@ -57,11 +60,12 @@ def run_simulation(
 
 def _quantiles(cycles: Floats) -> Quantiles:
     return Quantiles(
-        *(each if each < math.inf else None for each in astuple(Percentiles.from_values(cycles)))
+        *(value if value < math.inf else None for value in astuple(Percentiles.from_values(cycles)))
     )
 
 
 def _largest_range(programme: Programme, cracked: bool) -> float:
+    """Return the largest stress range in any bar, in MPa."""
     member, blocks = programme.member.with_cracks(cracked), programme.blocks
     response = member.responses()[None]
     low, high = blocks.low_knm - member.permanent_knm, blocks.high_knm - member.permanent_knm
@@ -74,20 +78,22 @@ def _largest_range(programme: Programme, cracked: bool) -> float:
 
 
 def _median_run(programme: Programme, beam: StaticSystem | None, lives: Realisations) -> MedianRun:
+    """Trace the run with the median life: its fractures, and its deformation over the cycles."""
     run = np.argsort(lives.failed, kind="stable")[(len(lives.failed) - 1) // 2]
     broken, failed, names = lives.broken[run], float(lives.failed[run]), programme.member.bars
     order = [bar for bar in np.argsort(broken, kind="stable") if broken[bar] < math.inf]
     end = failed if failed < math.inf else max([_LONGEST_TRACE, *(2 * broken[order])])
     end = max(end * (1 - 1e-9), 1.0)  # once the steel yields, elastic values mean nothing
     jumps = [*broken[order]]
-    for (stage, _), _ in zip(programme.stages(), range(400), strict=False):
-        jumps.append(stage.start)
+    jumps += [stage.start for stage, _ in islice(programme.stages(), _MOST_STAGES)]
     steps = np.outer(jumps, [1 - 1e-9, 1 + 1e-9]).ravel()
     cycles = np.concatenate([np.geomspace(1, end, 60), np.linspace(1, end, 60), steps])
     cycles = np.unique(cycles[(cycles >= 1) & (cycles <= end)])
     lower, upper = np.stack(list(deformations(programme, beam, broken, cycles)), axis=-1)
     sums = [programme.concrete_damage(broken, until) for until in (min(*broken, failed), failed)]
-    at_first, at_failure = (ConcreteSum(*astuple(each)) if each else None for each in sums)
+    at_first, at_failure = (
+        ConcreteSum(damage.aas_jakobsen, damage.hsu) if damage else None for damage in sums
+    )
     return MedianRun(
         fractures=tuple(
             Fracture(names[bar], float(broken[bar]), float(lives.strengths_mpa[run, bar]))

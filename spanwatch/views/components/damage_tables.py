@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import groupby
 
 from spanwatch.results.status import BarStatus
-from spanwatch.views.components import estimate_wording
+from spanwatch.views.components import estimate_wording, formatting
 from spanwatch.views.components import table as cell
 from spanwatch.views.components.table import Cell, Place, Table
 from spanwatch.views.queries.bridge_view import SectionView
@@ -44,7 +44,7 @@ def _by_bar(section: SectionView, rows: Sequence[list[Cell]], grouped: bool) -> 
     named = []
     for _, alike in groupby(zip(section.status.bars, rows, strict=True), appearance):
         (bar, cells), *others = alike
-        name = bar.id + (f" to {others[-1][0].id.rpartition('-')[2]}" if others else "")
+        name = formatting.bar_range([bar.id, *(other.id for other, _ in others)])
         place = Place(section.bridge_view.status.id, section.status.id, bar.id)
         named.append([cell.text(name, describe_bar(bar), place=place), *cells])
     return named

@@ -1,11 +1,12 @@
 """Figures and rules in words. The rounding is that of `spanwatch status`."""
 
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
 from spanwatch.models.time import format_duration
-from spanwatch.results.status import Alert
+from spanwatch.results.status import Alert, SetAsideTotal
 
 if TYPE_CHECKING:
     from spanwatch.views.queries.fleet import Summary
@@ -119,3 +120,17 @@ def place(alert: Alert) -> str:
 def legible(text: str) -> str:
     """Replace control characters by blanks, so that none hides or reverses the text after it."""
     return _CONTROLS.sub(" ", text)
+
+
+def describe_set_aside(totals: Sequence[SetAsideTotal]) -> str:
+    """Say how often, and for how long, data was set aside for each reason."""
+    phrases = []
+    for total in totals:
+        duration = f" ({format_duration(total.seconds)})" if total.seconds >= 1 else ""
+        phrases.append(f"{total.reason} {total.events:,} ×{duration}")
+    return ", ".join(phrases)
+
+
+def bar_range(ids: Sequence[str]) -> str:
+    """Name neighbouring bars of a layer, like "lower-1 to 3"."""
+    return f"{ids[0]} to {ids[-1].rpartition('-')[2]}" if len(ids) > 1 else ids[0]

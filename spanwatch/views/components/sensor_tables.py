@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 
-from spanwatch.models.time import DAY, HOUR, format_duration
+from spanwatch.models.time import DAY, HOUR
 from spanwatch.results.caveats import NOT_JUDGED, verdict_of
-from spanwatch.results.status import BridgeStatus, GaugeStatus, SetAsideTotal
+from spanwatch.results.status import BridgeStatus, GaugeStatus
 from spanwatch.views.components import formatting
 from spanwatch.views.components import table as cell
 from spanwatch.views.components.table import Cell, Table, TimelineSpan
@@ -26,15 +26,6 @@ _TONES = {
 _LATEST = 8
 
 
-def describe_set_aside(totals: Sequence[SetAsideTotal]) -> str:
-    """Say how often, and for how long, data was set aside for each reason."""
-    phrases = []
-    for total in totals:
-        duration = f" ({format_duration(total.seconds)})" if total.seconds >= 1 else ""
-        phrases.append(f"{total.reason} {total.events:,} ×{duration}")
-    return ", ".join(phrases)
-
-
 def sensors(view: BridgeView, now: datetime) -> Table:
     """List each sensor with its health, its coverage and what was set aside."""
     rows = [
@@ -43,7 +34,7 @@ def sensors(view: BridgeView, now: datetime) -> Table:
             cell.text(sensor.health.capitalize(), tone=_TONES.get(sensor.health, "stale")),
             cell.timestamp(sensor.last),
             cell.percent(sensor.coverage),
-            cell.text(describe_set_aside(sensor.set_aside) or "nothing"),
+            cell.text(formatting.describe_set_aside(sensor.set_aside) or "nothing"),
         ]
         for sensor in list_sensors(view, now)
     ]

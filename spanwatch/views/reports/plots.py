@@ -22,9 +22,10 @@ _matplotlib_lock = threading.Lock()  # Matplotlib is not safe for threads
 
 def _values(scale: Axis, values: ArrayLike) -> Floats:
     numbers = np.asarray(values, np.float64)
-    return (
-        numbers / DAY + dates.date2num(np.datetime64(0, "s")) if scale.kind == "time" else numbers
-    )  # type: ignore[no-untyped-call]
+    if scale.kind != "time":
+        return numbers
+    epoch: float = dates.date2num(np.datetime64(0, "s"))  # type: ignore[no-untyped-call]
+    return numbers / DAY + epoch
 
 
 def _date_format(scale: Axis) -> str:

@@ -1,4 +1,4 @@
-"""The life of a member under test loads."""
+"""The command that simulates a fatigue test."""
 
 from dataclasses import astuple
 from pathlib import Path
@@ -44,7 +44,10 @@ def simulate(
         plot=plot,
         decimal=decimal,
     )
-    (print_json if as_json else _show)(result)
+    if as_json:
+        print_json(result)
+    else:
+        _show(result)
     if plot and not as_json:
         out.print(plain(f"Wrote {plot}"), soft_wrap=True)
 
@@ -58,8 +61,10 @@ def _cycles(value: float | None) -> str:
 def _show(result: Simulation) -> None:
     run, crack = result.median_run, result.cracked_at_cycles
     out.print(plain(f"{result.bridge}, section {result.section}", "bold"))
-    state = f"cracked after {_cycles(crack)} cycles" if crack else "cracked"
-    state = "uncracked" if crack is None else state
+    if crack is None:
+        state = "uncracked"
+    else:
+        state = f"cracked after {_cycles(crack)} cycles" if crack else "cracked"
     runs = f"{result.runs:,} runs with seed {result.seed}"
     out.print(f"Stress range {result.stress_range_mpa:.1f} MPa, {state}; {runs}\n")
     table = new_table("Cycles", "5 %", "50 %", "95 %")
