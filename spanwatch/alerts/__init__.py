@@ -1,1 +1,1 @@
-"""Alert rules, and the SIA 269 measures that they call for."""
+"""Alert rules, and the life of an alert. Start with `registry.py`, which lists the rules."""

@@ -1,58 +1,82 @@
-"""What keeps the alerts of a stream from flapping.
+"""Keeps the alerts of a stream from flapping.
 
 The last seconds of a signal are counted before conditioning has seen what follows them, so a zero
 step passes for a load until then. And in the first days, each lorry moves the estimates.
 """
 
 import time
-from collections.abc import Collection, Hashable
+from collections.abc import Collection
+from typing import NamedTuple
 
 from spanwatch.models.time import HOUR, SECOND
 
 LOOK_AHEAD_NS = 30 * SECOND
 """A zero step is known once the two cells after its own have begun."""
-_CALM_NS = HOUR
-_AT_ONCE = ("overweight_axle", "silent")
+_RESOLVE_DELAY_NS = HOUR
+
+
+class _Change(NamedTuple):
+    section: str
+    cause: str
+    gauge: str
+    rising: bool
+
+
+class _Deadline(NamedTuple):
+    """The end of a wait, by the data's time and by the clock. The first to pass ends it."""
+
+    data_ns: int
+    clock_ns: int
 
 
 class AlertDebouncer:
-    """A change of an alert waits until it has lasted, by the data's time or by the clock."""
+    """Holds back each change of a bridge's alerts until it has lasted."""
 
     def __init__(self) -> None:
         self.listening_ns = time.time_ns()
+        """Since when the bridge is watched."""
         self.streaming = True
-        self._waiting: dict[tuple[Hashable, bool], tuple[int, int]] = {}
-        self._asked = self._waiting
-        self._until_ns, self._in_small_steps = 0, False
+        """While this is false, no change waits."""
+        self._earlier: dict[_Change, _Deadline] = {}
+        """The changes that waited at the last commit."""
+        self._waiting: dict[_Change, _Deadline] = {}
+        self._until_ns = 0
+        self._in_small_steps = False
         self._conditioned: Collection[str] = ()
 
     def begin(self, until_ns: int, conditioned: Collection[str], revised: bool) -> None:
-        """A commit, with the end of the data and the sections that have a conditioned gauge."""
+        """Begin a commit, with the end of the data and the sections with a conditioned gauge."""
         if until_ns != self._until_ns:  # a file of ten minutes brings its own look-ahead
             self._in_small_steps = abs(until_ns - self._until_ns) <= LOOK_AHEAD_NS
-        self._until_ns, self._conditioned = until_ns, conditioned
-        self._waiting, self._asked = self._asked, {}
+        self._until_ns = until_ns
+        self._conditioned = conditioned
+        self._earlier = self._waiting
+        self._waiting = {}
         if revised:
-            self._waiting, self._in_small_steps = {}, False
+            self._earlier = {}
+            self._in_small_steps = False
 
     def waits(self, section: str, cause: str, gauge: str, rising: bool) -> bool:
-        key, now_ns = ((section, cause, gauge), rising), time.time_ns()
-        if not (self.streaming and self._in_small_steps) or cause in _AT_ONCE:
+        """Tell whether this change of an alert must wait. One that is not asked again lapses."""
+        if not (self.streaming and self._in_small_steps):
             return False
         if rising and section not in self._conditioned:
             return False
-        wait_ns = LOOK_AHEAD_NS if rising else _CALM_NS
-        due = self._waiting.get(key, (self._until_ns + wait_ns, now_ns + wait_ns))
-        if self._until_ns >= due[0] or now_ns >= due[1]:
+        change = _Change(section=section, cause=cause, gauge=gauge, rising=rising)
+        now_ns = time.time_ns()
+        wait_ns = LOOK_AHEAD_NS if rising else _RESOLVE_DELAY_NS
+        deadline = self._earlier.get(change, _Deadline(self._until_ns + wait_ns, now_ns + wait_ns))
+        if self._until_ns >= deadline.data_ns or now_ns >= deadline.clock_ns:
             return False
-        self._asked[key] = due
+        self._waiting[change] = deadline
         return True
 
     @property
     def has_pending(self) -> bool:
         """Whether the figures show something that the look-ahead has yet to confirm."""
-        return any(rising for _, rising in self._asked)
+        return any(change.rising for change in self._waiting)
 
     @property
     def next_due_ns(self) -> int | None:
-        return min((clock_ns for _, clock_ns in self._asked.values()), default=None)
+        """When, by the clock, the next wait ends."""
+        return min((deadline.clock_ns for deadline in self._waiting.values()), default=None)

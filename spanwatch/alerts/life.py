@@ -1,55 +1,91 @@
-"""The rules on recorded fractures and on the forecast."""
+"""The checks on recorded fractures and on the forecast."""
 
 from collections.abc import Iterator
 from datetime import timedelta
 
-from spanwatch.alerts.rules import Finding
-from spanwatch.config.history.periods import History
+from spanwatch.alerts.context import Finding, RuleContext
 from spanwatch.config.schema.alerts import Alerts
-from spanwatch.results.forecasts import spell_interval
+from spanwatch.models.coded_text import CodedText, coded, sentences
+from spanwatch.results.forecasts import coded_probability, round_interval
 from spanwatch.results.status import SectionStatus
 
-OUTLOOK_RULES = "failure_probability", "inspection_interval"
+
+def check_broken_bars(context: RuleContext) -> Iterator[Finding]:
+    """Report the recorded fractures that are not repaired."""
+    named, unnamed = context.history.unrepaired
+    count = len(named) + unnamed
+    last = next((event for event in reversed(context.history.events) if event.breaks), None)
+    if not (last and count):
+        return
+    bars: list[str | CodedText] = [*named]
+    if unnamed:
+        bars.append(coded("broken_bar.unnamed", count=unnamed))
+    message = coded("broken_bar.unrepaired", count=count, bars=bars, found=last.date.date())
+    yield Finding(
+        section=context.section.id,
+        bar=named[-1] if named else "",
+        figure=count,
+        threshold=1,
+        unit="bars",
+        message=message,
+    )
 
 
-def fracture_findings(history: History) -> Iterator[Finding]:
-    named, nameless = history.unrepaired
-    last = next((event for event in reversed(history.events) if event.breaks), None)
-    if last and (count := len(named) + nameless):
-        which = ", ".join([*named, *[f"{nameless} not named"] * bool(nameless)])
-        message = (
-            f"{count} {'bar is' if count == 1 else 'bars are'} broken and not repaired ({which}). "
-            f"The last was found on {last.date:%Y-%m-%d}."
-        )
-        yield Finding("broken_bar", history.keys.id, "".join(named[-1:]), count, 1, "bars", message)
-
-
-def outlook_findings(section: SectionStatus, limits: Alerts) -> Iterator[Finding]:
+def check_failure_probability(section: SectionStatus, limits: Alerts) -> Iterator[Finding]:
+    """Report a failure before the next inspection that is too likely."""
     if (outlook := section.outlook) is None:
         return
-    bar = max(section.bars, key=lambda bar: (not bar.broken, bar.damage)).id
-    chance, limit = outlook.failure_before_inspection, limits.failure_probability
-    if chance.bound != "at most" and chance.value >= limit:
-        message = (
-            f"The probability that the section fails before the next inspection "
-            f"({outlook.next_inspection}) is {chance}, at or above {limit:g}."
+    probability, limit = outlook.failure_before_inspection, limits.failure_probability
+    if probability.bound != "at most" and probability.value >= limit:
+        yield Finding(
+            section=section.id,
+            bar=_most_damaged_whole_bar(section),
+            figure=probability.value,
+            threshold=limit,
+            message=coded(
+                "failure_probability.reached",
+                inspection=outlook.next_inspection,
+                probability=coded_probability(probability),
+                limit=limit,
+            ),
         )
-        yield Finding("failure_probability", section.id, bar, chance.value, limit, "", message)
-    needed, early = outlook.inspection_interval_years, outlook.first_fracture.p05
-    planned = max(
+
+
+def check_inspection_interval(section: SectionStatus, limits: Alerts) -> Iterator[Finding]:
+    """Report inspections that are too far apart, once a first fracture may come by the second."""
+    if (outlook := section.outlook) is None:
+        return
+    needed_years = outlook.inspection_interval_years
+    planned_years = max(
         limits.inspection_interval_years,
         (outlook.next_inspection - outlook.as_of).days / 365.25 - 0.01,
     )
-    is_near = early and early <= outlook.next_inspection + timedelta(365.25 * planned)
-    if is_near and (needed or 0) < planned:
-        aim = f"find a fracture before failure, with a confidence of {100 * outlook.confidence:g} %"
-        message = f"No interval of inspection would {aim}."
-        if needed:
-            message = (
-                f"Inspect every {spell_interval(needed)} to {aim}. "
-                f"The plan is {spell_interval(planned)}."
-            )
-        figures = 1 / needed if needed else 366.0, 1 / planned
-        yield Finding(
-            "inspection_interval", section.id, bar, *figures, "inspections a year", message
+    earliest = outlook.first_fracture.p05
+    is_near = earliest and earliest <= outlook.next_inspection + timedelta(365.25 * planned_years)
+    if not is_near or (needed_years or 0) >= planned_years:
+        return
+    if needed_years:
+        needed, needed_unit = round_interval(needed_years)
+        planned, planned_unit = round_interval(planned_years)
+        message = sentences(
+            coded(
+                f"inspection_interval.every_{needed_unit}",
+                count=needed,
+                confidence=outlook.confidence,
+            ),
+            coded(f"inspection_interval.plan_{planned_unit}", count=planned),
         )
+    else:
+        message = coded("inspection_interval.none_suffices", confidence=outlook.confidence)
+    yield Finding(
+        section=section.id,
+        bar=_most_damaged_whole_bar(section),
+        figure=1 / needed_years if needed_years else 366.0,
+        threshold=1 / planned_years,
+        unit="inspections a year",
+        message=message,
+    )
+
+
+def _most_damaged_whole_bar(section: SectionStatus) -> str:
+    return max(section.bars, key=lambda bar: (not bar.broken, bar.damage)).id

@@ -1,77 +1,67 @@
 """The life of an alert: it opens, may be acknowledged, escalates, and resolves."""
 
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import datetime, timedelta
 
+from spanwatch.alerts.context import Finding
 from spanwatch.alerts.debouncer import AlertDebouncer
-from spanwatch.alerts.rules import Finding
+from spanwatch.alerts.registry import RULE_BY_NAME, AlertRule, Raised
 from spanwatch.config.schema.bridge_file import BridgeFile
-from spanwatch.models.codes.sia_269 import CAUSE_OF, CAUSES_IN_THE_DATA, LEVEL_AND_MEASURES
+from spanwatch.models.coded_text import coded, sentences
 from spanwatch.results.levels import LEVELS
 from spanwatch.results.status import Alert
+from spanwatch.results.wording import word
 
 _WORSE = 1.1  # times the figure that was acknowledged
-_HELD = "Held open while the data is in doubt or a defect is open. Its last figures were these. "
-_NOT_HELD = CAUSES_IN_THE_DATA | {"broken_bar", "minimum_reinforcement", "overweight_axle"}
 
 
 def reconcile(
     settings: BridgeFile,
     before: Iterable[Alert],
-    findings: Iterable[Finding],
+    raised: Iterable[Raised],
     new_ids: Iterator[int],
     now: datetime,
     debouncer: AlertDebouncer | None = None,
     held: Collection[str] = (),
 ) -> tuple[list[Alert], list[Alert]]:
-    """The unresolved alerts, gravest first, and the alerts whose state or rule has changed.
+    """Bring the alerts from `before` in line with the rules that hold now.
 
+    Return the unresolved alerts, gravest first, and the alerts whose state or rule has changed.
     In the sections that are `held`, no alert on the bridge resolves or falls to a lower level.
     """
-    unconfirmed = {(alert.section, alert.cause, alert.gauge): alert for alert in before}
+    unmatched = {(alert.section, alert.cause, alert.gauge): alert for alert in before}
     alerts, changed = [], []
 
     def waits(alert: Alert, rising: bool) -> bool:
-        return bool(debouncer and debouncer.waits(alert.section, alert.cause, alert.gauge, rising))
+        if debouncer is None or not RULE_BY_NAME[alert.rule].is_debounced:
+            return False
+        return debouncer.waits(alert.section, alert.cause, alert.gauge, rising)
 
     def is_held(alert: Alert) -> bool:
-        return alert.section in held and alert.cause not in _NOT_HELD
+        rule = RULE_BY_NAME[alert.rule]
+        return alert.section in held and not (rule.is_on_data or rule.ends_in_doubt)
 
-    for finding in findings:
-        cause = CAUSE_OF.get(finding.rule, finding.rule)
-        known = unconfirmed.pop((finding.section, cause, finding.gauge), None)
-        level, measures = LEVEL_AND_MEASURES[finding.rule]
-        alert = Alert(
-            **asdict(finding),
-            id=known.id if known else 0,
-            bridge=settings.id,
-            cause=cause,
-            level=level,
-            state="open",
-            measures=measures,
-            due=now.date() + timedelta(getattr(settings.alerts.due_days, level)),
-            since=now,
-        )
-        if known and is_held(known) and LEVELS.index(level) < LEVELS.index(known.level):
+    for rule, finding in raised:
+        alert = _new_alert(settings, rule, finding, now)
+        known = unmatched.pop((alert.section, alert.cause, alert.gauge), None)
+        if known is None:
+            if not waits(alert, rising=True):
+                alerts.append(replace(alert, id=next(new_ids)))
+                changed.append(alerts[-1])
+            continue
+        if is_held(known) and LEVELS.index(alert.level) < LEVELS.index(known.level):
             alerts.append(_as_held(known))
             continue
-        rising = not known or _opens_again(known, alert)
-        if (rising or (known and known.rule != alert.rule)) and waits(alert, rising):
-            alerts += [known] if known else []
+        rising = _opens_again(known, alert)
+        if (rising or known.rule != alert.rule) and waits(alert, rising):
+            alerts.append(known)
             continue
-        if not known:
-            alert = replace(alert, id=next(new_ids))
-        elif not rising:
-            since = known.since if alert.rule == known.rule else now
-            seen = known.acknowledgement
-            alert = replace(
-                alert, state=known.state, due=known.due, since=since, acknowledgement=seen
-            )
-        if not known or alert.since != known.since:
+        alert = replace(alert, id=known.id) if rising else _as_continued(known, alert)
+        if alert.since != known.since:
             changed.append(alert)
         alerts.append(alert)
-    for alert in unconfirmed.values():
+    for alert in unmatched.values():
         if is_held(alert):
             alerts.append(_as_held(alert))
         elif waits(alert, rising=False):
@@ -81,18 +71,67 @@ def reconcile(
     return sorted(alerts, key=lambda alert: -LEVELS.index(alert.level)), changed
 
 
+def _new_alert(settings: BridgeFile, rule: AlertRule, finding: Finding, now: datetime) -> Alert:
+    """Return an open alert that has no id yet."""
+    message = sentences(finding.message, finding.postscript)
+    measures = tuple(measure.text for measure in rule.measures)
+    return Alert(
+        id=0,
+        bridge=settings.id,
+        cause=rule.cause,
+        rule=rule.name,
+        level=rule.level,
+        state="open",
+        section=finding.section,
+        bar=finding.bar,
+        gauge=finding.gauge,
+        figure=finding.figure,
+        threshold=finding.threshold,
+        unit=finding.unit,
+        message=word(message),
+        measures=tuple(map(word, measures)),
+        due=now.date() + timedelta(getattr(settings.alerts.due_days, rule.level)),
+        hours=finding.hours,
+        since=now,
+        unconfirmed=finding.unconfirmed,
+        coded_message=message,
+        coded_measures=measures,
+    )
+
+
+def _as_continued(known: Alert, alert: Alert) -> Alert:
+    """Return the alert with its new figures, in the state that it had."""
+    return replace(
+        alert,
+        id=known.id,
+        state=known.state,
+        due=known.due,
+        since=known.since if alert.rule == known.rule else alert.since,
+        acknowledgement=known.acknowledgement,
+    )
+
+
 def _as_held(alert: Alert) -> Alert:
-    return replace(alert, message=_HELD + alert.message.removeprefix(_HELD))
+    """Return the alert with a remark that it is held. Its stored words stay as they are."""
+    if alert.coded_message and alert.coded_message.code == "alert.held":
+        return alert
+    return replace(
+        alert,
+        message=word(coded("alert.held", message=alert.message)),
+        coded_message=coded("alert.held", message=alert.coded_message or alert.message),
+    )
 
 
 def _opens_again(known: Alert, alert: Alert) -> bool:
-    """An acknowledgement covers what was known then, and nothing worse."""
+    """Tell whether the alert has become worse. An acknowledgement covers only what was known."""
     if LEVELS.index(alert.level) > LEVELS.index(known.level):
         return True
-    if known.acknowledgement and (
-        alert.unit != known.unit or known.unconfirmed > alert.unconfirmed
-    ):
-        return True  # it has another fault now, or the doubt has gone
-    if known.acknowledgement is None or alert.cause in ("damage", "sensor", "wim_sensor"):
-        return False  # those figures grow by themselves
+    if known.acknowledgement is None:
+        return False
+    has_another_fault = alert.unit != known.unit
+    is_now_confirmed = known.unconfirmed and not alert.unconfirmed
+    if has_another_fault or is_now_confirmed:
+        return True
+    if RULE_BY_NAME[alert.rule].figure_grows:
+        return False
     return alert.figure > _WORSE * known.acknowledgement.figure or alert.hours > known.hours

@@ -2,7 +2,9 @@
 
 import re
 
+from spanwatch.models.coded_text import coded
 from spanwatch.results.status import BridgeStatus, GaugeStatus
+from spanwatch.results.wording import word
 
 NOT_JUDGED = "not judged yet"
 
@@ -28,33 +30,34 @@ def section_caveats(bridge: BridgeStatus, section_id: str) -> tuple[str, ...]:
         if verdict == NOT_JUDGED:
             unjudged.append(gauge.id)
         elif not any(_names(caveat, "gauge", gauge.id) for caveat in section.caveats):
-            sentences.append(f"Gauge {gauge.id} is {verdict}, as it {gauge.reason}.")
-    if len(unjudged) == 1:
-        sentences.append(
-            f"Gauge {unjudged[0]} is {NOT_JUDGED}. The next `spanwatch run` judges it."
-        )
-    elif unjudged:
-        names = ", ".join(unjudged)
-        sentences.append(f"Gauges {names} are {NOT_JUDGED}. The next `spanwatch run` judges them.")
+            caveat = coded(
+                "caveat.unconfirmed" if verdict == "unconfirmed" else "caveat.not_counted",
+                gauge=gauge.id,
+                reason=gauge.reason,
+            )
+            sentences.append(word(caveat))
+    if unjudged:
+        sentences.append(word(coded("caveat.not_judged", count=len(unjudged), gauges=unjudged)))
     return tuple(sentences)
 
 
 def bridge_caveats(bridge: BridgeStatus) -> tuple[str, ...]:
     """Return the caveats of all sections. Where there are several, each names its sections."""
-    sections_of: dict[str, list[str]] = {}
+    sections_by_caveat: dict[str, list[str]] = {}
     for section in bridge.sections:
         for caveat in section_caveats(bridge, section.id):
-            sections_of.setdefault(caveat, []).append(section.id)
+            sections_by_caveat.setdefault(caveat, []).append(section.id)
     if len(bridge.sections) == 1:
-        return tuple(sections_of)
-    return tuple(_with_place(caveat, names) for caveat, names in sections_of.items())
+        return tuple(sections_by_caveat)
+    return tuple(_with_place(caveat, names) for caveat, names in sections_by_caveat.items())
 
 
 def _with_place(caveat: str, section_ids: list[str]) -> str:
-    if len(section_ids) > 1:
-        return f"Sections {', '.join(section_ids)}: {caveat}"
-    is_named = _names(caveat, "section", section_ids[0])
-    return caveat if is_named else f"Section {section_ids[0]}: {caveat}"
+    if len(section_ids) == 1 and _names(caveat, "section", section_ids[0]):
+        return caveat
+    return word(
+        coded("caveat.in_sections", count=len(section_ids), sections=section_ids, caveat=caveat)
+    )
 
 
 def other_notes(bridge: BridgeStatus) -> list[str]:

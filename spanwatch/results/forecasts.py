@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from datetime import date, datetime
 
+from spanwatch.models.coded_text import CodedText, coded
 from spanwatch.results.simulation import ConcreteSum, Quantiles
+from spanwatch.results.wording import word
 
 HORIZON_YEARS = 1000
 
@@ -30,11 +32,7 @@ class Probability:
     """β. Where the probability is "at most", β is at least this."""
 
     def __str__(self) -> str:
-        if self.error is None:
-            most = f"< {self.value:{'.1e' if self.value < 0.01 else '.3f'}}"
-            return most if self.bound == "at most" else f"> {int(1e4 * self.value) / 1e4}"
-        digits = ".1e" if self.value < 0.01 else ".3f"
-        return f"{self.value:{digits}} ± {self.error:{digits.replace('.1', '.0')}}"
+        return word(coded_probability(self))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,14 +118,34 @@ class WhatIf:
     notes: tuple[str, ...]
 
 
+def coded_probability(probability: Probability) -> CodedText:
+    """Return a probability with its error, or as a bound."""
+    value = probability.value
+    is_small = value < 0.01
+    if probability.error is not None:
+        return coded(
+            "probability.small" if is_small else "probability.large",
+            value=value,
+            error=probability.error,
+        )
+    if probability.bound == "at most":
+        return coded(
+            "probability.small_at_most" if is_small else "probability.large_at_most", value=value
+        )
+    return coded("probability.at_least", value=int(1e4 * value) / 1e4)
+
+
+def round_interval(years: float) -> tuple[float, str]:
+    """Return an interval in `years`, `months` or `days`, rounded down, but to one day at least."""
+    for count, unit in ((years, "years"), (12 * years, "months")):
+        if count >= 10:
+            return int(count + 1e-6), unit
+        if count >= 2:
+            return int(count * 10 + 1e-6) / 10, unit
+    return max(int(365.25 * years + 1e-6), 1), "days"
+
+
 def spell_interval(years: float) -> str:
-    """Rounded down, to the safe side."""
-    for unit, count, least in (("years", years, 2), ("months", 12 * years, 2)):
-        if count >= least:
-            return (
-                f"{int(count * 10 + 1e-6) / 10:g} {unit}"
-                if count < 10
-                else f"{int(count + 1e-6)} {unit}"
-            )
-    days = int(365.25 * years + 1e-6)
-    return f"{days} days" if days > 1 else "day"
+    """Return the words that follow "every", for an interval that is rounded down."""
+    count, unit = round_interval(years)
+    return "day" if count == 1 else f"{count:g} {unit}"

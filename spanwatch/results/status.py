@@ -1,9 +1,14 @@
-"""What Spanwatch returns. The same fields make up the JSON that the commands print."""
+"""What Spanwatch returns. The same fields make up the JSON that the commands print.
+
+A field named `coded_…` has the codes and values from which the English of its namesake was made.
+It is empty in what an earlier release has stored.
+"""
 
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import TYPE_CHECKING
 
+from spanwatch.models.coded_text import CodedText
 from spanwatch.results.checks import Check, Cracking
 from spanwatch.results.events import Event, Reassessment
 from spanwatch.results.forecasts import Outlook
@@ -67,6 +72,7 @@ class SectionStatus:
     """How long the campaign must still run for a whole week and a rate that is precise enough."""
     caveats: tuple[str, ...] = ()
     """Why its figures cannot be taken as they stand. While there is one, no check is `met`."""
+    coded_caveats: tuple[CodedText, ...] = ()
 
     @property
     def layers(self) -> list[str]:
@@ -91,6 +97,7 @@ class GaugeVerdict:
     """`believed`, `unconfirmed` or `not counted`."""
     reason: str
     """Empty where it is believed."""
+    coded_reason: CodedText | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,6 +118,7 @@ class GaugeStatus:
     """In order of time. Only the last 100 are listed."""
     ratio_to_wim: float | None = None
     """Its recent response by that which the weighed vehicles should have caused."""
+    coded_reason: CodedText | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,6 +157,8 @@ class Alert:
     acknowledgement: Acknowledgement | None = None
     unconfirmed: bool = False
     """Whether the data cannot decide between a fault and a load. The message says why."""
+    coded_message: CodedText | None = None
+    coded_measures: tuple[CodedText, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -170,6 +180,7 @@ class BridgeStatus:
     """The unresolved ones, gravest first."""
     notes: tuple[str, ...]
     """What a reader must know to judge the figures. The sections' caveats come first."""
+    coded_notes: tuple[CodedText, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

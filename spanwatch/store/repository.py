@@ -8,9 +8,6 @@ from spanwatch.store.ledger import Database
 from spanwatch.store.overlap_log import OverlapLog
 from spanwatch.store.vehicle_log import VehicleLog
 
-WIM = ""
-"""The name of the WIM station among a bridge's sensors. No gauge can have it."""
-
 
 class BridgeRepository:
     """Its parts remember what they have read, so that a commit need not read the history again.

@@ -13,6 +13,7 @@ from spanwatch.models.time import DAY, HOUR, SECOND
 from spanwatch.models.verdicts.stretches import listed
 from spanwatch.results.caveats import section_caveats
 from spanwatch.results.status import BarStatus, BridgeStatus, SectionStatus
+from spanwatch.results.wording import word
 from spanwatch.store import dead_letters, records, strain_ratios, verdicts
 from spanwatch.store.cycle_store import load_cycle_stores
 from spanwatch.store.damage_series import DamageSeries, StoredHour
@@ -175,7 +176,8 @@ def _verdicts(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
         readable = measured.without(source.set_aside.gaps(swings=False))
         for start_ns, end_ns, doubt in listed(verdicts.load_stretches(db, source.id), readable):
             place = {"section": gauge.section, "gauge": gauge.id, "start": start_ns, "end": end_ns}
-            yield place | {"verdict": doubt.verdict, "reason": doubt.reason}
+            reason = word(doubt.reason) if doubt.reason else ""
+            yield place | {"verdict": doubt.verdict, "reason": reason}
 
 
 def _unread(db: Database, bridge: BridgeStatus) -> Iterator[Part]:

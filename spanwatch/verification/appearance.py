@@ -213,36 +213,3 @@ class _CrackingModel:
             ),
             _ordered(*(1e3 * bound.rotation(span, shift_mm) for bound in hinges)),
         )
-
-
-def _format_span(pair: Pair, digits: int) -> str:
-    low, high = (f"{value:.{digits}f}" for value in pair)
-    return f"{low} mm" if low == high else f"{low} to {high} mm"
-
-
-def _format_appearance(seen: Appearance) -> str:
-    widths, sag = seen.crack_width_mm, seen.deflection_mm
-    width = _format_span(widths, 2) if widths[1] >= 0.01 else "under 0.01 mm"
-    cracks = f"cracks {width} wide" if widths[1] else "no open crack"
-    return cracks + (f" and {_format_span(sag, 1)} of deflection" if sag else "")
-
-
-def inspection_hint(cracking: Cracking | None, has_tendons: bool) -> str:
-    """To follow an alert's message. Empty if nothing can be said."""
-    if cracking is None or not cracking.appearances:
-        return ""
-    sentences = []
-    for seen in cracking.appearances:
-        if seen.broken_bars == 0:
-            apart = cracking.spacing_mm if seen.crack_width_mm[1] else None
-            text = f"With no traffic, and creep aside, expect {_format_appearance(seen)}"
-            sentences.append(
-                text + (f"; the cracks lie {_format_span(apart, 0)} apart." if apart else ".")
-            )
-        elif seen.broken_bars == 1:
-            fracture = "fracture of a tendon" if has_tendons else "fracture"
-            sentences.append(f"After a new {fracture}, expect {_format_appearance(seen)}.")
-        else:
-            last = f"After {seen.broken_bars}, the most that the permanent load allows"
-            sentences.append(f"{last}: {_format_appearance(seen)}.")
-    return "".join(f" {sentence}" for sentence in sentences)

@@ -14,10 +14,11 @@ from spanwatch.config.schema import bridge_file
 from spanwatch.config.schema.fields import hint
 from spanwatch.config.validation.codes import faults_for_codes
 from spanwatch.errors import SpanwatchError
-from spanwatch.models.codes.sia_269 import LEVEL_AND_MEASURES
+from spanwatch.models.codes.sia_269 import IF_NOT_VERIFIED
 from spanwatch.readers.bridge import load_bridge
 from spanwatch.results.checks import Check, Cracking, Verification
 from spanwatch.results.status import BridgeStatus
+from spanwatch.results.wording import word
 from spanwatch.verification.verdicts import is_met
 from spanwatch.verification.verifier import Verifier
 
@@ -32,7 +33,7 @@ def _verification(
         met=met,
         checks=tuple(checks),
         cracking=cracking,
-        measures=LEVEL_AND_MEASURES["verification"][1] if met is False else (),
+        measures=tuple(word(measure.text) for measure in IF_NOT_VERIFIED) if met is False else (),
     )
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import spanwatch
+from spanwatch.results.wording import word
 from tests.support.reference import close_to, sia_life
 from tests.support.site import STRAIN_BRIDGE, edited, peak, strain_text
 
@@ -83,3 +84,18 @@ def test_listing_and_acknowledging_from_the_command_line(site):
     assert site.table("alerts").note.dropna().tolist() == ["=[b]"]
     with pytest.raises(spanwatch.StoreError, match="alert 9 is resolved or unknown"):
         spanwatch.acknowledge(9, by="Operator", store=site.store)
+
+
+def test_alerts_and_notes_are_stored_with_the_codes_that_give_their_words(site):
+    site.run(STRAIN_BRIDGE, peak(0, 700))
+    (status,) = spanwatch.status(store=site.store)
+    (alert,) = spanwatch.list_alerts(store=site.store, history=True)
+    assert alert.coded_message.code == "fatigue_limit.exceeded"
+    assert alert.coded_message.values["range_mpa"] == close_to(700 * 0.205)
+    assert word(alert.coded_message) == alert.message
+    assert [text.code for text in alert.coded_measures] == ["measure.monitor_use"]
+    assert "record_note.no_opening" in [text.code for text in status.coded_notes]
+    assert tuple(map(word, status.coded_notes)) == status.notes
+    assert [text.code for text in status.sections[0].coded_caveats] == ["caveat.short_record"]
+    printed = json.loads(site.command("alerts", "--json", "--store", site.store).stdout)
+    assert printed["alerts"][0]["coded_message"]["values"]["bar"] == "lower-1"

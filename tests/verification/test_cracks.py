@@ -144,10 +144,8 @@ def test_an_inspection_alert_says_what_to_expect_sound_and_after_fractures(site)
     message = rules(result)["damage_limit"].message
     for seen in (sound, one, last):
         widths, sag = seen.crack_width_mm, seen.deflection_mm
-        assert (
-            f"{widths[0]:.2f} to {widths[1]:.2f} mm wide and {sag[0]:.1f} to {sag[1]:.1f} mm"
-            in message
-        )
+        assert f"{widths[0]:.2f} to {widths[1]:.2f} mm wide." in message
+        assert f"The deflection is then {sag[0]:.1f} to {sag[1]:.1f} mm." in message
     assert "expect" not in rules(result)["fatigue_limit"].message
 
 

@@ -65,7 +65,7 @@ def doubted(sound):
 def test_a_gauge_that_is_not_believed_is_a_caveat_unless_one_names_it(sound):
     assert bridge_caveats(sound) == ()
     low = with_fields(sound, gauge={"verdict": "unconfirmed", "reason": LOW})
-    assert bridge_caveats(low) == (f"Gauge S1 is unconfirmed, as it {LOW}.",)
+    assert bridge_caveats(low) == (f"Gauge S1 is unconfirmed ({LOW}).",)
     assert len(bridge_caveats(with_fields(low, {"caveats": ("Gauge S1 reads 30 %.",)}))) == 1
     assert len(bridge_caveats(with_fields(low, {"caveats": ("Gauge S12 reads 30 %.",)}))) == 2
 
@@ -162,7 +162,7 @@ def test_a_figure_that_goes_away_leaves_no_last_value(sound, doubted, store, inf
             for field in names
         ]
 
-    caveats = f"{CAVEAT} Gauge S1 is unconfirmed, as it {LOW}."
+    caveats = f"{CAVEAT} Gauge S1 is unconfirmed ({LOW})."
     before = last_values(with_fields(doubted, bar={"years_left": 3.0}))
     assert before == [0.3, 0.04, 1, 1, caveats, 5.2, "unconfirmed", LOW, 0.3]
     assert last_values(cleared) == [-1, -1, 0, 0, "", 0, "believed", "", -1]

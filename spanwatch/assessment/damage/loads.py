@@ -10,6 +10,7 @@ import numpy as np
 from spanwatch.assessment.damage.sections import Paces, SectionRecord
 from spanwatch.config.build.bridge import Bridge
 from spanwatch.models.arrays import Floats, Ints
+from spanwatch.models.coded_text import CodedText, coded
 from spanwatch.models.fatigue.estimates import DamageRate, traffic_years
 from spanwatch.models.fatigue.miner import damage_under
 from spanwatch.models.intervals import IntervalSet
@@ -69,7 +70,7 @@ class Loads:
             if duration >= min(WEEK, max(durations)):
                 parts = (x for period in regime.periods for _, x in self._cycles[period.first_hour])
                 self._measured[number] = loads.as_year(parts, years)
-        self.notes = list[str]()
+        self.notes = list[CodedText]()
         found = [self._of_regime(number) for number in range(len(self._regimes))]
         extremes = [loads.extreme_blocks(x) for parts in self._cycles.values() for _, x in parts]
         self.by_period = [
@@ -183,24 +184,20 @@ class Loads:
             to_datetime(max(regime.periods[0].span_ns[0], -(2**62))),
         )
         if own | other != own:
-            self.notes.append(
-                f'Section "{name}" has under a week of data without its restriction, so the '
-                "estimates for the time without it are too low."
-            )
+            self.notes.append(coded("event_note.short_without_restriction", section=name))
         if own | other == other:
             return self._measured[donor]
         replay = self.replay(number)
-        how = "the stored vehicles are replayed under it" if replay else "it changes no estimate"
         self.notes.append(
-            f'Section "{name}" has under a week of data with the restriction of '
-            f"{since:%Y-%m-%d}, so {how}."
+            coded(
+                "event_note.restriction_replayed" if replay else "event_note.restriction_ignored",
+                section=name,
+                since=since.date(),
+            )
         )
         for lane in sorted(own.closed_lanes - other.closed_lanes):
             if replay and lane not in replay.lanes:
-                self.notes.append(
-                    f"No stored vehicle took lane {lane}, so closing it on {since:%Y-%m-%d} "
-                    "changes nothing. Check its number."
-                )
+                self.notes.append(coded("event_note.unused_lane", lane=lane, since=since.date()))
         return replay.under(own)[0] if replay else self._measured[donor]
 
     def _years_in(self, spans: IntervalSet) -> float:

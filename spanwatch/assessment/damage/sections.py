@@ -5,8 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from spanwatch.alerts.sensors import Health
-from spanwatch.alerts.trends import Trends
+from spanwatch.alerts.context import Health, Trends
 from spanwatch.assessment.damage.gradients import Gradients
 from spanwatch.assessment.damage.sensors import GaugeRecord, judge_swings
 from spanwatch.assessment.damage.weighting import SettledWeeks, WeightedRecord, Weighting
@@ -16,6 +15,7 @@ from spanwatch.config.history.periods import History
 from spanwatch.config.schema.bridge_file import BridgeFile
 from spanwatch.config.schema.fields import time_zone
 from spanwatch.models.arrays import Floats, Ints
+from spanwatch.models.coded_text import CodedText
 from spanwatch.models.fatigue.envelope import Envelope
 from spanwatch.models.fatigue.estimates import DamageRate, Estimate, estimate
 from spanwatch.models.fatigue.miner import combined_damage
@@ -48,7 +48,7 @@ _NO_TIME = IntervalSet.from_pairs([])
 @dataclass(frozen=True)
 class Paces:
     by_period: Sequence[DamageRate] = ()
-    notes: Sequence[str] = ()
+    notes: Sequence[CodedText] = ()
     covered_ns: int = 0
     """How much data there was when they were found."""
     corroding: Floats | None = None

@@ -1,26 +1,24 @@
 """Which of the stored data of a section's gauges counts, and how sound each gauge is."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from spanwatch.alerts.sensors import Health
+from spanwatch.alerts.context import Health
 from spanwatch.assessment.damage.swings import judge_hour
-from spanwatch.assessment.status.signal_notes import disturbance_notes
 from spanwatch.config.schema import bridge_file
+from spanwatch.models.coded_text import CodedText
 from spanwatch.models.conditioning.cross_check import HOURS_AROUND, Verdict
 from spanwatch.models.conditioning.observations import Kind, ZeroStep
 from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.rainflow.blocks import Blocks
 from spanwatch.models.rainflow.cycle_count import Segment
 from spanwatch.models.section.member import Member
-from spanwatch.models.time import HOUR, SECOND, format_time
+from spanwatch.models.time import HOUR, SECOND
 from spanwatch.results.status import GaugeStatus
 from spanwatch.store.cycle_store import CycleStore
 
 RECENT_HOURS = 7 * 24
 """The end of a sensor's record from which its health is judged."""
-_UNDER_ANY_NOISE = 1.0  # µε; a lorry in millistrain gives a fraction of it
-_SLOW_NS = SECOND // 9
 
 
 @dataclass
@@ -34,7 +32,7 @@ class GaugeRecord:
     """With the time of those swings that were real."""
     verdicts: dict[int, bool] = field(default_factory=dict)
     """For each hour with an implausible swing, a transient or a large step, whether it counts."""
-    doubts: dict[int, str] = field(default_factory=dict)
+    doubts: dict[int, CodedText] = field(default_factory=dict)
     """The hours with a counted swing that may be a fault, each with a sentence that says why."""
 
     @classmethod
@@ -88,33 +86,6 @@ class GaugeRecord:
             coverage=sound_ns / period_ns if period_ns else None,
             set_aside=log.totals(),
         )
-
-    def notes(self) -> Iterator[str]:
-        """Yield what a reader must know of the signal to judge its damage."""
-        name = self.settings.id
-        low, high = self.source.blocks.extremes_in(
-            self.segments[-1].last_ns // HOUR - 24, 2**62, False
-        )
-        if high - low < _UNDER_ANY_NOISE:  # else the years before need not be read
-            low, high = self.extremes()
-        if 0 < (swing := high - low) < _UNDER_ANY_NOISE:
-            yield (
-                f'Gauge "{name}" has never moved by more than {swing:.1g} µε, so it does no '
-                f'damage. Check that its files are in unit = "{self.settings.unit}".'
-            )
-        if (interval_ns := self.segments[-1].interval_ns) > _SLOW_NS:
-            yield (
-                f'Gauge "{name}" is sampled at {SECOND / interval_ns:.3g} Hz, which can miss '
-                "the peak of a passing vehicle. Its damage may be too low."
-            )
-        yield from disturbance_notes(name, self.source.observations)
-        if self.doubts:
-            last = max(self.doubts)
-            yield (
-                f'The figures of gauge "{name}" include swings that may be faults, in '
-                f"{len(self.doubts):,} of its hours. The last is that from "
-                f"{format_time(last * HOUR)}. {self.doubts[last]}"
-            )
 
     def _recent_from_ns(self) -> int:
         """Return when the last week of measured data began, however many gaps lie in it."""

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from spanwatch.config.schema.conditioning import Conditioning
+from spanwatch.models.coded_text import coded
 from spanwatch.models.conditioning.cross_check import (
     HOURS_AROUND,
     GaugeEvidence,
@@ -38,11 +39,7 @@ def judge_hour(
         return Verdict(counts=True)
     if verdicts[-1].counts:
         return verdicts[-1]
-    return Verdict(
-        True,
-        f"The other gauges deny the largest swing of gauge {name}, which counts only because "
-        "another one in that hour may be real.",
-    )
+    return Verdict(True, coded("swing.largest_denied", gauge=name))
 
 
 def _causes(gauge: "GaugeRecord", hour: int, own: GaugeEvidence) -> list[Observation]:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from spanwatch.alerts.trends import Trends
+from spanwatch.alerts.context import Trends
 from spanwatch.assessment.damage.sections import SectionRecord
 from spanwatch.config.build.bridge import Bridge
 from spanwatch.models.fatigue import trends

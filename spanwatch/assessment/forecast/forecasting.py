@@ -7,11 +7,11 @@ from collections.abc import Collection
 from dataclasses import astuple, replace
 from datetime import UTC, date, datetime, timedelta
 
-from spanwatch.alerts.life import OUTLOOK_RULES, outlook_findings
+from spanwatch.alerts.registry import RULE_BY_NAME, ForecastRule, evaluate_forecast
 from spanwatch.alerts.states import reconcile
 from spanwatch.assessment.forecast.inputs import ForecastInputs, years_within_horizon
 from spanwatch.assessment.revisions import stored_bridge
-from spanwatch.assessment.status.trust import has_open_defect
+from spanwatch.assessment.status.data_quality import has_open_defect
 from spanwatch.config.history.periods import build_histories
 from spanwatch.config.schema.bridge_file import BridgeFile
 from spanwatch.models.life import forecast as model
@@ -27,7 +27,6 @@ from spanwatch.store.ledger import Database, read_snapshot, write_transaction
 from spanwatch.store.repository import BridgeRepository
 
 _YEARS = 100
-_RULES_THAT_CAST_DOUBT = ("sensor", "suspected_fracture", "unseen_bars", "wim_sensor")
 
 
 def forecast_sections(
@@ -169,11 +168,14 @@ def _store_with_alerts(
     outlook = result.outlook or (old.outlook and replace(old.outlook, outdated=True))
     new = replace(old, outlook=outlook, no_outlook=result.error)
     own = [
-        alert for alert in status.alerts if alert.section == new.id and alert.rule in OUTLOOK_RULES
+        alert
+        for alert in status.alerts
+        if alert.section == new.id and isinstance(RULE_BY_NAME[alert.rule], ForecastRule)
     ]
-    found, ids = outlook_findings(new, settings.alerts), records.new_alert_ids(db)
+    found, ids = evaluate_forecast(new, settings.alerts), records.new_alert_ids(db)
     in_doubt = any(
-        alert.section == new.id and alert.rule in _RULES_THAT_CAST_DOUBT for alert in status.alerts
+        alert.section == new.id and RULE_BY_NAME[alert.rule].doubts_forecast
+        for alert in status.alerts
     )
     is_revised = last is not None and last.revision != result.revision
     held = [new.id] if (in_doubt or has_defect) and not is_revised else []

@@ -26,6 +26,7 @@ from spanwatch.models.time import HOUR, SECOND, WEEK, YEAR, format_duration
 from spanwatch.results.forecasts import HORIZON_YEARS, Dates
 from spanwatch.results.simulation import Quantiles
 from spanwatch.results.status import BridgeStatus, SectionStatus
+from spanwatch.results.wording import word
 from spanwatch.store.repository import BridgeRepository
 
 _LEAST_NS = HOUR // 2
@@ -216,7 +217,7 @@ class ForecastInputs:
     def notes(self, found: LifeForecast) -> Iterator[str]:
         """Yield the warnings, and then the assumptions."""
         yield from self.warnings(found)
-        yield from self.loads.notes
+        yield from map(word, self.loads.notes)
         if assumed := assumptions_in(self.history.keys):
             yield from assumed
             yield (

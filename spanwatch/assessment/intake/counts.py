@@ -15,9 +15,10 @@ from spanwatch.ingest.files import CountContext
 from spanwatch.models.rainflow.spot_readings import Overlap
 from spanwatch.models.time import SECOND, format_duration, format_time
 from spanwatch.models.traffic.load_model import lane_without_share
+from spanwatch.models.traffic.vehicles import WIM
 from spanwatch.readers.files.input_file import ReadOptions
 from spanwatch.readers.files.s3 import AnyPath
-from spanwatch.store.repository import WIM, BridgeRepository
+from spanwatch.store.repository import BridgeRepository
 
 
 @dataclass

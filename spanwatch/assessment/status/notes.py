@@ -1,68 +1,119 @@
-"""What a reader must know to judge a bridge's figures."""
+"""Notes on a bridge's record, its events and its models, which a reader needs to judge it."""
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from spanwatch.assessment.damage.sections import SectionRecord
-from spanwatch.assessment.status.input_faults import input_notes
+from spanwatch.assessment.damage.sensors import RECENT_HOURS, GaugeRecord
+from spanwatch.assessment.status.signal_notes import signal_notes
+from spanwatch.config.build.beams import build_cracked_beam
 from spanwatch.config.build.bridge import Bridge
-from spanwatch.models.time import HOUR, SECOND, YEAR, format_duration
+from spanwatch.models.coded_text import CodedText, coded
+from spanwatch.models.codes.comparison import OutOfRangeError
+from spanwatch.models.serviceability.beam import CLOSEST, WIDEST
+from spanwatch.models.time import DAY, SECOND, YEAR
 from spanwatch.store.repository import BridgeRepository
 
+_CLEAR_SWING = 20.0  # µε as stored, four times the default noise gate
 
-def notes(
+
+def record_notes(
     repository: BridgeRepository, bridge: Bridge, sections: Sequence[SectionRecord], from_ns: int
-) -> Iterator[str]:
+) -> Iterator[CodedText]:
+    """Yield the notes on what was measured and recorded. The data begins at `from_ns`."""
     settings = bridge.settings
     for section in sections:
-        name, covered_ns = section.member.id, section.covered.duration_ns
-        if not covered_ns:
-            yield f'Section "{name}" has no data yet, so nothing is known of its damage.'
-        yield from _on_events(section)
-        longest_ns = (section.covered.starts[1:] - section.covered.ends[:-1]).max(initial=0)
-        if longest_ns > YEAR // 2:
-            yield (
-                f'Section "{name}" has a gap of {format_duration(longest_ns / SECOND)}, whose '
-                "damage is estimated. If there was none, a logger's clock was wrong."
-            )
-    opened_ns = settings.opened_ns
-    if from_ns and opened_ns is None:
-        yield 'The bridge file has no "opened", so the years before monitoring are left out.'
-    elif from_ns and (opened_ns or 0) > from_ns + 24 * HOUR:
-        yield 'The data begins before the date in "opened". Check both.'
-    stored = dict(repository.gauges)
+        name, covered = section.member.id, section.covered
+        if not covered.duration_ns:
+            yield coded("record_note.no_data", section=name)
+        yield from _event_notes(section)
+        longest_gap_ns = (covered.starts[1:] - covered.ends[:-1]).max(initial=0)
+        if longest_gap_ns > YEAR // 2:
+            yield coded("record_note.long_gap", section=name, gap_s=longest_gap_ns / SECOND)
+    if from_ns and settings.opened_ns is None:
+        yield coded("record_note.no_opening")
+    elif from_ns and (settings.opened_ns or 0) > from_ns + DAY:
+        yield coded("record_note.before_opening")
+    unlisted = dict(repository.gauges)
     for gauge in settings.gauges:
-        if (source := stored.pop(gauge.id, None)) is None:
-            yield f'Gauge "{gauge.id}" has no data yet. Its column is "{gauge.column_name}".'
+        if (source := unlisted.pop(gauge.id, None)) is None:
+            yield coded("gauge_note.no_data", gauge=gauge.id, column=gauge.column_name)
         elif source.stored_settings.get("changed"):
-            yield (
-                f'Part of the data of gauge "{gauge.id}" was taken with other conditioning. To '
-                "apply today's to all of it, run its files again with --recount."
-            )
+            yield coded("gauge_note.other_conditioning", gauge=gauge.id)
     for section in sections:
         for record in section.gauges.values():
-            yield from record.notes()
-    for name in stored:
-        yield f'The bridge file no longer has gauge "{name}". Its stored data is left out.'
-    yield from input_notes(repository, bridge)
+            yield from signal_notes(record)
+    for name in unlisted:
+        yield coded("gauge_note.removed", gauge=name)
 
 
-def _on_events(section: SectionRecord) -> Iterator[str]:
+def _event_notes(section: SectionRecord) -> Iterator[CodedText]:
     history, name = section.history, section.member.id
     yield from section.paces.notes
     if len(history.periods) > 1:
-        for gauge in (x for x in section.gauges if x not in history.today.member.responses()):
-            yield (
-                f'Gauge "{gauge}" no longer counts, as its bar broke or was replaced, or the '
-                "neutral axis has moved to it. Record the one that takes its place with "
-                "`spanwatch event replaced-gauge`."
+        for gauge in section.gauges:
+            if gauge not in history.today.member.responses():
+                yield coded("event_note.gauge_out_of_use", gauge=gauge)
+    if any(event.fractures for event in history.events):
+        yield coded("event_note.unnamed_fractures", section=name)
+    if any(event.kind in ("repair", "added-bars") for event in history.events):
+        yield coded("event_note.new_bars", section=name)
+
+
+def model_notes(sections: Sequence[SectionRecord]) -> Iterator[CodedText]:
+    """Yield the notes on what the models lack, or have to assume."""
+    for section in sections:
+        settings = section.history.keys
+        for gauge in section.gauges.values():
+            if gauge.settings.kind != "strain":
+                yield from _movement_gauge_notes(section, gauge)
+        if settings.concrete.known_tensile_mpa is None and section.verifier.has_lost_steel:
+            yield coded("model_note.no_concrete_strength", section=settings.id)
+        if settings.shear and settings.shear.truss and not (settings.stirrups or settings.tendons):
+            moments_knm = np.ravel(section.envelope.extremes) + section.member.permanent_knm
+            if moments_knm.min() < 0 < moments_knm.max():
+                yield coded("model_note.truss_moment_reverses", section=settings.id)
+        if settings.temperature and section.gradients.thermometers:
+            hours = section.envelope.hours[-RECENT_HOURS:-1]  # the last may wait for its degrees
+            if unknown := int(np.isnan(section.gradients.measured_c(hours)).sum()):
+                yield coded(
+                    "model_note.gradient_assumed",
+                    section=settings.id,
+                    hours=unknown,
+                    count=len(hours) + 1,
+                    gradient_c=settings.temperature.gradient_c,
+                )
+
+
+def _movement_gauge_notes(section: SectionRecord, gauge: GaugeRecord) -> Iterator[CodedText]:
+    """Yield the notes on a gauge of a crack or of the deflection."""
+    settings = gauge.settings
+    if settings.conditioning and _runs_backwards(gauge):
+        sign = "negative" if settings.inverted else "positive"
+        yield coded(f"model_note.{settings.kind}_not_{sign}", gauge=settings.id)
+    if settings.kind == "crack" and not settings.crack_spacing_mm:
+        yield coded("model_note.no_crack_spacing", gauge=settings.id)
+    if settings.factor is None:
+        yield coded(f"model_note.uncalibrated_{settings.kind}", gauge=settings.id)
+    if spacing_mm := settings.crack_spacing_mm:
+        try:
+            beam = build_cracked_beam(section.history.keys, section.member)
+            least_mm, most_mm = beam.crack_spacing_mm(CLOSEST), beam.crack_spacing_mm(WIDEST)
+        except OutOfRangeError:
+            return
+        if not least_mm <= spacing_mm <= most_mm:
+            yield coded(
+                "model_note.unusual_crack_spacing",
+                gauge=settings.id,
+                spacing_mm=spacing_mm,
+                least_mm=least_mm,
+                most_mm=most_mm,
             )
-    if any(each.fractures for each in history.events):
-        yield (
-            f'Section "{name}" has had fractures in bars that are not named. The forecast allows '
-            "for them, but the damage sum does not."
-        )
-    if any(each.kind in ("repair", "added-bars") for each in history.events):
-        yield (
-            f'The new bars of section "{name}" are taken to share the permanent load. Unless it '
-            "was lifted for the work, the old bars have a higher peak stress than shown."
-        )
+
+
+def _runs_backwards(gauge: GaugeRecord) -> bool:
+    """Tell whether the gauge swings mostly against the way of the permanent load."""
+    low, high = gauge.extremes()
+    along, against = (-low, high) if gauge.settings.inverted else (high, -low)
+    return against > max(2 * along, _CLEAR_SWING)

@@ -11,6 +11,7 @@ from enum import Enum, auto
 import numpy as np
 
 from spanwatch.models.arrays import Flags, Floats, Ints
+from spanwatch.models.coded_text import CodedText, coded, sentences
 from spanwatch.models.conditioning.activity import Activity
 from spanwatch.models.conditioning.observations import Kind, Observation
 from spanwatch.models.conditioning.settings import CELL, NOISE
@@ -66,7 +67,7 @@ class Verdict:
     """Whether an observation counts as load."""
 
     counts: bool
-    doubt: str | None = None
+    doubt: CodedText | None = None
     """If it counts but may be a fault, a sentence that says why."""
 
 
@@ -98,19 +99,20 @@ def judge(
         return Verdict(counts=False)
     if agreed and kind == Kind.SWING:
         return Verdict(counts=True)
-    what = {
-        Kind.SWING: "",
-        Kind.TRANSIENT: ", but no vehicle rises so fast",
-        Kind.SHIFTED: " in a step that stayed, as yield or a slip of the gauge would cause",
-    }[kind]
-    if not agreed:
-        support = ", and no other gauge can confirm or deny it"
-    elif kind == Kind.TRANSIENT:
-        support = "; other gauges show it too, as they would lightning or an impact"
+    size = abs(observed.size)
+    if kind == Kind.TRANSIENT:
+        movement = coded("swing.too_fast", gauge=name, size_microstrain=size)
+    elif kind == Kind.SHIFTED:
+        movement = coded("swing.stayed", gauge=name, size_microstrain=size)
     else:
-        support = "; other gauges moved with it"
-    doubt = f"Gauge {name} moved by {abs(observed.size):,.0f} µε{what}{support}."
-    return Verdict(counts=True, doubt=doubt)
+        movement = coded("swing.moved", gauge=name, size_microstrain=size)
+    if not agreed:
+        other_gauges = coded("swing.no_other_gauge")
+    elif kind == Kind.TRANSIENT:
+        other_gauges = coded("swing.like_lightning")
+    else:
+        other_gauges = coded("swing.others_moved")
+    return Verdict(counts=True, doubt=sentences(movement, other_gauges))
 
 
 def _answer(

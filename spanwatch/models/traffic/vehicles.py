@@ -9,6 +9,8 @@ import numpy as np
 from spanwatch.models.arrays import Flags, Floats, Ints, ragged_rows, runs
 from spanwatch.models.time import HOUR
 
+WIM = ""
+"""The name of the WIM station among a bridge's sensors. No gauge can have it."""
 SAME_WEIGHT = 0.01  # two exports of one vehicle differ by no more than their rounding
 
 

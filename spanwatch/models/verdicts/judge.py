@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from spanwatch.models.arrays import Flags, Ints, runs
+from spanwatch.models.coded_text import CodedText
 from spanwatch.models.verdicts import drops, responses
 from spanwatch.models.verdicts.evidence import GaugeHours, Neighbours, find_neighbours
 from spanwatch.models.verdicts.fracture import Collapse, suspected_fracture
@@ -50,7 +51,7 @@ class GaugeJudgement:
     """The median of the comparisons under its present verdict, over a week at most."""
     quiet_hours: float = 0.0
     """The measured hours since it last showed a vehicle."""
-    unexplained: Mapping[int, str] = field(default_factory=dict)
+    unexplained: Mapping[int, CodedText] = field(default_factory=dict)
     """The hours whose largest range no vehicle seems to have caused, with what the gauge did."""
 
 
@@ -90,7 +91,7 @@ def judge(gauges: Mapping[str, GaugeHours], weighed_hours: float) -> dict[str, G
         answering = np.flatnonzero(gauge.shows_vehicle)
         quiet_hours = gauge.measured_share[answering[-1] + 1 if len(answering) else 0 :].sum()
         judgements[name] = GaugeJudgement(
-            periods, unexplained=unexplained_swings(gauge, others[name])
+            periods, unexplained=unexplained_swings(name, gauge, others[name])
         )
         if max(gauge.replaced, default=gauge.hours[-1]) <= gauge.hours[-1]:
             judgements[name] = replace(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from spanwatch.models.arrays import Flags
+from spanwatch.models.coded_text import CodedText, coded
 from spanwatch.models.verdicts import responses
 from spanwatch.models.verdicts.evidence import GaugeHours, Neighbours
 
@@ -17,7 +18,9 @@ def misses_a_heavy_load(gauge: GaugeHours) -> Flags:
     return np.asarray(is_rare & (gauge.largest < _SHOWN_SHARE * expected))
 
 
-def unexplained_swings(gauge: GaugeHours, neighbours: Neighbours) -> dict[int, str]:
+def unexplained_swings(
+    name: str, gauge: GaugeHours, neighbours: Neighbours
+) -> dict[int, CodedText]:
     """Return the hours whose largest range no vehicle seems to have caused, with what it did."""
     rows = gauge.responses
     largest = gauge.responses[responses.LARGEST]
@@ -32,9 +35,9 @@ def unexplained_swings(gauge: GaugeHours, neighbours: Neighbours) -> dict[int, s
     not_weighed = (gauge.weighed_share >= 0.99) & (largest > 2 * expected)
     is_alone = largest > _STANDS_OUT * neighbours.largest_by_typical * gauge.typical_largest
     reasons = {
-        "swung much further than the other gauges": is_alone,
-        "swung as far against the way of the traffic as with it": swings_back,
-        "swung twice as far as any vehicle that WIM saw could make it": not_weighed,
+        coded("swing.beyond_others", gauge=name): is_alone,
+        coded("swing.both_ways", gauge=name): swings_back,
+        coded("swing.beyond_wim", gauge=name): not_weighed,
     }
     return {
         hour: what

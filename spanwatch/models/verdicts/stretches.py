@@ -7,6 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from spanwatch.models.arrays import Flags, Ints, runs
+from spanwatch.models.coded_text import CodedText, coded
 from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.section.periods import FIRST_HOUR, LAST_HOUR
 from spanwatch.models.time import HOUR
@@ -39,28 +40,13 @@ class Doubt(IntEnum):
         return "not counted" if self in (Doubt.NO_RESPONSE, Doubt.FRACTURE) else "unconfirmed"
 
     @property
-    def reason(self) -> str:
-        """What the gauge does, as the end of a sentence about it."""
-        return _REASONS[self]
+    def reason(self) -> CodedText | None:
+        """The label that stands beside the verdict. A believed gauge has none."""
+        return None if self is Doubt.NONE else coded(f"reason.{self.name.lower()}")
 
-
-_REASONS = {
-    Doubt.NONE: "",
-    Doubt.NO_RESPONSE: "does not answer to traffic",
-    Doubt.FRACTURE: "has lost its response, as if its bar had broken",
-    Doubt.UNDER_WIM: "reads much less than WIM gives",
-    Doubt.UNDER_NEIGHBOURS: "reads much less than its neighbours",
-    Doubt.OVER_WIM: "reads much more than WIM gives",
-    Doubt.DROP: "reads less than it used to",
-    Doubt.RISE: "reads much more than it used to",
-    Doubt.CLIPPED: "has its peaks cut off",
-    Doubt.UNDER_EARLIER: "reads much less than WIM or its predecessor did at other times",
-    Doubt.MISSED_LOAD: "did not show a heavy load that WIM saw",
-    Doubt.SIGN: "reads with the wrong sign",
-    Doubt.SLOW: "is sampled too slowly to catch a vehicle",
-    Doubt.NO_TRAFFIC: "has not shown any traffic",
-    Doubt.TRIGGERED: "seems to record only around vehicles",
-}
+    def describe(self, gauge: str) -> CodedText:
+        """Return the sentence that says this of a gauge."""
+        return coded(f"doubt.{self.name.lower()}", gauge=gauge)
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
+from spanwatch.models.coded_text import coded
 from spanwatch.models.time import format_duration
 from spanwatch.results.status import Alert, SetAsideTotal
+from spanwatch.results.wording import word
 
 if TYPE_CHECKING:
     from spanwatch.views.queries.fleet import Summary
@@ -16,29 +18,6 @@ DISCLAIMER = "supports the responsible engineer’s assessment and does not repl
 
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ufffe\uffff]")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_RULES = {
-    "fatigue_limit": "Stress range above the fatigue limit",
-    "damage_warning": "Damage at the warning threshold",
-    "damage_forecast": "Damage limit expected by the next inspection",
-    "damage_limit": "Damage at the limit",
-    "yield": "Stress at yield",
-    "overweight_axle": "Overweight axle",
-    "damage_rate": "Damage is growing faster",
-    "strain_drift": "Strain per load is rising",
-    "strain_step": "Strain per load has jumped",
-    "silent": "Sensor is silent",
-    "sensor": "Gauge is faulty or in doubt",
-    "wim_sensor": "Faulty WIM station",
-    "suspected_fracture": "Suspected fracture",
-    "unseen_bars": "Bars that no sensor sees",
-    "unseen_hours": "Hours of the week never seen",
-    "input": "Input is in doubt",
-    "failure_probability": "Failure is too likely",
-    "inspection_interval": "Inspections are too far apart",
-    "verification": "Code check failed",
-    "decompression": "Prestressed section is decompressed",
-    "minimum_reinforcement": "Under minimum reinforcement",
-}
 
 
 def power_of_ten(exponent: int) -> str:
@@ -107,7 +86,7 @@ def age(summary: "Summary") -> str:
 
 
 def title(alert: Alert) -> str:
-    name = _RULES.get(alert.rule) or alert.rule.replace("_", " ").capitalize()
+    name = word(coded(f"title.{alert.rule}"))
     return f"{name} (unconfirmed)" if alert.unconfirmed else name
 
 
