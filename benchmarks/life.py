@@ -55,7 +55,10 @@ def _lives(folder: Path) -> Iterator[Result]:
     history = build_histories(bridge, [])["midspan"]
     with open_ledger(store) as db:
         case = ForecastInputs.read(BridgeRepository(db, "wide"), bridge, history, status)
-    year, materials = build_spectrum(250, case.loads.by_period[-1]), build_materials(history.keys)
+    year, materials = (
+        build_spectrum(250, case.loads.by_period[-1]),
+        build_materials(history.settings),
+    )
     population = Population.from_materials(materials, np.zeros(33, int))
     strengths = population.strengths(population.draw(_RUNS, np.random.default_rng(1)))
 

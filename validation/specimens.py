@@ -21,7 +21,7 @@ def specimen(
     """Width and height; count, diameter and depth. It has no load yet."""
     layer = dict(zip(("count", "diameter_mm", "depth_mm"), bars, strict=True), id="lower")
     keys |= {"id": "test", "width_mm": size_mm[0], "height_mm": size_mm[1], "bars": [layer]}
-    section = bridge_file.Section.model_validate(keys)
+    section = bridge_file.SectionSettings.model_validate(keys)
     return Programme(
         build_member(section, []), build_materials(section), Spectrum.from_rows([]), 1.0
     )

@@ -11,7 +11,7 @@ from spanwatch.models.time import HOUR, to_datetime
 from spanwatch.results.checks import Check
 from spanwatch.verification.demands import at_rest
 from spanwatch.verification.levels import moment_for_knm
-from spanwatch.verification.verdicts import DAMAGE_SUMS, LEVELS, layer_of
+from spanwatch.verification.verdicts import DAMAGE_SUMS, LEVELS, layer_name
 
 _MOST_NAMED = 3
 _REPORTED_BY = {
@@ -63,7 +63,7 @@ def _failed_checks(context: RuleContext) -> list[Check]:
         )
         is_reported = _REPORTED_BY.get((check.basis, name)) in context.raised
         if (check.verdict == "failed" or wavers) and not is_reported:
-            failed[check.code, check.basis, layer_of(check), name] = check
+            failed[check.code, check.basis, layer_name(check), name] = check
     return list(failed.values())
 
 
@@ -133,7 +133,7 @@ def _decompressed_face(context: RuleContext, sign: int, by_traffic: bool) -> Fin
     Moments are turned so that positive ones open this face.
     """
     verifier, envelope = context.verifier, context.envelope
-    settings = verifier.keys
+    settings = verifier.settings
     face_mm = settings.height_mm if sign > 0 else 0
     variants = verifier.member.variants
     limits = sign * np.array([moment_for_knm(variant, face_mm, 0) for variant in variants])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from spanwatch.config.build.bridge import Bridge
 from spanwatch.config.history.periods import History
-from spanwatch.config.schema.bridge_file import BridgeFile, Gauge
+from spanwatch.config.schema.bridge_file import BridgeFile, GaugeSettings
 from spanwatch.models.arrays import Floats
 from spanwatch.models.coded_text import CodedText
 from spanwatch.models.conditioning.observations import Observation
@@ -44,7 +44,7 @@ class Finding:
 class Health:
     """What was wrong with a gauge's signal in the last week of its record."""
 
-    gauge: Gauge
+    gauge: GaugeSettings
     measured_s: float
     longest_gap_s: float
     set_aside: Sequence[SetAsideTotal]
@@ -99,7 +99,7 @@ class RuleContext:
     heaviest_axle: Vehicles | None
     """The vehicle that has it."""
     health: Sequence[Health]
-    judgements: Sequence[tuple[Gauge, GaugeJudgement]]
+    judgements: Sequence[tuple[GaugeSettings, GaugeJudgement]]
     """Of the gauges that are in use today."""
     blind_spots: BlindSpots
     has_wim: bool

@@ -205,7 +205,9 @@ def _yield_after_unnamed_fractures(context: RuleContext) -> Finding | None:
     """Check the permanent load, as the peak stresses leave out fractures in bars with no name."""
     verifier = context.verifier
     count = verifier.history.unrepaired[1]
-    if not (count and verifier.has_lost_steel and is_overloaded(verifier.keys, verifier.weakened)):
+    if not (
+        count and verifier.has_lost_steel and is_overloaded(verifier.settings, verifier.weakened)
+    ):
         return None
     message = coded("yield.unnamed_fractures", count=count)
     return Finding(section=context.section.id, figure=count, threshold=count, message=message)

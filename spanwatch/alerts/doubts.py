@@ -6,7 +6,7 @@ The sentences that describe these doubts also serve as the section's caveats.
 from collections.abc import Iterator
 
 from spanwatch.alerts.context import Finding, RuleContext
-from spanwatch.config.schema.bridge_file import Gauge
+from spanwatch.config.schema.bridge_file import GaugeSettings
 from spanwatch.models.coded_text import CodedText, coded, sentences
 from spanwatch.models.time import HOUR, to_datetime
 from spanwatch.models.verdicts.fracture import Collapse
@@ -83,7 +83,7 @@ def describe_doubt(gauge: str, judgement: GaugeJudgement) -> CodedText:
     return sentences(doubt, coded("doubt_detail.current", start=start), ratio)
 
 
-def describe_collapse(gauge: Gauge, collapse: Collapse) -> CodedText:
+def describe_collapse(gauge: GaugeSettings, collapse: Collapse) -> CodedText:
     """Say why a fracture is suspected."""
     hour = to_datetime(collapse.hour * HOUR)
     if gauge.bar:

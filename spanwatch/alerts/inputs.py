@@ -12,7 +12,7 @@ from spanwatch.alerts.context import (
     OverlappedReadings,
     StationHealth,
 )
-from spanwatch.config.schema.alerts import Alerts
+from spanwatch.config.schema.alerts import AlertSettings
 from spanwatch.models.coded_text import CodedText, coded, sentences
 from spanwatch.models.time import DAY, SECOND, to_datetime
 from spanwatch.models.traffic.station_faults import WeightStep
@@ -50,7 +50,7 @@ def check_station(context: BridgeContext) -> Iterator[Finding]:
             )
 
 
-def _vehicles_set_aside(station: StationHealth, limits: Alerts) -> Iterator[Finding]:
+def _vehicles_set_aside(station: StationHealth, limits: AlertSettings) -> Iterator[Finding]:
     count = sum(total.events for total in station.set_aside)
     vehicles = station.sound_vehicles + count
     limit = max(_MANY_VEHICLES, limits.sensor_share * vehicles)
@@ -65,7 +65,7 @@ def _vehicles_set_aside(station: StationHealth, limits: Alerts) -> Iterator[Find
         )
 
 
-def _outages(station: StationHealth, limits: Alerts) -> Iterator[Finding]:
+def _outages(station: StationHealth, limits: AlertSettings) -> Iterator[Finding]:
     """Report repeated outages that take much of the last period of the station's record."""
     count = len(station.outages)
     lost_s = station.outages.duration_ns / SECOND

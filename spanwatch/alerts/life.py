@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import timedelta
 
 from spanwatch.alerts.context import Finding, RuleContext
-from spanwatch.config.schema.alerts import Alerts
+from spanwatch.config.schema.alerts import AlertSettings
 from spanwatch.models.coded_text import CodedText, coded, sentences
 from spanwatch.results.forecasts import coded_probability, round_interval
 from spanwatch.results.status import SectionStatus
@@ -31,7 +31,7 @@ def check_broken_bars(context: RuleContext) -> Iterator[Finding]:
     )
 
 
-def check_failure_probability(section: SectionStatus, limits: Alerts) -> Iterator[Finding]:
+def check_failure_probability(section: SectionStatus, limits: AlertSettings) -> Iterator[Finding]:
     """Report a failure before the next inspection that is too likely."""
     if (outlook := section.outlook) is None:
         return
@@ -51,7 +51,7 @@ def check_failure_probability(section: SectionStatus, limits: Alerts) -> Iterato
         )
 
 
-def check_inspection_interval(section: SectionStatus, limits: Alerts) -> Iterator[Finding]:
+def check_inspection_interval(section: SectionStatus, limits: AlertSettings) -> Iterator[Finding]:
     """Report inspections that are too far apart, once a first fracture may come by the second."""
     if (outlook := section.outlook) is None:
         return

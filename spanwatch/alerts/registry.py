@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from spanwatch.alerts import code_checks, damage, doubts, inputs, life, no_data, sensors, trends
 from spanwatch.alerts.context import BridgeContext, Finding, RuleContext
 from spanwatch.alerts.inspection_hint import inspection_hint
-from spanwatch.config.schema.alerts import Alerts
+from spanwatch.config.schema.alerts import AlertSettings
 from spanwatch.models.coded_text import sentences
 from spanwatch.models.codes.sia_269 import IF_NOT_VERIFIED, INVESTIGATIONS, RESTRICTIONS, Measure
 from spanwatch.results.status import SectionStatus
@@ -53,7 +53,7 @@ class SectionRule(AlertRule):
 class ForecastRule(AlertRule):
     """A rule on a section's outlook. It is checked at each commit, and after each forecast."""
 
-    check: Callable[[SectionStatus, Alerts], Iterable[Finding]]
+    check: Callable[[SectionStatus, AlertSettings], Iterable[Finding]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -258,7 +258,7 @@ def evaluate_section(context: RuleContext) -> list[Raised]:
     return [(rule, _with_hint(rule, finding, context)) for rule, finding in _by_alert(raised)]
 
 
-def evaluate_forecast(section: SectionStatus, limits: Alerts) -> list[Raised]:
+def evaluate_forecast(section: SectionStatus, limits: AlertSettings) -> list[Raised]:
     """Check only the rules on a section's outlook."""
     rules = (rule for rule in RULES if isinstance(rule, ForecastRule))
     return _by_alert((rule, finding) for rule in rules for finding in rule.check(section, limits))
@@ -289,5 +289,5 @@ def _by_alert(raised: Iterable[Raised]) -> list[Raised]:
 def _with_hint(rule: AlertRule, finding: Finding, context: RuleContext) -> Finding:
     if rule.is_on_data or Measure.INSPECT not in rule.measures:
         return finding
-    hint = inspection_hint(context.section.cracking, bool(context.verifier.keys.tendons))
+    hint = inspection_hint(context.section.cracking, bool(context.verifier.settings.tendons))
     return replace(finding, message=sentences(finding.message, *hint))

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from spanwatch.alerts.context import Finding, Health, RuleContext
 from spanwatch.alerts.doubts import describe_doubt
-from spanwatch.config.schema.alerts import Alerts
-from spanwatch.config.schema.bridge_file import Gauge
+from spanwatch.config.schema.alerts import AlertSettings
+from spanwatch.config.schema.bridge_file import GaugeSettings
 from spanwatch.models.coded_text import CodedText, coded, sentences
 from spanwatch.models.conditioning.set_aside import Reason
 from spanwatch.models.time import to_datetime
@@ -61,7 +61,7 @@ def check_gauges(context: RuleContext) -> Iterator[Finding]:
 
 
 def _finding(
-    gauge: Gauge, message: CodedText, *, figure: float, threshold: float, unit: str
+    gauge: GaugeSettings, message: CodedText, *, figure: float, threshold: float, unit: str
 ) -> Finding:
     return Finding(
         section=gauge.section,
@@ -118,7 +118,7 @@ def _hum(health: Health) -> Finding | None:
     return _finding(health.gauge, message, figure=size, threshold=limit, unit="µε")
 
 
-def _lost_data(health: Health, limits: Alerts) -> Finding | None:
+def _lost_data(health: Health, limits: AlertSettings) -> Finding | None:
     """Report the gravest kind of loss: a long gap, a large share, spikes, transients or steps."""
     gauge, totals = health.gauge, health.set_aside
     events = {total.reason: total.events for total in totals}

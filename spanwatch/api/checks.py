@@ -53,7 +53,7 @@ def check(
         SpanwatchError: There is no such section, actions come without a bridge file, or a bridge
             file comes with a store.
     """
-    from spanwatch.verification.on_request import as_stored, of_file
+    from spanwatch.verification.run_checks import check_file, stored_verifications
 
     pairs = {"moments_knm": moments, "shears_kn": shears, "torsions_knm": torsions}
     actions: dict[str, object] = {
@@ -72,12 +72,12 @@ def check(
                 "actions, cycles and codes go with a bridge file. To change the checks in the "
                 "store, put them in that file and run it"
             )
-        return as_stored(status(store=store, bridge=bridge), section)
+        return stored_verifications(status(store=store, bridge=bridge), section)
     if store is not None or bridge is not None:
         raise SpanwatchError(
             "give a bridge file for its actions, or a store for its measurements, but not both"
         )
-    return list(of_file(Path(bridge_file), section, actions, keys))
+    return list(check_file(Path(bridge_file), section, actions, keys))
 
 
 def miner(
@@ -112,7 +112,7 @@ def miner(
         InputError: A table cannot be read.
         SpanwatchError: A table is empty, or a value is out of range or does not go with the curve.
     """
-    from spanwatch.config.schema.curves import code_of_curve
+    from spanwatch.config.schema.curves import default_code
     from spanwatch.models.codes.din_1045_1 import fault_in_cold_rebending
     from spanwatch.models.fatigue.sn_curves import STANDARD_CURVES
     from spanwatch.readers.text.number_tables import read_spectrum
@@ -149,4 +149,4 @@ def miner(
     parts = [blocks(spectrum, corrosive)]
     if after_corrosion is not None:
         parts.append(blocks(after_corrosion, True))
-    return miner_sum(code_of_curve(curve), design, bar, parts)
+    return miner_sum(default_code(curve), design, bar, parts)

@@ -8,7 +8,7 @@ from spanwatch.assessment.revisions import stored_bridge
 from spanwatch.assessment.update import BridgeUpdater
 from spanwatch.config.history.periods import EventError
 from spanwatch.config.schema.bridge_file import BridgeFile
-from spanwatch.config.validation.events import completed
+from spanwatch.config.validation.events import complete_event
 from spanwatch.errors import SpanwatchError
 from spanwatch.models.time import DAY, format_time, to_datetime, to_ns
 from spanwatch.progress import Progress
@@ -33,7 +33,7 @@ def record(
         settings, others = updater.bridge.settings, events.of_bridge(db, before.id)
         try:
             given = make(events.next_id(db), settings, before.data_until)
-            event = completed(given, settings, others, before.data_until)
+            event = complete_event(given, settings, others, before.data_until)
             if event.kind == "confirmed-gauge":
                 event = _with_data_until(event, updater.repository)
         except ValueError as error:

@@ -9,8 +9,8 @@ from pydantic import ValidationError
 from spanwatch.config.build.bridge import Bridge
 from spanwatch.config.build.load_models import build_girder
 from spanwatch.config.history.periods import EventError, build_histories
-from spanwatch.config.schema.bridge_file import BridgeFile, Gauge
-from spanwatch.config.schema.conditioning import Conditioning
+from spanwatch.config.schema.bridge_file import BridgeFile, GaugeSettings
+from spanwatch.config.schema.conditioning import ConditioningSettings
 from spanwatch.config.schema.fields import hint
 from spanwatch.errors import BridgeFileError
 from spanwatch.models.traffic.load_model import lane_without_share
@@ -97,7 +97,7 @@ def _gains_gauges(stored: dict[str, Any], settings: BridgeFile) -> bool:
     return bool(new) and stored["timezone"] == settings.timezone
 
 
-def ingest_settings(gauge: Gauge) -> dict[str, Any]:
+def ingest_settings(gauge: GaugeSettings) -> dict[str, Any]:
     """The settings that shape a gauge's samples on their way into the ledger."""
     keys = gauge.conditioning
     return {
@@ -107,7 +107,7 @@ def ingest_settings(gauge: Gauge) -> dict[str, Any]:
     }
 
 
-def _adapt(stored: CycleStore, gauge: Gauge, bridge: Bridge) -> None:
+def _adapt(stored: CycleStore, gauge: GaugeSettings, bridge: Bridge) -> None:
     before, now = stored.stored_settings, ingest_settings(gauge)
     if before["microstrain_in_unit"] != now["microstrain_in_unit"]:
         raise BridgeFileError(
@@ -115,7 +115,7 @@ def _adapt(stored: CycleStore, gauge: Gauge, bridge: Bridge) -> None:
             "another unit. Run all its files again with --recount, or give the gauge a new id"
         )
     keys = before["conditioning"]
-    if (keys and Conditioning.model_validate(keys)) != gauge.conditioning:
+    if (keys and ConditioningSettings.model_validate(keys)) != gauge.conditioning:
         gate = max(before["largest_gate"], now["largest_gate"])
         stored.seal(conditioning=now["conditioning"], largest_gate=gate, changed=True)
 

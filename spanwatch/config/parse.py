@@ -73,16 +73,18 @@ def _fill_in_points(tables: dict[str, Any], folder: Path, read_points: PointsRea
 
 
 def _value(table: Any, key: str) -> Any:
+    """Look up a key in any letter case. Return `None` if it or the table is absent."""
     entries = table.items() if isinstance(table, dict) else ()
     return next((value for name, value in entries if name.casefold() == key), None)
 
 
 def list_faults(error: ValidationError, *above: str) -> list[Fault]:
+    """Convert Pydantic's errors to faults, with `above` put before each key."""
     return [_as_fault(detail, above) for detail in _relevant(error.errors())]
 
 
 def _relevant(details: Iterable[ErrorDetails]) -> Iterable[ErrorDetails]:
-    """`sn_curve` is a name or a table. Keep the complaint about the form that was meant."""
+    """Drop the errors about the form of `sn_curve`, name or table, that was not meant."""
     for detail in details:
         place = detail["loc"]
         if "sn_curve" not in place[:-1] or "tendons" in place:
@@ -114,7 +116,10 @@ def _as_fault(detail: ErrorDetails, above: Key) -> Fault:
 
 
 def _format_key(key: Key, tables: Any) -> str:
-    """Like `sections["midspan"].bars["lower"].depth_mm`. Entries with no id count from 1."""
+    """Format a key like `sections["midspan"].bars["lower"].depth_mm`.
+
+    Entries with no id are numbered from 1.
+    """
     text = ""
     for part in key:
         try:

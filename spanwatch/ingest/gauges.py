@@ -9,7 +9,7 @@ from itertools import chain, islice
 import numpy as np
 
 from spanwatch.config.build.gauges import build_conditioning
-from spanwatch.config.schema.bridge_file import Gauge
+from spanwatch.config.schema.bridge_file import GaugeSettings
 from spanwatch.ingest.counted import CountedFile, Uncounted
 from spanwatch.models.arrays import Floats, Ints
 from spanwatch.models.conditioning.cells import Samples
@@ -25,7 +25,7 @@ from spanwatch.results.status import FileReport
 
 
 def gauge_samples(
-    gauge: Gauge, times: Ints, values: Floats, degrees: Temperatures | None
+    gauge: GaugeSettings, times: Ints, values: Floats, degrees: Temperatures | None
 ) -> Samples:
     thermal, size = np.empty(0), gauge.microstrain_in_unit
     if degrees and (keys := gauge.conditioning and gauge.conditioning.temperature):
@@ -44,7 +44,7 @@ class GaugeReader:
         self._uncounted: Uncounted | None = None
         self.excerpts: list[Excerpt] = []
 
-    def read(self, reader: StrainReader, gauges: Sequence[Gauge]) -> None:
+    def read(self, reader: StrainReader, gauges: Sequence[GaugeSettings]) -> None:
         gauges_on = self._gauges_by_channel(reader, gauges)
         segments = ordered_segments(self._file, reader, list(gauges_on))
         ahead = list(islice(segments, 2 if self._file.layout_cache else 0))
@@ -87,7 +87,7 @@ class GaugeReader:
             uncounted=self._uncounted,
         )
 
-    def _can_wait(self, found: Sequence[tuple[Gauge, Samples]], sampling: Sampling) -> bool:
+    def _can_wait(self, found: Sequence[tuple[GaugeSettings, Samples]], sampling: Sampling) -> bool:
         """Whether counting it with its neighbours gives what counting it alone would."""
         times = found[0][1].times
         if self._file.pass_is_open or self._temperatures or not sampling.interval_ns:
@@ -100,8 +100,8 @@ class GaugeReader:
         )
 
     def _gauges_by_channel(
-        self, reader: StrainReader, gauges: Sequence[Gauge]
-    ) -> dict[Channel, list[Gauge]]:
+        self, reader: StrainReader, gauges: Sequence[GaugeSettings]
+    ) -> dict[Channel, list[GaugeSettings]]:
         file, gauges_on, by_column = self._file, defaultdict(list), dict[str, Temperatures]()
         for gauge in gauges:
             channel = find_channel(file, reader.channels, gauge)
@@ -122,7 +122,7 @@ class GaugeReader:
             "[input.wim]; to pass it over in a folder, set ignore under [input]"
         )
 
-    def take(self, gauge: Gauge, samples: Samples, sampling: Sampling) -> None:
+    def take(self, gauge: GaugeSettings, samples: Samples, sampling: Sampling) -> None:
         cycle_count, how = self.cycle_counts[gauge.id], build_conditioning(gauge)
         span = int(samples.times[0]), int(samples.times[-1])
         known = overlapping(self._known.get(gauge.id, ()), *span)

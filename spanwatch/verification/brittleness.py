@@ -12,8 +12,14 @@ from spanwatch.verification.demands import at_rest
 from spanwatch.verification.levels import moment_for_knm, moment_to_yield_knm, worst
 
 
-def against_brittleness(settings: bridge_file.Section, member: Member, drawn: Member) -> Comparison:
-    """By Kenel's equation where it holds, else by the two moments that it weighs."""
+def against_brittleness(
+    settings: bridge_file.SectionSettings, member: Member, drawn: Member
+) -> Comparison:
+    """Check that the section does not fail at its first crack.
+
+    This uses Kenel's equation where it holds, and otherwise compares the cracking moment with the
+    yield moment.
+    """
     if settings.concrete.known_tensile_mpa is None:
         return minimum.AGAINST_BRITTLENESS.not_made(NO_STRENGTH)
     if not (chord := chord_layers(settings, member)):
@@ -36,7 +42,10 @@ def against_brittleness(settings: bridge_file.Section, member: Member, drawn: Me
     return worst(found)
 
 
-def for_crack_width(settings: bridge_file.Section, member: Member, width_mm: float) -> Comparison:
+def for_crack_width(
+    settings: bridge_file.SectionSettings, member: Member, width_mm: float
+) -> Comparison:
+    """Check that the steel keeps cracks under the permanent load within this width."""
     try:
         beam = build_cracked_beam(settings, member)
         return minimum.for_crack_width(

@@ -1,4 +1,4 @@
-"""What given actions, or the measured ones, ask of a section."""
+"""The demands on a section's steel, from given actions or from measured ones."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,31 +22,36 @@ class Extremes:
     """What traffic adds to the section's signal, at its lowest and its highest."""
 
     by_variant: Sequence[Ends]
+    """The two ends for each factor on the prestress."""
     shear_kn: Ends | None
-    """With its permanent part."""
+    """The lowest and the highest shear, including its permanent part."""
     nominal: tuple[Ends, float] | None = None
-    """Of given actions: what 1.3 times the reduced ones add, and the reduction α_p."""
+    """For given actions only: what 1.3 times the reduced ones add, and the reduction α_p."""
 
 
 @dataclass(frozen=True)
 class SteelDemand:
-    """For each bar."""
+    """The largest stress range, the peak stress and the damage of each bar."""
 
     ranges_mpa: Floats
     peaks_mpa: Floats
     damage: Floats | None
     period: str
+    """A sentence on what the damage covers, or on why there is none."""
     load_factor: float | None = None
     whole_life: bool = True
     """Whether the damage is that of the service life, from enough data."""
 
 
-def at_rest(settings: bridge_file.Section) -> float:
-    """The section's signal with no traffic and no prestress."""
+def at_rest(settings: bridge_file.SectionSettings) -> float:
+    """Return the section's signal with no traffic and no prestress."""
     return girder.at_rest if (girder := build_girder(settings)) else settings.lasting_knm
 
 
-def given_extremes(settings: bridge_file.Section, member: Member, actions: Actions) -> Extremes:
+def given_extremes(
+    settings: bridge_file.SectionSettings, member: Member, actions: Actions
+) -> Extremes:
+    """Return the extremes of the signal under the actions given in the bridge file."""
     girder = build_girder(settings)
     permanent_knm = settings.permanent_moment_knm or 0.0
     permanent = np.array([girder.permanent if girder else (settings.lasting_knm, 0, 0)]).T
@@ -67,8 +72,9 @@ def given_extremes(settings: bridge_file.Section, member: Member, actions: Actio
 
 
 def given_on_steel(
-    settings: bridge_file.Section, member: Member, ends: Ends, factor: float | None
+    settings: bridge_file.SectionSettings, member: Member, ends: Ends, factor: float | None
 ) -> SteelDemand:
+    """Return the demand on each bar under constant cycles between `ends`. `factor` is λ."""
     cycle = one_cycle(*ends)
     effect = worst_damage(member, None, BlockTable.from_blocks([cycle]))
     cycles = settings.checks.cycles

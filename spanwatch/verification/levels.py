@@ -1,4 +1,4 @@
-"""The checks that rest on the level of stress, and so on a section's extremes."""
+"""The checks that depend on the level of stress, and so on a section's extremes."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -17,30 +17,32 @@ from spanwatch.verification.verdicts import Outcome
 
 
 def worst(comparisons: Sequence[Comparison]) -> Comparison:
-    return min(comparisons, key=lambda x: np.inf if x.compliance is None else x.compliance)
+    """Return the comparison with the lowest degree of compliance."""
+    return min(comparisons, key=lambda made: np.inf if made.compliance is None else made.compliance)
 
 
 def steel_stress_mpa(member: Member, layer: Layer, added: Floats) -> Floats:
+    """Return a layer's total stress when traffic adds this to the signal."""
     response = member.responses()[None].in_layer(layer.id)
     strain = response.permanent.at(layer.depth_mm) + response.strain(layer.depth_mm, added)
     return member.section.steel_modulus_mpa * strain
 
 
 def face_stress_mpa(member: Member, depth_mm: float, added: Floats) -> Floats:
-    """In the concrete, as if it could bear tension."""
+    """Return the concrete's total stress at a depth, as if it could bear tension."""
     response = member.responses()[None]
     strain = response.permanent.at(depth_mm) + response.strain(depth_mm, added)
     return member.section.concrete_modulus_mpa * strain
 
 
 def moment_for_knm(member: Member, depth_mm: float, stress_mpa: float) -> float:
-    """What traffic must add to bring a face of the uncracked section to this stress."""
+    """Return the traffic moment that brings a face of the uncracked section to this stress."""
     now, then = face_stress_mpa(member.with_cracks(False), depth_mm, np.array([0.0, 1.0]))
     return float((stress_mpa - now) / (then - now))
 
 
 def moment_to_yield_knm(member: Member, layers: Sequence[int], sign: int) -> float:
-    """What traffic must add, with this sign, before the first of these layers yields."""
+    """Return the traffic moment of this sign at which the first of these layers yields."""
     cracked = member.with_cracks(True)
 
     def excess(moment: float) -> float:
@@ -54,9 +56,9 @@ def moment_to_yield_knm(member: Member, layers: Sequence[int], sign: int) -> flo
 
 
 def concrete(
-    settings: bridge_file.Section, member: Member, extremes: Extremes
+    settings: bridge_file.SectionSettings, member: Member, extremes: Extremes
 ) -> Iterator[Outcome]:
-    """SIA 262's two checks of the concrete."""
+    """Yield SIA 262's checks of the concrete: in compression, and in shear for a slab."""
     if settings.stirrups:
         return
     if (strength_mpa := settings.concrete.strength_mpa) is None:
@@ -80,7 +82,10 @@ def concrete(
 
 
 def tension_at_joints_mpa(member: Member, by_variant: Sequence[Ends]) -> float | None:
-    """For DIN 1045-1's rule on welds and couplers in a prestressed section."""
+    """Return the concrete's largest tension under reduced prestress, or `None` with none.
+
+    DIN 1045-1's rule on welds and couplers needs it.
+    """
     if member.prestress is None:
         return None
     weak = member.with_prestress(member.prestress.times(din_1045_1.JOINT_PRESTRESS_FACTOR))

@@ -7,7 +7,7 @@ import numpy as np
 
 from spanwatch.config.build.load_models import build_girder
 from spanwatch.config.schema import bridge_file
-from spanwatch.config.schema.codes import Tendons
+from spanwatch.config.schema.codes import TendonSettings
 from spanwatch.models.arrays import Floats
 from spanwatch.models.codes import grob_1977
 from spanwatch.models.codes.grob_1977 import ACTION_FACTOR
@@ -20,28 +20,31 @@ _CYCLES = 2e6
 
 
 class GrobCheck:
-    def __init__(self, settings: bridge_file.Section, member: Member) -> None:
-        """The prestress stays as it is, and all other actions grow by 1.3 (eq. 8)."""
+    """Grob's check of the upper stress in one section."""
+
+    def __init__(self, settings: bridge_file.SectionSettings, member: Member) -> None:
+        """Factor the permanent actions by 1.3, leaving the prestress as it is (eq. 8)."""
         cracked = member.with_cracks(True)
         girder = build_girder(settings)
         more_kn = (ACTION_FACTOR - 1) * settings.normal_force_kn
-        self._keys = settings
+        self._settings = settings
         self._member = replace(cracked, normal_kn=cracked.normal_kn + more_kn)
-        self._more = (ACTION_FACTOR - 1) * settings.lasting_knm
+        self._added_permanent = (ACTION_FACTOR - 1) * settings.lasting_knm
         if girder:
-            self._more = (
+            self._added_permanent = (
                 float(girder.signal(ACTION_FACTOR * np.array(girder.permanent))) - girder.at_rest
             )
 
     def outcomes(self, extremes: Extremes, demand: SteelDemand) -> Iterator[Outcome]:
+        """Yield the check of the most stressed bar in each layer of bars or stirrups."""
         member = self._member
         first = 0
         for index, (settings, layer) in enumerate(
-            zip(self._keys.layers, member.layers, strict=True)
+            zip(self._settings.layers, member.layers, strict=True)
         ):
             number = int(layer.kinds[1].argmax())
             place, first = first + number, first + len(layer.factors)
-            if isinstance(settings, Tendons) or not layer.factors[number]:
+            if isinstance(settings, TendonSettings) or not layer.factors[number]:
                 continue
             no_strength = grob_1977.STRESS.not_made("He gives no strength for joints or pits.")
             if settings.detail != "straight":
@@ -68,7 +71,7 @@ class GrobCheck:
     def _load(
         self, extremes: Extremes, demand: SteelDemand, layer: Layer, bar: int
     ) -> tuple[Floats, str] | None:
-        """What the factored actions add to the signal, and how the traffic was reduced.
+        """Return what the factored actions add to the signal, and a note on their reduction.
 
         His α_p turns a nominal load into one that does the traffic's damage in 2·10⁶ cycles. For
         the heaviest measured load, the measured damage gives that factor itself (ours).
@@ -82,16 +85,18 @@ class GrobCheck:
         share = equivalent_mpa / demand.ranges_mpa[bar] if demand.ranges_mpa[bar] else 0.0
         ends = np.array([np.min(extremes.by_variant), np.max(extremes.by_variant)])
         note = f"In place of α_p, {share:.3g} × the heaviest load does the measured damage (ours)."
-        return self._more + ACTION_FACTOR * share * ends, note
+        return self._added_permanent + ACTION_FACTOR * share * ends, note
 
     def _stresses_mpa(
         self, member: Member, layer: Layer, bar: int, ends: Floats
     ) -> tuple[float, float]:
-        """The lowest and the highest, which may lie between the ends."""
+        """Return a bar's lowest and highest stress, which may occur between the ends."""
         factor = layer.factors[bar]
         net = layer.net_factors[bar] if layer.net_factors else 1.0
         unloaded = -(member.web.permanent_kn if member.web else member.permanent_knm)
-        added = np.array([self._more, np.clip(unloaded, *ends), *np.linspace(ends[0], ends[1], 33)])
+        added = np.array(
+            [self._added_permanent, np.clip(unloaded, *ends), *np.linspace(ends[0], ends[1], 33)]
+        )
         rest, *loaded = steel_stress_mpa(member, layer, added)
         low, high = (net * (rest + factor * (end - rest)) for end in (min(loaded), max(loaded)))
         return low, high

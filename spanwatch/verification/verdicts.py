@@ -1,4 +1,4 @@
-"""From comparisons to checks. A code offers several levels, and not each must be met."""
+"""Turning comparisons into verdicts. A code offers several levels, and one met level may do."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -28,21 +28,25 @@ LEVELS = DAMAGE_SUMS | {
 
 @dataclass(frozen=True)
 class Outcome:
+    """A comparison, with the bar that it is about, if any."""
+
     comparison: Comparison
     bar: str = ""
 
     @property
     def is_level(self) -> bool:
+        """Whether it is one of several alternative ways to prove the same thing."""
         return self.comparison.rule.name in LEVELS
 
 
-def checks_of(
+def build_checks(
     code: str, basis: Basis, outcomes: Sequence[Outcome], whole_life: bool = True
 ) -> list[Check]:
-    """Levels come from rough to fine. Under given actions, any that is met proves the steel.
+    """Give each outcome its verdict. Levels must come in order from rough to fine.
 
-    Under measured ones the rough levels only screen, and the finest decides (Fehlmann 2012,
-    6.2.1): the largest range so far is no bound on the largest to come.
+    Under given actions, any level that is met proves the steel. Under measured ones the rough
+    levels only screen, and the finest decides (Fehlmann 2012, 6.2.1), because the largest range so
+    far is no bound on the largest to come.
     """
     made = [
         outcome.comparison.met
@@ -58,25 +62,32 @@ def checks_of(
 
 
 def is_met(checks: Sequence[Check]) -> bool | None:
-    """Each proof must be given, from the measured data or under the given actions."""
+    """Return `True` if every proof is given, `False` if a check failed, and otherwise `None`.
+
+    A proof may come from the measured data or from the given actions.
+    """
     if any(check.verdict == "failed" for check in checks):
         return False
     proofs: dict[tuple[str, str, str], bool] = {}
     for check in (check for check in checks if check.basis != "section"):
-        key = check.code, layer_of(check), "" if check.name in LEVELS else check.name
+        key = check.code, layer_name(check), "" if check.name in LEVELS else check.name
         proofs[key] = proofs.get(key, False) or check.verdict == "met"
     return True if proofs and all(proofs.values()) else None
 
 
-def layer_of(check: Check) -> str:
+def layer_name(check: Check) -> str:
+    """Return the id of the layer that a check's bar belongs to."""
     return check.bar.rpartition("-")[0]
 
 
 def with_finer_proof(given: Sequence[Check], measured: Sequence[Check]) -> list[Check]:
-    """Fehlmann's second phase: the measured damage sum decides where the screening has failed."""
+    """Supersede the failed levels under given actions where the measured damage sum is met.
+
+    This is the second phase of Fehlmann's procedure.
+    """
 
     def proof(check: Check) -> tuple[str, str]:
-        return check.code, layer_of(check)
+        return check.code, layer_name(check)
 
     proved = {
         proof(check) for check in measured if check.name in DAMAGE_SUMS and check.verdict == "met"

@@ -24,4 +24,6 @@ def test_a_kind_accepts_the_units_that_it_advises(name):
 @pytest.mark.parametrize("name", GAUGE_KINDS)
 def test_a_kind_names_only_keys_that_a_gauge_has(name):
     kind = GAUGE_KINDS[name]
-    assert {*kind.required_keys, *kind.forbidden_keys} <= set(bridge_file.Gauge.model_fields)
+    assert {*kind.required_keys, *kind.forbidden_keys} <= set(
+        bridge_file.GaugeSettings.model_fields
+    )

@@ -19,7 +19,7 @@ def slab(*layers, width=1000, height=450, concrete=(), **keys):
     ]
     keys |= {"id": "s", "width_mm": width, "height_mm": height, "bars": bars}
     keys["concrete"] = {"modulus_mpa": 33_000, **dict(concrete)}
-    section = bridge_file.Section.model_validate(keys)
+    section = bridge_file.SectionSettings.model_validate(keys)
     return build_member(section, []), build_materials(section)
 
 

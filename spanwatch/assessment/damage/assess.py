@@ -80,7 +80,7 @@ def assess(
         known = earlier[name].trends if name in earlier else None
         section.trends = find_trends(repository.db, bridge, section, known, touched[name])
         changes_pace = (
-            len(section.history.periods) > 1 or section.history.keys.checks.corrosion_from
+            len(section.history.periods) > 1 or section.history.settings.checks.corrosion_from
         )
         if changes_pace and len(section.covered):
             section.paces = earlier[name].paces if name in earlier else section.paces
@@ -100,7 +100,7 @@ def _follow_cracks(section: SectionRecord, earlier: SectionRecord | None) -> Non
     section.history = assumed.with_cracks(stays or section.is_cracked())
     if section.history is not assumed:
         section.envelope = update_envelope(section, None)
-    section.verifier = section.verifier.of(section.history)
+    section.verifier = section.verifier.for_history(section.history)
 
 
 def _count_traffic(

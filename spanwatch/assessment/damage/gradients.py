@@ -16,7 +16,7 @@ _STEEPEST_C = 40
 
 @dataclass(frozen=True)
 class Gradients:
-    keys: bridge_file.Section
+    keys: bridge_file.SectionSettings
     thermometers: Mapping[str, GaugeRecord]
 
     def measured_c(self, hours: Ints) -> Floats:

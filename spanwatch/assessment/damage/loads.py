@@ -86,7 +86,7 @@ class Loads:
             for period, moments in zip(self._section.history.periods, self.by_period, strict=True)
         ]
         corroding = None
-        if self._section.history.keys.checks.corrosion_from:
+        if self._section.history.settings.checks.corrosion_from:
             member, sound = self._section.history.today.member, paces[-1].damage
             corroded = damage_under(member.corroding(member.bars), self.by_period[-1])
             corroded *= self.relief(self._section.history.today)

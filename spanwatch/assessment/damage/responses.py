@@ -107,7 +107,7 @@ def levels_weighed_elsewhere(
         if own.table[responses.WEIGHED_SHARE].sum() < _WATCHED_HOURS
     ]
     load_model, member = (
-        bridge.load_models.get(history.keys.id),
+        bridge.load_models.get(history.settings.id),
         members_as_built(history)[FIRST_HOUR],
     )
     if not (unwatched and load_model and len(section.weighed)):

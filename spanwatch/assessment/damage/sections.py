@@ -140,7 +140,7 @@ class SectionRecord:
         gauges: dict[str, GaugeRecord],
         known: Mapping[str, tuple[VerdictStretch, ...]],
     ) -> "SectionRecord":
-        settings, name = bridge.settings, history.keys.id
+        settings, name = bridge.settings, history.settings.id
         traffic, weighed = None, IntervalSet.from_pairs([])
         if name in bridge.load_models:
             traffic = repository.traffic(name)
@@ -165,7 +165,7 @@ class SectionRecord:
             gauges=gauges,
             traffic=traffic,
             weighed=weighed,
-            gradients=Gradients(history.keys, thermometers),
+            gradients=Gradients(history.settings, thermometers),
             slab_shear=repository.traffic(name + SLAB_SHEAR)
             if name in bridge.slab_shears
             else None,
@@ -362,7 +362,7 @@ def _gauges_of(
     gauges = {}
     for keys in bridge.settings.gauges:
         if (
-            keys.section == history.keys.id
+            keys.section == history.settings.id
             and keys.id in repository.gauges
             and keys.kind != "temperature"
         ):

@@ -23,7 +23,7 @@ RECENT_HOURS = 7 * 24
 
 @dataclass
 class GaugeRecord:
-    settings: bridge_file.Gauge
+    settings: bridge_file.GaugeSettings
     source: CycleStore
     measured: IntervalSet
     readable: IntervalSet
@@ -36,7 +36,7 @@ class GaugeRecord:
     """The hours with a counted swing that may be a fault, each with a sentence that says why."""
 
     @classmethod
-    def of(cls, settings: bridge_file.Gauge, source: CycleStore) -> "GaugeRecord":
+    def of(cls, settings: bridge_file.GaugeSettings, source: CycleStore) -> "GaugeRecord":
         first, last, interval = source.times.T  # a sample stands for one interval
         measured = IntervalSet.joined(first, last + interval)
         readable = measured.without(source.set_aside.gaps(swings=False))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from spanwatch.config.schema.conditioning import Conditioning
+from spanwatch.config.schema.conditioning import ConditioningSettings
 from spanwatch.models.coded_text import coded
 from spanwatch.models.conditioning.cross_check import (
     HOURS_AROUND,
@@ -30,7 +30,7 @@ def judge_hour(
     """
     gauge, own = gauges[name], _testimony(member, gauges[name], hour)
     others = [_testimony(member, other, hour) for key, other in gauges.items() if key != name]
-    plausible = (gauge.settings.conditioning or Conditioning()).plausible_microstrain
+    plausible = (gauge.settings.conditioning or ConditioningSettings()).plausible_microstrain
     causes = sorted(_causes(gauge, hour, own), key=lambda seen: abs(seen.size))
     verdicts = [judge(name, seen, own, others, plausible) for seen in causes]
     if not any(verdict.counts for verdict in verdicts):

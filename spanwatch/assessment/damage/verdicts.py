@@ -57,7 +57,7 @@ def judge_gauges(
         return
     # Cracks that only WIM suggests would make a sound gauge seem to read too little.
     history = section.history.with_cracks(section.is_cracked(by_gauges_alone=True))
-    load_model = bridge.load_models.get(history.keys.id)
+    load_model = bridge.load_models.get(history.settings.id)
     found = renewed_responses(
         section, history, log, load_model, changed, model_changed, runner, progress
     )
@@ -100,7 +100,7 @@ def _evidence(
     bridge: Bridge, history: History, gauge: GaugeRecord, own: Responses, elsewhere: Floats | None
 ) -> GaugeHours:
     settings, keys, hours = bridge.settings, gauge.settings, own.hours
-    limits, load_model = settings.verdicts, bridge.load_models.get(history.keys.id)
+    limits, load_model = settings.verdicts, bridge.load_models.get(history.settings.id)
 
     def events(*kinds: str) -> list[int]:
         ours = (x for x in history.events if x.kind in kinds and x.gauge in ("", keys.id))
@@ -196,9 +196,9 @@ def _expected_lean(
     gauge = next(gauge for gauge in member.gauges if gauge.id == name)
     if member.web:
         return float(np.sign(gauge.factor))
-    way = float(np.sign(history.keys.lasting_knm))
-    if load_model and history.keys.influence:
+    way = float(np.sign(history.settings.lasting_knm))
+    if load_model and history.settings.influence:
         sagging, hogging = influence_reach(load_model)
         way = 1.0 if sagging >= 2 * hogging else -1.0 if hogging >= 2 * sagging else 0.0
-    moment_knm = way * max(abs(history.keys.lasting_knm), 1) / 2
+    moment_knm = way * max(abs(history.settings.lasting_knm), 1) / 2
     return float(np.sign(member.readings(gauge, np.array([moment_knm]))[0]))

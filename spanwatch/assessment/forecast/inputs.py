@@ -66,9 +66,9 @@ class ForecastInputs:
         Raises:
             ValueError: The section can have no forecast. The message is for the user.
         """
-        settings, name = bridge.settings, history.keys.id
+        settings, name = bridge.settings, history.settings.id
         try:
-            build_materials(history.keys)
+            build_materials(history.settings)
         except ValueError as error:
             raise ValueError(f'sections["{name}"].{error}') from None
         status = next(stored for stored in bridge_status.sections if stored.id == name)
@@ -129,7 +129,7 @@ class ForecastInputs:
             raise ValueError(f"{runs:,} runs are too many for its bars; it can have {most:,}")
         periods, inspections = list(self._periods(history)), list(self._inspections())
         future = self.future(self.loads.by_period[-1], self.growth, history.today.condition)
-        materials = build_materials(history.keys)
+        materials = build_materials(history.settings)
         return forecaster(
             history.drawn, materials, periods, future, inspections, runs=runs, seed=seed
         )
@@ -218,7 +218,7 @@ class ForecastInputs:
         """Yield the warnings, and then the assumptions."""
         yield from self.warnings(found)
         yield from map(word, self.loads.notes)
-        if assumed := assumptions_in(self.history.keys):
+        if assumed := assumptions_in(self.history.settings):
             yield from assumed
             yield (
                 "Bars of one product scatter less than that, and so give a shorter residual phase "

@@ -33,7 +33,7 @@ _MOST_STAGES = 400  # whose steps are drawn
 
 
 def run_simulation(
-    bridge: str, keys: bridge_file.Section, programme: Programme, runs: int, seed: int
+    bridge: str, keys: bridge_file.SectionSettings, programme: Programme, runs: int, seed: int
 ) -> Simulation:
     """Simulate `runs` lives under a load programme, and sum them up."""
     member, materials = programme.member, programme.materials

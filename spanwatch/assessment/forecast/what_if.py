@@ -76,7 +76,7 @@ def _load_replay(inputs: ForecastInputs, restriction: Restriction) -> TrafficRep
 
 def _with_bars(inputs: ForecastInputs, added: tuple[int, float, float]) -> History:
     """Return the section's history with a layer of bars added now."""
-    name, when = inputs.history.keys.id, to_datetime(inputs.now_ns)
+    name, when = inputs.history.settings.id, to_datetime(inputs.now_ns)
     taken = {layer.id for layer in inputs.history.drawn.layers}
     event = Event(
         id=2**62,  # after every stored event
@@ -134,7 +134,7 @@ def _compare(
     pairs = zip(astuple(old.failure_years), astuple(new.failure_years), strict=True)
     return WhatIf(
         bridge=inputs.bridge.settings.id,
-        section=history.keys.id,
+        section=history.settings.id,
         as_of=inputs.to_date(inputs.now),
         weight_limit_t=restriction.weight_limit_t,
         vehicles_kept=kept / all_kept if kept is not None and all_kept else None,

@@ -64,7 +64,7 @@ def _event_notes(section: SectionRecord) -> Iterator[CodedText]:
 def model_notes(sections: Sequence[SectionRecord]) -> Iterator[CodedText]:
     """Yield the notes on what the models lack, or have to assume."""
     for section in sections:
-        settings = section.history.keys
+        settings = section.history.settings
         for gauge in section.gauges.values():
             if gauge.settings.kind != "strain":
                 yield from _movement_gauge_notes(section, gauge)
@@ -98,7 +98,7 @@ def _movement_gauge_notes(section: SectionRecord, gauge: GaugeRecord) -> Iterato
         yield coded(f"model_note.uncalibrated_{settings.kind}", gauge=settings.id)
     if spacing_mm := settings.crack_spacing_mm:
         try:
-            beam = build_cracked_beam(section.history.keys, section.member)
+            beam = build_cracked_beam(section.history.settings, section.member)
             least_mm, most_mm = beam.crack_spacing_mm(CLOSEST), beam.crack_spacing_mm(WIDEST)
         except OutOfRangeError:
             return

@@ -20,11 +20,11 @@ def with_checks(
 ) -> SectionStatus:
     """Add the checks and the expected cracking. Under a caveat, no measured check is `met`."""
     verifier = section.verifier
-    given = verifier.of_actions
+    given = verifier.action_checks
     measured: list[Check] = []
     if len(section.covered):
         extremes = Extremes(section.envelope.extremes, _slab_shear_kn(section))
-        measured = verifier.of_measurements(
+        measured = verifier.measured_checks(
             _steel_demand(settings, section, status, until_ns), extremes
         )
         if status.caveats:
@@ -33,13 +33,13 @@ def with_checks(
                 for check in measured
             ]
         given = with_finer_proof(given, measured)
-    checks = (*given, *measured, *verifier.of_section)
+    checks = (*given, *measured, *verifier.section_checks)
     return replace(status, checks=checks, cracking=verifier.cracking)
 
 
 def _slab_shear_kn(section: SectionRecord) -> Ends | None:
     """Return the least and the greatest shear with the permanent load, if any was measured."""
-    shear = section.history.keys.shear
+    shear = section.history.settings.shear
     if not (shear and section.slab_shear):
         return None
     low, high = section.slab_shear.blocks.extremes()
@@ -54,7 +54,7 @@ def _steel_demand(
     settings: BridgeFile, section: SectionRecord, status: SectionStatus, until_ns: int
 ) -> SteelDemand:
     """Return each bar's stresses, and its damage carried on to the end of service."""
-    checks, growth = section.history.keys.checks, settings.traffic.growth_per_year
+    checks, growth = section.history.settings.checks, settings.traffic.growth_per_year
     ranges, peaks, damage, rates = np.array(
         [
             (bar.largest_range_mpa, bar.peak_stress_mpa, bar.damage, bar.damage_per_year or 0)

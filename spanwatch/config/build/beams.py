@@ -1,4 +1,4 @@
-"""From a section to Kenel's beam, and from that to what crack and deflection gauges read."""
+"""Building Kenel's beam and span from a section, for cracks and deflections."""
 
 import numpy as np
 
@@ -14,8 +14,8 @@ NO_STRENGTH = "It needs concrete.strength_mpa or concrete.tensile_mpa."
 _NEAR_MIDSPAN = 0.05  # of the span; the moment there is within 1 % of that at midspan
 
 
-def sags(settings: bridge_file.Section, member: Member) -> bool:
-    """Under the permanent moment. With none, the side that was built with more steel counts."""
+def sags(settings: bridge_file.SectionSettings, member: Member) -> bool:
+    """Tell whether the permanent moment sags. With none, tell whether more steel lies below."""
     if settings.lasting_knm:
         return settings.lasting_knm > 0
     middle = member.section.centroid_mm
@@ -24,16 +24,19 @@ def sags(settings: bridge_file.Section, member: Member) -> bool:
     )
 
 
-def chord_layers(settings: bridge_file.Section, member: Member) -> list[int]:
-    """The layers on the side in tension that have steel left."""
+def chord_layers(settings: bridge_file.SectionSettings, member: Member) -> list[int]:
+    """Return the places of the layers on the side in tension that have steel left."""
     sign = 1 if sags(settings, member) else -1
     middle = member.section.centroid_mm
-    steel = enumerate(member.section.steel)
-    return [n for n, steel in steel if steel.area_mm2 and sign * (steel.depth_mm - middle) >= 0]
+    layers = enumerate(member.section.steel)
+    return [n for n, steel in layers if steel.area_mm2 and sign * (steel.depth_mm - middle) >= 0]
 
 
-def build_cracked_beam(settings: bridge_file.Section, member: Member) -> CrackedBeam:
-    """With the side in tension below. Raises `OutOfRangeError`."""
+def build_cracked_beam(settings: bridge_file.SectionSettings, member: Member) -> CrackedBeam:
+    """Build Kenel's beam, with the side in tension below.
+
+    Raises `OutOfRangeError` if the concrete's strength is unknown or no steel is in tension.
+    """
     if (tensile_mpa := settings.concrete.known_tensile_mpa) is None:
         raise OutOfRangeError(NO_STRENGTH)
     if not (chord := chord_layers(settings, member)):
@@ -59,8 +62,11 @@ def build_cracked_beam(settings: bridge_file.Section, member: Member) -> Cracked
     )
 
 
-def build_span(settings: bridge_file.Section, under_traffic: bool) -> Span:
-    """The permanent load is spread evenly. Traffic is one load, unless the beam has two."""
+def build_span(settings: bridge_file.SectionSettings, under_traffic: bool) -> Span:
+    """Build the span and its loading. Raises `OutOfRangeError` if Kenel does not cover it.
+
+    The permanent load is spread evenly. Traffic is one load, unless the beam has two.
+    """
     beam, line = settings.beam, settings.influence
     is_simple = line is not None and line.kind == "simple_span"
     if line and is_simple and abs((line.position_m or 0) / line.length_m - 0.5) > _NEAR_MIDSPAN:

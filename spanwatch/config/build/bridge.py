@@ -16,19 +16,20 @@ from spanwatch.models.traffic.load_model import TrafficLoadModel
 
 @dataclass(frozen=True)
 class Bridge:
-    """A checked bridge file."""
+    """A checked bridge file, with the models that it describes."""
 
     path: str
     text: str
     settings: bridge_file.BridgeFile
     members: tuple[Member, ...]
     load_models: dict[str, TrafficLoadModel]
-    """For each section that has an influence line."""
+    """The load model of each section that has an influence line."""
     slab_shears: dict[str, TrafficLoadModel]
-    """For each slab whose shear is checked from the vehicles."""
+    """The load model of each slab whose shear is checked from the vehicles."""
 
     @classmethod
     def from_settings(cls, path: str, text: str, settings: bridge_file.BridgeFile) -> "Bridge":
+        """Build the models from settings that have been checked."""
         members = tuple(build_member(section, settings.gauges) for section in settings.sections)
         load_models, shears = {}, {}
         for section in settings.sections:
@@ -40,13 +41,16 @@ class Bridge:
 
     @property
     def own_files(self) -> list[Path]:
+        """The bridge file and the tables of influence lines that it names."""
         path = Path(self.path)
         lines = (line for section in self.settings.sections for line in section.lines)
         return [path, *(path.parent / line.file for line in lines if line and line.file)]
 
 
-def build_member(section: bridge_file.Section, gauges: Sequence[bridge_file.Gauge]) -> Member:
-    """The section as a model, with those of the gauges that sit on it."""
+def build_member(
+    section: bridge_file.SectionSettings, gauges: Sequence[bridge_file.GaugeSettings]
+) -> Member:
+    """Build a section's model, with those of the gauges that sit on it."""
     layers, steel = zip(*build_layers(section), strict=True)
     flange = section.flange
     concrete = [

@@ -10,7 +10,10 @@ from spanwatch.models.section.member import TENSILE_STRENGTH_LEFT, Gauge, Member
 from spanwatch.models.serviceability.beam import CLOSEST
 
 
-def build_gauge(section: bridge_file.Section, member: Member, settings: bridge_file.Gauge) -> Gauge:
+def build_gauge(
+    section: bridge_file.SectionSettings, member: Member, settings: bridge_file.GaugeSettings
+) -> Gauge:
+    """Build the model of a gauge on this member."""
     sign = -1 if settings.inverted else 1
     if settings.traits.needs_cracked_beam:
         gauge = movement_gauge(section, member, settings)
@@ -23,7 +26,8 @@ def build_gauge(section: bridge_file.Section, member: Member, settings: bridge_f
     return replace(gauge, sees_restraint=not levelled)
 
 
-def build_conditioning(gauge: bridge_file.Gauge) -> Conditioning | None:
+def build_conditioning(gauge: bridge_file.GaugeSettings) -> Conditioning | None:
+    """Build a gauge's conditioning, or return `None` if it is switched off."""
     settings = gauge.conditioning
     if settings is None:
         return None
@@ -43,24 +47,32 @@ def build_conditioning(gauge: bridge_file.Gauge) -> Conditioning | None:
     )
 
 
-def spacing_mm(settings: bridge_file.Section, member: Member, gauge: bridge_file.Gauge) -> float:
-    """As measured, else the closest that the model allows, which means the most stress."""
+def spacing_mm(
+    settings: bridge_file.SectionSettings, member: Member, gauge: bridge_file.GaugeSettings
+) -> float:
+    """Return the crack spacing at a crack gauge.
+
+    If none was measured, it is the closest that the model allows, which gives the most stress.
+    """
     return gauge.crack_spacing_mm or build_cracked_beam(settings, member).crack_spacing_mm(CLOSEST)
 
 
 def with_spacing(
-    settings: bridge_file.Section, member: Member, gauge: bridge_file.Gauge
-) -> bridge_file.Gauge:
-    """So that bars which are added later do not move the cracks."""
+    settings: bridge_file.SectionSettings, member: Member, gauge: bridge_file.GaugeSettings
+) -> bridge_file.GaugeSettings:
+    """Fix a crack gauge's spacing in its settings, so that bars added later do not move it."""
     if gauge.section != settings.id or gauge.traits.follows != "crack opening":
         return gauge
     return gauge.model_copy(update={"crack_spacing_mm": spacing_mm(settings, member, gauge)})
 
 
 def movement_gauge(
-    settings: bridge_file.Section, member: Member, gauge: bridge_file.Gauge
+    settings: bridge_file.SectionSettings, member: Member, gauge: bridge_file.GaugeSettings
 ) -> Gauge:
-    """Raises `OutOfRangeError`."""
+    """Build the model of a crack or a deflection gauge.
+
+    Raises `OutOfRangeError` if Kenel's model does not cover the section.
+    """
     if member.prestress or member.web:
         raise OutOfRangeError(
             "Kenel's model is for bars in bending, and not for tendons or stirrups."
@@ -76,8 +88,11 @@ def movement_gauge(
     )
 
 
-def _mm_per_knm(settings: bridge_file.Section, member: Member) -> float:
-    """Table 4.1, with the cracks of the permanent load. Tension stiffening drops out of a range."""
+def _mm_per_knm(settings: bridge_file.SectionSettings, member: Member) -> float:
+    """Return the deflection per kNm of traffic, with the permanent load's cracks (table 4.1).
+
+    Tension stiffening cancels out of a range.
+    """
     beam = build_cracked_beam(settings, member)
     span = build_span(settings, under_traffic=True)
     if beam.normal_kn or not sags(settings, member):

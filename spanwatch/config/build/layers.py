@@ -3,7 +3,7 @@
 import math
 
 from spanwatch.config.schema import bridge_file
-from spanwatch.config.schema.codes import Stirrups, Tendons
+from spanwatch.config.schema.codes import Stirrups, TendonSettings
 from spanwatch.config.schema.curves import Curve
 from spanwatch.models.codes import koenig_sturm, sia_262
 from spanwatch.models.fatigue.sn_curves import STANDARD_CURVES, SNCurve, bend_factor
@@ -13,10 +13,13 @@ from spanwatch.models.section.member import Layer
 
 
 def design_curve(
-    section: bridge_file.Section, settings: bridge_file.Bars | Stirrups | Tendons
+    section: bridge_file.SectionSettings, settings: bridge_file.Bars | Stirrups | TendonSettings
 ) -> SNCurve:
-    """Raises `ValueError` where the curve does not cover the bars."""
-    if isinstance(settings, Tendons):
+    """Return a layer's design S-N curve, with its detail, bend and partial factor.
+
+    Raises `ValueError` if the chosen curve does not cover these bars.
+    """
+    if isinstance(settings, TendonSettings):
         return _tendon_curve(settings).scaled(1 / section.partial_factor)
     given = settings.sn_curve or section.sn_curve
     if isinstance(given, str):
@@ -41,20 +44,23 @@ def _own_curve(settings: Curve) -> SNCurve:
     )
 
 
-def _tendon_curve(settings: Tendons) -> SNCurve:
-    """A curve of the user's own is that of the free steel, which fretting has not reached."""
+def _tendon_curve(settings: TendonSettings) -> SNCurve:
+    """Return a tendon's curve. A user's own is that of the free steel, so fretting lowers it."""
     if settings.sn_curve is None:
         return koenig_sturm.tendon_curve(settings.detail)
     fretting = koenig_sturm.FRETTING_RATIO[settings.steel] if settings.detail == "steel-duct" else 1
     return _own_curve(settings.sn_curve).scaled(fretting)
 
 
-def build_layers(section: bridge_file.Section) -> list[tuple[Layer, Steel]]:
-    """Bars, then tendons. Or stirrups, whose legs count as bars at half the height."""
+def build_layers(section: bridge_file.SectionSettings) -> list[tuple[Layer, Steel]]:
+    """Build the section's layers, each with its steel: bars first, then tendons.
+
+    The legs of stirrups count as bars at half the height.
+    """
     layers = []
     for settings in section.layers:
         curve = design_curve(section, settings)
-        if isinstance(settings, Tendons):
+        if isinstance(settings, TendonSettings):
             ones = (1.0,) * settings.count
             layer = Layer(
                 settings.id, settings.depth_mm, curve, ones, (), "tendon", settings.yield_mpa
@@ -75,8 +81,11 @@ def build_layers(section: bridge_file.Section) -> list[tuple[Layer, Steel]]:
     return layers
 
 
-def bond_per_mm(settings: Tendons) -> float | None:
-    """Raises `ValueError` where König and Sturm give none."""
+def bond_per_mm(settings: TendonSettings) -> float | None:
+    """Return the tendons' bond ratio per mm of bar diameter, or `None` for equal bond.
+
+    Raises `ValueError` where König and Sturm give none.
+    """
     if settings.equal_bond:
         return None
     diameter_mm = settings.diameter_mm or koenig_sturm.bundle_diameter_mm(settings.area_mm2)
@@ -85,7 +94,8 @@ def bond_per_mm(settings: Tendons) -> float | None:
     )
 
 
-def build_prestress(section: bridge_file.Section) -> prestress.Prestress | None:
+def build_prestress(section: bridge_file.SectionSettings) -> prestress.Prestress | None:
+    """Build the section's prestress, or return `None` if it has no tendons."""
     if not section.tendons:
         return None
     tendons = tuple(

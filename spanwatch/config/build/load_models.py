@@ -1,4 +1,4 @@
-"""From the influence lines of a section to the way in which vehicles load it."""
+"""Building a section's load models from its influence lines."""
 
 from dataclasses import replace
 
@@ -11,7 +11,8 @@ from spanwatch.models.traffic import influence, shear_lines
 from spanwatch.models.traffic.load_model import TrafficLoadModel, TrussLoadModel
 
 
-def build_girder(section: bridge_file.Section) -> Girder | None:
+def build_girder(section: bridge_file.SectionSettings) -> Girder | None:
+    """Build the section's truss model, or return `None` if it has no `shear.truss`."""
     shear, torsion = section.shear, section.torsion
     if shear is None or (settings := shear.truss) is None:
         return None
@@ -28,8 +29,10 @@ def build_girder(section: bridge_file.Section) -> Girder | None:
     return Girder(truss, permanent, bool(section.stirrups), settings.at_moment_peak)
 
 
-def build_load_model(section: bridge_file.Section, traffic: Traffic) -> TrafficLoadModel | None:
-    """For the signal that the section's steel follows."""
+def build_load_model(
+    section: bridge_file.SectionSettings, traffic: Traffic
+) -> TrafficLoadModel | None:
+    """Build the load model for the signal that the section's steel follows, if it has one."""
     moment, shear, torsion = (
         _load_model(settings, traffic, effect) if settings else None
         for effect, settings in zip(("moment", "shear", "torsion"), section.lines, strict=True)
@@ -39,8 +42,9 @@ def build_load_model(section: bridge_file.Section, traffic: Traffic) -> TrafficL
 
 
 def slab_shear_load_model(
-    section: bridge_file.Section, traffic: Traffic
+    section: bridge_file.SectionSettings, traffic: Traffic
 ) -> TrafficLoadModel | None:
+    """Build the load model for the shear in a slab without stirrups, if it has one."""
     shear = section.shear
     if shear and shear.influence and shear.resistance_kn:
         return _load_model(shear.influence, traffic, "shear")

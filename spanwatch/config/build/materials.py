@@ -1,4 +1,4 @@
-"""From the keys of a section to the materials of its simulated lives."""
+"""Building the materials for simulations and forecasts from a section's settings."""
 
 from spanwatch.config.build.bridge import build_member
 from spanwatch.config.build.layers import design_curve
@@ -7,8 +7,11 @@ from spanwatch.models.fatigue.sn_curves import bend_factor
 from spanwatch.models.life.materials import PRODUCTS, Creep, Materials, Strength
 
 
-def build_materials(section: bridge_file.Section) -> Materials:
-    """Raises `ValueError`, naming the key, where tests of straight bars say nothing of a layer."""
+def build_materials(section: bridge_file.SectionSettings) -> Materials:
+    """Build the bar strengths and the concrete's properties for the life model.
+
+    Raises `ValueError`, naming the key, for a layer that tests of straight bars do not cover.
+    """
     for kind in ("tendons", "stirrups"):
         if getattr(section, kind):
             raise ValueError(
@@ -27,8 +30,8 @@ def build_materials(section: bridge_file.Section) -> Materials:
     return Materials(strengths, concrete.strength_mpa, creep, concrete.crack_spacing)
 
 
-def assumptions_in(section: bridge_file.Section) -> list[str]:
-    """What a reader of this section's life must be told."""
+def assumptions_in(section: bridge_file.SectionSettings) -> list[str]:
+    """Return notes on the defaults that a forecast of this section rests on."""
     unknown = [bars for bars in section.bars if not (bars.bar_strength or section.bar_strength)]
     if not unknown:
         return []
@@ -39,7 +42,7 @@ def assumptions_in(section: bridge_file.Section) -> list[str]:
     return [note]
 
 
-def _bar_strength(section: bridge_file.Section, bars: bridge_file.Bars) -> Strength:
+def _bar_strength(section: bridge_file.SectionSettings, bars: bridge_file.Bars) -> Strength:
     joined = bars.detail != "straight"
     own_curve = not isinstance(bars.sn_curve or section.sn_curve, str)
     given = bars.bar_strength or (None if joined else section.bar_strength)

@@ -1,4 +1,4 @@
-"""From a bridge file and its events to the eras of each section."""
+"""Building each section's configuration periods from a bridge file and its events."""
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from spanwatch.config.build.bridge import Bridge, build_member
 from spanwatch.config.build.gauges import with_spacing
 from spanwatch.config.schema import bridge_file
-from spanwatch.config.schema.alerts import Alerts
+from spanwatch.config.schema.alerts import AlertSettings
 from spanwatch.config.schema.fields import hint
 from spanwatch.config.validation.keys import faults_in_geometry
 from spanwatch.models.intervals import IntervalSet
@@ -40,7 +40,7 @@ _ORDER = (
     "confirmed-gauge",
     "restriction",
 )
-"""Within one hour, whatever the order in which they were recorded."""
+"""The order in which events of one hour act, whatever the order of their recording."""
 
 
 class EventError(ValueError):
@@ -52,43 +52,51 @@ class EventError(ValueError):
 
 
 def hour_number(moment: datetime) -> int:
+    """Return the index of the hour that contains this moment."""
     return to_ns(moment) // HOUR
 
 
 @dataclass(frozen=True)
 class History:
-    """Of one section."""
+    """One section's configuration over time."""
 
-    keys: bridge_file.Section
-    """With the bars that were added."""
+    settings: bridge_file.SectionSettings
+    """Its settings, including the bars that events have added."""
     drawn: Member
-    """With them too, and every bar whole."""
+    """Its model, including those bars, with every bar intact."""
     events: tuple[Event, ...]
-    """Those in force, in the order in which they act."""
+    """The events that are not withdrawn, in the order in which they act."""
     periods: tuple[ConfigurationPeriod, ...]
 
     @property
     def today(self) -> ConfigurationPeriod:
+        """The last period, which has no end."""
         return self.periods[-1]
 
     @property
     def shows_cracks(self) -> bool:
+        """Whether any event has recorded a crack or a fracture."""
         return any(
             event.crack_width_mm or event.crack_spacing_mm or event.breaks for event in self.events
         )
 
     @property
     def unrepaired(self) -> tuple[list[str], int]:
+        """The names of the bars that are still broken, and the number of unnamed ones."""
         return _unrepaired_fractures(self.drawn, self.events)
 
     @property
     def steady_since_hour(self) -> int:
-        """Since when the steel and the gauges have been as they are."""
+        """The hour since which the steel and the gauges have not changed."""
         changes = (b.first_hour for a, b in pairwise(self.periods) if not a.counts_same_bars(b))
         return max(changes, default=FIRST_HOUR)
 
-    def next_inspection_ns(self, alerts: Alerts, now_ns: int) -> int:
-        """As planned, else an interval after the last. With neither ahead, an interval from now."""
+    def next_inspection_ns(self, alerts: AlertSettings, now_ns: int) -> int:
+        """Return the time of the next inspection.
+
+        It is the first of these that lies ahead: the planned day, an interval after the last
+        inspection, and an interval from now.
+        """
         interval_ns = round(alerts.inspection_interval_years * YEAR)
         day = alerts.next_inspection
         done = [to_ns(event.date) for event in self.events if event.kind == "inspection"]
@@ -97,7 +105,7 @@ class History:
         return next(time_ns for time_ns in dates if time_ns > now_ns)
 
     def blind(self, gauge: str) -> IntervalSet:
-        """The time in which its readings say nothing of the section."""
+        """Return the time in which a gauge's readings say nothing about the section."""
         if len(self.periods) == 1:
             return _NEVER
         return IntervalSet.from_pairs(
@@ -107,6 +115,7 @@ class History:
         )
 
     def with_cracks(self, cracked: bool) -> "History":
+        """Return the history with a cracked or an uncracked section in all periods."""
         if cracked == self.drawn.section.cracked:
             return self
         periods = tuple(
@@ -115,7 +124,7 @@ class History:
         return replace(self, drawn=self.drawn.with_cracks(cracked), periods=periods)
 
     def differs_from_hour(self, other: "History") -> int | None:
-        """The first hour whose damage is another."""
+        """Return the first hour in which the two histories give different damage, if any."""
         for hour in sorted({period.first_hour for period in (*self.periods, *other.periods)}):
             a, b = (
                 next(period for period in history.periods if hour < period.end_hour)
@@ -129,7 +138,7 @@ class History:
 def with_added_bars(
     settings: bridge_file.BridgeFile, events: Iterable[Event]
 ) -> bridge_file.BridgeFile:
-    """The bridge file as if it had had, from the start, the layers that events have added."""
+    """Return the settings as if the layers that events added had always been there."""
     events = list(events)
     sections = [
         _with_layers(section, _in_force(events, section.id)) for section in settings.sections
@@ -138,7 +147,10 @@ def with_added_bars(
 
 
 def build_histories(bridge: Bridge, events: Sequence[Event]) -> dict[str, History]:
-    """Raises `EventError`. The events of a section that the file no longer has are left out."""
+    """Build the history of each section. Events of sections not in the file are ignored.
+
+    Raises `EventError` if an event contradicts the file or an earlier event.
+    """
     histories = {}
     for settings, member in zip(bridge.settings.sections, bridge.members, strict=True):
         if own := _in_force(events, settings.id):
@@ -152,10 +164,10 @@ def build_histories(bridge: Bridge, events: Sequence[Event]) -> dict[str, Histor
 
 
 def _unrepaired_fractures(drawn: Member, events: Sequence[Event]) -> tuple[list[str], int]:
-    """The broken bars, and the number of those not named.
+    """Return the names of the bars that are still broken, and the number of unnamed ones.
 
-    A fracture is answered by a new bar in its place, or by as much steel added in its half of the
-    section. One with no name counts as the thickest old bar of the half that is stretched at rest.
+    A fracture is repaired by a new bar in its place, or by as much steel added in its half of the
+    section. An unnamed one counts as the thickest old bar in the half that is in tension at rest.
     These rules are ours.
     """
     if not any(event.breaks for event in events):
@@ -189,12 +201,19 @@ def _unrepaired_fractures(drawn: Member, events: Sequence[Event]) -> tuple[list[
 
 
 def _in_force(events: Iterable[Event], section: str) -> list[Event]:
+    """Return a section's events that are not withdrawn, in the order in which they act."""
     own = (event for event in events if event.section in ("", section) and not event.withdrawal)
-    return sorted(own, key=lambda each: (hour_number(each.date), _ORDER.index(each.kind), each.id))
+    return sorted(
+        own, key=lambda event: (hour_number(event.date), _ORDER.index(event.kind), event.id)
+    )
 
 
-def _with_layers(settings: bridge_file.Section, events: Iterable[Event]) -> bridge_file.Section:
-    for event in (event for event in events if event.kind == "added-bars"):
+def _with_layers(
+    settings: bridge_file.SectionSettings, events: Iterable[Event]
+) -> bridge_file.SectionSettings:
+    for event in events:
+        if event.kind != "added-bars":
+            continue
         given = {name: getattr(event, name) for name in ("count", "diameter_mm", "depth_mm")}
         try:
             layer = bridge_file.Bars.model_validate(given | {"id": event.layer})
@@ -209,7 +228,9 @@ def _with_layers(settings: bridge_file.Section, events: Iterable[Event]) -> brid
 
 
 def _history(
-    settings: bridge_file.Section, gauges: Sequence[bridge_file.Gauge], events: list[Event]
+    settings: bridge_file.SectionSettings,
+    gauges: Sequence[bridge_file.GaugeSettings],
+    events: list[Event],
 ) -> History:
     drawn = build_member(settings, gauges)
     state = _SectionState(settings, drawn, gauges, events)
@@ -217,8 +238,9 @@ def _history(
     hours = {FIRST_HOUR, *(hour_number(event.date) for event in events)}
     hours |= {hour for event in events for hour, _ in _corrosion_steps(event)}
     for hour in sorted(hours):
-        for event in (event for event in events if hour_number(event.date) == hour):
-            state.apply(event)
+        for event in events:
+            if hour_number(event.date) == hour:
+                state.apply(event)
         period = state.period_from(hour)
         if periods and replace(periods[-1], first_hour=hour) == period:
             continue
@@ -231,7 +253,7 @@ def _history(
 
 
 def _corrosion_steps(event: Event) -> Iterator[tuple[int, float]]:
-    """The hours from which a bar has lost so much."""
+    """Yield the steps in which corrosion grows, each as its first hour and its loss of area."""
     if event.kind == "corrosion":
         first, last = hour_number(event.onset or event.date), hour_number(event.date)
         for step in range(_CORROSION_STEPS):
@@ -240,6 +262,7 @@ def _corrosion_steps(event: Event) -> Iterator[tuple[int, float]]:
 
 
 def _check_statics(period: ConfigurationPeriod, events: Sequence[Event]) -> None:
+    """Raise `EventError` if the steel of this period cannot carry the permanent load."""
     member = period.member
     has_steel = any(any(layer.factors) for layer in member.layers)
     stress = member.stress_past_yield_mpa() if has_steel else math.inf
@@ -251,7 +274,7 @@ def _check_statics(period: ConfigurationPeriod, events: Sequence[Event]) -> None
         )
         harm = f"stresses a bar to {stress:.0f} MPa, past yield" if stress < 1e4 else "finds no bar"
         raise EventError(
-            max(begun, key=lambda each: each.id, default=events[-1]),
+            max(begun, key=lambda event: event.id, default=events[-1]),
             f'with it, the permanent load alone {harm} in section "{member.id}". Check the bars. '
             "If they are right, the section has failed: that is an emergency, and no case for a "
             "fatigue account",
@@ -259,34 +282,35 @@ def _check_statics(period: ConfigurationPeriod, events: Sequence[Event]) -> None
 
 
 class _SectionState:
-    """A section, as its events come in turn."""
+    """The state of a section while its events are applied in order."""
 
     def __init__(
         self,
-        settings: bridge_file.Section,
+        settings: bridge_file.SectionSettings,
         drawn: Member,
-        gauges: Sequence[bridge_file.Gauge],
+        gauges: Sequence[bridge_file.GaugeSettings],
         events: Sequence[Event],
     ) -> None:
-        self.keys = settings
+        self.settings = settings
         self.drawn = drawn
         self.events = events
         self.gauges = {gauge.id: gauge for gauge in gauges if gauge.section == settings.id}
         self.gains = dict.fromkeys(self.gauges, 1.0)
-        """Of those that count."""
+        """The gain of each gauge that still counts."""
         self.absent = {event.layer for event in events if event.kind == "added-bars"}
         self.broken = set[str]()
         self.replaced = dict[str, int]()
         self.restriction = Restriction()
 
     def apply(self, event: Event) -> None:
+        """Apply the next event, or raise `EventError` if it is impossible at that time."""
         self.absent.discard(event.layer)
         there = [layer for layer in self.drawn.layers if layer.id not in self.absent]
         for bar in event.bars:
             if not any(bar in layer.bars for layer in there):
                 known = ", ".join(f"{layer.bars[0]} to {layer.bars[-1]}" for layer in there)
                 when = f" on {event.date:%Y-%m-%d}" if bar in self.drawn.bars else ""
-                cause = f'section "{self.keys.id}" has no bar "{bar}"{when}; it has {known}'
+                cause = f'section "{self.settings.id}" has no bar "{bar}"{when}; it has {known}'
                 raise EventError(event, cause)
             if bar in self.broken and event.kind not in ("repair", "corrosion"):
                 raise EventError(event, f'bar "{bar}" is recorded as broken by then')
@@ -309,7 +333,7 @@ class _SectionState:
 
     def _replace_gauge(self, event: Event) -> None:
         if (gauge := self.gauges.get(event.gauge)) is None:
-            cause = f'section "{self.keys.id}" has no gauge "{event.gauge}"'
+            cause = f'section "{self.settings.id}" has no gauge "{event.gauge}"'
             if self.gauges:
                 cause += f"; {hint(event.gauge, self.gauges)}"
             raise EventError(event, cause)
@@ -323,6 +347,7 @@ class _SectionState:
         self.gains[gauge.id] = event.factor or 1.0
 
     def period_from(self, hour: int) -> ConfigurationPeriod:
+        """Return the open-ended period that begins at this hour, with the events so far."""
         losses = dict[str, float]()
         even_losses = dict[str, float]()
         pitted = set[str]()
@@ -356,7 +381,7 @@ class _SectionState:
         )
 
     def _is_same_bar(self, bar: str, finding: Event, hour: int) -> bool:
-        """Whether no repair lies between that hour and the finding."""
+        """Tell whether the bar was not replaced between that hour and the finding."""
         found = hour_number(finding.date)
         repairs = (
             hour_number(event.date)
@@ -366,8 +391,8 @@ class _SectionState:
         return not any(found <= repaired <= hour or hour < repaired < found for repaired in repairs)
 
     def _member(self, condition: Condition, corroding: Collection[str]) -> Member:
-        member = in_condition(build_member(self.keys, list(self.gauges.values())), condition)
-        if self.keys.sn_curve == "din-1045-1":
+        member = in_condition(build_member(self.settings, list(self.gauges.values())), condition)
+        if self.settings.sn_curve == "din-1045-1":
             member = member.corroding(corroding)
         factors = dict(
             zip(
@@ -386,7 +411,7 @@ class _SectionState:
 
 
 def _has_response(member: Member) -> bool:
-    """With added steel, the neutral axis may have come to lie at its gauge."""
+    """Tell whether the member's gauge is usable. Added steel can move the neutral axis to it."""
     try:
         return bool(member.responses())
     except ValueError:

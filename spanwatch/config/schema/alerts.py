@@ -10,13 +10,17 @@ Days = Annotated[int, Field(ge=0, le=36_500)]
 
 
 class DueDays(SettingsTable):
+    """The days within which a measure is due, by the level of its alert."""
+
     notice: Days = 365
     warning: Days = 90
     critical: Days = 7
     emergency: Days = 0
 
 
-class Alerts(SettingsTable):
+class AlertSettings(SettingsTable):
+    """The thresholds at which alerts open."""
+
     fatigue_limit_mpa: Positive | None = None
     damage_warning: Positive = 0.5
     damage_limit: Positive = 1.0

@@ -5,19 +5,19 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from spanwatch.config.schema.alerts import Alerts
+from spanwatch.config.schema.alerts import AlertSettings
 from spanwatch.config.schema.codes import (
     Actions,
     Checks,
     Gradient,
-    Prestress,
+    PrestressSettings,
     Shear,
     Stirrups,
-    Tendons,
+    TendonSettings,
     Torsion,
 )
-from spanwatch.config.schema.conditioning import Conditioning
-from spanwatch.config.schema.curves import Curve, CurveName, code_of_curve
+from spanwatch.config.schema.conditioning import ConditioningSettings
+from spanwatch.config.schema.curves import Curve, CurveName, default_code
 from spanwatch.config.schema.fields import (
     Day,
     Factor,
@@ -32,8 +32,8 @@ from spanwatch.config.schema.influence import Influence
 from spanwatch.config.schema.inputs import Input
 from spanwatch.config.schema.life import (
     BarStrength,
-    Creep,
-    Forecast,
+    CreepSettings,
+    ForecastSettings,
     SpanSettings,
     yield_of_product,
 )
@@ -46,6 +46,8 @@ from spanwatch.models.time import to_ns
 
 
 class Bars(SettingsTable):
+    """A layer of equal bars at one depth."""
+
     id: Id
     count: int = Field(ge=1, le=1000)
     diameter_mm: float = Field(ge=3, le=80)
@@ -66,6 +68,8 @@ class Bars(SettingsTable):
 
 
 class Concrete(SettingsTable):
+    """The concrete of a section."""
+
     modulus_mpa: float = Field(ge=3000, le=100_000)
     strength_mpa: float | None = Field(default=None, ge=5, le=250)
     tensile_mpa: float = Field(default=0, ge=0, le=20)
@@ -74,13 +78,18 @@ class Concrete(SettingsTable):
 
     @property
     def known_tensile_mpa(self) -> float | None:
-        """For bond and crack patterns. A `tensile_mpa` of 0 only says that there are cracks."""
+        """The tensile strength for bond and crack patterns: as given, or from `strength_mpa`.
+
+        A `tensile_mpa` of 0 only says that the section is cracked.
+        """
         if self.tensile_mpa:
             return self.tensile_mpa
         return None if self.strength_mpa is None else tensile_strength_mpa(self.strength_mpa)
 
 
-class Steel(SettingsTable):
+class SteelSettings(SettingsTable):
+    """The reinforcing steel of a section."""
+
     modulus_mpa: float = Field(default=205_000, ge=100_000, le=250_000)
     yield_mpa: float = Field(default=500, ge=100, le=2500)
     hardening: float = Field(default=1.08, ge=1.01, le=2)
@@ -88,6 +97,8 @@ class Steel(SettingsTable):
 
 
 class Flange(SettingsTable):
+    """The flange at the top of a T-beam."""
+
     width_mm: Millimetres
     thickness_mm: Millimetres
 
@@ -100,7 +111,7 @@ def _in_lower_case(table: object) -> dict[str, Any] | None:
     return plain if len(plain) == len(table) else None
 
 
-def _with_yield_of(product: object, table: object) -> object:
+def _with_product_yield(product: object, table: object) -> object:
     """Add the product's yield strength to a table that gives none."""
     keys = _in_lower_case(table)
     yield_mpa = yield_of_product(product)
@@ -109,7 +120,9 @@ def _with_yield_of(product: object, table: object) -> object:
     return keys | {"yield_mpa": yield_mpa}
 
 
-class Section(SettingsTable):
+class SectionSettings(SettingsTable):
+    """One monitored cross-section, with its steel, its loads and its checks."""
+
     id: Id
     width_mm: Millimetres
     height_mm: Millimetres
@@ -119,14 +132,14 @@ class Section(SettingsTable):
     sn_curve: CurveName | Curve = "sia"
     partial_factor: float = Field(default=1.15, ge=1, le=3)
     concrete: Concrete
-    steel: Steel = Steel()
+    steel: SteelSettings = SteelSettings()
     bar_strength: BarStrength | None = None
-    creep: Creep | None = None
+    creep: CreepSettings | None = None
     beam: SpanSettings | None = None
     bars: list[Bars] = Field(default_factory=list)
     influence: Influence | None = None
-    tendons: list[Tendons] = Field(default_factory=list)
-    prestress: Prestress = Prestress()
+    tendons: list[TendonSettings] = Field(default_factory=list)
+    prestress: PrestressSettings = PrestressSettings()
     settlement_moment_knm: float = Field(default=0, ge=-1e7, le=1e7)
     temperature: Gradient | None = None
     stirrups: list[Stirrups] = Field(default_factory=list)
@@ -138,25 +151,26 @@ class Section(SettingsTable):
     @model_validator(mode="before")
     @classmethod
     def _takes_the_yield_of_its_products(cls, table: Any) -> Any:
-        """Write it into the settings, which keep a product's numbers and not its name."""
+        """Fill in the yield strength of a named product, whose name the settings do not keep."""
         keys = _in_lower_case(table)
         if keys is None or "yield_mpa" in (_in_lower_case(keys.get("steel")) or {}):
             return table
-        keys["steel"] = _with_yield_of(keys.get("bar_strength"), keys.get("steel", {}))
+        keys["steel"] = _with_product_yield(keys.get("bar_strength"), keys.get("steel", {}))
         if isinstance(keys.get("bars"), list):
             keys["bars"] = [
-                _with_yield_of((_in_lower_case(bars) or {}).get("bar_strength"), bars)
+                _with_product_yield((_in_lower_case(bars) or {}).get("bar_strength"), bars)
                 for bars in keys["bars"]
             ]
         return keys
 
     @property
-    def layers(self) -> list[Bars | Tendons | Stirrups]:
+    def layers(self) -> list[Bars | TendonSettings | Stirrups]:
+        """All its layers: bars, then tendons, then stirrups."""
         return [*self.bars, *self.tendons, *self.stirrups]
 
     @property
     def lines(self) -> tuple[Influence | None, Influence | None, Influence | None]:
-        """For moment, shear and torsion."""
+        """The influence lines for moment, shear and torsion. Each may be `None`."""
         shear = self.shear.influence if self.shear else None
         torsion = self.torsion.influence if self.torsion else None
         return self.influence, shear, torsion
@@ -170,19 +184,22 @@ class Section(SettingsTable):
 
     @property
     def codes(self) -> list[str]:
+        """The codes to check: those given, or else the one that goes with its S-N curve."""
         given = self.checks.codes
-        return [code_of_curve(self.sn_curve)] if given is None else list(dict.fromkeys(given))
+        return [default_code(self.sn_curve)] if given is None else list(dict.fromkeys(given))
 
 
 def _switch_or_table(value: object) -> object:
-    if not isinstance(value, bool | dict | Conditioning | None):
+    if not isinstance(value, bool | dict | ConditioningSettings | None):
         raise ValueError(f"found {value!r:.60}; write true, false or a table")
     if isinstance(value, bool):
         return {} if value else None
     return value
 
 
-class Gauge(SettingsTable):
+class GaugeSettings(SettingsTable):
+    """One gauge: where it sits, what it reads, and how its signal is conditioned."""
+
     id: Id
     column: str | None = Field(default=None, min_length=1)
     section: str
@@ -193,7 +210,9 @@ class Gauge(SettingsTable):
     crack_spacing_mm: Millimetres | None = None
     inverted: bool | None = None
     unit: str
-    conditioning: Annotated[Conditioning | None, BeforeValidator(_switch_or_table)] = Conditioning()
+    conditioning: Annotated[ConditioningSettings | None, BeforeValidator(_switch_or_table)] = (
+        ConditioningSettings()
+    )
 
     @property
     def traits(self) -> GaugeKind:
@@ -202,10 +221,12 @@ class Gauge(SettingsTable):
 
     @property
     def column_name(self) -> str:
+        """The name of its column in the data, which is its id unless `column` is given."""
         return self.column or self.id
 
     @property
     def microstrain_in_unit(self) -> float:
+        """The factor from its unit to what the ledger stores."""
         return stored_per(self.unit, self.kind) or 1.0
 
     @model_validator(mode="before")
@@ -243,18 +264,21 @@ class Gauge(SettingsTable):
 
 
 class BridgeFile(SettingsTable):
+    """The whole of a bridge file."""
+
     id: Id
     name: str = Field(default="", max_length=500)
     timezone: ZoneName = "UTC"
     opened: Day | None = None
     traffic: Traffic = Traffic()
     input: Input = Input()
-    alerts: Alerts = Alerts()
+    alerts: AlertSettings = AlertSettings()
     verdicts: Verdicts = Verdicts()
-    forecast: Forecast = Forecast()
-    sections: list[Section] = Field(min_length=1)
-    gauges: list[Gauge] = Field(default_factory=list)
+    forecast: ForecastSettings = ForecastSettings()
+    sections: list[SectionSettings] = Field(min_length=1)
+    gauges: list[GaugeSettings] = Field(default_factory=list)
 
     @property
     def opened_ns(self) -> int | None:
+        """The start of the opening day in UTC, if it is given."""
         return to_ns(datetime.combine(self.opened, time.min, UTC)) if self.opened else None

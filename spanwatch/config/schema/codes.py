@@ -25,7 +25,9 @@ Code = Annotated[
 ]
 
 
-class Tendons(SettingsTable):
+class TendonSettings(SettingsTable):
+    """A layer of equal bonded tendons at one depth."""
+
     id: Id
     count: int = Field(ge=1, le=1000)
     area_mm2: float = Field(ge=10, le=20_000)
@@ -46,7 +48,9 @@ class Tendons(SettingsTable):
         return self
 
 
-class Prestress(SettingsTable):
+class PrestressSettings(SettingsTable):
+    """The factors on a section's prestress, and its secondary moment."""
+
     factors: list[Annotated[float, Field(ge=0.5, le=1.5)]] = Field(
         default=list(PRESTRESS_FACTORS), min_length=1, max_length=3
     )
@@ -54,11 +58,15 @@ class Prestress(SettingsTable):
 
 
 class Gradient(SettingsTable):
+    """The assumed temperature gradient, and the restraint moment that one degree causes."""
+
     moment_knm_per_degree: float = Field(ge=-1e5, le=1e5)
     gradient_c: float = Field(ge=-40, le=40)
 
 
 class Stirrups(SettingsTable):
+    """A set of equal stirrups."""
+
     id: Id
     legs: int = Field(ge=1, le=100)
     diameter_mm: float = Field(ge=3, le=80)
@@ -68,7 +76,9 @@ class Stirrups(SettingsTable):
     sn_curve: CurveName | Curve | None = None
 
 
-class Truss(SettingsTable):
+class TrussSettings(SettingsTable):
+    """The truss model of a girder's web."""
+
     lever_mm: Millimetres
     strut_slope: float = Field(ge=FLATTEST_STRUT, le=STEEPEST_STRUT)
     haunch_deg: float = Field(default=0, ge=-30, le=30)
@@ -77,8 +87,10 @@ class Truss(SettingsTable):
 
 
 class Shear(SettingsTable):
+    """The shear in a section: a truss for a girder, or a resistance for a slab."""
+
     permanent_kn: Action
-    truss: Truss | None = None
+    truss: TrussSettings | None = None
     resistance_kn: Positive | None = None
     influence: ShearInfluence | None = None
 
@@ -91,6 +103,8 @@ class Shear(SettingsTable):
 
 
 class Torsion(SettingsTable):
+    """The torsion in a girder, and the core that carries it."""
+
     permanent_knm: Action = 0
     core_area_m2: float = Field(ge=0.01, le=500)
     core_perimeter_m: float = Field(ge=0.4, le=200)
@@ -98,6 +112,8 @@ class Torsion(SettingsTable):
 
 
 class Checks(SettingsTable):
+    """The codes that a section is checked under, and their parameters."""
+
     codes: list[Code] | None = None
     service_until: Day | None = None
     cycles: float | None = Field(default=None, ge=1, le=1e12)
@@ -107,6 +123,8 @@ class Checks(SettingsTable):
 
 
 class Actions(SettingsTable):
+    """Given total actions in two states, between which the load cycles."""
+
     moments_knm: TwoStates | None = None
     shears_kn: TwoStates | None = None
     torsions_knm: TwoStates | None = None

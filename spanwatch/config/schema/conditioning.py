@@ -8,6 +8,8 @@ from spanwatch.config.schema.fields import Positive, SettingsTable, WrongKeyErro
 
 
 class Temperature(SettingsTable):
+    """The temperature channel by which a gauge's thermal strain is removed."""
+
     column: str = Field(min_length=1)
     microstrain_per_degree: float = Field(ge=-1000, le=1000)
     reference_c: float = Field(default=20, ge=-60, le=100)
@@ -18,7 +20,9 @@ _ERROR_CODES = [-999.0, -999.9, -999.99, -32768.0, 65535.0]
 _ERROR_CODES += [sign * code for code in _CODES_OF_EITHER_SIGN for sign in (-1, 1)]
 
 
-class Conditioning(SettingsTable):
+class ConditioningSettings(SettingsTable):
+    """How a gauge's raw signal is cleaned before it is counted."""
+
     drift: Literal["remove", "keep"] = "remove"
     zero_microstrain: float | None = Field(default=None, ge=-1e6, le=1e6)
     temperature: Temperature | None = None
@@ -35,7 +39,7 @@ class Conditioning(SettingsTable):
     error_codes: list[float] = Field(default=_ERROR_CODES, max_length=100)
 
     @model_validator(mode="after")
-    def _agrees(self) -> Self:
+    def _is_consistent(self) -> Self:
         if self.drift == "keep" and self.zero_microstrain is None:
             cause = 'is missing; drift = "keep" needs the reading under the permanent moment'
             raise WrongKeyError("zero_microstrain", cause)

@@ -10,6 +10,8 @@ CurveName = Literal["sia", "en-1992", "din-1045-1", "mc2010"]
 
 
 class Curve(SettingsTable):
+    """An S-N curve of the user's own."""
+
     strength_mpa: float = Field(ge=5, le=2000)
     cycles: float = Field(ge=1e3, le=1e10)
     slope: float = Field(ge=1, le=20)
@@ -24,6 +26,6 @@ class Curve(SettingsTable):
         return self
 
 
-def code_of_curve(name: object) -> str:
-    """König and Sturm's levels hold for any curve."""
+def default_code(name: object) -> str:
+    """Return the code that goes with a curve. König and Sturm's levels hold for any other."""
     return {"sia": "sia-269-2", "din-1045-1": "din-1045-1"}.get(str(name), "koenig-sturm")

@@ -16,6 +16,8 @@ _KEYS_OF_KIND = {
 
 
 class Influence(SettingsTable):
+    """An influence line for the moment, with each lane's share of the load."""
+
     jumps: ClassVar[bool] = False
 
     kind: Literal["simple_span", "continuous", "cantilever", "table"]
@@ -33,6 +35,7 @@ class Influence(SettingsTable):
 
     @property
     def length_m(self) -> float:
+        """The length of the line."""
         if self.points:
             return self.points[-1][0] - self.points[0][0]
         return sum(self.spans_m or [self.span_m or 0])
@@ -74,6 +77,6 @@ class Influence(SettingsTable):
 
 
 class ShearInfluence(Influence):
-    """For shear or torsion, whose line jumps at the section and may belong to a support."""
+    """An influence line for shear or torsion. It jumps at the section, which may be a support."""
 
     jumps: ClassVar[bool] = True

@@ -1,4 +1,4 @@
-"""The keys under `[input]`: what a file does not say of itself."""
+"""The keys under `[input]`, which tell the readers what a data file leaves open."""
 
 from datetime import datetime
 from typing import Annotated, Literal
@@ -33,7 +33,7 @@ Names = Annotated[list[str], BeforeValidator(lambda one: [one] if isinstance(one
 
 
 class WimColumns(SettingsTable):
-    """A name may hold `*`, which matches as in a file name."""
+    """The columns and units of a WIM table. A name may hold `*`, as in a file pattern."""
 
     time: Names | None = Field(default=None, min_length=1, max_length=2)
     lane: str | None = None
@@ -50,6 +50,8 @@ class WimColumns(SettingsTable):
 
 
 class Input(SettingsTable):
+    """How the bridge's data files are read."""
+
     decimal: Literal[".", ","] | None = None
     date_order: Literal["day-first", "month-first"] | None = None
     rate_hz: float | None = Field(default=None, ge=1e-5, le=1e6)

@@ -16,6 +16,8 @@ from spanwatch.models.life.materials import PRODUCTS, YIELDS_MPA
 
 
 class Normal(SettingsTable):
+    """A normal distribution of the bars' fatigue strength at 2·10⁶ cycles."""
+
     mean_mpa: float = Field(ge=5, le=2000)
     sd_mpa: float = Field(ge=0)
 
@@ -46,13 +48,17 @@ def _product_or_table(value: object) -> object:
 BarStrength = Annotated[Normal, BeforeValidator(_product_or_table)]
 
 
-class Creep(SettingsTable):
+class CreepSettings(SettingsTable):
+    """What the concrete's creep depends on."""
+
     humidity_percent: float = Field(ge=40, le=100)
     age_days: float = Field(default=28, ge=1, le=100_000)
     perimeter_mm: Millimetres | None = None
 
 
 class SpanSettings(SettingsTable):
+    """The span that a section belongs to, for its deflection."""
+
     kind: Literal["simple_span", "cantilever", "fixed"] = "simple_span"
     span_m: Metres
     load_at_m: Positive | None = None
@@ -68,7 +74,9 @@ class SpanSettings(SettingsTable):
         return self
 
 
-class Forecast(SettingsTable):
+class ForecastSettings(SettingsTable):
+    """The number of runs in a forecast, and what it assumes about inspections."""
+
     runs: int = Field(default=10_000, ge=100, le=1_000_000)
     detection: float = Field(default=0.5, gt=0, le=1)
     confidence: float = Field(default=0.95, ge=0.5, le=0.999)

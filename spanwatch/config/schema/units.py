@@ -46,7 +46,7 @@ def _plain(unit: str) -> str:
 
 @lru_cache(256)
 def microstrain_in(unit: str) -> float | None:
-    """How many microstrain one `unit` is, or `None` if it is no unit of strain."""
+    """Return how many microstrain one `unit` is, or `None` if it is no unit of strain."""
     plain = _plain(unit)
     plain = plain.removesuffix("s") if plain.endswith("strains") else plain
     return next((size for size, names in _MICROSTRAIN_IN.items() if plain in names), None)
@@ -57,7 +57,7 @@ _CELSIUS = ("°c", "degc", "c", "celsius")
 
 
 def stored_per(unit: str, kind: GaugeKindName) -> float | None:
-    """What one `unit` is in the ledger, or `None` if that kind of gauge cannot have it."""
+    """Return what one `unit` is in the ledger, or `None` if this kind of gauge cannot have it."""
     gauge_kind = GAUGE_KINDS[kind]
     if gauge_kind.quantity == "strain":
         return microstrain_in(unit)
@@ -68,7 +68,7 @@ def stored_per(unit: str, kind: GaugeKindName) -> float | None:
 
 
 def unit_size(unit: str, sizes: Sizes) -> float | None:
-    """`km/h` may also be `kmh` or `km_h`."""
+    """Look up a unit's size, or return `None`. `km/h` may also be `kmh` or `km_h`."""
 
     def bare(name: str) -> str:
         return re.sub("[/_]", "", _plain(name))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from spanwatch.config.build.layers import bond_per_mm
 from spanwatch.config.schema import bridge_file
-from spanwatch.config.schema.codes import Actions, Prestress
+from spanwatch.config.schema.codes import Actions, PrestressSettings
 from spanwatch.config.schema.influence import Influence
 from spanwatch.models.codes.din_1045_1 import fault_in_cold_rebending
 
@@ -15,8 +15,8 @@ _LINES = ("influence",), ("shear", "influence"), ("torsion", "influence")
 _CURVE_OF_CODE = {"sia-269-2": "sia", "sia-262": "sia", "din-1045-1": "din-1045-1"}
 
 
-def faults_for_codes(section: bridge_file.Section) -> Iterator[Fault]:
-    """Their keys run from the section."""
+def faults_for_codes(section: bridge_file.SectionSettings) -> Iterator[Fault]:
+    """Yield the faults in a section's steel, lines and checks, with keys relative to it."""
     for part in (_in_steel, _in_tendons, _in_lines, _in_checks):
         yield from part(section)
     if section.actions:
@@ -25,7 +25,7 @@ def faults_for_codes(section: bridge_file.Section) -> Iterator[Fault]:
         )
 
 
-def _in_steel(section: bridge_file.Section) -> Iterator[Fault]:
+def _in_steel(section: bridge_file.SectionSettings) -> Iterator[Fault]:
     has_truss = section.shear and section.shear.truss
     if not section.layers:
         yield ("bars",), "is missing; a section needs bars, tendons or stirrups"
@@ -47,8 +47,8 @@ def _in_steel(section: bridge_file.Section) -> Iterator[Fault]:
             yield ("bars", index, "rebent"), fault
 
 
-def _in_tendons(section: bridge_file.Section) -> Iterator[Fault]:
-    if section.prestress != Prestress() and not section.tendons:
+def _in_tendons(section: bridge_file.SectionSettings) -> Iterator[Fault]:
+    if section.prestress != PrestressSettings() and not section.tendons:
         yield ("prestress",), "belongs to a section with tendons"
     for index, tendons in enumerate(section.tendons):
         if tendons.depth_mm >= section.height_mm:
@@ -63,7 +63,7 @@ def _in_tendons(section: bridge_file.Section) -> Iterator[Fault]:
         yield ("concrete", "strength_mpa"), "is missing, and needed for the bond of the tendons"
 
 
-def _in_lines(section: bridge_file.Section) -> Iterator[Fault]:
+def _in_lines(section: bridge_file.SectionSettings) -> Iterator[Fault]:
     moment, shear, _ = section.lines
     given = {key: line for key, line in zip(_LINES, section.lines, strict=True) if line}
     truss = section.shear and section.shear.truss
@@ -91,7 +91,7 @@ def _names_every_lane(line: Influence, other: Influence) -> bool:
     )
 
 
-def _in_checks(section: bridge_file.Section) -> Iterator[Fault]:
+def _in_checks(section: bridge_file.SectionSettings) -> Iterator[Fault]:
     for code in section.codes:
         if (curve := _CURVE_OF_CODE.get(code, section.sn_curve)) != section.sn_curve:
             yield ("checks", "codes"), f'"{code}" needs the section to have sn_curve = "{curve}"'
@@ -102,7 +102,8 @@ def _in_checks(section: bridge_file.Section) -> Iterator[Fault]:
         )
 
 
-def in_actions(section: bridge_file.Section, actions: Actions) -> Iterator[tuple[str, str]]:
+def in_actions(section: bridge_file.SectionSettings, actions: Actions) -> Iterator[tuple[str, str]]:
+    """Yield each key of `actions` that is missing or does not fit the section, with the cause."""
     truss = section.shear and section.shear.truss
     needed = {
         "moments_knm": not section.stirrups or (truss and truss.haunch_deg),

@@ -10,7 +10,7 @@ from spanwatch.config.schema.bridge_file import BridgeFile
 from spanwatch.config.schema.fields import hint, time_zone
 from spanwatch.results.events import Event
 
-_NEEDS_AND_TAKES = {
+_REQUIRED_AND_OPTIONAL = {
     "inspection": ("", "bars fractures detection crack_width_mm crack_spacing_mm"),
     "broken-bar": ("bars", "other_cause"),
     "corrosion": ("bars", "area_loss pits onset"),
@@ -20,7 +20,7 @@ _NEEDS_AND_TAKES = {
     "confirmed-gauge": ("gauge", ""),
     "restriction": ("", "weight_limit_t closed_lanes"),
 }
-_OF_ANY = "id bridge kind date recorded_at section by note"
+_COMMON_FIELDS = "id bridge kind date recorded_at section by note"
 _RANGES = {
     "fractures": (0, 1000, ""),
     "detection": (0.01, 1, "; 0.8 is 80 %"),
@@ -34,7 +34,7 @@ _LONGEST_TEXT = 10_000
 
 
 def parse_event_time(given: date | str, settings: BridgeFile) -> datetime:
-    """A day begins at midnight in the bridge's time zone."""
+    """Parse an event's date or time. A day begins at midnight in the bridge's time zone."""
     moment = given
     try:
         if isinstance(moment, str):
@@ -56,17 +56,23 @@ def parse_event_time(given: date | str, settings: BridgeFile) -> datetime:
 def date_of_event(
     kind: str, given: date | str | None, settings: BridgeFile, data_until: datetime | None
 ) -> datetime:
-    """Read an event's date. Only a confirmation has a default: now, or the data's later end."""
+    """Return an event's date, or raise `ValueError` if it is missing.
+
+    Only a confirmation has a default: now, or the end of the data if that is later.
+    """
     if given is None and kind != "confirmed-gauge":
         raise ValueError("date is missing")
     now = datetime.now(UTC)
     return parse_event_time(max(now, data_until or now) if given is None else given, settings)
 
 
-def completed(
+def complete_event(
     event: Event, settings: BridgeFile, others: Sequence[Event], data_until: datetime | None
 ) -> Event:
-    """With its section, its bars by name, and its summary. Raises `ValueError`."""
+    """Check a new event, and fill in its section, the names of its bars and its summary.
+
+    Raises `ValueError`, with a message for the user, if it is faulty or recorded already.
+    """
     _check_fields(event)
     _check_dates(event, settings, data_until)
     if event.kind == "restriction":
@@ -98,15 +104,17 @@ def completed(
 
 
 def _check_fields(event: Event) -> None:
-    if event.kind not in _NEEDS_AND_TAKES:
-        raise ValueError(f'no event is a "{event.kind}"; {hint(event.kind, _NEEDS_AND_TAKES)}')
-    needs, takes = map(str.split, _NEEDS_AND_TAKES[event.kind])
+    if event.kind not in _REQUIRED_AND_OPTIONAL:
+        raise ValueError(
+            f'no event is a "{event.kind}"; {hint(event.kind, _REQUIRED_AND_OPTIONAL)}'
+        )
+    needs, takes = map(str.split, _REQUIRED_AND_OPTIONAL[event.kind])
     for field in fields(event):
         name = field.name
         value = getattr(event, field.name)
         if name in needs and value == field.default:
             raise ValueError(f"{name} is missing")
-        if value != field.default and name not in (*needs, *takes, *_OF_ANY.split()):
+        if value != field.default and name not in (*needs, *takes, *_COMMON_FIELDS.split()):
             raise ValueError(f"{name} does not belong to it")
         if name in _RANGES and value is not None:
             least, most, advice = _RANGES[name]
@@ -160,7 +168,7 @@ def _find_section(event: Event, settings: BridgeFile) -> str:
 
 
 def section_among(name: str | None, ids: Sequence[str]) -> str:
-    """A bridge with one section needs no name."""
+    """Return the section that `name` means. A bridge with one section needs no name."""
     if name is None and len(ids) > 1:
         raise ValueError(f"name the section; {hint('', ids)}")
     if name is not None and name not in ids:
@@ -169,6 +177,7 @@ def section_among(name: str | None, ids: Sequence[str]) -> str:
 
 
 def _clauses(event: Event) -> Iterator[str]:
+    """Yield the clauses of an event's summary."""
     bars = ", ".join(event.bars)
     match event.kind:
         case "inspection":

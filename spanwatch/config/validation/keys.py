@@ -1,4 +1,4 @@
-"""Faults that lie between the keys of a bridge file."""
+"""Faults that involve several keys of a bridge file."""
 
 from collections.abc import Iterator, Sequence
 
@@ -14,6 +14,7 @@ _TWICE = '"{}" is used twice; give each its own id'
 
 
 def faults_in(bridge: bridge_file.BridgeFile) -> list[Fault]:
+    """Return the faults of a bridge file. Statics are checked only if nothing else is wrong."""
     faults = [*_repeats(("sections",), bridge.sections), *_repeats(("gauges",), bridge.gauges)]
     for index, section in enumerate(bridge.sections):
         faults += faults_in_geometry(("sections", index), section)
@@ -23,7 +24,7 @@ def faults_in(bridge: bridge_file.BridgeFile) -> list[Fault]:
 
 
 def _repeats(
-    key: Key, tables: Sequence[bridge_file.Section | bridge_file.Gauge]
+    key: Key, tables: Sequence[bridge_file.SectionSettings | bridge_file.GaugeSettings]
 ) -> Iterator[Fault]:
     ids = [table.id for table in tables]
     for index, name in enumerate(ids):
@@ -31,7 +32,8 @@ def _repeats(
             yield (*key, index, "id"), _TWICE.format(name)
 
 
-def faults_in_geometry(key: Key, section: bridge_file.Section) -> Iterator[Fault]:
+def faults_in_geometry(key: Key, section: bridge_file.SectionSettings) -> Iterator[Fault]:
+    """Yield the faults in one section's layers and dimensions, with `key` before each."""
     yield from (((*key, *place), cause) for place, cause in faults_for_codes(section))
     seen = set[str]()
     for kind in ("bars", "tendons", "stirrups"):
@@ -70,7 +72,7 @@ def faults_in_geometry(key: Key, section: bridge_file.Section) -> Iterator[Fault
 
 
 def _in_curve(
-    key: Key, section: bridge_file.Section, bars: bridge_file.Bars | Stirrups
+    key: Key, section: bridge_file.SectionSettings, bars: bridge_file.Bars | Stirrups
 ) -> Iterator[Fault]:
     try:
         design_curve(section, bars)
@@ -80,7 +82,7 @@ def _in_curve(
 
 
 def _in_gauge(
-    key: Key, gauge: bridge_file.Gauge, bridge: bridge_file.BridgeFile
+    key: Key, gauge: bridge_file.GaugeSettings, bridge: bridge_file.BridgeFile
 ) -> Iterator[Fault]:
     sections = {section.id: section for section in bridge.sections}
     section = sections.get(gauge.section)
@@ -106,7 +108,7 @@ def _in_gauge(
 
 
 def _in_thermometer(
-    key: Key, section: bridge_file.Section, bridge: bridge_file.BridgeFile
+    key: Key, section: bridge_file.SectionSettings, bridge: bridge_file.BridgeFile
 ) -> Iterator[Fault]:
     depths = [
         gauge.depth_mm or 0
@@ -120,6 +122,7 @@ def _in_thermometer(
 
 
 def _in_statics(bridge: bridge_file.BridgeFile) -> Iterator[Fault]:
+    """Yield a fault for a section that yields at rest, or a gauge that cannot see the moment."""
     for index, section in enumerate(bridge.sections):
         key: Key = ("sections", index, "permanent_moment_knm")
         gauges = {n: gauge for n, gauge in enumerate(bridge.gauges) if gauge.section == section.id}

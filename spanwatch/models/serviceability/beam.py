@@ -15,12 +15,12 @@ CLOSEST, WIDEST = 0.5, 1.0
 
 
 def tensile_strength_mpa(cylinder_mpa: float) -> float:
-    """Eq. 2.60."""
+    """Return the concrete's tensile strength from its cylinder strength (eq. 2.60)."""
     return float(0.3 * cylinder_mpa ** (2 / 3))
 
 
 def upside_down(section: Section) -> Section:
-    """So that a hogging moment becomes a sagging one."""
+    """Mirror a section top to bottom, so that a hogging moment becomes a sagging one."""
     height = section.height_mm
     concrete = (
         Rectangle(height - part.bottom_mm, height - part.top_mm, part.width_mm)
@@ -32,9 +32,11 @@ def upside_down(section: Section) -> Section:
 
 @dataclass(frozen=True)
 class CrackedBeam:
+    """A reinforced beam with its tension side below, as Kenel's equations take it."""
+
     section: Section
     chord: Steel
-    """The bars in tension, as one."""
+    """The bars in tension, lumped into one layer."""
     diameter_mm: float
     tensile_mpa: float
     yield_mpa: float
@@ -43,39 +45,45 @@ class CrackedBeam:
 
     @property
     def is_rectangle(self) -> bool:
+        """Whether the concrete has one width throughout."""
         return len({part.width_mm for part in self.section.concrete}) == 1
 
     @property
     def concrete_mm2(self) -> float:
+        """The gross area of the concrete."""
         return sum(part.area_mm2 for part in self.section.concrete)
 
     @property
     def ratio(self) -> float:
-        """ρ, on the whole height (eq. 2.56)."""
+        """The reinforcement ratio ρ, on the whole height (eq. 2.56)."""
         return self.chord.area_mm2 / self.concrete_mm2
 
     @property
     def depth_ratio(self) -> float:
-        """ψ (eq. 3.13)."""
+        """ψ, the depth of the chord over the height (eq. 3.13)."""
         return self.chord.depth_mm / self.section.height_mm
 
     @property
     def modular_ratio(self) -> float:
+        """n, the steel's modulus over the concrete's."""
         return self.section.steel_modulus_mpa / self.section.concrete_modulus_mpa
 
     @property
     def bond_mpa(self) -> float:
-        """τ_b0, of ribbed bars before they yield (eq. 2.58). After that it is half."""
+        """The bond stress τ_b0 of ribbed bars (eq. 2.58). It halves once they yield."""
         return 2 * self.tensile_mpa
 
     @property
     def brittleness(self) -> float:
-        """h / l_ch (eq. 2.21)."""
+        """The brittleness number h / l_ch (eq. 2.21)."""
         energy = self.section.concrete_modulus_mpa * self.fracture_energy_n_m / 1e3
         return self.section.height_mm * self.tensile_mpa**2 / energy
 
     def flexural_tensile_mpa(self, point_load: bool = False) -> float:
-        """Under a constant moment (eq. 2.51), or one load, with linear softening (2.49, 2.50).
+        """Return the flexural tensile strength, with its size effect.
+
+        It holds under a constant moment (eq. 2.51), or with `point_load` under one load and with
+        linear softening (eqs. 2.49 and 2.50).
 
         The text of eq. 2.51 has its last term under the root. Outside it, the strength tends to
         three times the tensile strength in a thin beam, as section 3.3.2 says it must.
@@ -106,11 +114,11 @@ class CrackedBeam:
 
     @property
     def uncracked_stiffness_nmm2(self) -> float:
-        """EI_I (eq. 4.8)."""
+        """The bending stiffness EI_I of the uncracked section (eq. 4.8)."""
         return self.section.concrete_modulus_mpa * self._ideal[2]
 
     def cracking_moment_knm(self, strength_mpa: float | None = None) -> float:
-        """Eq. 4.9."""
+        """Return the moment that cracks the section, by default at `tensile_mpa` (eq. 4.9)."""
         area, centroid, second = self._ideal
         stress = (strength_mpa or self.tensile_mpa) - self.normal_kn * 1e3 / area
         return stress * second / (self.section.height_mm - centroid) / 1e6
@@ -122,38 +130,42 @@ class CrackedBeam:
 
     @property
     def compression_zone_mm(self) -> float:
-        """In pure bending (eq. 4.30)."""
+        """The depth of the cracked compression zone in pure bending (eq. 4.30)."""
         return self._cracked[0]
 
     @property
     def cracked_stiffness_nmm2(self) -> float:
-        """EI_II, with no tension stiffening (eq. 4.68)."""
+        """The bending stiffness EI_II, cracked and with no tension stiffening (eq. 4.68)."""
         return self._cracked[1]
 
     @property
     def stiffness_lost(self) -> float:
-        """1 − EI_II / EI_I."""
+        """The share of the stiffness that cracking takes, 1 − EI_II / EI_I."""
         return 1 - self.cracked_stiffness_nmm2 / self.uncracked_stiffness_nmm2
 
     @property
     def chord_lever_mm(self) -> float:
-        """From the neutral axis to the chord."""
+        """The distance from the neutral axis to the chord."""
         return self.chord.depth_mm - self.compression_zone_mm
 
     @property
     def yield_moment_knm(self) -> float:
-        """In pure bending (eq. 4.78)."""
+        """The moment at which the chord yields, in pure bending (eq. 4.78)."""
         curvature = self.yield_mpa / self.section.steel_modulus_mpa / self.chord_lever_mm
         return curvature * self.cracked_stiffness_nmm2 / 1e6
 
     def bar_stress_mpa(self, moment_knm: float) -> float:
-        """At a crack."""
+        """Return the stress in the chord at a crack."""
         plane = replace(self.section, cracked=True).strain_plane(moment_knm, self.normal_kn)
         return self.section.steel_modulus_mpa * float(plane.at(self.chord.depth_mm))
 
     @cached_property
     def transfer_length_mm(self) -> float:
-        """l₀: eq. 4.34 for a rectangle in pure bending, else eq. 4.13 at the cracking moment."""
+        """The length l₀ over which bond transfers the force at a crack to the concrete.
+
+        It is eq. 4.34 for a rectangle in pure bending, and otherwise eq. 4.13 at the cracking
+        moment.
+        """
         if self.cracking_moment_knm() <= 0:
             raise OutOfRangeError("The normal force alone cracks the section, so it is no beam.")
         if self.is_rectangle and self.normal_kn == 0:
@@ -170,11 +182,14 @@ class CrackedBeam:
         return drop * self.diameter_mm / (4 * self.bond_mpa)
 
     def crack_spacing_mm(self, spacing: float) -> float:
-        """Eq. 4.33."""
+        """Return the crack spacing for a value of λ (eq. 4.33)."""
         return 2 * spacing * self.transfer_length_mm
 
     def crack_width_mm(self, stress_mpa: float, spacing_mm: float) -> float:
-        """At the bars (eq. 4.81). Under a low stress, bond anchors them before the next crack."""
+        """Return the crack width at the bars, from their stress at the crack (eq. 4.81).
+
+        Under a low stress, bond anchors the bars before the next crack.
+        """
         if stress_mpa > self.yield_mpa:
             raise OutOfRangeError("The bars yield, and the crack width has no bound.")
         stress = max(stress_mpa, 0.0)

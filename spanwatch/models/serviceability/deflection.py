@@ -24,12 +24,12 @@ class Span:
 
     @property
     def arm(self) -> float:
-        """a / l, where one load at midspan counts as two."""
+        """The loads' distance from the supports as a / l. One load at midspan counts as two."""
         return self.load_at if self.loading == "four-point" else 0.5
 
     @property
     def per_curvature_mm2(self) -> float:
-        """The deflection by the curvature at midspan, with one stiffness throughout."""
+        """The deflection per unit of curvature at midspan, with one stiffness throughout."""
         coefficient = {"uniform": 5 / 48, "fixed": 1 / 24}.get(self.loading)
         return (coefficient or (3 - 4 * self.arm**2) / 24) * self.length_mm**2
 
@@ -50,7 +50,7 @@ class Span:
         return zone**3 / (self.arm * (3 - 4 * self.arm**2))
 
     def per_even_curvature_mm2(self, inner_zone: float, outer_zone: float) -> float:
-        """The deflection by a curvature that is the same between two zones' ends."""
+        """Return the deflection per unit of a constant curvature between two zones' ends."""
         lever = self.length_mm**2 / (16 if self.loading == "fixed" else 8)
         return (outer_zone**2 - inner_zone**2) * lever
 
@@ -58,7 +58,7 @@ class Span:
 def elastic_part_mm(
     beam: CrackedBeam, span: Span, moment_knm: float, spacing: float, zone: float = 1.0
 ) -> float:
-    """w_m1 − Δw_m0 − Δw_m1, from a zone that has not yielded (tables 4.1 and 5.1)."""
+    """Return the deflection from an unyielded zone: w_m1 − Δw_m0 − Δw_m1 (tables 4.1, 5.1)."""
     if beam.normal_kn:
         raise OutOfRangeError("Kenel's deflections hold for pure bending.")
     all_cracked = span.per_curvature_mm2 * moment_knm * 1e6 / beam.cracked_stiffness_nmm2
@@ -70,7 +70,7 @@ def elastic_part_mm(
 
 
 def deflection_mm(beam: CrackedBeam, span: Span, moment_knm: float, spacing: float) -> float:
-    """On first loading, with no creep or shrinkage."""
+    """Return the deflection at midspan on first loading, with no creep or shrinkage."""
     if moment_knm > beam.yield_moment_knm:
         raise OutOfRangeError("The bars yield under this moment.")
     return elastic_part_mm(beam, span, moment_knm, spacing)

@@ -24,7 +24,7 @@ _MOST_COMPRESSION = -0.5  # ν: his figures end here, where a deep beam needs no
 
 
 def least_ratio(beam: CrackedBeam) -> float:
-    """ρ_min of a rectangle, so that the bars carry the moment that cracks it (eq. 3.24)."""
+    """Return ρ_min, at which a rectangle's bars carry the moment that cracks it (eq. 3.24)."""
     normal = beam.normal_kn * 1e3 / (beam.concrete_mm2 * beam.tensile_mpa)
     if not beam.is_rectangle or not _MOST_COMPRESSION <= normal <= 0:
         raise OutOfRangeError("Eq. 3.24 holds for a rectangle with ν from −0.5 to 0.")
@@ -33,17 +33,21 @@ def least_ratio(beam: CrackedBeam) -> float:
 
 
 def against_brittleness(beam: CrackedBeam) -> Comparison:
+    """Check the chord's area against the minimum that prevents brittle failure."""
     return AGAINST_BRITTLENESS.compare(least_ratio(beam) * beam.concrete_mm2, beam.chord.area_mm2)
 
 
 def by_moments(cracking_knm: float, yield_knm: float) -> Comparison:
-    """The condition behind eq. 3.24, for the sections that the equation does not cover."""
+    """Check that the yield moment reaches the cracking moment.
+
+    This is the condition behind eq. 3.24, for the sections that the equation does not cover.
+    """
     note = "Eq. 3.24 covers only rectangles with little normal force."
     return _BY_MOMENTS.compare(cracking_knm, yield_knm, note)
 
 
 def least_ratio_for_width(beam: CrackedBeam, stress_mpa: float, width_mm: float) -> float:
-    """ρ_min, so that cracks at the widest spacing stay within a width (eq. 4.82)."""
+    """Return ρ_min, at which cracks at the widest spacing stay within a width (eq. 4.82)."""
     if not beam.is_rectangle or beam.normal_kn:
         raise OutOfRangeError("Eq. 4.82 holds for a rectangle in pure bending.")
     tensile, n, psi = beam.tensile_mpa, beam.modular_ratio, beam.depth_ratio
@@ -55,6 +59,7 @@ def least_ratio_for_width(beam: CrackedBeam, stress_mpa: float, width_mm: float)
 
 
 def for_crack_width(beam: CrackedBeam, stress_mpa: float, width_mm: float) -> Comparison:
+    """Check the chord's area against the minimum for this crack width."""
     needed = least_ratio_for_width(beam, max(stress_mpa, 0), width_mm) * beam.concrete_mm2
     note = f"For {width_mm:g} mm at the bars, under the permanent load."
     return FOR_CRACK_WIDTH.compare(needed, beam.chord.area_mm2, note)

@@ -16,6 +16,8 @@ _PROOF_STRAIN = 0.002
 
 @dataclass(frozen=True)
 class Ductility:
+    """The properties of the concrete and the steel that decide the plastic deformation."""
+
     cylinder_mpa: float
     hardening: float = 1.08
     """f_u / f_y. Both defaults are those of class B."""
@@ -25,7 +27,9 @@ class Ductility:
 def mean_strain(
     beam: CrackedBeam, ductility: Ductility, stress_mpa: float, spacing_mm: float
 ) -> float:
-    """Of cold-worked bars between two cracks, with `stress_mpa` at the cracks (eqs. 5.7 to 5.9).
+    """Return the mean strain of cold-worked bars between two cracks (eqs. 5.7 to 5.9).
+
+    `stress_mpa` is their stress at the cracks.
 
     The exponent of their law (eq. 2.63) is fitted to the proof stress and the strength.
     """
@@ -49,7 +53,10 @@ def mean_strain(
 
 
 def stress_block(cylinder_mpa: float, strain: float) -> tuple[float, float]:
-    """The mean stress of the compression zone, and its centre's share of the depth (5.1 to 5.4)."""
+    """Return the compression zone's mean stress, and its centroid's share of its depth.
+
+    These are eqs. 5.1 to 5.4, with `strain` at the top fibre.
+    """
     power, used = 1 / (0.1 + cylinder_mpa / 400), strain / CRUSHING_STRAIN
     first, second = ((1 - math.pow(1 - used, power + n)) / (power + n) for n in (1, 2))
     mean = 1 - first / used
@@ -58,28 +65,32 @@ def stress_block(cylinder_mpa: float, strain: float) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Hinge:
-    """Moment and curvature at yield and at failure, with a power law between (eq. 5.13)."""
+    """A plastic hinge: a power law of moment and curvature from yield to failure (eq. 5.13)."""
 
     beam: CrackedBeam
     spacing: float
     ultimate_knm: float
     ultimate_per_mm: float
     bars_break: bool
-    """Else the concrete is crushed."""
+    """Whether it fails by the bars breaking, and not by the concrete crushing."""
 
     @property
     def yield_per_mm(self) -> float:
+        """The mean curvature at yield, with tension stiffening."""
         bare = self.beam.yield_moment_knm * 1e6 / self.beam.cracked_stiffness_nmm2
         return bare - self.beam.stiffening_per_mm(self.spacing)
 
     @property
     def exponent(self) -> float:
-        """K (eq. 5.15)."""
+        """The exponent K of the power law (eq. 5.15)."""
         moments = math.log(self.beam.yield_moment_knm / self.ultimate_knm)
         return moments / math.log(self.yield_per_mm / self.ultimate_per_mm)
 
     def deflection_mm(self, span: Span, moment_knm: float, shift_mm: float = 0.0) -> float:
-        """Eq. 5.22. `shift_mm` is l_v, by which inclined cracks shift the force in the chord."""
+        """Return the deflection at midspan between yield and failure (eq. 5.22).
+
+        `shift_mm` is l_v, by which inclined cracks shift the force in the chord.
+        """
         if not self.beam.yield_moment_knm <= moment_knm <= self.ultimate_knm:
             raise OutOfRangeError("The moment does not lie between yield and failure.")
         excess = moment_knm / self.beam.yield_moment_knm
@@ -91,7 +102,10 @@ class Hinge:
         return elastic + self.yield_per_mm * (plastic + shifted * shift_mm)
 
     def rotation(self, span: Span, shift_mm: float = 0.0) -> float:
-        """Θ_pl in radians (eqs. 5.27 and 5.28). A uniform load is taken as a single one."""
+        """Return the plastic rotation Θ_pl in radians (eqs. 5.27 and 5.28).
+
+        A uniform load is taken as a single one.
+        """
         at_yield, at_failure = (
             self.deflection_mm(span, moment, shift_mm)
             for moment in (self.beam.yield_moment_knm, self.ultimate_knm)
@@ -101,7 +115,7 @@ class Hinge:
 
 
 def hinge(beam: CrackedBeam, ductility: Ductility, spacing: float) -> Hinge:
-    """Solve eqs. 5.10 to 5.12 for the bars' strength or the concrete's crushing strain."""
+    """Find the hinge at failure, when bars break or concrete crushes (eqs. 5.10 to 5.12)."""
     if beam.normal_kn:
         raise OutOfRangeError("Kenel's plastic deformations hold for pure bending.")
     if beam.yield_moment_knm <= beam.cracking_moment_knm():
@@ -137,6 +151,7 @@ def hinge(beam: CrackedBeam, ductility: Ductility, spacing: float) -> Hinge:
 
 
 def root(rising: Callable[[float], float], low: float, high: float) -> float:
+    """Find by bisection where a rising function passes zero, between `low` and `high`."""
     for _ in range(50):
         middle = (low + high) / 2
         low, high = (low, middle) if rising(middle) > 0 else (middle, high)

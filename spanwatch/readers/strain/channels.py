@@ -66,7 +66,7 @@ def channel_named(file: InputFile, channels: Sequence[Channel], wanted: str) -> 
 
 
 def find_channel(
-    file: InputFile, channels: Sequence[Channel], gauge: bridge_file.Gauge
+    file: InputFile, channels: Sequence[Channel], gauge: bridge_file.GaugeSettings
 ) -> Channel | None:
     found = channel_named(file, channels, gauge.column_name)
     unit = found.unit if found else ""

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from spanwatch.config.schema.alerts import Alerts
+from spanwatch.config.schema.alerts import AlertSettings
 from spanwatch.views.components.formatting import power_of_ten
 
 INK, GREY, BLUE, PALE_BLUE = "#17222e", "#66727f", "#1f5fa6", "#a9c9e8"
@@ -21,7 +21,7 @@ class DamageClass:
     tone: str = ""
 
 
-def damage_classes(alerts: Alerts) -> list[DamageClass]:
+def damage_classes(alerts: AlertSettings) -> list[DamageClass]:
     """Return the classes in rising order: blues by decade, then the warning and the limit."""
     limit = alerts.damage_limit
     warning, classes = min(alerts.damage_warning, limit), []
@@ -36,7 +36,7 @@ def damage_classes(alerts: Alerts) -> list[DamageClass]:
     return [*classes, DamageClass(math.inf, RED, f"≥ {limit:g}", "critical")]
 
 
-def classify_damage(damage: float, alerts: Alerts) -> DamageClass:
+def classify_damage(damage: float, alerts: AlertSettings) -> DamageClass:
     """Return the class that a damage falls into."""
     *lower, highest = damage_classes(alerts)
     return next((candidate for candidate in lower if damage < candidate.below), highest)

@@ -31,18 +31,18 @@ class BarPosition:
     """The distance to its nearest neighbour, beside it or in another layer."""
 
 
-def widest_mm(section: bridge_file.Section) -> float:
+def widest_mm(section: bridge_file.SectionSettings) -> float:
     """Return the width of the flange, or of the web if that is more."""
     return max(section.width_mm, section.flange.width_mm if section.flange else 0)
 
 
-def width_at(section: bridge_file.Section, depth_mm: float) -> float:
+def width_at(section: bridge_file.SectionSettings, depth_mm: float) -> float:
     """Return the width in mm at a depth."""
     flange = section.flange
     return flange.width_mm if flange and depth_mm < flange.thickness_mm else section.width_mm
 
 
-def outline(section: bridge_file.Section) -> list[tuple[float, float]]:
+def outline(section: bridge_file.SectionSettings) -> list[tuple[float, float]]:
     """Return the corners of the concrete, clockwise from the top right."""
     web, right = section.width_mm / 2, [(section.width_mm / 2, 0.0)]
     if flange := section.flange:
@@ -52,7 +52,7 @@ def outline(section: bridge_file.Section) -> list[tuple[float, float]]:
     return right + [(-x, y) for x, y in reversed(right)]
 
 
-def steel_rows(section: bridge_file.Section) -> list[Row]:
+def steel_rows(section: bridge_file.SectionSettings) -> list[Row]:
     """Return the layers of steel from the top down.
 
     A tendon has the diameter of its steel's area, and a stirrup's leg stands at mid-height.
@@ -77,7 +77,7 @@ def steel_rows(section: bridge_file.Section) -> list[Row]:
     return sorted(rows, key=lambda row: row.depth_mm)
 
 
-def bar_positions(section: bridge_file.Section) -> list[BarPosition]:
+def bar_positions(section: bridge_file.SectionSettings) -> list[BarPosition]:
     """Place each bar. Layers that would overlap share their width, and their bars alternate."""
     groups: list[list[Row]] = []
     for row in steel_rows(section):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 
-from spanwatch.config.schema.alerts import Alerts
+from spanwatch.config.schema.alerts import AlertSettings
 from spanwatch.views.components import formatting, scale
 
 Value = str | float | date | None
@@ -99,7 +99,7 @@ def figure(value: float | None) -> Cell:
     return Cell(value, formatting.figure(value))
 
 
-def damage(value: float | None, alerts: Alerts) -> Cell:
+def damage(value: float | None, alerts: AlertSettings) -> Cell:
     """Return a cell with a damage, and the sign or else the colour of its class."""
     if value is None:
         return figure(None)

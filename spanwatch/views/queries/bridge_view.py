@@ -146,9 +146,9 @@ class SectionView:
         return self.bridge_view.histories[self.status.id].with_cracks(self.status.cracked)
 
     @property
-    def settings(self) -> bridge_file.Section:
+    def settings(self) -> bridge_file.SectionSettings:
         """The section's table in the bridge file."""
-        return self.history.keys
+        return self.history.settings
 
     @property
     def member(self) -> Member:
@@ -162,7 +162,7 @@ class SectionView:
         return next((forecast for forecast in stored if forecast.section == self.status.id), None)
 
     @property
-    def gauges(self) -> list[bridge_file.Gauge]:
+    def gauges(self) -> list[bridge_file.GaugeSettings]:
         """The section's gauges, each where it sits today."""
         places = {
             gauge.id: {"bar": gauge.bar, "depth_mm": gauge.depth_mm} for gauge in self.member.gauges

@@ -40,7 +40,7 @@ def list_sensors(view: BridgeView, now: datetime) -> list[Sensor]:
 
 
 def _gauge_sensor(
-    section: SectionView, gauge: bridge_file.Gauge, last_ns: int | None, now: datetime
+    section: SectionView, gauge: bridge_file.GaugeSettings, last_ns: int | None, now: datetime
 ) -> Sensor:
     bridge = section.bridge_view.status
     status = next((stored for stored in bridge.gauges if stored.id == gauge.id), None)
@@ -86,7 +86,7 @@ def _health(last_ns: int | None, now: datetime, longest_quiet_s: float, faulty: 
     return "silent" if to_ns(now) - last_ns > longest_quiet_s * 1e9 else "sound"
 
 
-def _describe_place(gauge: bridge_file.Gauge, status: GaugeStatus | None) -> str:
+def _describe_place(gauge: bridge_file.GaugeSettings, status: GaugeStatus | None) -> str:
     phrases = [f"{gauge.kind} gauge", f"section {gauge.section}"]
     if gauge.kind == "strain":
         phrases.append(f"bar {gauge.bar}" if gauge.bar else f"{gauge.depth_mm or 0:g} mm deep")

@@ -59,7 +59,7 @@ def alerts(result):
 
 
 def stored_steps(site, bridge):
-    keys = bridge_file.Gauge(id="S1", section="a", bar="b", unit="microstrain")
+    keys = bridge_file.GaugeSettings(id="S1", section="a", bar="b", unit="microstrain")
     with closing(sqlite3.connect(site.store / "ledger.sqlite")) as db:
         return GaugeRecord.of(keys, load_cycle_stores(db, bridge.id, "gauge")["S1"]).steps()
 

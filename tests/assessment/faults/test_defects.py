@@ -53,7 +53,7 @@ def build_bars(result):
     return {bar.id: bar for bar in result.bridge.sections[0].bars}
 
 
-def checks_of(result):
+def build_checks(result):
     return {
         (check.code, check.name, check.basis, check.bar.rpartition("-")[0]): check
         for check in result.bridge.sections[0].checks
@@ -72,8 +72,8 @@ def improvements(before, after, slack=1e-6):
             pairs = {name: (getattr(old, name), getattr(new, name)) for name in FIGURES}
             pairs["years_left"] = new.years_left or 0, old.years_left or 0
             found += [(new.id, name, a, b) for name, (a, b) in pairs.items() if b < a * (1 - slack)]
-    checks = checks_of(after)
-    for key, old in checks_of(before).items():
+    checks = build_checks(after)
+    for key, old in build_checks(before).items():
         new = checks.get(key, old)
         if old.bar and build_bars(after)[old.bar].broken:
             continue
@@ -156,8 +156,8 @@ def test_the_time_after_the_gauged_bar_broke_is_a_gap_and_no_relief(site):
 
 def test_the_fracture_of_the_worst_bar_mends_no_check(site):
     factors = "count = 8", "count = 8\nfactors = [1, 1, 1, 1, 1, 1, 1, 1.5]"
-    before = checks_of(start(site, "gauge", 100, *factors))
-    after = checks_of(record(site, "broken-bar", AFTER, bars="lower-8"))
+    before = build_checks(start(site, "gauge", 100, *factors))
+    after = build_checks(record(site, "broken-bar", AFTER, bars="lower-8"))
     for name in ("Fatigue limit", "Damage sum"):
         key = "SIA 269/2", name, "measured", "lower"
         assert (after[key].bar, after[key].action) == (
@@ -224,14 +224,14 @@ def test_a_pit_is_stressed_in_its_net_section_with_the_factor_for_pits_on_top(si
     assert pitted.peak_stress_mpa == close_to(220 + PERMANENT_MPA / 0.6, 1e-6)
     assert pitted.measured_damage == close_to(4 / sia_life(220, 100), 1e-5)
     assert neighbour.largest_range_mpa == close_to(132 * rise(0.6), 1e-6)
-    limit = checks_of(result)["SIA 269/2", "Fatigue limit", "measured", "lower"]
+    limit = build_checks(result)["SIA 269/2", "Fatigue limit", "measured", "lower"]
     assert (limit.bar, limit.action) == ("lower-8", close_to(220, 1e-6))
 
 
 def test_a_pit_found_after_the_record_is_checked_under_the_loads_before(site):
     start(site, "gauge")
     result = record(site, "corrosion", AFTER, bars="lower-8", area_loss=0.4, pits=True)
-    limit = checks_of(result)["SIA 269/2", "Fatigue limit", "measured", "lower"]
+    limit = build_checks(result)["SIA 269/2", "Fatigue limit", "measured", "lower"]
     assert (limit.bar, limit.action) == ("lower-8", close_to(220, 1e-6))
 
 

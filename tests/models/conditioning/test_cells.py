@@ -12,7 +12,9 @@ from spanwatch.models.conditioning.cells import CALM, LEVEL, Samples, reduce
 from tests.support import reference
 from tests.support.signals import traffic
 
-DEFAULTS = build_conditioning(bridge_file.Gauge(id="S1", section="a", bar="b", unit="microstrain"))
+DEFAULTS = build_conditioning(
+    bridge_file.GaugeSettings(id="S1", section="a", bar="b", unit="microstrain")
+)
 
 
 @given(st.lists(st.integers(-5, 5), min_size=1, max_size=40))

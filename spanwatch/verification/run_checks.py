@@ -41,7 +41,10 @@ def _no_section(name: str, known: Sequence[str]) -> SpanwatchError:
     return SpanwatchError(f'there is no section "{name}"; {hint(name, dict.fromkeys(known))}')
 
 
-def as_stored(bridges: Sequence[BridgeStatus], section: str | None) -> list[Verification]:
+def stored_verifications(
+    bridges: Sequence[BridgeStatus], section: str | None
+) -> list[Verification]:
+    """Return the verifications in the stored status of bridges, for one section or for all."""
     every = [
         replace(
             _verification(bridge.id, status.id, status.checks, status.cracking),
@@ -55,10 +58,14 @@ def as_stored(bridges: Sequence[BridgeStatus], section: str | None) -> list[Veri
     return [found for found in every if section in (None, found.section)]
 
 
-def of_file(
+def check_file(
     path: Path, section: str | None, actions: Mapping[str, Any], checks: Mapping[str, Any]
 ) -> Iterator[Verification]:
-    """`actions` and `checks` replace those keys of one section, by default of the first."""
+    """Verify the sections of a bridge file under its given actions, with no measured data.
+
+    `actions` and `checks` replace those keys of one section, by default of the first. Raises
+    `SpanwatchError` for an unknown section or a faulty key.
+    """
     settings = load_bridge(path).settings
     if section is not None and section not in (known := [table.id for table in settings.sections]):
         raise _no_section(section, known)
@@ -68,18 +75,18 @@ def of_file(
     bridge = Bridge.from_settings(str(path), "", settings.model_copy(update={"sections": chosen}))
     for name, history in build_histories(bridge, ()).items():
         verifier = Verifier(history, settings.gauges)
-        found = [*verifier.of_actions, *verifier.of_section]
+        found = [*verifier.action_checks, *verifier.section_checks]
         yield _verification(settings.id, name, found, verifier.cracking)
 
 
 def _with_keys(
-    section: bridge_file.Section, actions: Mapping[str, Any], checks: Mapping[str, Any]
-) -> bridge_file.Section:
+    section: bridge_file.SectionSettings, actions: Mapping[str, Any], checks: Mapping[str, Any]
+) -> bridge_file.SectionSettings:
     keys = dict(section) | {"checks": dict(section.checks) | dict(checks)}
     if actions:
         keys["actions"] = dict(section.actions or {}) | dict(actions)
     try:
-        section = bridge_file.Section.model_validate(keys)
+        section = bridge_file.SectionSettings.model_validate(keys)
         faults = list(faults_for_codes(section))
     except ValidationError as error:
         faults = list_faults(error)
