@@ -98,7 +98,7 @@ def _load_blocks(
     elif moments is not None or blocks is None:
         raise SpanwatchError("give the load either as two moments or as blocks")
     elif isinstance(blocks, str | os.PathLike):
-        from spanwatch.readers.text.load_blocks import read_blocks
+        from spanwatch.readers.text.number_tables import read_blocks
 
         placed = read_blocks(Path(blocks), decimal)
     else:

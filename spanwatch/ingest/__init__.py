@@ -1,1 +1,1 @@
-"""Counting the cycles of files and messages. It uses neither the ledger nor Beam."""
+"""Counting the cycles of files and messages, with neither the ledger nor Beam."""

@@ -1,4 +1,4 @@
-"""What an input adds to a bridge."""
+"""The result of counting one input: what it adds to a bridge."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,7 +13,10 @@ from spanwatch.results.status import FileReport
 
 @dataclass(frozen=True)
 class Uncounted:
-    """All of a small file, which is new, unbroken and evenly sampled."""
+    """The samples of a small file, which wait to be counted together with its neighbours.
+
+    They are all new, have no gap, and are evenly sampled.
+    """
 
     times: Ints
     interval_ns: int
@@ -23,41 +26,49 @@ class Uncounted:
 
 @dataclass(frozen=True)
 class CountedFile:
+    """The cycles and vehicles of one file, shard or batch of messages, with its report."""
+
     report: FileReport
     cycle_counts: dict[str, CycleCount] = field(default_factory=dict)
+    """By gauge."""
     weighed: Sequence[Spooled[VehicleBatch] | Held[VehicleBatch]] = ()
+    """Its vehicles, in memory or in the spool folder."""
     fingerprint: str = ""
-    """Of its first samples."""
+    """A hash of its first samples, by which it is recognised under another name."""
     second_fold: "CountedFile | None" = None
-    """The other way to read a file that begins in the hour that autumn repeats."""
+    """For a file inside the hour that a daylight-saving change repeats, its count as the later one.
+    """
     unread: Mapping[int, str] = field(default_factory=dict)
-    """Of a batch of messages, the places of those that cannot be read, with the reason."""
+    """Of a batch of messages, the index of each that cannot be read, with the reason."""
     resumable: bool = False
-    """Whether lines that are added to the file can be read without those before them."""
+    """Whether lines that are appended to the file can be read without those before them."""
     spans: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     """By gauge, its earliest and its latest time, repeats included."""
     excerpts: Sequence[Excerpt] = ()
-    """What is needed to tell its repeats from other readings for the same time."""
+    """Some of its readings, to tell a repeat from other readings for the same time."""
     vehicle_messages: Sequence[int] = ()
-    """Of a batch of messages, the places of those that brought vehicles."""
+    """Of a batch of messages, the indices of those that brought vehicles."""
 
     uncounted: Uncounted | None = None
     counted_with: int | None = None
-    """The number of the input whose tallies hold its samples."""
+    """For a small file, the number of the input whose `cycle_counts` include its samples."""
 
     undivided: bool = False
-    """Whether a share was asked for, but the file can only be read as a whole."""
+    """Whether a shard was asked for, but the file can only be read as a whole."""
     ends_in_ambiguous_hour: bool = False
-    """Whether it ends in the hour that autumn repeats, or its clock went back."""
+    """Whether it ends in the hour that a daylight-saving change repeats, or its clock went back."""
     lines: int = 0
-    """Of text, those below the header."""
+    """The lines of text below the header."""
     first_reject: tuple[int, str] = (0, "")
+    """The line of the first vehicle that was set aside, and the cause."""
     weighed_span: tuple[int, int] | None = None
-    """The earliest and the latest time of its sound vehicles."""
+    """The earliest and the latest time of its plausible vehicles."""
 
     def with_warning(self, text: str) -> "CountedFile":
+        """Return a copy whose report has one more warning."""
         return replace(self, report=replace(self.report, warnings=(*self.report.warnings, text)))
 
     @property
     def seconds(self) -> float:
+        """The longest time that one of its gauges spans."""
         return max((last - first for first, last in self.spans.values()), default=0) / 1e9

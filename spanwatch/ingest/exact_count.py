@@ -1,4 +1,7 @@
-"""The exact rainflow count of a file's channels, with no bridge, no time and no blocks."""
+"""The exact rainflow count of a file's channels, for `spanwatch count`.
+
+It needs no bridge and no timestamps, and does not group ranges into blocks.
+"""
 
 from collections.abc import Sequence
 
@@ -16,7 +19,9 @@ from spanwatch.results.status import ChannelCount, FileCount
 _LARGEST = 1e30  # loggers mark an overflow with numbers like 9.9e37
 
 
-class _Counter:
+class _ChannelCounter:
+    """Counts one channel, piece by piece."""
+
     def __init__(self, name: str, unit: str, gate: float) -> None:
         self.name, self.unit = name, unit
         self.samples = self.missing = 0
@@ -30,13 +35,14 @@ class _Counter:
         self.missing += len(values) - len(present)
         cycles, rest = count_piece(present, self._gate)
         self._residues.append(Residue.in_hour(rest, 0))
-        self._tally(cycles)
+        self._add_cycles(cycles)
 
     def table(self) -> Floats:
-        self._tally(finish(self._residues).cycles)
+        """Close the residue, and return a row of range and cycles for each distinct range."""
+        self._add_cycles(finish(self._residues).cycles)
         return _by_range(*np.concatenate(self._tables).T)
 
-    def _tally(self, cycles: Cycles) -> None:
+    def _add_cycles(self, cycles: Cycles) -> None:
         cycles = cycles[cycles.ranges >= self._gate]
         self._tables.append(_by_range(cycles.ranges, cycles.counts))
 
@@ -49,49 +55,61 @@ def _by_range(ranges: Floats, counts: Floats) -> Floats:
 def count_exactly(
     inputs: Sequence[InputRef], reading: ReadOptions, gate: float, progress: Progress | None
 ) -> FileCount:
-    """Channels of one name in several files are joined, in the order of the files."""
-    meter = Meter(progress, "Counting", sum(each.size for each in inputs))
-    counters: dict[tuple[str, int], _Counter] = {}
+    """Count each channel of some files, leaving out ranges below `gate`.
+
+    Channels of one name in several files are joined, in the order of the files.
+    """
+    meter = Meter(progress, "Counting", sum(location.size for location in inputs))
+    counters: dict[tuple[str, int], _ChannelCounter] = {}
     files = [InputFile(location, reading, meter.advance) for location in inputs]
     formats = [_count_file(file, counters, gate) for file in files]
 
-    def placed(file: InputFile, texts: Sequence[str]) -> list[str]:
-        return [f"{file.location.file_name}, " * (len(files) > 1) + text for text in texts]
+    def with_file_name(file: InputFile, texts: Sequence[str]) -> list[str]:
+        prefix = f"{file.location.file_name}, " if len(files) > 1 else ""
+        return [prefix + text for text in texts]
 
+    others = f" and {len(inputs) - 1:,} more" if len(inputs) > 1 else ""
     return FileCount(
-        path=inputs[0].name + f" and {len(inputs) - 1:,} more" * (len(inputs) > 1),
+        path=inputs[0].name + others,
         format=", ".join(dict.fromkeys(formats)),
         channels=tuple(
             ChannelCount(
-                name=each.name,
-                unit=each.unit,
-                samples=each.samples,
-                missing=each.missing,
-                cycles=each.table(),
+                name=counter.name,
+                unit=counter.unit,
+                samples=counter.samples,
+                missing=counter.missing,
+                cycles=counter.table(),
             )
-            for each in counters.values()
+            for counter in counters.values()
         ),
         bad_rows=sum(file.bad_rows.count for file in files),
-        bad_row_examples=tuple(x for file in files for x in placed(file, file.bad_row_examples)),
-        warnings=tuple(text for file in files for text in placed(file, file.warnings)),
+        bad_row_examples=tuple(
+            text for file in files for text in with_file_name(file, file.bad_row_examples)
+        ),
+        warnings=tuple(text for file in files for text in with_file_name(file, file.warnings)),
     )
 
 
-def _count_file(file: InputFile, counters: dict[tuple[str, int], _Counter], gate: float) -> str:
+def _count_file(
+    file: InputFile, counters: dict[tuple[str, int], _ChannelCounter], gate: float
+) -> str:
+    """Add a file to the counters of its channels, and return the name of its format."""
     with opened(file) as reader:
         if isinstance(reader, WimReader):
             raise file.error("holds vehicles, not signals. `spanwatch run` takes it over a bridge")
         if not reader.channels and len(file.head.strip().splitlines()) > 1:
             raise file.error("has no column of numbers beside the time")
-        names, own, rows = [channel.name for channel in reader.channels], [], 0
+        names, file_counters, rows = [channel.name for channel in reader.channels], [], 0
         for n, channel in enumerate(reader.channels):
             key = channel.name, names[:n].count(channel.name)
-            own.append(counters.setdefault(key, _Counter(channel.name, channel.unit, gate)))
-            if own[-1].unit != channel.unit:
+            file_counters.append(
+                counters.setdefault(key, _ChannelCounter(channel.name, channel.unit, gate))
+            )
+            if file_counters[-1].unit != channel.unit:
                 raise file.error(f"{channel.name!r} changes its unit to {channel.unit!r}")
         for columns in reader.values():
-            rows += max(int(np.count_nonzero(values == values)) for values in columns)
-            for counter, values in zip(own, columns, strict=True):
+            rows += max(int(np.count_nonzero(~np.isnan(values))) for values in columns)
+            for counter, values in zip(file_counters, columns, strict=True):
                 counter.add(values)
         file.check_mostly_read(rows)
         return reader.name

@@ -1,4 +1,4 @@
-"""One input, read to its end: what it adds to a bridge, or why it adds nothing."""
+"""Counting one file: its cycles or vehicles, or the reason why it adds nothing."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -36,9 +36,9 @@ class CountContext:
     load_models: Mapping[str, TrafficLoadModel]
     reading: ReadOptions
     known: Mapping[str, Sequence[Segment]]
-    """By gauge, the time that has been counted."""
+    """By gauge, the time that has been counted already."""
     spool: AnyPath | None
-    """Where vehicles wait until their file has been read to its end."""
+    """The folder where vehicles wait until their file has been read to its end."""
 
 
 def count_file(
@@ -47,16 +47,19 @@ def count_file(
     on_read: Callable[[int], None],
     layout_cache: LayoutCache | None = None,
 ) -> CountedFile:
+    """Read and count a file, or a part of one. A fault is put into the report, and not raised.
+
+    `on_read` is told the bytes that are read. With a `layout_cache`, a small file's samples may
+    come back as `uncounted`, for `count_files` to count.
+    """
+    file = InputFile(location, context.reading, on_read, layout_cache=layout_cache)
     try:
-        counted = _count(
-            file := InputFile(location, context.reading, on_read, layout_cache=layout_cache),
-            context,
-        )
-        if file.steps_back and location.part and location.part[0]:
+        counted = _count(file, context)
+        if file.clock_went_back and location.part and location.part[0]:  # it needs the earlier rows
             from_start = replace(location, part=(0, 0, location.part[2]), size=location.part[2])
             return count_file(from_start, context, on_read)
-        if file.pass_is_open:
-            later = _count(InputFile(location, context.reading, second_pass=True), context)
+        if file.fold_is_unknown:
+            later = _count(InputFile(location, context.reading, use_second_fold=True), context)
             return replace(counted, second_fold=later)
     except InputError as error:
         if may_be_skipped(location, error):
@@ -82,12 +85,14 @@ def may_be_skipped(location: InputRef, error: InputError) -> bool:
 def _count(file: InputFile, context: CountContext) -> CountedFile:
     with opened(file) as reader:
         report = FileReport(path=file.location.name, format=reader.name)
-        undivided = bool(share := file.location.share) and not _is_divisible(file, reader, context)
-        if share and share[0] and undivided:
+        shard = file.location.share
+        undivided = shard is not None and not _is_divisible(file, reader, context)
+        if shard and not undivided:
+            file.share = shard
+        elif shard and shard[0] > 0:  # the first shard reads the whole file
             return CountedFile(report)
-        file.share = share if share and not undivided else file.share
         if isinstance(reader, WimReader):
-            counted = _weighed(file, reader, context, report)
+            counted = _spool_vehicles(file, reader, context, report)
         elif not file.head.strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe"):
             counted = CountedFile(report)
             file.warnings.append("is empty")
@@ -106,14 +111,15 @@ def _count(file: InputFile, context: CountContext) -> CountedFile:
         report=report,
         resumable=file.resumable,
         undivided=undivided,
-        ends_in_ambiguous_hour=file.ends_in_ambiguous_hour or file.steps_back,
+        ends_in_ambiguous_hour=file.ends_in_ambiguous_hour or file.clock_went_back,
         lines=file.lines,
     )
 
 
-def _weighed(
+def _spool_vehicles(
     file: InputFile, reader: WimReader, context: CountContext, report: FileReport
 ) -> CountedFile:
+    """Read a file's vehicles into the spool."""
     parts, rejects, ends = [], 0, list[int]()
     for part in read_vehicles(file, reader, context.settings.traffic):
         parts.append(spooled(part, context.spool))
@@ -128,7 +134,14 @@ def _weighed(
 
 
 def _is_divisible(file: InputFile, reader: object, context: CountContext) -> bool:
-    """A temperature is interpolated between rows that may lie in two shares."""
-    thermal = any(x.conditioning and x.conditioning.temperature for x in context.settings.gauges)
-    thermal &= not isinstance(reader, WimReader)
-    return getattr(reader, "divisible", False) and not thermal and not is_packed(file.location)
+    """Return whether a file can be read in shards.
+
+    Temperature compensation rules that out, as it interpolates between rows of two shards.
+    """
+    is_compensated = any(
+        gauge.conditioning and gauge.conditioning.temperature for gauge in context.settings.gauges
+    )
+    is_compensated &= not isinstance(reader, WimReader)
+    return (
+        getattr(reader, "divisible", False) and not is_compensated and not is_packed(file.location)
+    )

@@ -1,4 +1,4 @@
-"""From the channels of a strain file to the tallies of a bridge's gauges."""
+"""Counting the channels of a strain file as the gauges of a bridge."""
 
 import hashlib
 from collections import defaultdict
@@ -27,6 +27,7 @@ from spanwatch.results.status import FileReport
 def gauge_samples(
     gauge: GaugeSettings, times: Ints, values: Floats, degrees: Temperatures | None
 ) -> Samples:
+    """Convert a channel to its gauge's stored unit, and add any thermal strain beside it."""
     thermal, size = np.empty(0), gauge.microstrain_in_unit
     if degrees and (keys := gauge.conditioning and gauge.conditioning.temperature):
         thermal = keys.microstrain_per_degree * (degrees.at(times) - keys.reference_c)
@@ -35,6 +36,11 @@ def gauge_samples(
 
 
 class GaugeReader:
+    """Conditions and counts the samples of one input, gauge by gauge.
+
+    `known` is the time that each gauge has counted already. Samples in it are repeats.
+    """
+
     def __init__(self, file: InputFile, known: Mapping[str, Sequence[Segment]]) -> None:
         self._file, self._known, self._contradicted = file, known, set[str]()
         self._temperatures: dict[str, Temperatures] = {}
@@ -45,8 +51,10 @@ class GaugeReader:
         self.excerpts: list[Excerpt] = []
 
     def read(self, reader: StrainReader, gauges: Sequence[GaugeSettings]) -> None:
+        """Count the gauges that a file has. Raise an `InputError` if it has none."""
         gauges_on = self._gauges_by_channel(reader, gauges)
         segments = ordered_segments(self._file, reader, list(gauges_on))
+        # In a series of files, look ahead to see whether this one has only a single block.
         ahead = list(islice(segments, 2 if self._file.layout_cache else 0))
         for channels, block, repeats in chain(ahead, segments):
             if not self.fingerprint:
@@ -63,7 +71,7 @@ class GaugeReader:
             for gauge, _ in found:
                 earliest, latest = self._spans.get(gauge.id, (first_ns, last_ns))
                 self._spans[gauge.id] = min(earliest, first_ns), max(latest, last_ns)
-            if len(ahead) == 1 and self._can_wait(found, sampling):
+            if len(ahead) == 1 and self._can_be_deferred(found, sampling):
                 values = {gauge.id: samples.values for gauge, samples in found}
                 self._uncounted = Uncounted(times, sampling.interval_ns, values)
                 self.samples = len(times) * len(found)
@@ -72,6 +80,7 @@ class GaugeReader:
                 self.take(gauge, samples, sampling)
 
     def counted(self, report: FileReport) -> CountedFile:
+        """Return what has been counted, with the numbers of samples added to the report."""
         report = replace(report, samples=self.samples, missing=self.missing, repeats=self.repeats)
         cycle_counts = {
             name: cycle_count
@@ -87,16 +96,18 @@ class GaugeReader:
             uncounted=self._uncounted,
         )
 
-    def _can_wait(self, found: Sequence[tuple[GaugeSettings, Samples]], sampling: Sampling) -> bool:
-        """Whether counting it with its neighbours gives what counting it alone would."""
+    def _can_be_deferred(
+        self, found: Sequence[tuple[GaugeSettings, Samples]], sampling: Sampling
+    ) -> bool:
+        """Return whether a file can be counted with its neighbours, with the same result."""
         times = found[0][1].times
-        if self._file.pass_is_open or self._temperatures or not sampling.interval_ns:
+        if self._file.fold_is_unknown or self._temperatures or not sampling.interval_ns:
             return False
         first_ns, last_ns = int(times[0]), int(times[-1])
         return np.diff(times).max() <= GAP_TOLERANCE * sampling.interval_ns and all(
             is_readable(samples.values)
-            and not overlapping(self._known.get(x.id, ()), first_ns, last_ns)
-            for x, samples in found
+            and not overlapping(self._known.get(gauge.id, ()), first_ns, last_ns)
+            for gauge, samples in found
         )
 
     def _gauges_by_channel(
@@ -105,7 +116,7 @@ class GaugeReader:
         file, gauges_on, by_column = self._file, defaultdict(list), dict[str, Temperatures]()
         for gauge in gauges:
             channel = find_channel(file, reader.channels, gauge)
-            if channel := channel or find_channel(file, getattr(reader, "worded", ()), gauge):
+            if channel := channel or find_channel(file, getattr(reader, "text_columns", ()), gauge):
                 gauges_on[channel].append(gauge)
                 if keys := gauge.conditioning and gauge.conditioning.temperature:
                     if keys.column not in by_column:
@@ -116,19 +127,20 @@ class GaugeReader:
         found = ", ".join(repr(channel.name) for channel in reader.channels)
         wanted = ", ".join(repr(gauge.column_name) for gauge in gauges)
         is_prose = isinstance(reader, StrainText) and not reader.has_rows
-        raise (file.foreign if is_prose else file.error)(
+        raise (file.foreign_error if is_prose else file.error)(
             f"has no column of a gauge. It has {found[:300] or 'none'}; the bridge file's gauges "
             f"have {wanted[:300] or 'none'}. If it holds vehicles, name its columns under "
             "[input.wim]; to pass it over in a folder, set ignore under [input]"
         )
 
     def take(self, gauge: GaugeSettings, samples: Samples, sampling: Sampling) -> None:
-        cycle_count, how = self.cycle_counts[gauge.id], build_conditioning(gauge)
+        """Count a block of one gauge's samples. Warn if it contradicts what was counted before."""
+        cycle_count, conditioning = self.cycle_counts[gauge.id], build_conditioning(gauge)
         span = int(samples.times[0]), int(samples.times[-1])
         known = overlapping(self._known.get(gauge.id, ()), *span)
         known += overlapping(cycle_count.segments, *span)
-        intake = take_samples(samples, sampling, known, conditioned=how is not None)
-        cycle_count.add(intake.cycle_count, how)
+        intake = take_samples(samples, sampling, known, conditioned=conditioning is not None)
+        cycle_count.add(intake.cycle_count, conditioning)
         self.excerpts.append(
             take_excerpt(gauge.id, samples.times, samples.values, sampling.interval_ns, known)
         )
@@ -140,7 +152,7 @@ class GaugeReader:
         self._contradicted.add(gauge.id)
         when = format_time(intake.contradiction_ns)
         clash = f'gauge "{gauge.id}" already has other data around {when}'
-        if self._file.start_was_given and not self._file.pass_is_open:
+        if self._file.start_was_given and not self._file.fold_is_unknown:
             raise self._file.error(f"{clash}. Check the start that was given for this file")
         self._file.warnings.append(
             f"{clash}, which stays. If these are not repeats, check the logger's clock and timezone"

@@ -1,4 +1,4 @@
-"""What Spanwatch understands of a file, with no bridge and no store."""
+"""Describing a file as Spanwatch reads it, for `spanwatch inspect`. It needs no bridge or store."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -21,13 +21,15 @@ from spanwatch.results.status import ChannelInfo, FileInfo, Gap
 _GAPS_LISTED = 100
 
 
-class _Seen:
+class _ChannelTotals:
+    """The number of a channel's samples and their extremes, so far."""
+
     def __init__(self, channel: Channel) -> None:
         self.info = ChannelInfo(name=channel.name, unit=channel.unit)
 
     def add(self, values: Floats) -> None:
         info, present = self.info, values[np.isfinite(values)]
-        ends = [each for each in (info.lowest, info.highest) if each is not None]
+        ends = [value for value in (info.lowest, info.highest) if value is not None]
         ends += [float(present.min()), float(present.max())] if len(present) else []
         self.info = replace(
             info,
@@ -41,6 +43,10 @@ class _Seen:
 def inspect_file(
     location: InputRef, reading: ReadOptions, traffic: Traffic, on_read: Callable[[int], None]
 ) -> FileInfo:
+    """Describe a file: its format, channels or vehicles, period and gaps.
+
+    A fault is put into the result, and not raised. A file with no dates is described without times.
+    """
     file = InputFile(location, reading, on_read)
     try:
         try:
@@ -52,7 +58,7 @@ def inspect_file(
             info = _inspect(file, traffic, timed=False)
     except InputError as error:
         return FileInfo(path=location.name, error=str(error))
-    if file.pass_is_open:
+    if file.fold_is_unknown:
         file.warnings.append(f"begins in the hour that clocks in {reading.zone} repeat")
     return replace(
         info,
@@ -67,19 +73,19 @@ def _inspect(file: InputFile, traffic: Traffic, timed: bool) -> FileInfo:
     with opened(file) as reader:
         info = FileInfo(path=file.location.name, format=reader.name)
         if isinstance(reader, WimReader):
-            return _of_vehicles(info, file, reader, traffic)
-        seen = {channel: _Seen(channel) for channel in reader.channels}
-        if timed and seen:
-            info = _of_timed(info, file, reader, seen)
+            return _describe_vehicles(info, file, reader, traffic)
+        totals = {channel: _ChannelTotals(channel) for channel in reader.channels}
+        if timed and totals:
+            info = _describe_signals(info, file, reader, totals)
         else:
             for columns in reader.values():
-                for each, values in zip(seen.values(), columns, strict=True):
-                    each.add(values)
-        return replace(info, channels=tuple(each.info for each in seen.values()))
+                for total, values in zip(totals.values(), columns, strict=True):
+                    total.add(values)
+        return replace(info, channels=tuple(total.info for total in totals.values()))
 
 
-def _of_timed(
-    info: FileInfo, file: InputFile, reader: StrainReader, seen: dict[Channel, _Seen]
+def _describe_signals(
+    info: FileInfo, file: InputFile, reader: StrainReader, totals: dict[Channel, _ChannelTotals]
 ) -> FileInfo:
     spans, shortest_ns = list[tuple[int, int]](), HOUR
     for channels, block, _ in ordered_segments(file, reader, reader.channels):
@@ -92,20 +98,22 @@ def _of_timed(
         spans += zip(starts.tolist(), (ends + max(usual, 1)).tolist(), strict=True)
         shortest_ns = min(shortest_ns, usual or HOUR)
         for channel, values in zip(channels, block.columns, strict=True):
-            each = seen[channel]
-            each.add(values)
-            each.info = replace(each.info, rate_hz=each.info.rate_hz or rate_hz)
+            total = totals[channel]
+            total.add(values)
+            total.info = replace(total.info, rate_hz=total.info.rate_hz or rate_hz)
     return _with_times(info, IntervalSet.from_pairs(spans, shortest_ns // 2))
 
 
-def _of_vehicles(info: FileInfo, file: InputFile, reader: WimReader, traffic: Traffic) -> FileInfo:
+def _describe_vehicles(
+    info: FileInfo, file: InputFile, reader: WimReader, traffic: Traffic
+) -> FileInfo:
     spans: list[tuple[int, int]] = []
     lanes, vehicles, rejects, heaviest = set[int](), 0, 0, 0.0
     for part in read_vehicles(file, reader, traffic):
         lanes.update(part.vehicles.lanes.tolist())
         vehicles, rejects = vehicles + len(part.vehicles), rejects + len(part.rejects.times_ns)
         heaviest = max(heaviest, float(part.vehicles.loads_kn.max(initial=0)))
-        spans += [each.span_ns for each in part.vehicles.by_hour().values()]
+        spans += [in_hour.span_ns for in_hour in part.vehicles.by_hour().values()]
     info = replace(
         info,
         vehicles=vehicles,
@@ -119,6 +127,7 @@ def _of_vehicles(info: FileInfo, file: InputFile, reader: WimReader, traffic: Tr
 
 
 def _with_times(info: FileInfo, covered: IntervalSet) -> FileInfo:
+    """Add the start, the end and the longest gaps of the time that a file covers."""
     if not len(covered):
         return info
     first, last = int(covered.starts[0]), int(covered.ends[-1])
@@ -131,6 +140,7 @@ def _with_times(info: FileInfo, covered: IntervalSet) -> FileInfo:
         gap_count=len(holes),
         gap_seconds=holes.duration_ns / SECOND,
         gaps=tuple(
-            Gap(start=to_datetime(a), end=to_datetime(b)) for a, b in longest[:_GAPS_LISTED]
+            Gap(start=to_datetime(start), end=to_datetime(end))
+            for start, end in longest[:_GAPS_LISTED]
         ),
     )

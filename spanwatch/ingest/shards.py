@@ -1,4 +1,4 @@
-"""The shares of one large file, which were counted apart, as the file."""
+"""Joining the counts of a large file's shards into the count of the file."""
 
 import re
 from collections import defaultdict
@@ -13,63 +13,70 @@ from spanwatch.readers.files.input_file import EXAMPLES
 from spanwatch.readers.wim.vehicle_batch import note_on_rejects
 
 
-def join_shards(shares: Sequence[CountedFile]) -> CountedFile | None:
-    """`None` where a share may have been misread for want of the others, so all is read as one."""
-    if len(shares) == 1 or shares[0].undivided:
-        return shares[0]
-    if any(x.report.error or x.report.skipped or x.ends_in_ambiguous_hour for x in shares):
+def join_shards(shards: Sequence[CountedFile]) -> CountedFile | None:
+    """Join the counts of a file's shards, given in order.
+
+    Returns `None` if a shard may have been misread without the others: after a fault, a step of the
+    clock, an overlap or a very long gap. The file must then be read as a whole.
+    """
+    if len(shards) == 1 or shards[0].undivided:
+        return shards[0]
+    if any(
+        shard.report.error or shard.report.skipped or shard.ends_in_ambiguous_hour
+        for shard in shards
+    ):
         return None
     spans, cycle_counts = defaultdict(list), defaultdict[str, CycleCount](CycleCount)
-    for share in shares:
-        for gauge, span in share.spans.items():
+    for shard in shards:
+        for gauge, span in shard.spans.items():
             spans[gauge].append(span)
-        for gauge, cycle_count in share.cycle_counts.items():
+        for gauge, cycle_count in shard.cycle_counts.items():
             cycle_counts[gauge].segments += cycle_count.segments
             cycle_counts[gauge].counts.add(cycle_count.counts)
     pairs = (pair for of_gauge in spans.values() for pair in pairwise(of_gauge))
     if not all(0 < later[0] - earlier[1] < YEAR // 2 for earlier, later in pairs):
         return None
-    weighed = pairwise(share.weighed_span for share in shares if share.weighed_span)
-    if not all(-DAY < later[0] - earlier[1] < YEAR // 2 for earlier, later in weighed):
+    vehicle_spans = pairwise(shard.weighed_span for shard in shards if shard.weighed_span)
+    if not all(-DAY < later[0] - earlier[1] < YEAR // 2 for earlier, later in vehicle_spans):
         return None  # a station may write its lanes a little out of order
-    reports = [share.report for share in shares]
-    warnings = dict.fromkeys(text for each in reports for text in each.warnings)
-    rejects = sum(each.vehicles_set_aside for each in reports)
+    reports = [shard.report for shard in shards]
+    warnings = dict.fromkeys(text for part in reports for text in part.warnings)
+    rejects = sum(part.vehicles_set_aside for part in reports)
     report = replace(
         reports[0],
-        samples=sum(each.samples for each in reports),
-        repeats=sum(each.repeats for each in reports),
-        missing=sum(each.missing for each in reports),
-        bad_rows=sum(each.bad_rows for each in reports),
-        bad_row_examples=tuple(islice(_examples(shares), EXAMPLES)),
+        samples=sum(part.samples for part in reports),
+        repeats=sum(part.repeats for part in reports),
+        missing=sum(part.missing for part in reports),
+        bad_rows=sum(part.bad_rows for part in reports),
+        bad_row_examples=tuple(islice(_bad_row_examples(shards), EXAMPLES)),
         vehicles_set_aside=rejects,
-        warnings=(*warnings, *islice(_notes_on_rejects(shares, rejects), 1)),
+        warnings=(*warnings, *islice(_notes_on_rejects(shards, rejects), 1)),
     )
-    ends = [time_ns for share in shares for time_ns in share.weighed_span or ()]
+    ends = [time_ns for shard in shards for time_ns in shard.weighed_span or ()]
     return CountedFile(
         report,
         dict(cycle_counts),
-        [part for share in shares for part in share.weighed],
+        [part for shard in shards for part in shard.weighed],
         spans={gauge: (parts[0][0], parts[-1][1]) for gauge, parts in spans.items()},
-        excerpts=[excerpt for share in shares for excerpt in share.excerpts],
+        excerpts=[excerpt for shard in shards for excerpt in shard.excerpts],
         weighed_span=(min(ends), max(ends)) if ends else None,
     )
 
 
-def _with_lines_above(shares: Sequence[CountedFile]) -> Iterator[tuple[CountedFile, int]]:
-    """Each share of a text has numbered its lines as if it were the first."""
-    return zip(shares, accumulate((x.lines for x in shares), initial=0), strict=False)
+def _with_lines_above(shards: Sequence[CountedFile]) -> Iterator[tuple[CountedFile, int]]:
+    """Pair each shard with the lines in those before it, which its line numbers lack."""
+    return zip(shards, accumulate((shard.lines for shard in shards), initial=0), strict=False)
 
 
-def _notes_on_rejects(shares: Sequence[CountedFile], count: int) -> Iterator[str]:
-    for share, above in _with_lines_above(shares):
-        if share.report.vehicles_set_aside:
-            line, cause = share.first_reject
+def _notes_on_rejects(shards: Sequence[CountedFile], count: int) -> Iterator[str]:
+    for shard, above in _with_lines_above(shards):
+        if shard.report.vehicles_set_aside:
+            line, cause = shard.first_reject
             yield note_on_rejects(count, f"line {line + above}", cause)
 
 
-def _examples(shares: Sequence[CountedFile]) -> Iterator[str]:
-    for share, above in _with_lines_above(shares):
-        for example in share.report.bad_row_examples:
+def _bad_row_examples(shards: Sequence[CountedFile]) -> Iterator[str]:
+    for shard, above in _with_lines_above(shards):
+        for example in shard.report.bad_row_examples:
             word, line, cause = re.split(r"(\d+)", example, maxsplit=1)
             yield f"{word}{int(line) + above}{cause}"

@@ -1,6 +1,6 @@
-"""Many inputs in turn. Small files that continue each other are counted as one signal.
+"""Counting many files in turn. Small files that continue each other are counted as one signal.
 
-Counting has a cost for each piece, which would be most of the time for files of ten minutes.
+Counting has a fixed cost for each piece, which would dominate for files of ten minutes.
 """
 
 from collections.abc import Callable, Mapping
@@ -23,33 +23,42 @@ _VALUES_AT_ONCE = 2_000_000
 def count_files(
     locations: Mapping[int, InputRef], context: CountContext, on_read: Callable[[int], None]
 ) -> dict[int, CountedFile]:
-    counted, series = dict[int, CountedFile](), list[_Series]()
+    """Count files, given by their numbers.
+
+    The first file of an unbroken series gets the cycles of all. The others name it in
+    `counted_with`.
+    """
+    counted, all_series = dict[int, CountedFile](), list[_FileSeries]()
     layout_cache = (
-        LayoutCache(sum(x.size for x in locations.values())) if len(locations) > 1 else None
+        LayoutCache(sum(location.size for location in locations.values()))
+        if len(locations) > 1
+        else None
     )
     for number, location in locations.items():
         file = count_file(location, context, on_read, layout_cache)
         if file.uncounted:
-            if not (series and series[-1].leads_into(file.uncounted)):
-                for last in series[-1:]:
-                    last.count()
-                series.append(_Series(number, location, context))
-            series[-1].add(file.uncounted)
-            file = replace(file, uncounted=None, counted_with=series[-1].first)
+            if not (all_series and all_series[-1].leads_into(file.uncounted)):
+                if all_series:
+                    all_series[-1].count()
+                all_series.append(_FileSeries(number, location, context))
+            all_series[-1].add(file.uncounted)
+            file = replace(file, uncounted=None, counted_with=all_series[-1].first)
         counted[number] = file
-    for each in series:
-        each.count()
-        cycle_counts = dict(each.reader.cycle_counts)
-        counted[each.first] = replace(
-            counted[each.first],
+    for series in all_series:
+        series.count()
+        cycle_counts = dict(series.reader.cycle_counts)
+        counted[series.first] = replace(
+            counted[series.first],
             cycle_counts=cycle_counts,
-            excerpts=each.reader.excerpts,
+            excerpts=series.reader.excerpts,
             counted_with=None,
         )
     return counted
 
 
-class _Series:
+class _FileSeries:
+    """Small files that continue each other, with the same gauges and the same interval."""
+
     def __init__(self, first: int, location: InputRef, context: CountContext) -> None:
         self.first, self._gauges = first, context.settings.gauges
         self.reader = GaugeReader(InputFile(location, context.reading), {})
@@ -57,6 +66,7 @@ class _Series:
         self._end: tuple[set[str], int, int] = set(), 0, 0
 
     def leads_into(self, file: Uncounted) -> bool:
+        """Return whether a file begins where the series ends."""
         gauges, interval_ns, last_ns = self._end
         alike = (gauges, interval_ns) == (set(file.values), file.interval_ns)
         return alike and 0 < file.times[0] - last_ns <= GAP_TOLERANCE * interval_ns
@@ -69,10 +79,11 @@ class _Series:
             self.count()
 
     def count(self) -> None:
+        """Count the files that are waiting."""
         if files := self._waiting:
             times = np.concatenate([file.times for file in files])
             sampling = Sampling.unbroken(files[0].interval_ns)
-            for gauge in (each for each in self._gauges if each.id in files[0].values):
+            for gauge in (gauge for gauge in self._gauges if gauge.id in files[0].values):
                 values = np.concatenate([file.values[gauge.id] for file in files])
                 self.reader.take(gauge, Samples(times, values, np.empty(0)), sampling)
         self._waiting, self._values = [], 0

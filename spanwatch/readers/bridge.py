@@ -6,8 +6,8 @@ from pathlib import Path
 from spanwatch.config.build.bridge import Bridge
 from spanwatch.config.parse import parse_bridge
 from spanwatch.errors import BridgeFileError
-from spanwatch.readers.text.encoding import detect_encoding
 from spanwatch.readers.text.number_tables import read_points
+from spanwatch.readers.text.text_file import detect_encoding
 
 _LARGEST_BYTES = 10_000_000
 
@@ -29,7 +29,8 @@ def _read_text(path: Path) -> str:
     if len(content) > _LARGEST_BYTES:
         raise BridgeFileError(f"{path}: too large for a bridge file, which comes first in a run")
     encoding = detect_encoding(content)
-    if encoding == "cp1252" and re.search(rb"[\x80-\xff]{4}", content):  # as no western word has
+    # No western word has four accented letters in a row, so this is Cyrillic, Greek or the like.
+    if encoding == "cp1252" and re.search(rb"[\x80-\xff]{4}", content):
         raise BridgeFileError(f"{path}: is in an unknown code page; save it as UTF-8")
     try:
         text = content.decode(encoding)

@@ -1,4 +1,4 @@
-"""The JSON of a message, checked."""
+"""Parsing and validating the JSON payloads of live messages."""
 
 import json
 import re
@@ -26,6 +26,7 @@ _T = TypeVar("_T")
 
 
 def _time_ns(value: object) -> int:
+    """Convert seconds since 1970, or an ISO time with its zone, to nanoseconds."""
     if type(value) in (int, float) and 0 <= value < 9e9:  # type: ignore[operator]
         return int(Decimal(repr(value)) * SECOND)
     try:
@@ -45,19 +46,21 @@ Time = Annotated[int, PlainValidator(_time_ns)]
 
 
 class _Payload(BaseModel):
-    """Other keys are refused, as a misspelt one or a unit would go unnoticed."""
+    """The base of all payloads. Unknown keys are refused, so that a misspelt one is noticed."""
 
     model_config = ConfigDict(strict=True, extra="forbid")
     meta: object = None
 
 
 class StrainBlock(_Payload):
+    """Evenly sampled values of one or more channels. `None` is a missing value."""
+
     start: Time
     rate_hz: float = Field(ge=1e-3, le=1e6)
     channels: dict[str, list[float | None]] = Field(min_length=1, max_length=MOST_CHANNELS)
 
     @model_validator(mode="after")
-    def _is_a_table(self) -> Self:
+    def _check_lengths(self) -> Self:
         sizes = {len(values) for values in self.channels.values()}
         if len(sizes) > 1 or 0 in sizes:
             raise ValueError(f"the channels have {sorted(sizes)} samples; give each as many")
@@ -65,6 +68,8 @@ class StrainBlock(_Payload):
 
 
 class Vehicle(_Payload):
+    """One vehicle, as a weigh-in-motion station reports it."""
+
     time: Time
     lane: int = Field(default=1, ge=0, le=99, strict=False)  # some loggers have only floats
     direction: Literal[1, 2] = 1
@@ -74,40 +79,49 @@ class Vehicle(_Payload):
     gross_kn: float | None = None
 
     @model_validator(mode="after")
-    def _has_its_spacings(self) -> Self:
+    def _check_spacings(self) -> Self:
         if len(self.spacings_m) != len(self.loads_kn) - 1:
             axles, spacings = len(self.loads_kn), len(self.spacings_m)
             raise ValueError(f"{axles} loads need {axles - 1} spacings, not {spacings}")
         return self
 
 
-_BLOCK, _ONE, _MANY = TypeAdapter(StrainBlock), TypeAdapter(Vehicle), TypeAdapter(list[Vehicle])
+_BLOCK, _VEHICLE, _VEHICLE_LIST = (
+    TypeAdapter(StrainBlock),
+    TypeAdapter(Vehicle),
+    TypeAdapter(list[Vehicle]),
+)
 
 
 def strain_in(file: InputFile, payload: bytes) -> StrainBlock:
-    block = _parsed(file, _BLOCK, payload)
-    if payload.count(b"[") != len(block.channels):  # rare, so most are parsed only once
-        pairs = dict(json.loads(_bare(payload), object_pairs_hook=list))["channels"]
-        if (most := Counter(name for name, _ in pairs).most_common()[0])[1] > 1:
-            raise file.error(f"channels: {most[0]!r:.50} stands twice")
+    """Parse a strain message, or raise an `InputError` that names the key and the cause."""
+    block = _parse(file, _BLOCK, payload)
+    # Pydantic keeps the last of two equal keys. Only a spare bracket can mean that there are two.
+    if payload.count(b"[") != len(block.channels):
+        pairs = dict(json.loads(_strip_padding(payload), object_pairs_hook=list))["channels"]
+        commonest, uses = Counter(name for name, _ in pairs).most_common()[0]
+        if uses > 1:
+            raise file.error(f"channels: {commonest!r:.50} stands twice")
     return block
 
 
 def vehicles_in(file: InputFile, payload: bytes) -> list[Vehicle]:
+    """Parse a message with one vehicle or a list of them, or raise an `InputError`."""
     if re.match(rb"(\xef\xbb\xbf)?\s*\[", payload):
-        return _parsed(file, _MANY, payload)
-    return [_parsed(file, _ONE, payload)]
+        return _parse(file, _VEHICLE_LIST, payload)
+    return [_parse(file, _VEHICLE, payload)]
 
 
-def _bare(payload: bytes) -> bytes:
+def _strip_padding(payload: bytes) -> bytes:
+    """Remove a byte-order mark and the zeros with which some loggers pad a message."""
     return payload.removeprefix(b"\xef\xbb\xbf").rstrip(b"\0")
 
 
-def _parsed(file: InputFile, form: TypeAdapter[_T], payload: bytes) -> _T:
+def _parse(file: InputFile, adapter: TypeAdapter[_T], payload: bytes) -> _T:
     if len(payload) > _LARGEST_BYTES:
         raise file.error(f"is larger than {_LARGEST_BYTES >> 20} MiB; send smaller blocks")
     try:
-        return form.validate_json(_bare(payload))
+        return adapter.validate_json(_strip_padding(payload))
     except ValidationError as error:
         fault = error.errors(include_input=False)[0]
         key = "".join(f"[{x}]" if isinstance(x, int) else f".{x}" for x in fault["loc"]).lstrip(".")
@@ -115,4 +129,5 @@ def _parsed(file: InputFile, form: TypeAdapter[_T], payload: bytes) -> _T:
         cause = {"missing": "is missing", "extra_forbidden": "unknown key"}.get(
             fault["type"], cause
         )
-        raise file.error(f"{key:.100}: " * bool(key) + cause[0].lower() + cause[1:]) from None
+        place = f"{key:.100}: " if key else ""
+        raise file.error(place + cause[0].lower() + cause[1:]) from None

@@ -11,10 +11,10 @@ from spanwatch.formats import VehicleFormat
 from spanwatch.models.arrays import Floats
 from spanwatch.readers.files.input_file import InputFile
 from spanwatch.readers.plugins import Plugin, PluginFailedError, plugin_call
-from spanwatch.readers.strain.channels import Channel, Segment, StrainReader
+from spanwatch.readers.strain.channels import Channel, ChannelBlock, StrainReader
 from spanwatch.readers.text import cells
 from spanwatch.readers.timestamps.numeric import ticks_to_ns
-from spanwatch.readers.timestamps.rows import TimestampedRows, dated, in_utc
+from spanwatch.readers.timestamps.rows import TimestampedRows, drop_undated, in_utc
 from spanwatch.readers.wim.vehicle_batch import MOST_AXLES, WimReader
 
 _Block = tuple[list[str], TimestampedRows]
@@ -64,7 +64,7 @@ def _blocks(file: InputFile, frames: Iterator[object]) -> Iterator[_Block]:
         columns = [frame[name].to_numpy(np.float64, copy=True, na_value=np.nan) for name in frame]
         numbers = np.arange(rows, rows + len(frame)) + 1
         rows, has_frames = rows + len(frame), True
-        yield list(frame.columns), dated(file, numbers, times, index.tz is None, columns)
+        yield list(frame.columns), drop_undated(file, numbers, times, index.tz is None, columns)
     if not has_frames:
         raise file.error("gave no DataFrame")
     if not rows:
@@ -105,7 +105,7 @@ class PluginStrain:
         """Yield every channel, block by block."""
         return (block.columns for block in self._rows(self.channels))
 
-    def segments(self, channels: Sequence[Channel]) -> Iterator[Segment]:
+    def segments(self, channels: Sequence[Channel]) -> Iterator[ChannelBlock]:
         """Yield these channels with their times in UTC, block by block."""
         return ((channels, block) for block in in_utc(self._file, self._rows(channels)))
 

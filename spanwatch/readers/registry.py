@@ -27,9 +27,8 @@ from spanwatch.readers.strain.catman_binary import CatmanBinary, is_catman_binar
 from spanwatch.readers.strain.catman_text import CatmanText, is_catman_text
 from spanwatch.readers.strain.channels import StrainReader
 from spanwatch.readers.strain.delimited import StrainText, Toa5, is_toa5
-from spanwatch.readers.text.encoding import detect_encoding
 from spanwatch.readers.text.layout import detect_layout
-from spanwatch.readers.text.text_file import TextFile
+from spanwatch.readers.text.text_file import TextFile, detect_encoding
 from spanwatch.readers.wim.delimited import VehiclesText, is_vehicles_text
 from spanwatch.readers.wim.fixed_width import FixedWidth, detect_record
 from spanwatch.readers.wim.siwim import Siwim, is_siwim, is_xml
@@ -191,18 +190,18 @@ def _open_built_in(file: InputFile, stack: ExitStack) -> Reader:
 def _open_text(text: TextFile) -> Reader:
     """Return the reader for a text, with a short cut for many files of one layout.
 
-    A few rows settle it if they show the layout that many rows showed in the file before.
+    If a few rows show the same layout as the previous file, the other rows are not examined.
     """
     layout_cache = text.file.layout_cache
     if layout_cache and (known := layout_cache.layout):
         lines_above, _ = known
         with suppress(InputError):
             reader = _choose_text_reader(text.shortened(lines_above + _FEW_ROWS))
-            if isinstance(reader, StrainText) and reader.shape == known:
+            if isinstance(reader, StrainText) and reader.signature == known:
                 return reader
     reader = _choose_text_reader(text)
     if layout_cache:
-        layout_cache.layout = reader.shape if isinstance(reader, StrainText) else None
+        layout_cache.layout = reader.signature if isinstance(reader, StrainText) else None
     return reader
 
 
@@ -211,4 +210,4 @@ def _choose_text_reader(text: TextFile) -> Reader:
         is_possible = entry.has_signature is None or entry.has_signature(text.head)
         if is_possible and (reader := entry.open(text)):
             return reader
-    raise text.file.foreign("is text of no known format")
+    raise text.file.foreign_error("is text of no known format")

@@ -1,4 +1,4 @@
-"""From files, folders, globs and zip archives to single inputs."""
+"""Expanding files, folders, globs, S3 prefixes and zip archives into a list of single inputs."""
 
 import glob
 import os
@@ -20,33 +20,41 @@ _MOST_MEMBERS = 100_000
 
 @dataclass(frozen=True)
 class InputRef:
+    """Where one input is, and which part of it to read. It holds nothing open."""
+
     path: AnyPath
     member: int | None = None
-    """Its place in a zip archive, where names need not be unique."""
+    """Its index in a zip archive, where names need not be unique."""
     member_name: str = ""
     size: int = 0
     """Bytes on disk."""
     found: bool = False
-    """Whether it came with a folder, a glob or an archive, and was not named itself."""
+    """Whether it was found in a folder, a glob or an archive, and not named by the user."""
     fault: str | None = None
+    """Why it cannot be read, if that was seen while listing it."""
     part: tuple[int, int, int] | None = None
-    """Of a growing text file: the byte to go on from, the lines before it, and the end."""
+    """Of a growing text file: the first byte to read, the lines before it, and the end byte."""
 
     share: tuple[int, int] | None = None
-    """Of a large file: which of how many parts to read."""
+    """Of a large file: the index of the shard to read, and the number of shards."""
     stamp: tuple[int, ...] = ()
-    """It changes when the file does."""
+    """Its size and times of change, by which a changed file is recognised."""
 
     @property
     def resumed(self) -> tuple[int, int]:
+        """The bytes and the lines that lie before the part to read."""
         return self.part[:2] if self.part else (0, 0)
 
     @property
     def name(self) -> str:
-        return printable(f"{self.path}{f' ({self.member_name})' * (self.member is not None)}")
+        """The path as messages give it, with the member of an archive in brackets."""
+        if self.member is None:
+            return printable(str(self.path))
+        return printable(f"{self.path} ({self.member_name})")
 
     @property
     def file_name(self) -> str:
+        """The last part of the path, or of the member's path."""
         return PurePosixPath(self.member_name).name or self.path.name
 
 
@@ -56,46 +64,48 @@ def locate(
     leave_out: Sequence[Path] = (),
     is_known: Callable[[InputRef], bool] = lambda location: False,
 ) -> list[InputRef]:
-    """Hidden files, names that match `ignore` and the paths in `leave_out` are never found.
+    """List the inputs that these paths stand for. A path that gives none yields one with a `fault`.
 
-    A file that `is_known` is not opened, so it stands for its members too.
+    Folders and globs never yield hidden files, names that match `ignore`, or the paths in
+    `leave_out`. An archive that `is_known` is not opened, and is listed in place of its members.
     """
-    barred = {os.path.realpath(path) for path in leave_out}
+    excluded = {os.path.realpath(path) for path in leave_out}
 
     def wanted(path: Path) -> bool:
-        return is_wanted(path.name, ignore) and os.path.realpath(path) not in barred
+        return is_wanted(path.name, ignore) and os.path.realpath(path) not in excluded
 
     def members(location: InputRef) -> list[InputRef]:
-        return (
-            [location] if not location.stamp or is_known(location) else _members(location, ignore)
-        )
+        if not location.stamp or is_known(location):
+            return [location]
+        return _members(location, ignore)
 
     locations = []
     for path in paths:
         if isinstance(place := as_any_path(path), ObjectPath):
-            locations += [each for found in _objects(place, ignore) for each in members(found)]
+            locations += [ref for found in _s3_inputs(place, ignore) for ref in members(found)]
             continue
         if os.path.isdir(path):  # noqa: PTH112  (unlike pathlib, it never raises)
             matches, fault = [path], "is a folder with no file to read"
         elif not os.path.lexists(path) and re.search(r"[*?\[]", str(path)):
             names = glob.glob(str(path), recursive=True)  # noqa: PTH207  (it may be absolute)
-            matches, fault = [each for each in map(Path, names) if wanted(each)], "matches no file"
+            matches, fault = list(filter(wanted, map(Path, names))), "matches no file"
         else:
-            locations += members(_stamped(path, False))
+            locations += members(_local_input(path, found=False))
             continue
         files = sorted(set(_walk(matches, wanted, set())), key=natural_order)
-        found = [each for file in files for each in members(_stamped(file, True))]
+        found = [ref for file in files for ref in members(_local_input(file, found=True))]
         locations += found or [InputRef(path, fault=fault)]
     return locations
 
 
 def is_wanted(name: str, ignore: Sequence[str]) -> bool:
+    """Return whether a file name is neither hidden nor matched by a pattern in `ignore`."""
     ignored = any(fnmatchcase(name.casefold(), pattern.casefold()) for pattern in ignore)
     return not ignored and not name.startswith(".")
 
 
 def natural_order(path: Path | str) -> list[str]:
-    """In which file 9 comes before file 10."""
+    """Return a sort key by which file 9 comes before file 10."""
     return [part.zfill(30) if part.isdigit() else part for part in re.split(r"(\d+)", str(path))]
 
 
@@ -111,30 +121,30 @@ def _walk(paths: Iterable[Path], wanted: Callable[[Path], bool], seen: set[str])
             yield from _walk(inside, wanted, seen)
 
 
-def _stamped(path: Path, found: bool) -> InputRef:
+def _local_input(path: Path, found: bool) -> InputRef:
     try:
-        facts = path.stat()
+        stat = path.stat()
     except OSError:
         return InputRef(path, found=found)
-    stamp = (facts.st_size, facts.st_mtime_ns, facts.st_ctime_ns) if S_ISREG(facts.st_mode) else ()
-    return InputRef(path, size=facts.st_size, found=found, stamp=stamp)
+    stamp = (stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) if S_ISREG(stat.st_mode) else ()
+    return InputRef(path, size=stat.st_size, found=found, stamp=stamp)
 
 
-def _objects(place: ObjectPath, ignore: Sequence[str]) -> list[InputRef]:
+def _s3_inputs(prefix: ObjectPath, ignore: Sequence[str]) -> list[InputRef]:
     try:
         found = [
-            InputRef(each, size=size, found=each != place, stamp=(size, changed_ns))
-            for each, size, changed_ns in place.objects()
-            if all(is_wanted(name, ignore) for name in each.key.relative_to(place.key).parts)
+            InputRef(path, size=size, found=path != prefix, stamp=(size, changed_ns))
+            for path, size, changed_ns in prefix.objects()
+            if all(is_wanted(name, ignore) for name in path.key.relative_to(prefix.key).parts)
         ]
     except (OSError, ValueError) as error:
-        return [InputRef(place, fault=str(error))]
-    found.sort(key=lambda each: natural_order(each.name))
-    return found or [InputRef(place, fault="holds no object")]
+        return [InputRef(prefix, fault=str(error))]
+    found.sort(key=lambda location: natural_order(location.name))
+    return found or [InputRef(prefix, fault="holds no object")]
 
 
 def _members(location: InputRef, ignore: Sequence[str]) -> list[InputRef]:
-    """The file itself, or what it holds if it is a zip archive. Nothing is unpacked to a path."""
+    """Return the members of a zip archive, or else the file itself. Nothing is extracted."""
     try:
         with location.path.open("rb") as file:
             if file.read(4) not in ZIP_STARTS:

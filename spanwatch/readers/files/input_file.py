@@ -1,4 +1,4 @@
-"""One input while it is read: its bytes, what the user says of it, and what is wrong with it."""
+"""One input while it is read: its bytes, the user's options, and the faults found so far."""
 
 import io
 import shutil
@@ -24,7 +24,7 @@ _IN_MEMORY_BYTES = 64 << 20
 
 
 class ForeignFileError(InputError):
-    """It is in no format of measurements at all."""
+    """The file holds no measurements at all, so it may be skipped in a folder."""
 
 
 class PluginError(InputError):
@@ -32,16 +32,19 @@ class PluginError(InputError):
 
 
 class UndatedError(InputError):
-    """The file is sound, but does not say when it was measured."""
+    """The file is readable, but does not say when it was measured."""
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What the user says about the inputs of a run."""
+    """The user's options for reading the inputs of a run."""
 
     zone: tzinfo = UTC
+    """The time zone of timestamps that state none."""
     keys: Input = field(default_factory=Input)
+    """The table `[input]` of the bridge file."""
     start: datetime | None = None
+    """The time of the first sample, for a file that has no dates."""
     rate_hz: float | None = None
     plugins: tuple[str, ...] = field(default_factory=installed_plugins)
     """The format plug-ins where the run was started. Each worker must have the same."""
@@ -52,44 +55,57 @@ class BadRows:
     """How many rows could not be read, and the first few with their causes."""
 
     count: int = 0
-    unread_numbers: int = 0
+    not_numbers: int = 0
+    """How many of them have text where a number should be."""
     first: list[tuple[int, str]] = field(default_factory=list)
 
     def add(self, line: int, cause: str, rows: int = 1) -> None:
+        """Record `rows` bad rows, of which the first is in `line`."""
         self.count += rows
         self.first = sorted([*self.first, (line, cause)])[:EXAMPLES]
 
 
 @dataclass
 class LayoutCache:
-    """What files that are read one after another have in common."""
+    """What a series of files has in common, so that it is worked out only once."""
 
     size: int
+    """The bytes of all files in the series."""
     layout: tuple[int, object] | None = None
-    """The `shape` of the last strain text."""
+    """The `signature` of the last delimited strain file."""
 
 
 @dataclass
 class InputFile:
+    """An input that is being read. Its reader records here what it finds out about the file."""
+
     location: InputRef
     reading: ReadOptions = field(default_factory=ReadOptions)
     on_read: Callable[[int], None] = lambda size: None
-    second_pass: bool = False
-    """Where nothing in the file tells, which pass of autumn's repeated hour it lies in."""
+    """It is called with the number of bytes just read, to show progress."""
+    use_second_fold: bool = False
+    """Whether to put times in the later of the two hours that a daylight-saving change repeats.
+
+    It applies only where nothing in the file decides that.
+    """
     layout_cache: LayoutCache | None = None
     share: tuple[int, int] = (0, 1)
-    """Which of how many parts a `divisible` reader is to read."""
+    """The index of the shard that a `divisible` reader is to read, and the number of shards."""
     lines: int = 0
+    """The lines of text read so far, without the header."""
     ends_in_ambiguous_hour: bool = False
-    steps_back: bool = False
-    """Set by a reader whose clock went back, which only the whole file can put right."""
-    pass_is_open: bool = False
-    """Set by a reader that had to rely on `second_pass`."""
+    """Whether the last rows lie in the hour that a daylight-saving change repeats."""
+    clock_went_back: bool = False
+    """Whether the clock was set back. Only a read of the whole file can correct that."""
+    fold_is_unknown: bool = False
+    """Whether the reader had to rely on `use_second_fold`."""
     resumable: bool = False
-    """Set by a reader whose later rows need none of these, but only the head."""
+    """Whether lines that are appended later can be read with only the header before them."""
     has_local_times: bool = False
     start_was_given: bool = False
+    """Whether the start time came from the user or the file's name, and not from its content."""
     row_word: str = "line"
+    """What messages call a row of this format."""
     plugin: str = ""
     """The label of the plug-in that reads it, if any."""
     first_reject: tuple[int, str] = (0, "")
@@ -98,50 +114,58 @@ class InputFile:
     warnings: list[str] = field(default_factory=list)
 
     def error(self, cause: str, line: int | None = None) -> InputError:
+        """Return an error that names the file, the line if one is given, and the cause."""
         place = f", {self.row_word} {line}" if line else ""
         message = f"{self.location.name}{place}: {cause}"
         if self.plugin:
             return PluginError(printable(f"{message}. It was read by {self.plugin}"))
         return InputError(printable(message))
 
-    def foreign(self, cause: str) -> InputError:
+    def foreign_error(self, cause: str) -> InputError:
+        """Return the error for a file that holds no measurements."""
         return ForeignFileError(*self.error(cause).args)
 
-    def undated(self, cause: str) -> InputError:
+    def undated_error(self, cause: str) -> InputError:
+        """Return the error for a file that does not say when it was measured."""
         return UndatedError(*self.error(cause).args)
 
     @property
     def bad_row_examples(self) -> tuple[str, ...]:
+        """The first bad rows, each as its place and its cause."""
         return tuple(f"{self.row_word} {line}: {cause}" for line, cause in self.bad_rows.first)
 
-    def share_of(self, amount: int) -> range:
+    def shard_range(self, amount: int) -> range:
+        """Return this shard's part of so many bytes, samples or row groups."""
         number, count = self.share
         return range(amount * number // count, amount * (number + 1) // count)
 
     def check_mostly_read(self, good_rows: int) -> None:
-        """A file with so many bad rows was misunderstood, so none of its rows is trusted."""
+        """Refuse the whole file if so many rows are bad that its layout was likely misread."""
         bad = self.bad_rows
-        if bad.count > good_rows or bad.unread_numbers > max(10, good_rows / 4):
+        if bad.count > good_rows or bad.not_numbers > max(10, good_rows / 4):
             line, cause = bad.first[0]
             raise self.error(f"{cause}. With {bad.count:,} bad rows, none is trusted", line)
 
     def check_channels(self, count: int) -> None:
+        """Refuse the file if it has more than `MOST_CHANNELS` channels."""
         if count > MOST_CHANNELS:
             raise self.error(f"has {count:,} channels; the limit is {MOST_CHANNELS:,}")
 
     @cached_property
     def head(self) -> bytes:
+        """The first bytes of the file, decompressed, from which its format is detected."""
         if self.location.fault:
             raise self.error(self.location.fault)
         packed: list[int] = []
         with self._open(packed.append) as stream:
             head = stream.read(HEAD_BYTES)
-            if 10 * sum(packed) < len(head):  # so tightly packed that it may pass the limit
+            if 10 * sum(packed) < len(head):  # read on, to refuse a decompression bomb at once
                 for _ in range(2 * ANY_RATIO_UP_TO // HEAD_BYTES):
                     stream.read(HEAD_BYTES)
         return head
 
     def open(self) -> AbstractContextManager[io.BufferedReader]:
+        """Open the part to read as a stream of decompressed bytes."""
         return self._open(self.on_read, self.location.resumed[0])
 
     @contextmanager
@@ -154,7 +178,7 @@ class InputFile:
 
     @contextmanager
     def seekable(self) -> Iterator[IO[bytes]]:
-        """For formats that are not read from front to back."""
+        """Open the whole file for random access. A compressed one is first copied out."""
         try:
             if not is_packed(self.location):
                 with self.location.path.open("rb") as plain:

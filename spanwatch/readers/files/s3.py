@@ -11,8 +11,8 @@ from typing import IO, Any, cast
 
 
 @cache
-def _store() -> Any:
-    """Credentials come from where AWS's own tools find them."""
+def _file_system() -> Any:
+    """Return the S3 client. It takes its credentials from where AWS's own tools find them."""
     from pyarrow import fs
 
     # Many servers other than AWS's refuse an upload with a checksum after its content.
@@ -28,8 +28,10 @@ def _store() -> Any:
 
 @dataclass(frozen=True)
 class ObjectPath:
+    """The path of an object, or a prefix, in an S3 store."""
+
     key: PurePosixPath
-    """With its bucket."""
+    """The bucket, followed by the object's key."""
 
     def __str__(self) -> str:
         return f"s3://{self.key}"
@@ -39,47 +41,53 @@ class ObjectPath:
 
     @property
     def name(self) -> str:
+        """The last part of the key."""
         return self.key.name
 
     def with_suffix(self, suffix: str) -> "ObjectPath":
+        """Return the path with another suffix."""
         return ObjectPath(self.key.with_suffix(suffix))
 
     def exists(self) -> bool:
-        return bool(_store().get_file_info(str(self.key)).is_file)
+        """Return whether there is an object with exactly this key."""
+        return bool(_file_system().get_file_info(str(self.key)).is_file)
 
     def objects(self) -> Iterator[tuple["ObjectPath", int, int]]:
-        """Itself or all below it, each with its size and its time of change."""
+        """Yield this object, or all below this prefix, with size and time of change in ns."""
         from pyarrow import fs
 
-        own = _store().get_file_info(str(self.key))
+        itself = _file_system().get_file_info(str(self.key))
         below = fs.FileSelector(str(self.key), allow_not_found=True, recursive=True)
-        for each in [own] if own.is_file else _store().get_file_info(below):
-            if each.is_file:
-                yield ObjectPath(PurePosixPath(each.path)), each.size, each.mtime_ns or 0
+        for info in [itself] if itself.is_file else _file_system().get_file_info(below):
+            if info.is_file:
+                yield ObjectPath(PurePosixPath(info.path)), info.size, info.mtime_ns or 0
 
     def open(self, mode: str = "rb", buffering: int = -1) -> IO[bytes]:
+        """Open the object for reading. The arguments only mirror those of `Path.open`."""
         try:
-            return cast(IO[bytes], _store().open_input_file(str(self.key)))
+            return cast(IO[bytes], _file_system().open_input_file(str(self.key)))
         except FileNotFoundError:
             raise FileNotFoundError(errno.ENOENT, "No such object") from None
 
     def read_bytes(self) -> bytes:
+        """Return the object's content."""
         with self.open() as stream:
             return stream.read()
 
     def write_bytes(self, content: bytes) -> None:
-        """An object appears whole or not at all."""
-        with _store().open_output_stream(str(self.key), compression=None) as stream:
+        """Write the object. It appears whole or not at all."""
+        with _file_system().open_output_stream(str(self.key), compression=None) as stream:
             stream.write(content)
 
     def remove_all(self) -> None:
-        _store().delete_dir(str(self.key))
+        """Delete all objects below this prefix."""
+        _file_system().delete_dir(str(self.key))
 
 
 AnyPath = Path | ObjectPath
 
 
 def as_any_path(path: Path) -> AnyPath:
-    """`Path` has made one slash of the two in `s3://`."""
-    match = re.fullmatch(r"s3:/(.+)", path.as_posix())
+    """Return an `ObjectPath` for an `s3://` address, and any other path as it is."""
+    match = re.fullmatch(r"s3:/(.+)", path.as_posix())  # `Path` has collapsed the two slashes
     return ObjectPath(PurePosixPath(match[1])) if match else path

@@ -1,4 +1,4 @@
-"""The bytes of an input, out of any zip or gzip around them."""
+"""Decompressing gzip files and members of zip archives, with limits against decompression bombs."""
 
 import gzip
 import io
@@ -20,14 +20,14 @@ PACKED_SUFFIXES = (".gz", ".zip")
 
 
 class UnreadableError(Exception):
-    """Says why, in words that follow the name of the file."""
+    """The bytes of a file cannot be read. The message is worded to follow the file's name."""
 
 
-class _Counted(io.RawIOBase):
-    """Tells how many bytes have passed, and ends after the `most`."""
+class _MeteredStream(io.RawIOBase):
+    """A stream that reports the size of each read, and ends after `limit` bytes."""
 
-    def __init__(self, stream: Any, on_read: Callable[[int], None], most: int = 2**62) -> None:
-        self._stream, self._on_read, self._left = stream, on_read, most
+    def __init__(self, stream: Any, on_read: Callable[[int], None], limit: int = 2**62) -> None:
+        self._stream, self._on_read, self._left = stream, on_read, limit
 
     def readable(self) -> bool:
         return True
@@ -51,18 +51,21 @@ def _check_size(unpacked: int, packed: int) -> None:
 def unpacked(
     location: InputRef, on_read: Callable[[int], None], start: int = 0
 ) -> Iterator[io.BufferedReader]:
-    """`on_read` hears of the bytes taken from the disk."""
-    path, packed, given = location.path, 0, 0
+    """Open an input, decompressed. `on_read` is told how many bytes are taken from the disk.
+
+    `start` is the first byte to read of a growing file. Raises `UnreadableError`.
+    """
+    path, packed_bytes, unpacked_bytes = location.path, 0, 0
 
     def count_packed(size: int) -> None:
-        nonlocal packed
-        packed += size
+        nonlocal packed_bytes
+        packed_bytes += size
         on_read(size)
 
-    def count_given(size: int) -> None:
-        nonlocal given
-        given += size
-        _check_size(given, packed)
+    def count_unpacked(size: int) -> None:
+        nonlocal unpacked_bytes
+        unpacked_bytes += size
+        _check_size(unpacked_bytes, packed_bytes)
 
     try:
         with ExitStack() as stack:
@@ -71,22 +74,26 @@ def unpacked(
             stream: Any = stack.enter_context(path.open("rb", buffering=0))
             if location.part:
                 stream.seek(start)
-                stream = io.BufferedReader(_Counted(stream, count_packed, location.part[2] - start))
+                stream = io.BufferedReader(
+                    _MeteredStream(stream, count_packed, location.part[2] - start)
+                )
             elif location.member is None:
-                stream = io.BufferedReader(_Counted(stream, count_packed))
+                stream = io.BufferedReader(_MeteredStream(stream, count_packed))
             else:
                 archive = stack.enter_context(zipfile.ZipFile(stream))
                 entry = archive.infolist()[location.member]
                 if entry.flag_bits & 1:
                     raise UnreadableError("is encrypted; unpack it first")
                 _check_size(entry.file_size, entry.compress_size)
-                share = entry.compress_size / max(entry.file_size, 1)
+                ratio = entry.compress_size / max(entry.file_size, 1)
                 member = stack.enter_context(archive.open(entry))
                 stream = io.BufferedReader(
-                    _Counted(member, lambda n: count_packed(round(share * n)))
+                    _MeteredStream(member, lambda n: count_packed(round(ratio * n)))
                 )
             if stream.peek(3).startswith(_GZIP):
-                stream = io.BufferedReader(_Counted(gzip.GzipFile(fileobj=stream), count_given))
+                stream = io.BufferedReader(
+                    _MeteredStream(gzip.GzipFile(fileobj=stream), count_unpacked)
+                )
             yield stream
     except EOFError:
         raise UnreadableError("is compressed and cut short; copy it again") from None
@@ -109,5 +116,6 @@ def starts_packed(head: bytes) -> bool:
 
 
 def is_packed(location: InputRef) -> bool:
+    """Return whether an input is a gzip file or a member of a zip archive."""
     with location.path.open("rb") as file:
         return location.member is not None or file.read(3) == _GZIP

@@ -1,4 +1,4 @@
-"""Binary files of HBK catman. The places of the fields are those that APReader documents.
+"""Reading binary files of HBK catman. The fields' offsets are those that APReader documents.
 
 That library is not used, as it loads the whole file, can ask on standard input and needs OpenCV.
 """
@@ -14,10 +14,10 @@ import numpy as np
 from spanwatch.models.arrays import Floats
 from spanwatch.models.time import HOUR, SECOND
 from spanwatch.readers.files.input_file import CUT_SHORT, InputFile
-from spanwatch.readers.strain.catman_text import OVERFLOW, is_time_name
+from spanwatch.readers.strain.catman_text import OVERFLOW, is_time_channel
 from spanwatch.readers.strain.channel_arrays import ChannelArrays, Clock
 from spanwatch.readers.strain.channels import Channel, without_code
-from spanwatch.readers.timestamps.numeric import evenly, start_ns
+from spanwatch.readers.timestamps.numeric import evenly, given_start_ns
 from spanwatch.readers.timestamps.rows import NO_TIME, wall_to_utc
 
 _TYPES = {0: "<f8", 1: "<f4", 2: "<u2"}
@@ -33,7 +33,9 @@ def is_catman_binary(head: bytes) -> bool:
 
 
 @dataclass
-class _Track:
+class _ChannelHeader:
+    """The header of one channel, and where its values are."""
+
     channel: Channel
     length: int
     start_days: float
@@ -41,100 +43,116 @@ class _Track:
     type: np.dtype
     offset: int = 0
     limits: tuple[float, float] | None = None
-    """What 0 and 32767 stand for, where values have two bytes."""
+    """The values that 0 and 32767 stand for, where values are stored in two bytes."""
 
 
 class CatmanBinary(ChannelArrays):
+    """Reads the channels of a catman binary file."""
+
     name = "catman binary"
 
     def __init__(self, file: InputFile, stream: IO[bytes]) -> None:
         super().__init__(file)
         self._stream, self._size = stream, stream.seek(0, io.SEEK_END)
         stream.seek(0)
-        _, offset = self._take("hi")
+        _, offset = self._read_fields("hi")
         for _ in range(33):  # a comment, and reserved strings
-            self._text("H")
-        count, _ = self._take("Hi")
+            self._read_string("H")
+        count, _ = self._read_fields("Hi")
         file.check_channels(count)
-        self._take(f"{4 * count + 4}x")
-        self._tracks = [self._track(column) for column in range(count)]
+        self._read_fields(f"{4 * count + 4}x")
+        self._headers = [self._read_header(column) for column in range(count)]
         if offset < stream.tell():
             raise file.error("is catman binary, but its data would begin inside its header")
-        self._place(offset)
-        self._timers = [
-            track
-            for track in self._tracks
-            if track.channel.unit == "s"
-            and (is_time_name(track.channel.name) or track.channel.column == 0)
+        self._locate_values(offset)
+        self._time_channels = [
+            header
+            for header in self._headers
+            if header.channel.unit == "s"
+            and (is_time_channel(header.channel.name) or header.channel.column == 0)
         ]
-        self.channels = [track.channel for track in self._tracks if track not in self._timers]
+        self.channels = [
+            header.channel for header in self._headers if header not in self._time_channels
+        ]
 
-    def _take(self, fields: str) -> tuple[Any, ...]:
+    def _read_fields(self, fields: str) -> tuple[Any, ...]:
+        """Read the next fields of the header, given as a format of `struct`."""
         size, at = struct.calcsize(f"<{fields}"), self._stream.tell()
         if at + size > self._size:
             raise self._file.error(f"is catman binary, but is cut or damaged near byte {at:,}")
         return struct.unpack(f"<{fields}", self._stream.read(size))
 
-    def _text(self, length_type: str) -> str:
-        (text,) = self._take(f"{self._take(length_type)[0]}s")
+    def _read_string(self, length_type: str) -> str:
+        """Read a string that follows its length."""
+        (text,) = self._read_fields(f"{self._read_fields(length_type)[0]}s")
         return str(text.decode("cp1252", "replace"))
 
-    def _track(self, column: int) -> _Track:
-        _, length = self._take("hI")
-        name, unit, _ = self._text("H"), self._text("H"), self._text("H")
-        kind, _, _, more = self._take("hhdI")
-        (extended,) = self._take(f"{more}s")
-        self._take(f"{8 * self._take('2xB')[0] + 2}x")  # linearisation, and thermocouple type
-        self._text("H")
-        self._text("I")
+    def _read_header(self, column: int) -> _ChannelHeader:
+        _, length = self._read_fields("hI")
+        name, unit, _ = self._read_string("H"), self._read_string("H"), self._read_string("H")
+        kind, _, _, extended_size = self._read_fields("hhdI")
+        (extended,) = self._read_fields(f"{extended_size}s")
+        self._read_fields(
+            f"{8 * self._read_fields('2xB')[0] + 2}x"
+        )  # linearisation, and thermocouple type
+        self._read_string("H")
+        self._read_string("I")
         start_days, step_ms = struct.unpack_from("<dd", extended.ljust(16, b"\0"))
         export = extended[140] if len(extended) > 140 else 0
         if length and (kind != 0 or export not in _TYPES):
             raise self._file.error(f"channel {name!r} holds no numbers; export the file without it")
         channel = Channel(name.strip(), unit.strip(), column)
-        return _Track(channel, length, start_days, step_ms, np.dtype(_TYPES.get(export, "<f8")))
+        return _ChannelHeader(
+            channel, length, start_days, step_ms, np.dtype(_TYPES.get(export, "<f8"))
+        )
 
-    def _place(self, offset: int) -> None:
-        """The channels' values follow each other."""
-        for track in filter(lambda track: track.length, self._tracks):
-            if track.type.kind == "u":
+    def _locate_values(self, offset: int) -> None:
+        """Work out where each channel's values begin. They follow each other from `offset` on."""
+        for header in filter(lambda header: header.length, self._headers):
+            if header.type.kind == "u":
                 self._stream.seek(min(offset, self._size))
-                track.limits = struct.unpack("<dd", self._stream.read(16).ljust(16, b"\0"))
+                header.limits = struct.unpack("<dd", self._stream.read(16).ljust(16, b"\0"))
                 offset += 16
-            track.offset, offset = offset, offset + track.length * track.type.itemsize
-            present = max(0, (self._size - track.offset) // track.type.itemsize)
-            track.length = min(track.length, present)
+            header.offset, offset = offset, offset + header.length * header.type.itemsize
+            present = max(0, (self._size - header.offset) // header.type.itemsize)
+            header.length = min(header.length, present)
         if offset > self._size:
             self._file.warnings.append(CUT_SHORT)
 
     def _length(self, channel: Channel) -> int:
-        return self._tracks[channel.column].length
+        return self._headers[channel.column].length
 
     def _read(self, channel: Channel, start: int, end: int) -> Floats:
-        track = self._tracks[channel.column]
-        self._stream.seek(track.offset + start * track.type.itemsize)
-        stored = np.frombuffer(self._stream.read((end - start) * track.type.itemsize), track.type)
+        header = self._headers[channel.column]
+        self._stream.seek(header.offset + start * header.type.itemsize)
+        stored = np.frombuffer(self._stream.read((end - start) * header.type.itemsize), header.type)
         values = stored.astype(np.float64)
-        if track.limits:
-            values = values * ((track.limits[1] - track.limits[0]) / 32767) + track.limits[0]
+        if header.limits:
+            values = values * ((header.limits[1] - header.limits[0]) / 32767) + header.limits[0]
         return without_code(values, OVERFLOW)
 
     def _clock(self, channel: Channel) -> tuple[Hashable, Clock]:
-        track = self._tracks[channel.column]
-        if 1 < (days := track.start_days - _DAYS_TO_1970) < 80_000:
+        header = self._headers[channel.column]
+        if 1 < (days := header.start_days - _DAYS_TO_1970) < 80_000:
             first_ns = wall_to_utc(self._file, round(days * 24 * HOUR / 1e6) * 1_000_000)
         else:
-            first_ns = start_ns(self._file, f"channel {channel.name!r} has no start time")
-        if 1e-3 <= track.step_ms <= 1e8:
-            step_ns = track.step_ms * 1e6
-            return (first_ns, step_ns), lambda a, b: evenly(first_ns, step_ns, np.arange(a, b))
-        timer = next((each for each in self._timers if each.length == track.length), None)
-        if timer is None:
+            first_ns = given_start_ns(self._file, f"channel {channel.name!r} has no start time")
+        if 1e-3 <= header.step_ms <= 1e8:
+            step_ns = header.step_ms * 1e6
+
+            def by_step(start: int, end: int) -> np.ndarray:
+                return evenly(first_ns, step_ns, np.arange(start, end))
+
+            return (first_ns, step_ns), by_step
+        time_channel = next(
+            (other for other in self._time_channels if other.length == header.length), None
+        )
+        if time_channel is None:
             raise self._file.error(f"channel {channel.name!r} has no time step and no time channel")
 
-        def by_timer(start: int, end: int) -> np.ndarray:
-            seconds = self._part(timer.channel, start, end)
-            sound = (seconds >= 0) & (seconds < 1e9)
-            return np.where(sound, evenly(first_ns, SECOND, np.where(sound, seconds, 0)), NO_TIME)
+        def by_time_channel(start: int, end: int) -> np.ndarray:
+            seconds = self._part(time_channel.channel, start, end)
+            valid = (seconds >= 0) & (seconds < 1e9)
+            return np.where(valid, evenly(first_ns, SECOND, np.where(valid, seconds, 0)), NO_TIME)
 
-        return (first_ns, timer.channel), by_timer
+        return (first_ns, time_channel.channel), by_time_channel

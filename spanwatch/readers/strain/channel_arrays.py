@@ -1,4 +1,4 @@
-"""Binary formats that keep each channel as an array of its own, with a clock of its own."""
+"""The base of binary formats that keep each channel as an array of its own, with its own clock."""
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
@@ -8,15 +8,17 @@ import numpy as np
 
 from spanwatch.models.arrays import Floats, Ints
 from spanwatch.readers.files.input_file import InputFile
-from spanwatch.readers.strain.channels import Channel, Segment
-from spanwatch.readers.timestamps.rows import dated
+from spanwatch.readers.strain.channels import Channel, ChannelBlock
+from spanwatch.readers.timestamps.rows import drop_undated
 
 BLOCK_VALUES = 2_000_000
 Clock = Callable[[int, int], Ints]
-"""The times, in UTC, of the samples from one number up to another."""
+"""A function that returns the times, in UTC, of the samples from one index up to another."""
 
 
 class ChannelArrays(ABC):
+    """A `StrainReader` for formats in which any range of a channel can be read directly."""
+
     channels: Sequence[Channel]
     divisible = True
 
@@ -25,20 +27,24 @@ class ChannelArrays(ABC):
         file.row_word = "sample"
 
     @abstractmethod
-    def _length(self, channel: Channel) -> int: ...
+    def _length(self, channel: Channel) -> int:
+        """Return the number of a channel's samples."""
 
     @abstractmethod
-    def _read(self, channel: Channel, start: int, end: int) -> Floats: ...
+    def _read(self, channel: Channel, start: int, end: int) -> Floats:
+        """Read a channel's samples from `start` up to `end`."""
 
     @abstractmethod
     def _clock(self, channel: Channel) -> tuple[Hashable, Clock]:
-        """With a key that channels on the same clock share."""
+        """Return a key that is equal for channels on the same clock, and that clock."""
 
     def values(self) -> Iterator[list[Floats]]:
+        """Yield every channel, block by block."""
         for start, end in self._blocks(self.channels, 1):
             yield [self._part(channel, start, end) for channel in self.channels]
 
-    def segments(self, channels: Sequence[Channel]) -> Iterator[Segment]:
+    def segments(self, channels: Sequence[Channel]) -> Iterator[ChannelBlock]:
+        """Yield these channels with their times in UTC, grouped by their clocks."""
         groups: dict[Hashable, list[Channel]] = defaultdict(list)
         clocks = {}
         for channel in filter(self._length, channels):
@@ -50,18 +56,23 @@ class ChannelArrays(ABC):
                 times = clocks[group[0]](start, end)
                 columns = [self._part(channel, start, end) for channel in group]
                 size = min(len(times), *map(len, columns))  # less only where a file is cut
-                lines, columns = np.arange(start, start + size) + 1, [x[:size] for x in columns]
-                yield group, dated(self._file, lines, times[:size], False, columns)
+                lines, columns = (
+                    np.arange(start, start + size) + 1,
+                    [column[:size] for column in columns],
+                )
+                yield group, drop_undated(self._file, lines, times[:size], False, columns)
 
     def _part(self, channel: Channel, start: int, end: int) -> Floats:
         end = min(end, self._length(channel))
         with np.errstate(all="ignore"):  # garbled bytes make any float
             return self._read(channel, start, end) if end > start else np.empty(0)
 
-    def _blocks(self, channels: Sequence[Channel], share: float) -> Iterator[tuple[int, int]]:
+    def _blocks(self, channels: Sequence[Channel], fraction: float) -> Iterator[tuple[int, int]]:
+        """Yield ranges of samples, and report progress through this `fraction` of the file."""
         length = max(map(self._length, channels), default=0)
         step = max(1, BLOCK_VALUES // max(1, len(channels)))
-        for start in (own := self._file.share_of(length))[::step]:
-            end = min(start + step, own.stop)
+        shard = self._file.shard_range(length)
+        for start in shard[::step]:
+            end = min(start + step, shard.stop)
             yield start, end
-            self._file.on_read(round(share * self._file.location.size * (end - start) / length))
+            self._file.on_read(round(fraction * self._file.location.size * (end - start) / length))

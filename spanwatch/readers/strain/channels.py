@@ -1,4 +1,4 @@
-"""What every strain format offers, and the steps that they share."""
+"""The interface of strain readers, and the steps they share: finding channels and ordering rows."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -18,47 +18,59 @@ from spanwatch.readers.timestamps.rows import TimestampedRows, TimestampOutlierF
 _MOST_CLASHES = 0.01  # share of rows
 
 _SHORT_UNITS = {"temperature": ("f", "k"), "crack": ("in", "mil"), "deflection": ("in", "mil")}
-"""Elsewhere these are more likely part of a name."""
+"""Units that are recognised only for these kinds of gauge. Elsewhere they may be part of a name."""
 
 
 @dataclass(frozen=True)
 class Channel:
+    """One signal in a file."""
+
     name: str
     unit: str
     column: int
     full_name: str = ""
-    """With its unit or its group, as the file has it."""
+    """The name with its unit or its group, as the file has it."""
 
 
-Segment = tuple[Sequence[Channel], TimestampedRows]
+ChannelBlock = tuple[Sequence[Channel], TimestampedRows]
 """A block in UTC, with the channels that share its times."""
 
 
 class StrainReader(Protocol):
+    """An open file of strain or other sampled signals."""
+
     name: str
     channels: Sequence[Channel]
 
     def values(self) -> Iterator[list[Floats]]:
-        """Every channel as written, block by block. NaN is a missing value."""
+        """Yield every channel as written, block by block, with no times. NaN is a missing value."""
 
-    def segments(self, channels: Sequence[Channel]) -> Iterator[Segment]: ...
+    def segments(self, channels: Sequence[Channel]) -> Iterator[ChannelBlock]:
+        """Yield these channels with their times in UTC, block by block, in the file's order."""
 
 
 def without_code(values: Floats, code: float) -> Floats:
-    """With NaN for the number by which a format marks an overflow."""
+    """Replace with NaN the number by which a format marks an overflow."""
     return np.where(is_code, np.nan, values) if (is_code := values == code).any() else values
 
 
 def channel_named(file: InputFile, channels: Sequence[Channel], wanted: str) -> Channel | None:
-    """By its exact name, else regardless of case, blanks and unit."""
+    """Find a channel by its exact name, or else regardless of case, blanks and unit.
 
-    def plain(name: str) -> str:
+    Raises an `InputError` if several channels match.
+    """
+
+    def simplified(name: str) -> str:
         bare, unit = cells.split_unit(name)
         return " ".join((bare if cells.is_unit(unit) else name).casefold().split())
 
     found = [channel for channel in channels if wanted in (channel.name, channel.full_name)]
-    found = found or [channel for channel in channels if plain(channel.name) == plain(wanted)]
-    found = found or [each for each in channels if each.full_name.partition("/")[2] == wanted]
+    found = found or [
+        channel for channel in channels if simplified(channel.name) == simplified(wanted)
+    ]
+    found = found or [
+        channel for channel in channels if channel.full_name.partition("/")[2] == wanted
+    ]
     if len(found) > 1:
         names = ", ".join(repr(channel.name) for channel in found)
         raise file.error(f"has {len(found)} columns that {wanted!r} can mean: {names:.200}")
@@ -68,6 +80,7 @@ def channel_named(file: InputFile, channels: Sequence[Channel], wanted: str) -> 
 def find_channel(
     file: InputFile, channels: Sequence[Channel], gauge: bridge_file.GaugeSettings
 ) -> Channel | None:
+    """Find a gauge's channel. Raise an `InputError` if the file states another unit for it."""
     found = channel_named(file, channels, gauge.column_name)
     unit = found.unit if found else ""
     is_stated = cells.is_unit(unit) or unit.casefold() in _SHORT_UNITS.get(gauge.kind, ())
@@ -81,35 +94,45 @@ def find_channel(
 def ordered_segments(
     file: InputFile, reader: StrainReader, channels: Sequence[Channel]
 ) -> Iterator[tuple[Sequence[Channel], TimestampedRows, int]]:
-    """Rows by rising time, each time once, and the number of exact repeats left out."""
-    strays: dict[Channel, TimestampOutlierFilter] = {}
+    """Yield blocks with rising times, each with its channels and the number of repeats dropped.
+
+    Rows with a wrong date are dropped, and steps of the clock are corrected.
+    """
+    outliers: dict[Channel, TimestampOutlierFilter] = {}
     clocks: dict[tuple[Channel, ...], ClockSteps] = {}
 
-    def mended() -> Iterator[Segment]:
+    def corrected_blocks() -> Iterator[ChannelBlock]:
         for group, block in reader.segments(channels):
-            sound = strays.setdefault(group[0], TimestampOutlierFilter(file)).without(block)
-            for part in clocks.setdefault(tuple(group), ClockSteps(file)).mended(sound):
+            plausible = outliers.setdefault(group[0], TimestampOutlierFilter(file)).apply(block)
+            for part in clocks.setdefault(tuple(group), ClockSteps(file)).correct(plausible):
                 yield group, part
         for group, clock in clocks.items():
-            for part in clock.rest():
+            for part in clock.flush():
                 yield group, part
 
     rows = 0
-    for group, block in mended():
-        block, repeats = _in_order(file, block)
+    for group, block in corrected_blocks():
+        block, repeats = _sort_and_deduplicate(file, block)
         rows += len(block)
         if len(block):
             yield group, block, repeats
     file.check_mostly_read(rows)
 
 
-def _in_order(file: InputFile, block: TimestampedRows) -> tuple[TimestampedRows, int]:
+def _sort_and_deduplicate(file: InputFile, block: TimestampedRows) -> tuple[TimestampedRows, int]:
+    """Sort a block by time and keep one row for each time.
+
+    Also return the exact repeats dropped.
+    """
     if (block.times[1:] > block.times[:-1]).all():
         return block, 0
     block = block[np.argsort(block.times, kind="stable")]
-    again = np.flatnonzero(np.diff(block.times) == 0) + 1
-    differs = [~np.isclose(each[again], each[again - 1], 0, 0, True) for each in block.columns]
-    clashes = again[np.any(differs, axis=0)]
+    repeated = np.flatnonzero(np.diff(block.times) == 0) + 1
+    differs = [
+        ~np.isclose(column[repeated], column[repeated - 1], rtol=0, atol=0, equal_nan=True)
+        for column in block.columns
+    ]
+    clashes = repeated[np.any(differs, axis=0)]
     if len(clashes):
         line = int(block.lines[clashes[0]])
         cause = f"a second, different row for {format_time(int(block.times[clashes[0]]))}"
@@ -120,4 +143,4 @@ def _in_order(file: InputFile, block: TimestampedRows) -> tuple[TimestampedRows,
                 line,
             )
         file.bad_rows.add(line, cause, len(clashes))
-    return block[np.delete(np.arange(len(block)), again)], len(again) - len(clashes)
+    return block[np.delete(np.arange(len(block)), repeated)], len(repeated) - len(clashes)

@@ -1,4 +1,4 @@
-"""Strain in delimited text: a column for each channel, and mostly one for the time."""
+"""Reading strain from delimited text and TOA5, with a column for each channel."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -7,25 +7,28 @@ from dataclasses import replace
 import numpy as np
 
 from spanwatch.models.arrays import Floats
-from spanwatch.readers.strain.channels import Channel, Segment, without_code
+from spanwatch.readers.strain.channels import Channel, ChannelBlock, without_code
 from spanwatch.readers.text import cells
 from spanwatch.readers.text.layout import Layout, detect_decimal, split, trimmed
-from spanwatch.readers.text.table import Table
+from spanwatch.readers.text.table import TableReader
 from spanwatch.readers.text.text_file import TextFile
-from spanwatch.readers.timestamps.columns import read_timed, time_columns
+from spanwatch.readers.timestamps.columns import read_timestamped, time_columns
 from spanwatch.readers.timestamps.rows import TimestampedRows, in_utc
 
+_TOA5_OVERFLOW = -7999
 _TOA5_TITLE = re.compile(r'(?i)[" ]*TOA5[" ]*[,;\t|]')
 
 
 class StrainText:
+    """Reads the channels of delimited text."""
+
     name = "delimited text"
 
     def __init__(self, text: TextFile, layout: Layout) -> None:
-        self._text, self._layout, self._when = text, layout, time_columns(layout)
+        self._text, self._layout, self._time_columns = text, layout, time_columns(layout)
         bare = list(map(cells.without_unit, layout.names))
-        self.divisible = text.is_plain and bool(self._when)
-        self.has_rows = bool(layout.sample)
+        self.divisible = text.is_plain and bool(self._time_columns)
+        self.has_rows = bool(layout.first_rows)
         named = [
             Channel(
                 bare[column] if bare.count(bare[column]) == 1 else name,
@@ -34,42 +37,63 @@ class StrainText:
                 name,
             )
             for column, name in enumerate(layout.names)
-            if name and column not in self._when
+            if name and column not in self._time_columns
         ]
-        words = {each.column for each in named if _holds_words(layout.column(each.column))}
-        self.channels: Sequence[Channel] = [each for each in named if each.column not in words]
-        self.worded = [each for each in named if each.column in words]
-        """No channels, unless a gauge names one. Its first rows may be a logger's error text."""
+        with_text = {
+            channel.column for channel in named if _holds_words(layout.column(channel.column))
+        }
+        self.channels: Sequence[Channel] = [
+            channel for channel in named if channel.column not in with_text
+        ]
+        self.text_columns = [channel for channel in named if channel.column in with_text]
+        """Columns whose first rows hold no number, which may be a logger's error text.
+
+        They are read as channels only if a gauge names them.
+        """
 
     @property
-    def shape(self) -> tuple[int, object]:
-        """The lines above its data, and all else that was told from its first rows."""
+    def signature(self) -> tuple[int, object]:
+        """The lines above the data, and all else that was detected, to compare two files by."""
         layout = self._layout
-        first = [re.sub(r"\d+", "0", cell) for n in self._when for cell in layout.column(n)[:1]]
-        return layout.lines_above, (replace(layout, sample=()), self.channels, self._when, first)
+        first = [
+            re.sub(r"\d+", "0", cell) for n in self._time_columns for cell in layout.column(n)[:1]
+        ]
+        return layout.lines_above, (
+            replace(layout, first_rows=()),
+            self.channels,
+            self._time_columns,
+            first,
+        )
 
     def values(self) -> Iterator[list[Floats]]:
-        if self._layout.sample and self.channels:
-            for rows in Table(self._text, self._layout, [each.column for each in self.channels]):
-                yield self._readings(rows.numbers)
+        """Yield every channel, block by block."""
+        if self._layout.first_rows and self.channels:
+            for rows in TableReader(
+                self._text, self._layout, [channel.column for channel in self.channels]
+            ):
+                yield self._without_error_codes(rows.numbers)
 
-    def segments(self, channels: Sequence[Channel]) -> Iterator[Segment]:
+    def segments(self, channels: Sequence[Channel]) -> Iterator[ChannelBlock]:
+        """Yield these channels with their times in UTC, block by block."""
         columns = [channel.column for channel in channels]
-        blocks = read_timed(self._text, self._layout, self._when, columns, whole_rows=False)
+        blocks = read_timestamped(
+            self._text, self._layout, self._time_columns, columns, whole_rows=False
+        )
         for block in in_utc(self._text.file, blocks):
             yield (
                 channels,
                 TimestampedRows(
-                    block.lines, block.times, block.local, self._readings(block.columns)
+                    block.lines, block.times, block.local, self._without_error_codes(block.columns)
                 ),
             )
 
-    def _readings(self, columns: list[Floats]) -> list[Floats]:
+    def _without_error_codes(self, columns: list[Floats]) -> list[Floats]:
+        """Return the columns. A subclass replaces its format's error codes with NaN here."""
         return columns
 
 
-def _holds_words(sample: Sequence[str]) -> bool:
-    return bool(sample) and not any(map(cells.is_number, sample))
+def _holds_words(first_rows: Sequence[str]) -> bool:
+    return bool(first_rows) and not any(map(cells.is_number, first_rows))
 
 
 def is_toa5(lines: Sequence[str]) -> bool:
@@ -78,7 +102,7 @@ def is_toa5(lines: Sequence[str]) -> bool:
 
 
 class Toa5(StrainText):
-    """Campbell Scientific's tables: rows of station, names, units and processing, then data."""
+    """Reads Campbell Scientific's TOA5: rows of station, names, units and processing, then data."""
 
     name = "Campbell TOA5"
 
@@ -93,10 +117,13 @@ class Toa5(StrainText):
         text.file.check_channels(len(names))
         data = [(n, row) for n, row in filled[3:] if cells.is_value(row[0])]
         above = min(data[0][0] if data else len(text.head), filled[:4][-1][0] + 1)
-        sample, units = [row for _, row in data], (filled[2][1] + [""] * len(names))[: len(names)]
-        decimal = "." if separator == "," else detect_decimal(text.file, sample, separator)
-        super().__init__(text, Layout(separator, decimal, names, units, above, sample))
-        self.channels = [each for each in self.channels if each.name.upper() != "RECORD"]
+        first_rows, units = (
+            [row for _, row in data],
+            (filled[2][1] + [""] * len(names))[: len(names)],
+        )
+        decimal = "." if separator == "," else detect_decimal(text.file, first_rows, separator)
+        super().__init__(text, Layout(separator, decimal, names, units, above, first_rows))
+        self.channels = [channel for channel in self.channels if channel.name.upper() != "RECORD"]
 
-    def _readings(self, columns: list[Floats]) -> list[Floats]:
-        return [without_code(np.asarray(column), -7999) for column in columns]
+    def _without_error_codes(self, columns: list[Floats]) -> list[Floats]:
+        return [without_code(np.asarray(column), _TOA5_OVERFLOW) for column in columns]

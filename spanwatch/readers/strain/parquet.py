@@ -1,4 +1,4 @@
-"""Parquet: a time column, and a column for each channel."""
+"""Reading strain from Parquet: a time column, and a column for each channel."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -13,19 +13,21 @@ from spanwatch.models.arrays import Floats
 from spanwatch.readers.files.input_file import InputFile
 from spanwatch.readers.files.unpacking import LARGEST_UNPACKED
 from spanwatch.readers.strain import channel_arrays
-from spanwatch.readers.strain.channels import Channel, Segment
+from spanwatch.readers.strain.channels import Channel, ChannelBlock
 from spanwatch.readers.text import cells
 from spanwatch.readers.timestamps.dates import TimeParser
-from spanwatch.readers.timestamps.numeric import by_numbers, by_rate, ticks_to_ns
-from spanwatch.readers.timestamps.rows import TimestampedRows, dated, in_utc
+from spanwatch.readers.timestamps.numeric import number_converter, rate_converter, ticks_to_ns
+from spanwatch.readers.timestamps.rows import TimestampedRows, drop_undated, in_utc
 
 
 class Parquet:
+    """Reads the channels of a Parquet file."""
+
     name = "Parquet"
 
     def __init__(self, file: InputFile, stream: IO[bytes]) -> None:
         self._file, file.row_word = file, "row"
-        with self._faults():
+        with self._as_file_errors():
             self._parquet = parquet.ParquetFile(stream, pre_buffer=False, buffer_size=1 << 20)
             self._fields = list(self._parquet.schema_arrow)
             names = [field.name for field in self._fields]
@@ -35,18 +37,21 @@ class Parquet:
         if 8 * self._parquet.metadata.num_rows * len(names) > LARGEST_UNPACKED:
             raise file.error(f"unpacks to more than {LARGEST_UNPACKED >> 30} GB; split it")
         stamps = [n for n, field in enumerate(self._fields) if pa.types.is_timestamp(field.type)]
-        named = [n for n, name in enumerate(names) if cells.names_time(name)]
-        self._when = next(iter([n for n in stamps if n in named] + stamps + named), None)
+        named = [n for n, name in enumerate(names) if cells.is_time_name(name)]
+        self._time_column = next(iter([n for n in stamps if n in named] + stamps + named), None)
         groups = self._parquet.num_row_groups
-        self.divisible = groups > 1 and (self._when is None or self._when in stamps)
+        self.divisible = groups > 1 and (self._time_column is None or self._time_column in stamps)
         self.channels: Sequence[Channel] = [
             Channel(field.name, _unit(field), column)
             for column, field in enumerate(self._fields)
-            if column != self._when and _is_number(field.type) and "__index_level" not in field.name
+            if column != self._time_column
+            and _is_number(field.type)
+            and "__index_level" not in field.name
         ]
 
     @contextmanager
-    def _faults(self) -> Iterator[None]:
+    def _as_file_errors(self) -> Iterator[None]:
+        """Turn Arrow's errors into an error of the file."""
         try:
             yield
         except (pa.ArrowException, OSError, ValueError, KeyError) as error:
@@ -55,51 +60,54 @@ class Parquet:
 
     def _batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
         names = [self._fields[column].name for column in columns]
-        size, rows = (
-            max(1, channel_arrays.BLOCK_VALUES // len(names)),
-            self._parquet.metadata.num_rows,
-        )
-        with self._faults():
-            groups = self._file.share_of(self._parquet.num_row_groups)
+        size = max(1, channel_arrays.BLOCK_VALUES // len(names))
+        rows = self._parquet.metadata.num_rows
+        with self._as_file_errors():
+            groups = self._file.shard_range(self._parquet.num_row_groups)
             for batch in self._parquet.iter_batches(size, groups, names) if groups else ():
                 yield [batch.column(name) for name in names]
                 self._file.on_read(self._file.location.size * len(batch) // max(rows, 1))
 
     def values(self) -> Iterator[list[Floats]]:
+        """Yield every channel, block by block."""
         if self.channels:
             for columns in self._batches([channel.column for channel in self.channels]):
                 yield list(map(_floats, columns))
 
-    def segments(self, channels: Sequence[Channel]) -> Iterator[Segment]:
-        blocks = self._timed([channel.column for channel in channels])
+    def segments(self, channels: Sequence[Channel]) -> Iterator[ChannelBlock]:
+        """Yield these channels with their times in UTC, block by block."""
+        blocks = self._timestamped([channel.column for channel in channels])
         return ((channels, block) for block in in_utc(self._file, blocks))
 
-    def _timed(self, columns: list[int]) -> Iterator[TimestampedRows]:
-        file, when = self._file, [] if self._when is None else [self._when]
-        above = range(file.share_of(self._parquet.num_row_groups).start)
-        done = sum(self._parquet.metadata.row_group(each).num_rows for each in above)
+    def _timestamped(self, columns: list[int]) -> Iterator[TimestampedRows]:
+        file, time_columns = self._file, [] if self._time_column is None else [self._time_column]
+        above = range(file.shard_range(self._parquet.num_row_groups).start)
+        done = sum(self._parquet.metadata.row_group(group).num_rows for group in above)
         parser, convert = TimeParser(file), None
-        for batch in self._batches(columns + when):
-            numbers, stamps = np.arange(done, done := done + len(batch[0])), batch[-1]
+        for batch in self._batches(columns + time_columns):
+            indices, stamps = np.arange(done, done + len(batch[0])), batch[-1]
+            done += len(batch[0])
             local: np.ndarray | bool = False
-            if not when:
-                times = by_rate(file)(numbers)
+            if not time_columns:
+                times = rate_converter(file)(indices)
             elif pa.types.is_timestamp(stamps.type):
                 ticks = np.asarray(stamps.cast(pa.int64()).fill_null(0))
                 times = ticks_to_ns(ticks, stamps.type.unit)
                 local = stamps.type.tz is None
             elif _is_number(stamps.type):
-                field = self._fields[when[0]]
-                convert = convert or by_numbers(
+                field = self._fields[time_columns[0]]
+                convert = convert or number_converter(
                     file, field.name, _unit(field), _floats(stamps[:400])
                 )
                 times = convert(_floats(stamps))
             else:
-                with self._faults():
+                with self._as_file_errors():
                     times, local = parser.parse(pa.chunked_array([stamps.cast(pa.string())]))
-            if when and cells.names_utc(self._fields[when[0]].name):
+            if time_columns and cells.is_utc_name(self._fields[time_columns[0]].name):
                 local = False
-            yield dated(file, numbers + 1, times, local, list(map(_floats, batch[: len(columns)])))
+            yield drop_undated(
+                file, indices + 1, times, local, list(map(_floats, batch[: len(columns)]))
+            )
 
 
 def _is_number(kind: pa.DataType) -> bool:

@@ -1,4 +1,7 @@
-"""A temperature channel, which may have another rate than its gauge, and faults of its own."""
+"""Reading the temperature channel by which a gauge is compensated.
+
+It may have another rate than its gauge, and faults of its own.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,40 +17,46 @@ from spanwatch.readers.strain.channels import channel_named, ordered_segments
 from spanwatch.readers.wim.vehicle_batch import WimReader
 
 _PLAUSIBLE_C = (-60, 100)
-_BRIDGED_NS = HOUR // 2
+_REACH_NS = HOUR // 2
 
 
 @dataclass(frozen=True)
 class Temperatures:
-    """The median of each ten seconds, in °C."""
+    """A smoothed temperature: the median of each ten seconds, in °C."""
 
     times: Ints
     degrees: Floats
 
     @classmethod
     def of(cls, blocks: Iterable[tuple[Ints, Floats]]) -> "Temperatures":
+        """Smooth blocks of times and °C, leaving out implausible readings."""
         medians: dict[int, float] = {}
         for times, degrees in blocks:
-            sound = (degrees > _PLAUSIBLE_C[0]) & (degrees < _PLAUSIBLE_C[1])
-            times, degrees = times[sound], degrees[sound]
+            plausible = (degrees > _PLAUSIBLE_C[0]) & (degrees < _PLAUSIBLE_C[1])
+            times, degrees = times[plausible], degrees[plausible]
             for _, rows in runs(times // CELL):
                 medians[int(times[(rows.start + rows.stop) // 2])] = float(np.median(degrees[rows]))
         middles = sorted(medians)
         return cls(np.array(middles, np.int64), np.array([medians[time] for time in middles]))
 
     def at(self, times: Ints) -> Floats:
-        """NaN where no reading lies within half an hour."""
+        """Interpolate at these times.
+
+        The result is NaN where no reading lies within half an hour.
+        """
         if not len(self.times):
             return np.full(len(times), np.nan)
-        reached = np.searchsorted(self.times, times + _BRIDGED_NS, side="right")
-        near = reached > np.searchsorted(self.times, times - _BRIDGED_NS)
+        reached = np.searchsorted(self.times, times + _REACH_NS, side="right")
+        near = reached > np.searchsorted(self.times, times - _REACH_NS)
         between = np.interp(times - times[0], self.times - times[0], self.degrees)
         return np.where(near, between, np.nan)
 
 
 def read_temperatures(strain_file: InputFile, column: str, gauge: str) -> Temperatures:
-    """In a pass of its own over the file."""
-    file = InputFile(strain_file.location, strain_file.reading, second_pass=strain_file.second_pass)
+    """Read a gauge's temperature column, in a separate pass over the file."""
+    file = InputFile(
+        strain_file.location, strain_file.reading, use_second_fold=strain_file.use_second_fold
+    )
     with opened(file) as reader:
         assert not isinstance(reader, WimReader)
         channel = channel_named(file, reader.channels, column)

@@ -1,4 +1,4 @@
-"""What one cell of a text file holds."""
+"""Recognising what one cell of a text file holds: a number, a time, a name or a unit."""
 
 import math
 import re
@@ -11,6 +11,7 @@ MISSING = frozenset({*_WORDS, *(word.upper() for word in _WORDS), "NaN", "None",
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,'’ \xa0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
+"""A number with marks between its thousands, like 1'234.5."""
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#+(?=[,;\t][-\d]))")
 
 # The next four are also compiled by Arrow, so they keep to what RE2 knows.
@@ -27,8 +28,8 @@ RESPELLINGS = (
     (r"^(\d{8})[T_ ](\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4"),
     (r"^(\d{4})(\d\d)(\d\d)[T_ ]", r"\1-\2-\3 "),
 )
-"""From `Mon, Mar 2, 2026` and `20260302T080000` to what `DATE_AND_CLOCK` knows."""
-_MOMENT = re.compile(re.sub(r"\?P<\w+>", "?:", f"{DATE_AND_CLOCK}|{DATE}|{CLOCK}"))
+"""Rewrite `Mon, Mar 2, 2026` and `20260302T080000` into forms that `DATE_AND_CLOCK` matches."""
+_DATE_OR_CLOCK = re.compile(re.sub(r"\?P<\w+>", "?:", f"{DATE_AND_CLOCK}|{DATE}|{CLOCK}"))
 
 _TIME_NAME = re.compile(
     r"(t|ts|(date|unix|utc|local|elapsed)?[ _]?time([ _]?stamp)?|date|epoch|seconds|zeit(stempel)?"
@@ -45,8 +46,8 @@ _SUFFIXED = re.compile(
 _BRACKETED = re.compile(r"(.*?)\s*[\[(]([^\[\]()]*)[\])]")
 
 
-def plain(cell: str) -> str:
-    """Without those marks between thousands that cannot be decimal marks."""
+def strip_grouping(cell: str) -> str:
+    """Remove thousands separators from a number, unless they could be a decimal mark."""
     cell = cell.strip().replace("−", "-")
     if len(cell) > 4 and (match := _GROUPED.fullmatch(cell)):
         mark = match[1]
@@ -56,17 +57,21 @@ def plain(cell: str) -> str:
 
 
 def is_comment(line: str) -> bool:
-    """A spreadsheet's `#N/A`, `#DIV/0!` or `####` stands for a value."""
+    """Return whether a line is a comment. A spreadsheet's `#N/A`, `#DIV/0!` or `####` is not."""
     return line.startswith("#") and not _SPREADSHEET_ERROR.match(line)
 
 
 def is_number(cell: str) -> bool:
-    return len(cell) <= 400 and _NUMBER.fullmatch(plain(cell)) is not None
+    """Return whether a cell is a number, with either decimal mark."""
+    return len(cell) <= 400 and _NUMBER.fullmatch(strip_grouping(cell)) is not None
 
 
 def to_number(cell: str, decimal: str | None) -> float | None:
-    """NaN for a cell that marks a missing value, and `None` for one that is no number."""
-    cell = plain(cell)
+    """Parse a number. Return NaN for a missing value, and `None` for a cell that is no number.
+
+    With `decimal` set, a cell that has the other mark is no number.
+    """
+    cell = strip_grouping(cell)
     if cell in MISSING:
         return math.nan
     if (
@@ -79,41 +84,49 @@ def to_number(cell: str, decimal: str | None) -> float | None:
 
 
 def respelled(cell: str) -> str:
-    for pattern, plainer in RESPELLINGS:
-        cell = re.sub(pattern, plainer, cell)
+    """Rewrite an unusual spelling of a date, by `RESPELLINGS`."""
+    for pattern, replacement in RESPELLINGS:
+        cell = re.sub(pattern, replacement, cell)
     return cell
 
 
 def is_value(cell: str) -> bool:
-    return bool(is_number(cell) or _MOMENT.fullmatch(cell) or _MOMENT.fullmatch(respelled(cell)))
+    """Return whether a cell is a number, a date or a time of day."""
+    return bool(
+        is_number(cell)
+        or _DATE_OR_CLOCK.fullmatch(cell)
+        or _DATE_OR_CLOCK.fullmatch(respelled(cell))
+    )
 
 
-def names_utc(name: str) -> bool:
-    """Whether a time column's name gives the zone that its cells leave out."""
+def is_utc_name(name: str) -> bool:
+    """Return whether the name of a time column says that its times are in UTC."""
     return re.search(r"(?i)(^|[\W_])(utc|gmt)\W?$", name) is not None
 
 
-def names_time(cell: str) -> bool:
+def is_time_name(cell: str) -> bool:
+    """Return whether a cell is a usual name for a time column."""
     return cell[:1].isalpha() and _TIME_NAME.fullmatch(split_unit(cell)[0].casefold()) is not None
 
 
 def is_unit(cell: str) -> bool:
+    """Return whether a cell is a known unit, in brackets or not."""
     unit = cell.strip("[]() ")
     return microstrain_in(unit) is not None or unit.casefold() in _OTHER_UNITS
 
 
 def without_unit(name: str) -> str:
-    """Only a known unit in brackets is taken off, as `S1 (north)` is a name."""
+    """Remove a known unit in brackets from a name. `S1 (north)` stays as it is."""
     bare, unit = split_unit(name)
     return bare if is_unit(unit) and name.endswith((")", "]")) else name
 
 
 def normalised_name(name: str) -> str:
-    """`Gross Weight` and `gross-weight` are both `gross_weight`."""
+    """Return a name in snake case, so that `Gross Weight` and `gross-weight` are equal."""
     return re.sub(r"[\W_]+", "_", name.casefold()).strip("_")
 
 
 def split_unit(name: str) -> tuple[str, str]:
-    """`S1 [µm/m]` or `S1_microstrain` is the name `S1` and its unit."""
+    """Split `S1 [µm/m]` or `S1_microstrain` into the name and the unit, which may be empty."""
     match = len(name) < 500 and (_BRACKETED.fullmatch(name) or _SUFFIXED.fullmatch(name))
     return (match[1], match[2].strip()) if match and match[1] else (name, "")

@@ -1,4 +1,4 @@
-"""The layout of delimited text, told from its first lines."""
+"""Detecting the separator, decimal mark and header of delimited text from its first lines."""
 
 import csv
 import re
@@ -18,24 +18,28 @@ _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 @dataclass(frozen=True)
 class Layout:
+    """How a delimited text file is laid out."""
+
     separator: str
     """A space stands for any run of blanks."""
     decimal: str | None
-    """`None` where the first lines have no fraction to tell it from."""
+    """The decimal mark, or `None` where the first lines have no fraction that shows it."""
     names: Sequence[str]
     units: Sequence[str]
     lines_above: int
-    sample: Sequence[Sequence[str]]
+    """The number of lines before the first row of data."""
+    first_rows: Sequence[Sequence[str]]
     """The first rows of data."""
 
     def column(self, index: int) -> list[str]:
-        """The sample's values in one column."""
+        """Return the values of one column in the first rows, without the missing ones."""
         return [
-            row[index] for row in self.sample if row[index:] and row[index] not in cells.MISSING
+            row[index] for row in self.first_rows if row[index:] and row[index] not in cells.MISSING
         ]
 
 
 def split(line: str, separator: str) -> list[str]:
+    """Split a line into cells, with quotes and outer blanks removed."""
     if separator == " ":
         line = line.replace("\t", " ").strip()
     try:
@@ -46,71 +50,86 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def trimmed(row: Sequence[str]) -> Sequence[str]:
-    """Without the empty cells that trailing separators leave."""
+    """Return a row without the empty cells that trailing separators leave."""
     return row[: max((index + 1 for index, cell in enumerate(row) if cell), default=0)]
 
 
 def _is_data(row: Sequence[str]) -> bool:
     filled = [cell for cell in row if cell not in cells.MISSING]
-    if not filled or cells.is_comment(filled[0]) or any(map(cells.names_time, filled)):
+    if not filled or cells.is_comment(filled[0]) or any(map(cells.is_time_name, filled)):
         return False
     return cells.is_value(filled[0]) or 2 * sum(map(cells.is_value, filled)) > len(filled)
 
 
 def _usual_width(rows: Iterable[Sequence[str]]) -> int:
+    """Return the commonest number of cells in a row of data, or 0 if there is no such row."""
     widths = Counter(map(len, islice(filter(_is_data, rows), _DECIDING_ROWS)))
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
 def detect_layout(text: TextFile) -> Layout:
+    """Detect the layout of a text. Raise an `InputError` if it is ambiguous or holds no table."""
     file, lines = text.file, text.head
     decimal = file.reading.keys.decimal
     file.check_channels(max(line.count(mark) for line in lines for mark in "\t;,"))
-    separator = _separator(file, lines, decimal)
+    separator = _detect_separator(file, lines, decimal)
     rows = [split(line, separator) for line in lines]
     width = _usual_width(rows)
     if not width and sum(map(any, rows)) > 20:
-        raise file.foreign("holds no table of numbers")
+        raise file.foreign_error("holds no table of numbers")
     file.check_channels(width - 1)
     first = _first_data_row(rows, width)
-    names, units, lines_above = _header(rows[:first], width)
-    sample = [row for row in rows[lines_above:] if _is_data(row)]
-    if separator == " " and names and width == len(names) + 1:
-        sample = [split(join_date_and_clock(line), " ") for line in lines[lines_above:]]
-        sample = [row for row in sample if _is_data(row)]
+    names, units, lines_above = _detect_header(rows[:first], width)
+    first_rows = [row for row in rows[lines_above:] if _is_data(row)]
+    if separator == " " and names and width == len(names) + 1:  # the time has a blank in it
+        first_rows = [split(join_date_and_clock(line), " ") for line in lines[lines_above:]]
+        first_rows = [row for row in first_rows if _is_data(row)]
     if not names:
-        names = [f"column {n + 1}" for n in range(max(map(len, map(trimmed, sample)), default=0))]
-    elif not names[0] and sample and len(names) < len(trimmed(sample[0])):
+        names = [
+            f"column {n + 1}" for n in range(max(map(len, map(trimmed, first_rows)), default=0))
+        ]
+    elif not names[0] and first_rows and len(names) < len(trimmed(first_rows[0])):
         names = names[1:]
     units = [
         (units[n].strip("[]() ") if units[n:] else "") or cells.split_unit(name)[1]
         for n, name in enumerate(names)
     ]
     return Layout(
-        separator, detect_decimal(file, sample, separator), names, units, lines_above, sample
+        separator,
+        detect_decimal(file, first_rows, separator),
+        names,
+        units,
+        lines_above,
+        first_rows,
     )
 
 
 def _first_data_row(rows: Sequence[Sequence[str]], width: int) -> int:
-    """A title may begin with a date, or hold numbers. The row that names the time lies below it."""
+    """Return the index of the first row of data.
+
+    A title may begin with a date, or hold numbers. So the data begins below any row that names the
+    time column.
+    """
     is_data = (n for n, row in enumerate(rows) if _is_data(row) and len(trimmed(row)) > (width > 1))
     early = list(islice(is_data, 5))
     above = rows[: early[-1]] if early else []
-    header = next((n for n, row in enumerate(above) if _names_columns(row, width)), -1)
+    header = next((n for n, row in enumerate(above) if _is_header(row, width)), -1)
     return next((n for n in early if n > header), len(rows))
 
 
-def _names_columns(row: Sequence[str], width: int) -> bool:
+def _is_header(row: Sequence[str], width: int) -> bool:
+    """Return whether a row is a header that names the time column."""
     is_wide = width - 1 <= len(row) and len(trimmed(row)) > 1
-    return is_wide and any(map(cells.names_time, row)) and not any(map(cells.is_value, row))
+    return is_wide and any(map(cells.is_time_name, row)) and not any(map(cells.is_value, row))
 
 
 def join_date_and_clock(text: str) -> str:
-    """Where blanks separate the cells, keep a time in one."""
+    """Put a `T` between date and time of day, so that splitting at blanks keeps them together."""
     return re.sub(r"([-./]\d{1,4}) +(\d\d?:\d\d)", r"\1T\2", text)
 
 
-def _separator(file: InputFile, lines: Sequence[str], decimal: str | None) -> str:
+def _detect_separator(file: InputFile, lines: Sequence[str], decimal: str | None) -> str:
+    """Detect the separator. A single column gets one that its rows do not contain."""
     whole = "".join(lines)
     for separator in "\t;|":
         if separator in whole and _usual_width(split(line, separator) for line in lines) > 1:
@@ -138,17 +157,19 @@ def _separator(file: InputFile, lines: Sequence[str], decimal: str | None) -> st
     return ";" if _usual_width(rows) else next((mark for mark in "\t;|," if mark in last), ";")
 
 
-def _header(above: Sequence[list[str]], width: int) -> tuple[Sequence[str], Sequence[str], int]:
-    """Names, units, and the number of lines before the data."""
+def _detect_header(
+    above: Sequence[list[str]], width: int
+) -> tuple[Sequence[str], Sequence[str], int]:
+    """Return the names, the units, and the number of lines before the data."""
     filled = [(n, trimmed(row)) for n, row in enumerate(above) if any(row) and not _is_data(row)]
     wide = [(n, row) for n, row in filled if len(row) > 1 or width < 2] or filled
-    plain = [(n, row) for n, row in wide if not row[0].startswith("#")]
-    rows = plain or [(n, _uncommented(row)) for n, row in wide if 0 <= len(row) - width <= 1]
+    uncommented = [(n, row) for n, row in wide if not row[0].startswith("#")]
+    rows = uncommented or [(n, _uncommented(row)) for n, row in wide if 0 <= len(row) - width <= 1]
     rows = [(n, row) for n, row in rows if _may_be_names(row)] or rows
     if not rows:
         return [], [], len(above)
     line, last = rows[-1]
-    named = [at for at, (_, row) in enumerate(rows) if _names_columns(row, width)]
+    named = [at for at, (_, row) in enumerate(rows) if _is_header(row, width)]
     if named:  # below it may be rows of units and of descriptions
         at = next((at for at in reversed(named) if not _is_units(rows[at][1])), named[0])
         units = next((row for _, row in rows[at + 1 :] if _is_units(row)), [])
@@ -159,8 +180,8 @@ def _header(above: Sequence[list[str]], width: int) -> tuple[Sequence[str], Sequ
 
 
 def _may_be_names(row: Sequence[str]) -> bool:
-    """Or else it is a first row of data with a fault."""
-    return any(map(cells.names_time, row)) or not any(map(cells.is_value, row))
+    """Return whether a row can be a header, and is not a faulty first row of data."""
+    return any(map(cells.is_time_name, row)) or not any(map(cells.is_value, row))
 
 
 def _uncommented(row: Sequence[str]) -> Sequence[str]:
@@ -173,13 +194,21 @@ def _is_units(row: Sequence[str]) -> bool:
     if any(microstrain_in(cell.strip("[]() ")) for cell in filled if cell.casefold() != "strain"):
         return True
     units = sum(cells.is_unit(cell) or cell.strip("[]() ") == "-" for cell in filled)
-    return not any(map(cells.names_time, filled)) and 2 * units >= len(filled)
+    return not any(map(cells.is_time_name, filled)) and 2 * units >= len(filled)
 
 
-def detect_decimal(file: InputFile, sample: Sequence[Sequence[str]], separator: str) -> str | None:
+def detect_decimal(
+    file: InputFile, first_rows: Sequence[Sequence[str]], separator: str
+) -> str | None:
+    """Return the decimal mark, or `None` if no number shows it.
+
+    Raises an `InputError` where the only marks could also stand between thousands, as in 1.234.
+    """
     if file.reading.keys.decimal:
         return file.reading.keys.decimal
-    numbers = [cells.plain(cell) for row in sample for cell in row if cells.is_number(cell)]
+    numbers = [
+        cells.strip_grouping(cell) for row in first_rows for cell in row if cells.is_number(cell)
+    ]
     marked = {mark: [cell for cell in numbers if mark in cell] for mark in ".,"}
     certain = {
         mark: sum(not _MAY_BE_THOUSANDS.fullmatch(cell) for cell in found)

@@ -1,4 +1,4 @@
-"""Making a block of delimited text fit for a parser: even separators, and only whole rows."""
+"""Cleaning a block of delimited text for a parser: blanks, empty rows and a cut-off last line."""
 
 import re
 from collections.abc import Sequence
@@ -13,14 +13,18 @@ _ROWS_COMPARED = 30
 
 
 def single_spaced(block: bytes, layout: Layout) -> bytes:
+    """Reduce each run of blanks to one space, in a block whose cells are separated by blanks."""
     text = re.sub(r"(?m)^ | (?=\r?$)", "", re.sub(r"[ \t]+", " ", block.decode("latin-1")))
-    first = layout.sample[0] if layout.sample else ()
+    first = layout.first_rows[0] if layout.first_rows else ()
     joined = any(re.fullmatch(cells.DATE_AND_CLOCK, cell) for cell in first)
     return (join_date_and_clock(text) if joined else text).encode("latin-1")
 
 
 def filled_lines(block: bytes, separator: str) -> tuple[bytes, Ints, int]:
-    """The block without empty rows and comments, its lines' places, and its former length."""
+    """Remove empty rows and comments.
+
+    Returns the block, the former index of each line that is kept, and the former number of lines.
+    """
     text = np.frombuffer(block, np.uint8)
     sizes = np.diff(np.flatnonzero(text == ord("\n")), prepend=-1)
     starts = np.cumsum(sizes) - sizes
@@ -36,21 +40,23 @@ def filled_lines(block: bytes, separator: str) -> tuple[bytes, Ints, int]:
 
 
 def ends_in_mid_number(block: bytes, separator: str) -> bool:
-    """Whether a last line that has no end was cut while its last number was being written."""
+    """Return whether an unterminated last line was cut while its last number was being written."""
     lines = block.rsplit(b"\n", _ROWS_COMPARED)[-_ROWS_COMPARED:]
     *above, last = (line.rstrip(b"\r").rpartition(separator.encode())[2] for line in lines)
     return len(above) >= 10 and not block.endswith(b"\r") and _looks_cut(last, above)
 
 
 def _looks_cut(cell: bytes, above: Sequence[bytes]) -> bool:
-    """Whether a number lacks a part that nearly all above it have: digits, decimals or exponent."""
+    """Return whether a number lacks digits, decimals or an exponent that nearly all above have."""
     if not re.fullmatch(rb"[-\d.,]+([eE][-+]?\d*)?", cell):
         return False
     parts = (rb"^-?(\d*)", rb"([.,]\d*)", rb"([eE].*)")
     for part in parts:
-        own, *others = (len(m[1]) if (m := re.search(part, x)) else 0 for x in (cell, *above))
+        length, *others = (
+            len(m[1]) if (m := re.search(part, text)) else 0 for text in (cell, *above)
+        )
         is_last_part = part is not parts[0] or not re.search(rb"[.,eE]", cell)
-        lacks_it = own == 0 and 10 * sum(map(bool, others)) >= 8 * len(others)
-        if lacks_it or (is_last_part and own < min(others) == max(others)):
+        lacks_it = length == 0 and 10 * sum(map(bool, others)) >= 8 * len(others)
+        if lacks_it or (is_last_part and length < min(others) == max(others)):
             return True
     return False

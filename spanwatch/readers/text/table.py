@@ -1,8 +1,8 @@
-"""Delimited text as blocks of columns.
+"""Parsing delimited text into blocks of columns.
 
-A block is parsed at once, by the compiled parser or by Arrow, but only if all of it is sound. A
-block that fails is halved until the faulty part is small, and that part is read line by line,
-which names each bad row.
+A block is parsed at once, by the compiled parser or by Arrow, but only if all of it is valid. A
+block that fails is halved until the faulty part is small. That part is read line by line, so that
+each bad row is named.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,16 +19,16 @@ from spanwatch.readers.text import cells, fast_csv, normalise
 from spanwatch.readers.text.layout import Layout, split, trimmed
 from spanwatch.readers.text.text_file import Block, TextFile
 
-COMPILED_FROM_BYTES = 1 << 20  # less does not repay loading the parser
+COMPILED_FROM_BYTES = 1 << 20  # smaller inputs do not repay loading the compiled parser
 _BY_LINE_BYTES = 1 << 14
-_HOPELESS_ROWS = 50_000  # bad ones, after which the rest of a mostly bad file is not read
+_GIVE_UP_ROWS = 50_000  # bad rows, after which the rest of a mostly bad file is not read
 _NO_NUMBER = "is no number"
 _T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
-class Rows:
-    """Numbers are NaN and texts are null where a cell is empty."""
+class ParsedRows:
+    """Parsed rows, as columns. Numbers are NaN and texts are null where a cell is empty."""
 
     lines: Ints
     numbers: list[Floats]
@@ -37,19 +37,23 @@ class Rows:
 
 
 @dataclass
-class _Parsed:
-    parts: list[Rows] = field(default_factory=list)
+class _ParsedBlock:
+    """The result of parsing one block: its good rows, and the line and cause of each bad one."""
+
+    parts: list[ParsedRows] = field(default_factory=list)
     faults: list[tuple[int, str]] = field(default_factory=list)
 
     @property
-    def hopeless(self) -> bool:
+    def is_mostly_bad(self) -> bool:
         return len(self.faults) > max(
-            _HOPELESS_ROWS, sum(len(part.lines) for part in self.parts) / 2
+            _GIVE_UP_ROWS, sum(len(part.lines) for part in self.parts) / 2
         )
 
 
 @dataclass
-class Table:
+class TableReader:
+    """Iterates over some columns of a delimited text, block by block, and records the bad rows."""
+
     text: TextFile
     layout: Layout
     number_columns: Sequence[int]
@@ -57,30 +61,31 @@ class Table:
     text_type: pa.DataType | None = None
     """A timestamp type to try on the text columns first."""
     whole_rows: bool = False
-    """Whether one bad cell voids its row. Rows may then also end early."""
+    """Whether a row with one bad cell is dropped, and a row may have fewer cells than the header.
+    """
 
-    def __iter__(self) -> Iterator[Rows]:
+    def __iter__(self) -> Iterator[ParsedRows]:
         file = self.text.file
         is_small = file.location.size <= self.text.block_bytes
-        for parsed in self._blocks() if is_small else _ahead(self._blocks()):
-            if parsed.hopeless:
+        for parsed in self._blocks() if is_small else _prefetch(self._blocks()):
+            if parsed.is_mostly_bad:
                 line, cause = parsed.faults[0]
                 raise file.error(f"{cause}. {len(parsed.faults):,} more bad rows follow", line)
             for line, cause in parsed.faults:
                 file.bad_rows.add(line, cause)
-                file.bad_rows.unread_numbers += cause.endswith(_NO_NUMBER)
+                file.bad_rows.not_numbers += cause.endswith(_NO_NUMBER)
             if parts := [part for part in parsed.parts if len(part.lines)]:
                 yield parts[0] if len(parts) == 1 else _concatenate(parts)
 
-    def _blocks(self) -> Iterator[_Parsed]:
+    def _blocks(self) -> Iterator[_ParsedBlock]:
         first = line = self.text.first_line(self.layout.lines_above)
         for block in self.text.blocks(self.layout.lines_above):
-            parsed = _Parsed()
+            parsed = _ParsedBlock()
             if self.layout.separator == " ":
                 block = normalise.single_spaced(bytes(block), self.layout)
             if not block.endswith(b"\n"):
-                block = self._ended(bytes(block).rstrip(b"\0\x1a"), line, parsed)
-            if rows := self._compiled(block, line):
+                block = self._terminate_last_line(bytes(block).rstrip(b"\0\x1a"), line, parsed)
+            if rows := self._parse_compiled(block, line):
                 parsed.parts.append(rows)
                 line += len(rows.lines)
             else:
@@ -90,7 +95,8 @@ class Table:
             self.text.file.lines = line - first
             yield parsed
 
-    def _ended(self, block: bytes, first: int, parsed: _Parsed) -> bytes:
+    def _terminate_last_line(self, block: bytes, first: int, parsed: _ParsedBlock) -> bytes:
+        """Terminate the file's last line, or drop it as a bad row if it was cut off."""
         if not normalise.ends_in_mid_number(block, self.layout.separator):
             return block + b"\n"
         parsed.faults.append((first + block.count(b"\n"), "the last line is cut short"))
@@ -98,18 +104,26 @@ class Table:
 
     @property
     def _width(self) -> int:
-        """With the empty cells that trailing separators leave."""
-        return max(len(self.layout.names), len(self.layout.sample[-1]) if self.layout.sample else 0)
+        """The number of cells in a row, with the empty ones that trailing separators leave."""
+        return max(
+            len(self.layout.names), len(self.layout.first_rows[-1]) if self.layout.first_rows else 0
+        )
 
-    def _compiled(self, block: Block, line: int) -> Rows | None:
+    def _parse_compiled(self, block: Block, line: int) -> ParsedRows | None:
+        """Parse a block with `fast_csv`. Return `None` if that fails or is not worth loading."""
         named, wanted = len(self.layout.names), self.number_columns
         timed = len(self.text_columns) == 1 and self.text_type is not None
-        plain = timed or (not self.text_columns and len(wanted) > 0)
+        is_supported = timed or (not self.text_columns and len(wanted) > 0)
         file = self.text.file
-        ahead = max(
+        total_bytes = max(
             len(block), file.location.size, file.layout_cache.size if file.layout_cache else 0
         )
-        if ahead < COMPILED_FROM_BYTES or not block or not plain or self._width > named:
+        if (
+            total_bytes < COMPILED_FROM_BYTES
+            or not block
+            or not is_supported
+            or self._width > named
+        ):
             return None
         roles = np.full(named, fast_csv.SKIP)
         roles[list(wanted)] = np.arange(len(wanted))
@@ -124,13 +138,14 @@ class Table:
         if not fast_csv.parse(text, marks, roles, zoned, numbers, times):
             return None
         texts = [pa.chunked_array([pa.array(times).view(self.text_type)])] if timed else []
-        return Rows(np.arange(line, line + size), list(numbers), texts)
+        return ParsedRows(np.arange(line, line + size), list(numbers), texts)
 
-    def _parse(self, block: bytes, lines: Ints, parsed: _Parsed) -> None:
-        if not len(lines) or (parsed.faults and parsed.hopeless):
+    def _parse(self, block: bytes, lines: Ints, parsed: _ParsedBlock) -> None:
+        """Parse a block with Arrow, halving it until the bad rows are isolated."""
+        if not len(lines) or (parsed.faults and parsed.is_mostly_bad):
             return
         for text_type in filter(None, [self.text_type, pa.string()]):
-            if rows := self._by_arrow(block, lines, text_type):
+            if rows := self._parse_with_arrow(block, lines, text_type):
                 parsed.parts.append(rows)
                 return
         middle = block.find(b"\n", len(block) // 2) + 1
@@ -140,9 +155,11 @@ class Table:
             self._parse(block[middle:], lines[half:], parsed)
         else:
             texts = block.decode(self.text.block_encoding, "replace").split("\n")[:-1]
-            parsed.parts.append(self._by_line(texts, lines, parsed.faults))
+            parsed.parts.append(self._parse_by_line(texts, lines, parsed.faults))
 
-    def _by_arrow(self, block: bytes, lines: Ints, text_type: pa.DataType) -> Rows | None:
+    def _parse_with_arrow(
+        self, block: bytes, lines: Ints, text_type: pa.DataType
+    ) -> ParsedRows | None:
         layout = self.layout
         types = {str(n): pa.null() for n in range(len(layout.names), self._width)}
         types |= {str(n): pa.float64() for n in self.number_columns}
@@ -165,16 +182,19 @@ class Table:
         if len(table) != len(lines):  # a stray quote or carriage return
             return None
         numbers = [table[str(n)].to_numpy() for n in self.number_columns]
-        return Rows(lines, numbers, [table[str(n)] for n in self.text_columns])
+        return ParsedRows(lines, numbers, [table[str(n)] for n in self.text_columns])
 
-    def _by_line(self, texts: Sequence[str], at: Ints, faults: list[tuple[int, str]]) -> Rows:
+    def _parse_by_line(
+        self, texts: Sequence[str], line_numbers: Ints, faults: list[tuple[int, str]]
+    ) -> ParsedRows:
         names, lines, rows, numbers = list(self.layout.names), [], [], []
-        for line, text in zip(at.tolist(), texts, strict=True):
+        for line, text in zip(line_numbers.tolist(), texts, strict=True):
             row = split(text.strip("\r\x1a\ufeff"), self.layout.separator)
             filled = trimmed(row)
             if not filled or cells.is_comment(text.lstrip('" ')) or filled == names:
                 continue
-            if len(filled) > 1 and ([row[0]] == names[:1] != [""] or set(filled) == set(names)):
+            begins_like_header = bool(row[0]) and row[:1] == names[:1]
+            if len(filled) > 1 and (begins_like_header or set(filled) == set(names)):
                 raise self.text.file.error("the header changes; split the file here", line)
             if len(filled) > len(names) or (len(row) < len(names) and not self.whole_rows):
                 faults.append((line, f"expected {len(names)} cells, found {len(row)}"))
@@ -190,7 +210,7 @@ class Table:
             rows.append([None if row[n] in cells.MISSING else row[n] for n in self.text_columns])
             numbers.append(values)
         columns = np.array(numbers, np.float64).reshape(len(lines), len(self.number_columns)).T
-        return Rows(
+        return ParsedRows(
             np.array(lines, np.int64),
             list(columns.copy()),
             [
@@ -200,9 +220,9 @@ class Table:
         )
 
 
-def _concatenate(parts: Sequence[Rows]) -> Rows:
+def _concatenate(parts: Sequence[ParsedRows]) -> ParsedRows:
     texts = zip(*(part.texts for part in parts), strict=True)
-    return Rows(
+    return ParsedRows(
         np.concatenate([part.lines for part in parts]),
         [np.concatenate(column) for column in zip(*(part.numbers for part in parts), strict=True)],
         [
@@ -212,8 +232,8 @@ def _concatenate(parts: Sequence[Rows]) -> Rows:
     )
 
 
-def _ahead(items: Iterator[_T]) -> Iterator[_T]:
-    """Make the next item on another thread while the caller works on this one."""
+def _prefetch(items: Iterator[_T]) -> Iterator[_T]:
+    """Yield the items, each made on another thread while the caller works on the one before."""
     with ThreadPoolExecutor(1) as pool:
         coming = pool.submit(next, items, None)
         while (item := coming.result()) is not None:

@@ -1,5 +1,6 @@
-"""A text file of any size, encoding and line ending, as blocks of whole lines."""
+"""Reading a text file of any size, encoding and line ending as blocks of whole lines."""
 
+import codecs
 import io
 import re
 from collections.abc import Iterator
@@ -8,26 +9,53 @@ from dataclasses import replace
 
 from spanwatch.readers.files.input_file import HEAD_BYTES, InputFile
 from spanwatch.readers.files.unpacking import is_packed
-from spanwatch.readers.text.encoding import detect_encoding
 
 BLOCK_BYTES = 16 << 20
 _HEAD_LINES = 400
 LONGEST_LINE = HEAD_BYTES // 2
 Block = bytes | bytearray
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def detect_encoding(head: bytes) -> str:
+    """Return the encoding by a byte-order mark, else UTF-16 or UTF-8 if it fits, else Windows-1252.
+
+    A wrong guess among the one-byte code pages can garble a name, but never a number.
+    """
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[:2000:2], head[1:2000:2]
+    if odd.count(0) > 0.8 * len(odd) and not even.count(0):
+        return "utf-16-le"
+    if even.count(0) > 0.8 * len(even) and not odd.count(0):
+        return "utf-16-be"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return "cp1252" if 2 * text.count("\ufffd") > beyond_ascii else "utf-8"
 
 
 class TextFile:
+    """An input that is text. Raises `ForeignFileError` if it turns out to be binary."""
+
     def __init__(self, file: InputFile) -> None:
         self.file, self.block_bytes = file, BLOCK_BYTES
         self.encoding = detect_encoding(file.head)
         text = file.head.decode(self.encoding, "replace")
         if len(re.findall("[\0-\x08\x0e-\x19]", text[:2000].rstrip("\0"))) > 2:
-            raise file.foreign("is not text, nor a binary format that Spanwatch reads")
+            raise file.foreign_error("is not text, nor a binary format that Spanwatch reads")
         self.is_plain = self.encoding in ("utf-8", "cp1252") and b"\n" in file.head
+        """Whether its bytes can be split at line feeds without decoding them."""
         self.block_encoding = self.encoding if self.is_plain else "utf-8"
         ending = "\r*\n" if self.is_plain else "\r\n?|\n"
         self.head = re.split(ending, text.rstrip("\0"), maxsplit=_HEAD_LINES)
-        """The first lines, to tell the layout from."""
+        """The first lines, from which the layout is detected."""
         for line, content in enumerate(self.head[:_HEAD_LINES], 1):
             if len(content) >= LONGEST_LINE:
                 raise file.error(f"is longer than {LONGEST_LINE:,} bytes", line)
@@ -35,24 +63,28 @@ class TextFile:
             self.head.pop()
 
     def shortened(self, lines: int) -> "TextFile":
+        """Return a copy whose `head` has only so many lines."""
         other = copy(self)
         other.head = self.head[:lines]
         return other
 
-    def rows_stand_alone(self) -> None:
-        """For a reader to say that each row has its own time."""
+    def mark_resumable(self) -> None:
+        """Record that each row has its own time, so that appended rows can be read alone."""
         self.file.resumable = self.is_plain
 
     def first_line(self, skip_lines: int) -> int:
-        """The number of the line with which `blocks` begins."""
+        """Return the number of the line with which `blocks` begins."""
         return max(skip_lines, self.file.location.resumed[1]) + 1
 
     def blocks(self, skip_lines: int) -> Iterator[Block]:
+        """Yield blocks of whole lines in `block_encoding`, after the first `skip_lines` of the
+        file.
+        """
         size = self.block_bytes
         if self.is_plain and not is_packed(self.file.location):  # a small buffer will do
             size = min(size, max(self.file.location.size + 1, HEAD_BYTES))
         if self.file.share != (0, 1):
-            self._narrow_to_share(skip_lines)
+            self._narrow_to_shard(skip_lines)
         with self.file.open() as raw:
             text = None if self.is_plain else io.TextIOWrapper(raw, self.encoding, "replace")
             for _ in range(skip_lines - self.file.location.resumed[1]):
@@ -67,19 +99,23 @@ class TextFile:
                 self._check_lines(block)
                 yield block
 
-    def _narrow_to_share(self, skip_lines: int) -> None:
-        """To the lines that begin in it. The last share has all that the file has gained since."""
+    def _narrow_to_shard(self, skip_lines: int) -> None:
+        """Limit the file to the lines that begin in its shard.
+
+        The last shard also takes whatever was appended since the file was listed.
+        """
         file, ends = self.file, []
-        share = file.share_of(file.location.size)
+        shard = file.shard_range(file.location.size)
         with file.seekable() as stream:
-            for place in (share.start, share.stop):
+            for place in (shard.start, shard.stop):
                 stream.seek(max(place - 1, 0))
                 ahead = stream.read(LONGEST_LINE)
                 if b"\n" not in ahead and len(ahead) == LONGEST_LINE:
                     raise file.error(f"has a line of more than {LONGEST_LINE:,} bytes")
-                ends.append(place and place + (ahead + b"\n").index(b"\n"))
-        end = ends[1] if share.stop < file.location.size else 2**62
-        file.location = replace(file.location, part=(ends[0], skip_lines * bool(ends[0]), end))
+                ends.append(place + (ahead + b"\n").index(b"\n") if place else 0)
+        end = ends[1] if shard.stop < file.location.size else 2**62
+        lines_before = skip_lines if ends[0] else 0
+        file.location = replace(file.location, part=(ends[0], lines_before, end))
 
     def _check_lines(self, block: Block) -> None:
         start = 0
@@ -91,7 +127,7 @@ class TextFile:
 
 
 def _whole_lines(stream: io.BufferedReader, size: int) -> bytearray:
-    """Into a buffer with room for the rest of its last line, which saves copying it."""
+    """Read `size` bytes and the rest of the last line, into one buffer to save a copy."""
     block = bytearray(size + LONGEST_LINE)
     del block[stream.readinto(memoryview(block)[:size]) :]
     block += stream.readline(LONGEST_LINE)

@@ -1,7 +1,10 @@
-"""Rows of a strain file whose clock was set back, so that they repeat a time with other readings.
+"""Correcting the rows of a strain file whose clock was set back.
 
-Sorting them would interleave two signals, and leaving them out would lose loads. So they keep their
-order and get later times, a little closer together, until they have caught up with their clock.
+Such rows repeat a time with other readings. Sorting them would interleave two signals, and leaving
+them out would lose loads. So they keep their order and get later times, a little closer together,
+until they have caught up with their clock.
+
+A run is a sequence of rows whose times rise.
 """
 
 from collections.abc import Iterator
@@ -26,25 +29,27 @@ _SETTLED_ROWS = 64  # more than `watch` reads again of a growing file
 
 
 @dataclass(frozen=True)
-class _Step:
-    """The first row that was moved: its time by the clock, and the time that it was given."""
+class _ClockStep:
+    """A step of the clock, given by the first row after it: its stated time and its new time."""
 
     clock_ns: int
     moved_ns: int
 
     def moved(self, times: Ints) -> Ints:
+        """Return the new times of rows after the step."""
         elapsed = times - self.clock_ns
         return np.asarray(self.moved_ns + elapsed - np.maximum(elapsed, 0) // _CATCH_UP)
 
     @property
     def caught_up_ns(self) -> int:
+        """The stated time from which rows need no more moving."""
         return self.clock_ns + _CATCH_UP * (self.moved_ns - self.clock_ns)
 
 
 class ClockSteps:
-    """Follows one clock through the blocks of a file.
+    """Follows one clock through the blocks of a file, and corrects its steps backward.
 
-    The times that it gives depend only on the rows above, so a file can grow and be read again.
+    A corrected time depends only on the rows above it, so a file can grow and be read again.
     """
 
     def __init__(self, file: InputFile) -> None:
@@ -53,13 +58,13 @@ class ClockSteps:
         self._remembered: list[tuple[Ints, Floats]] = []
         self._recent: list[TimestampedRows] = []
         self._held: TimestampedRows | None = None
-        self._step: _Step | None = None
+        self._step: _ClockStep | None = None
         self._newest_ns = self._last_ns = self._interval_ns = self._steps = 0
         self._settled_rows = _SETTLED_ROWS
         self._jump: tuple[int, int] | None = None
         """The line and the size of a step back into a time of which the file has no rows."""
 
-    def mended(self, block: TimestampedRows) -> Iterator[TimestampedRows]:
+    def correct(self, block: TimestampedRows) -> Iterator[TimestampedRows]:
         """Yield the blocks that can be judged by now, with the rows after a step moved."""
         if self._held:
             block, self._held = TimestampedRows.concatenate([self._held, block]), None
@@ -69,42 +74,48 @@ class ClockSteps:
         if _is_mostly_rising(starts, len(block)) and _ends_in_short_run(starts, len(block)):
             self._held = block  # the next rows tell whether its last ones follow a step
         else:
-            yield self._mended(block, starts)
+            yield self._correct_block(block, starts)
 
-    def _mended(self, block: TimestampedRows, starts: list[int]) -> TimestampedRows:
+    def _correct_block(self, block: TimestampedRows, starts: list[int]) -> TimestampedRows:
         self._recent = self._recent[-1:]
         if not _is_mostly_rising(starts, len(block)):
             self._jump = None
-            return replace(block, times=self._caught_up(block.times))
-        runs = [self._run(_rows(block, a, b)) for a, b in pairwise([0, *starts, len(block)])]
+            return replace(block, times=self._apply_step(block.times))
+        runs = [
+            self._correct_run(_slice_rows(block, start, end))
+            for start, end in pairwise([0, *starts, len(block)])
+        ]
         return replace(block, times=runs[0] if len(runs) == 1 else np.concatenate(runs))
 
-    def rest(self) -> Iterator[TimestampedRows]:
-        """Yield what was held back, at the end of the file."""
+    def flush(self) -> Iterator[TimestampedRows]:
+        """Yield the rows that were held back, and add the last warnings.
+
+        Call it at the file's end.
+        """
         if self._held:
-            yield self._mended(self._held, _run_starts(self._held))
+            yield self._correct_block(self._held, _run_starts(self._held))
         file = self._file
-        if file.steps_back and self._settled_rows < _SETTLED_ROWS:
+        if file.clock_went_back and self._settled_rows < _SETTLED_ROWS:
             file.resumable = False  # rows that are added will need those above the step
         if self._steps > EXAMPLES:
             self._warn(f"the clock was set back {self._steps:,} times in all")
-        if self._jump and self._last_ns < self._newest_ns and not self._joins_on():
+        if self._jump and self._last_ns < self._newest_ns and not self._leads_into_earlier_rows():
             line, back_ns = self._jump
             self._warn(
                 f"{file.row_word} {line}: the time goes back by {format_duration(back_ns / SECOND)}"
                 ". The rows count at the times that they state. Check the logger's clock"
             )
 
-    def _run(self, run: TimestampedRows) -> Ints:
-        """Return the times of rows that are in rising order."""
-        times = self._caught_up(run.times)
+    def _correct_run(self, run: TimestampedRows) -> Ints:
+        """Return the corrected times of one run, which may begin a new step."""
+        times = self._apply_step(run.times)
         if times[0] <= self._newest_ns and len(run) >= _LEAST_RUN:
             if times[_LEAST_RUN - 1] < self._last_ns:
                 self._jump = int(run.lines[0]), self._last_ns - int(times[0])
-                self._file.steps_back = True
+                self._file.clock_went_back = True
             if (row := self._first_clash(replace(run, times=times))) is not None:
                 self._begin_step(run, row, int(times[row - 1]) if row else 0)
-                times = np.concatenate([times[:row], self._caught_up(run.times[row:])])
+                times = np.concatenate([times[:row], self._apply_step(run.times[row:])])
         if self._step or times[0] <= self._newest_ns or times is not run.times:
             settled = (times == run.times) & (times > self._newest_ns)
             self._settled_rows = int(settled.sum())
@@ -113,7 +124,8 @@ class ClockSteps:
         self._remember(replace(run, times=times))
         return times
 
-    def _caught_up(self, times: Ints) -> Ints:
+    def _apply_step(self, times: Ints) -> Ints:
+        """Apply the current step to these times, and end it once they have caught up."""
         if self._step is None:
             return times
         moved, later = self._step.moved(times), np.flatnonzero(times >= self._step.caught_up_ns)
@@ -122,31 +134,31 @@ class ClockSteps:
         return moved
 
     def _first_clash(self, run: TimestampedRows) -> int | None:
-        """Find the first row in a time that the file has filled, unless the rows only repeat it."""
+        """Return the first row whose time the file has already covered with other readings."""
         self._covered = [IntervalSet.union(self._covered)]
         inside = np.flatnonzero(self._covered[0].contains(run.times))
         if len(inside) < 2:
             return None
         rows = run[inside]
-        first_ns, last_ns, sums = rows.times[0], rows.times[-1], _sums(rows)
+        first_ns, last_ns, checksums = rows.times[0], rows.times[-1], _checksums(rows)
         earlier = [*self._remembered]
         for other in self._recent:
-            near = _rows(other, *other.times.searchsorted([first_ns, last_ns + 1]))
-            earlier.append((near.times, _sums(near)))
+            near = _slice_rows(other, *other.times.searchsorted([first_ns, last_ns + 1]))
+            earlier.append((near.times, _checksums(near)))
         same, differing = np.zeros((2, len(rows)), bool)
-        for times, other_sums in earlier:
+        for times, other_checksums in earlier:
             if len(times) and times[0] <= last_ns and times[-1] >= first_ns:
                 places = np.minimum(rows.times.searchsorted(times), len(rows) - 1)
-                met, equal = rows.times[places] == times, sums[places] == other_sums
+                met, equal = rows.times[places] == times, checksums[places] == other_checksums
                 same[places[met & equal]] = differing[places[met & ~equal]] = True
         is_repeat = differing.sum() <= _FEW_CLASHES and same.sum() > differing.sum()
         return None if is_repeat else int(inside[0])
 
     def _begin_step(self, run: TimestampedRows, row: int, before_ns: int) -> None:
         clock_ns, newest_ns = int(run.times[row]), max(self._newest_ns, before_ns)
-        interval_ns = _usual_step(run.times[:_LEAST_RUN])
-        self._step = _Step(clock_ns, newest_ns + interval_ns)
-        self._steps, self._file.steps_back = self._steps + 1, True
+        interval_ns = _median_interval(run.times[:_LEAST_RUN])
+        self._step = _ClockStep(clock_ns, newest_ns + interval_ns)
+        self._steps, self._file.clock_went_back = self._steps + 1, True
         back_ns = self._jump[1] if row and self._jump else newest_ns - clock_ns
         line = self._jump[0] if row and self._jump else run.lines[row]
         self._jump = None
@@ -159,20 +171,21 @@ class ClockSteps:
             )
 
     def _remember(self, run: TimestampedRows) -> None:
+        """Record the time that a run covers and some of its rows, to compare later runs with."""
         times = run.times
         self._last_ns, self._newest_ns = int(times[-1]), max(self._newest_ns, int(times[-1]))
         if len(run) >= _LEAST_RUN:
-            self._interval_ns = _usual_step(times[:1000])
+            self._interval_ns = _median_interval(times[:1000])
         holes = np.flatnonzero(np.diff(times) > int(GAP_TOLERANCE * self._interval_ns))
         self._covered.append(
             IntervalSet(times[np.append(0, holes + 1)], times[np.append(holes, -1)] + 1)
         )
-        some = run[np.arange(0, len(run), _REMEMBERED_EVERY)]
-        self._remembered.append((some.times, _sums(some)))
+        sampled = run[np.arange(0, len(run), _REMEMBERED_EVERY)]
+        self._remembered.append((sampled.times, _checksums(sampled)))
         self._recent.append(run)
 
-    def _joins_on(self) -> bool:
-        """Whether the last row leads into earlier rows, as when whole passages are swapped."""
+    def _leads_into_earlier_rows(self) -> bool:
+        """Return whether the last row leads into earlier rows, as when two passages are swapped."""
         starts = IntervalSet.union(self._covered).starts
         later = starts[starts > self._last_ns]
         return not len(later) or later[0] - self._last_ns <= GAP_TOLERANCE * self._interval_ns
@@ -196,20 +209,20 @@ def _ends_in_short_run(starts: list[int], rows: int) -> bool:
     return bool(starts) and rows - starts[-1] < _LEAST_RUN
 
 
-def _rows(block: TimestampedRows, start: int, end: int) -> TimestampedRows:
+def _slice_rows(block: TimestampedRows, start: int, end: int) -> TimestampedRows:
     columns = [column[start:end] for column in block.columns]
     return TimestampedRows(
         block.lines[start:end], block.times[start:end], block.local[start:end], columns
     )
 
 
-def _usual_step(times: Ints) -> int:
+def _median_interval(times: Ints) -> int:
     return int(np.median(np.diff(times)))
 
 
-def _sums(rows: TimestampedRows) -> Floats:
-    """Return one number for each row, by which equal readings are known."""
-    sums = np.zeros(len(rows))
+def _checksums(rows: TimestampedRows) -> Floats:
+    """Return the sum of each row's readings, by which repeated rows are recognised."""
+    checksums = np.zeros(len(rows))
     for column in rows.columns:
-        sums += np.nan_to_num(column, posinf=0, neginf=0).clip(-1e30, 1e30)
-    return sums
+        checksums += np.nan_to_num(column, posinf=0, neginf=0).clip(-1e30, 1e30)
+    return checksums

@@ -1,4 +1,8 @@
-"""Rows with a time, and the way from a logger's local time to UTC."""
+"""Rows with timestamps: converting local times to UTC, and dropping dates that cannot be right.
+
+When daylight saving ends, an hour of local time occurs twice. As in PEP 495, the two occurrences
+are called the first and the second fold.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -20,15 +24,17 @@ _SET_BACK = 300 * SECOND  # a smaller step backward is only a row out of order
 
 @dataclass(frozen=True)
 class TimestampedRows:
+    """A block of rows: their line numbers, their times in ns, and their columns of numbers."""
+
     lines: Ints
     times: Ints
     local: Flags
-    """Which times are still those of a wall clock."""
+    """Which times are still local, and not yet in UTC."""
     columns: list[Floats]
 
     @classmethod
     def concatenate(cls, parts: Sequence["TimestampedRows"]) -> "TimestampedRows":
-        """A part with fewer columns has NaN in the others."""
+        """Join blocks. One with fewer columns gets NaN in the others."""
         empty = [np.full(len(part), np.nan) for part in parts]
         return cls(
             np.concatenate([part.lines for part in parts]),
@@ -36,7 +42,7 @@ class TimestampedRows:
             np.concatenate([part.local for part in parts]),
             [
                 np.concatenate(
-                    [empty[n] if each is None else each for n, each in enumerate(column)]
+                    [empty[n] if values is None else values for n, values in enumerate(column)]
                 )
                 for column in zip_longest(*(part.columns for part in parts))
             ],
@@ -50,7 +56,7 @@ class TimestampedRows:
         return TimestampedRows(self.lines[which], self.times[which], self.local[which], columns)
 
 
-def dated(
+def drop_undated(
     file: InputFile,
     lines: Ints,
     times: Ints,
@@ -58,46 +64,48 @@ def dated(
     columns: list[Floats],
     texts: pa.ChunkedArray | None = None,
 ) -> TimestampedRows:
-    """The rows that have a time. The others are bad rows, with their `texts` as evidence."""
+    """Return the rows that have a valid time, and record the others as bad rows.
+
+    `texts` are the timestamps as written, to be quoted in the message.
+    """
     timed = TimestampedRows(lines, times, np.broadcast_to(local, len(times)), columns)
-    sound = (times > YEAR) & (times < LATEST_TIME)  # a logger that lost its clock restarts in 1970
-    if sound.all():
+    valid = (times > YEAR) & (times < LATEST_TIME)  # a logger that lost its clock restarts in 1970
+    if valid.all():
         return timed
-    bad = np.flatnonzero(~sound)
+    bad = np.flatnonzero(~valid)
     found = f" in {str(texts[bad[0]])!r:.50}" if texts and texts[bad[0]].is_valid else ""
     file.bad_rows.add(int(lines[bad[0]]), f"no time from 1971 to 2199{found}", len(bad))
-    return timed[sound]
+    return timed[valid]
 
 
 def in_utc(file: InputFile, blocks: Iterable[TimestampedRows]) -> Iterator[TimestampedRows]:
-    """Convert wall-clock times. The order of the rows settles the hour that autumn repeats."""
+    """Convert local times to UTC. The order of the rows decides the fold of a repeated hour."""
     held: TimestampedRows | None = None
     for block in filter(len, blocks):
         block, held = TimestampedRows.concatenate([held, block]) if held else block, None
-        early, late = _both_readings(file, block)
-        if early[-1] != late[-1]:  # what follows tells which pass these last rows belong to
+        early, late = _both_folds(file, block)
+        if early[-1] != late[-1]:  # only later rows can decide the fold of these
             held = block
             continue
-        yield _settled(block, early, late)
+        yield _resolve_folds(block, early, late)
     if held:
-        file.resumable, file.ends_in_ambiguous_hour = (
-            False,
-            True,
-        )  # later rows will need these, to tell their pass
-        early, late = _both_readings(file, held)
+        file.resumable = False  # appended rows will need these, to decide their fold
+        file.ends_in_ambiguous_hour = True
+        early, late = _both_folds(file, held)
         if (early != late).all() and np.diff(held.times).min(initial=0) > -_SET_BACK:
-            file.pass_is_open = True
-            early = late = late if file.second_pass else early
-        yield _settled(held, early, late)
+            file.fold_is_unknown = True
+            early = late = late if file.use_second_fold else early
+        yield _resolve_folds(held, early, late)
 
 
 def wall_to_utc(file: InputFile, wall_ns: int, line: int = 0) -> int:
+    """Convert one local time to UTC."""
     start = TimestampedRows(np.array([line]), np.array([wall_ns]), np.array([True]), [])
     return int(next(in_utc(file, [start])).times[0])
 
 
-def _both_readings(file: InputFile, block: TimestampedRows) -> tuple[Ints, Ints]:
-    """The times in UTC if a repeated hour is its first pass, and if it is its second."""
+def _both_folds(file: InputFile, block: TimestampedRows) -> tuple[Ints, Ints]:
+    """Return the times in UTC twice: with a repeated hour as its first fold, and as its second."""
     if not block.local.any():
         return block.times, block.times
     zone, file.has_local_times = file.reading.zone, True
@@ -110,11 +118,11 @@ def _both_readings(file: InputFile, block: TimestampedRows) -> tuple[Ints, Ints]
         return times, times
     wall = pd.DatetimeIndex(block.times.view("M8[ns]"))
 
-    def reading(summer: bool) -> Ints:
+    def to_utc_as(summer: bool) -> Ints:
         aware = wall.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
         return np.where(block.local, aware.tz_convert(None).to_numpy().view(np.int64), block.times)
 
-    one, other = reading(True), reading(False)
+    one, other = to_utc_as(True), to_utc_as(False)
     if len(skipped := np.flatnonzero(one == NO_TIME)):
         raise file.error(
             f"clocks in {zone} skip {wall[skipped[0]]}; if the logger keeps one offset all year, "
@@ -124,12 +132,13 @@ def _both_readings(file: InputFile, block: TimestampedRows) -> tuple[Ints, Ints]
     return np.minimum(one, other), np.maximum(one, other)
 
 
-def _settled(block: TimestampedRows, early: Ints, late: Ints) -> TimestampedRows:
+def _resolve_folds(block: TimestampedRows, early: Ints, late: Ints) -> TimestampedRows:
+    """Choose each row's fold. The second begins where the local time steps back."""
     times = early
     if early is not late:
-        times, twice = early.copy(), np.flatnonzero(early != late)
+        times, ambiguous = early.copy(), np.flatnonzero(early != late)
         # A few rows from outside the hour may lie among them, where rows are out of order.
-        for rows in filter(len, np.split(twice, np.flatnonzero(np.diff(twice) > 20) + 1)):
+        for rows in filter(len, np.split(ambiguous, np.flatnonzero(np.diff(ambiguous) > 20) + 1)):
             steps = np.diff(block.times[rows])
             if steps.min(initial=0) <= -_SET_BACK or steps.tolist() == [0]:
                 rows = rows[np.argmin(steps) + 1 :]
@@ -140,29 +149,32 @@ def _settled(block: TimestampedRows, early: Ints, late: Ints) -> TimestampedRows
 
 
 class TimestampOutlierFilter:
-    """Leaves out rows whose clock was wrong, so that they make no years of gap.
+    """Drops rows whose date is wrong, which would otherwise make a gap of years.
 
-    They lie half a year from the rest of their file, and are few, or surrounded by the rest, or
-    more than five years off. Or they lie after today, and a long break parts them from the rest.
+    A group of rows is dropped if it lies half a year from the rest of its file and is small, or is
+    surrounded by the rest, or is more than five years off. It is also dropped if it lies in the
+    future and a long break parts it from the rest.
     """
 
     def __init__(self, file: InputFile) -> None:
         self._file = file
         self._last_ns, self._rows = 0, 0
 
-    def without(self, block: TimestampedRows) -> TimestampedRows:
+    def apply(self, block: TimestampedRows) -> TimestampedRows:
+        """Return a block without its outliers, which are recorded as bad rows."""
         if not len(block):
             return block
         times = np.append(block.times, self._last_ns) if self._rows else block.times
         if np.ptp(times) > YEAR // 2:
-            block = block[self._kept(block, times)[: len(block)]]
+            block = block[self._near_main_group(block, times)[: len(block)]]
         if len(block) and block.times.max() > horizon_ns():
-            block = block[self._not_ahead(block)]
+            block = block[self._not_in_future(block)]
         if len(block):
             self._last_ns, self._rows = int(block.times[-1]), self._rows + len(block)
         return block
 
-    def _not_ahead(self, block: TimestampedRows) -> Flags:
+    def _not_in_future(self, block: TimestampedRows) -> Flags:
+        """Mark the rows that do not lie in the future beyond a long break."""
         order, kept = np.argsort(block.times, kind="stable"), np.ones(len(block), bool)
         breaks = np.flatnonzero(np.diff(block.times[order]) > SHORT_BREAK_NS) + 1
         until_ns, before, longest_ns = self._last_ns, self._rows, 0
@@ -179,7 +191,11 @@ class TimestampOutlierFilter:
                 until_ns, before = max(until_ns, int(block.times[rows[-1]])), before + len(rows)
         return kept
 
-    def _kept(self, block: TimestampedRows, times: Ints) -> Flags:
+    def _near_main_group(self, block: TimestampedRows, times: Ints) -> Flags:
+        """Mark the rows that are not far from the largest group.
+
+        `times` are the block's, followed by the last time of the blocks before it, if any.
+        """
         order, kept = np.argsort(times, kind="stable"), np.ones(len(times), bool)
         groups = np.split(order, np.flatnonzero(np.diff(times[order]) > YEAR // 2) + 1)
         sizes = [len(rows) + self._rows * (rows.max() == len(block)) for rows in groups]

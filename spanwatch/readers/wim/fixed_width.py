@@ -1,6 +1,7 @@
-"""Vehicles in fixed-width text: CASTOR, BeDIT, DITIS and MON of BTLS, and FHWA's TMG.
+"""Reading vehicles from fixed-width text: CASTOR, BeDIT, DITIS and MON of BTLS, and FHWA's TMG.
 
-Places count from 1, and fields can touch. Only MON has been checked against real files.
+Character positions count from 1, and fields can touch. Only MON has been checked against real
+files.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,27 +18,34 @@ from spanwatch.readers.timestamps.dates import from_calendar
 from spanwatch.readers.timestamps.rows import NO_TIME, TimestampedRows
 from spanwatch.readers.wim.vehicle_batch import BLOCK_BYTES
 
-Place = tuple[int, int]
+Span = tuple[int, int]
+"""The first and the last position of a field."""
 _MOST_AXLES = 99
 
 
 @dataclass(frozen=True)
-class Record:
+class RecordLayout:
+    """Where the fields of one format are, and their units."""
+
     name: str
-    calendar: tuple[Place, ...]
+    calendar: tuple[Span, ...]
     """Year, month, day, hour and perhaps minute."""
-    seconds: Sequence[tuple[Place, int]]
+    seconds: Sequence[tuple[Span, int]]
     """Each field with its unit in nanoseconds."""
-    speed: tuple[Place, float] | None
-    gross: Place
-    axles: Place
+    speed: tuple[Span, float] | None
+    """The field with its unit in km/h, or `None` for a format that has no speed."""
+    gross: Span
+    axles: Span
     direction: tuple[int, Mapping[int, int]]
+    """The position of the digit, and the direction that each code means."""
     lane: int
     first_axle: int
     widths: tuple[int, int, int]
     """For each axle: its weight, a field that is not used, and the spacing to the next."""
     kn: float
+    """The unit of weights, in kN."""
     metres: float
+    """The unit of spacings, in m."""
 
 
 def _btls(
@@ -46,11 +54,11 @@ def _btls(
     axles_width: int,
     directions: Mapping[int, int],
     widths: tuple[int, int, int],
-) -> Record:
-    """The three older formats differ only in a few widths."""
+) -> RecordLayout:
+    """Describe one of the three older formats of BTLS, which differ only in a few widths."""
     hour = 9 + year_width
     lane = hour + 19 + axles_width
-    return Record(
+    return RecordLayout(
         name,
         calendar=((9, hour - 1), (7, 8), (5, 6), (hour, hour + 1), (hour + 2, hour + 3)),
         seconds=[((hour + 4, hour + 5), SECOND), ((hour + 6, hour + 7), SECOND // 100)],
@@ -66,7 +74,7 @@ def _btls(
     )
 
 
-_MON = Record(
+_MON = RecordLayout(
     "MON",
     calendar=((14, 17), (12, 13), (10, 11), (18, 19), (20, 21)),
     seconds=[((22, 26), SECOND // 1000)],
@@ -80,7 +88,7 @@ _MON = Record(
     kn=KN_IN["kg"],
     metres=METRES_IN["mm"],
 )
-_TMG = Record(
+_TMG = RecordLayout(
     "TMG",
     calendar=((12, 15), (16, 17), (18, 19), (20, 21)),
     seconds=[],
@@ -102,24 +110,23 @@ _RECORDS = (
 )
 
 
-def detect_record(text: TextFile) -> Record | None:
-    """The layout in which most first lines are vehicles, and their axles add up best."""
+def detect_record(text: TextFile) -> RecordLayout | None:
+    """Return the format in which most first lines are vehicles and their axles add up best."""
     lines = [line.encode("ascii", "replace") for line in text.head[:100]]
     lines = [line for line in lines if _is_filled(line)]
-    if not lines or 2 * sum(any(mark in line[4:] for mark in b",;\t:.") for line in lines) > len(
-        lines
-    ):
+    delimited = sum(any(mark in line[4:] for mark in b",;\t:.") for line in lines)
+    if not lines or 2 * delimited > len(lines):
         return None
     if 2 * sum(line[:1] in b"Ww" and line[11:21].isdigit() for line in lines) >= len(lines):
         return _TMG
     scores = {}
     for number, record in enumerate(_RECORDS):
-        block, sound = _parse(record, lines, np.arange(len(lines)))
+        block, valid = _parse(record, lines, np.arange(len(lines)))
         loads = np.column_stack(block.columns[5::2])
-        sound &= np.isin(block.columns[1], [1, 2]) & (block.columns[4] > 0)
-        sound &= (~np.isnan(loads)).sum(axis=1) == block.columns[4]
-        adds_up = sound & np.isclose(np.nansum(loads, axis=1), block.columns[3], 0.1, 5)
-        if 2 * sound.sum() >= len(lines) and adds_up.any():
+        valid &= np.isin(block.columns[1], [1, 2]) & (block.columns[4] > 0)
+        valid &= (~np.isnan(loads)).sum(axis=1) == block.columns[4]
+        adds_up = valid & np.isclose(np.nansum(loads, axis=1), block.columns[3], 0.1, 5)
+        if 2 * valid.sum() >= len(lines) and adds_up.any():
             scores[number] = int(adds_up.sum())
     return _RECORDS[max(scores, key=scores.__getitem__)] if scores else None
 
@@ -129,72 +136,80 @@ def _is_filled(line: bytes) -> bool:
 
 
 class FixedWidth:
-    def __init__(self, text: TextFile, record: Record) -> None:
+    """Reads the vehicles of fixed-width text."""
+
+    def __init__(self, text: TextFile, record: RecordLayout) -> None:
         self._text, self._record, text.block_bytes = text, record, BLOCK_BYTES
         self.name, self.by_the_hour = record.name, record.speed is None
         self.divisible = text.is_plain and not self.by_the_hour
 
     def rows(self) -> Iterator[TimestampedRows]:
+        """Yield the vehicles in the columns that `WimReader.rows` describes."""
         first = self._text.first_line(0)
         if not self.by_the_hour:  # or equal records would be taken for repeats
-            self._text.rows_stand_alone()
+            self._text.mark_resumable()
         for block in self._text.blocks(0):
             texts = bytes(block).removesuffix(b"\n").split(b"\n")
             lines = [n for n, text in enumerate(texts) if _is_filled(text)]
             if self.by_the_hour:  # these classes mark an hour with missing data, or with no lorry
                 lines = [n for n in lines if texts[n][21:23].strip().lower() not in (b"m", b"d")]
             for start in range(0, len(lines), 20_000):
-                some = lines[start : start + 20_000]
-                rows, sound = _parse(self._record, [texts[n] for n in some], first + np.array(some))
-                if not sound.all():
+                chunk = lines[start : start + 20_000]
+                rows, valid = _parse(
+                    self._record, [texts[n] for n in chunk], first + np.array(chunk)
+                )
+                if not valid.all():
                     cause = f"is no whole {self.name} record"
                     self._text.file.bad_rows.add(
-                        int(rows.lines[~sound][0]), cause, int((~sound).sum())
+                        int(rows.lines[~valid][0]), cause, int((~valid).sum())
                     )
-                yield rows[sound]
+                yield rows[valid]
             first += len(texts)
             self._text.file.lines += len(texts)
 
 
-def _parse(record: Record, texts: Sequence[bytes], lines: Ints) -> tuple[TimestampedRows, Flags]:
+def _parse(
+    record: RecordLayout, texts: Sequence[bytes], lines: Ints
+) -> tuple[TimestampedRows, Flags]:
+    """Parse lines in a format. Return all rows, and which of them are whole records."""
     weight, unused, spacing = record.widths
-    most = (max(map(len, texts)) - record.first_axle) // sum(record.widths) + 1
-    most = min(max(most, 1), _MOST_AXLES)
-    padded = np.array(texts, f"S{record.first_axle + most * sum(record.widths)}")
+    most_axles = (max(map(len, texts)) - record.first_axle) // sum(record.widths) + 1
+    most_axles = min(max(most_axles, 1), _MOST_AXLES)
+    padded = np.array(texts, f"S{record.first_axle + most_axles * sum(record.widths)}")
     characters = padded.view(np.uint8).reshape(len(texts), padded.itemsize).T.copy()
 
     def number(first: int, last: int) -> Floats:
         return _number(characters[first - 1 : last])
 
-    def whole(place: Place) -> Ints:
-        return np.nan_to_num(number(*place), nan=-1).astype(np.int64)
+    def whole(span: Span) -> Ints:
+        return np.nan_to_num(number(*span), nan=-1).astype(np.int64)
 
     year, month, day, hour, *minute = map(whole, record.calendar)
     if record.calendar[0][1] - record.calendar[0][0] == 1:
         year = np.where(year < 0, year, year + np.where(year < 71, 2000, 1900))
     times = from_calendar(year, month, day, hour, minute[0] if minute else np.zeros_like(hour))
     axles = number(*record.axles)
-    sound = (times != NO_TIME) & (axles <= most)
-    for place, unit_ns in record.seconds:
-        within = whole(place) * unit_ns
-        sound &= (within >= 0) & (within <= 61 * SECOND)
+    valid = (times != NO_TIME) & (axles <= most_axles)
+    for span, unit_ns in record.seconds:
+        within = whole(span) * unit_ns
+        valid &= (within >= 0) & (within <= 61 * SECOND)
         times = times + within
     digit, directions = record.direction
     known = np.array([directions.get(code, np.nan) for code in range(11)], np.float64)
     speeds = number(*record.speed[0]) * record.speed[1] if record.speed else axles * np.nan
     columns = [number(record.lane, record.lane), known[whole((digit, digit))], speeds]
     columns += [number(*record.gross) * record.kn, axles]
-    for axle in range(int(axles[sound].max(initial=1))):
+    for axle in range(int(axles[valid].max(initial=1))):
         at = record.first_axle + axle * sum(record.widths)
         load = number(at, at + weight - 1) * record.kn
         gap = number(at + weight + unused, at + weight + unused + spacing - 1) * record.metres
-        sound &= ~(np.isnan(load) & (axle < axles))
+        valid &= ~(np.isnan(load) & (axle < axles))
         columns += [np.where(axle < axles, load, np.nan), np.where(axle + 1 < axles, gap, np.nan)]
-    return TimestampedRows(lines, times, np.ones(len(lines), bool), columns), sound
+    return TimestampedRows(lines, times, np.ones(len(lines), bool), columns), valid
 
 
 def _number(places: NDArray[np.uint8]) -> Floats:
-    """Right-aligned digits, perhaps after a minus. Anything else is NaN."""
+    """Parse a field of all lines: right-aligned digits, perhaps after a minus. Else it is NaN."""
     value = np.zeros(places.shape[1], np.int32)
     begun, minus, faulty = np.zeros((3, places.shape[1]), bool)
     for characters in places:

@@ -1,4 +1,4 @@
-"""XML of SiWIM bridge weigh-in-motion systems. Units are taken as m/s, kN and m."""
+"""Reading the XML of SiWIM bridge weigh-in-motion systems. Units are taken as m/s, kN and m."""
 
 import math
 import re
@@ -11,8 +11,8 @@ import numpy as np
 from spanwatch.models.time import to_ns
 from spanwatch.readers.files.input_file import InputFile
 from spanwatch.readers.text import cells
-from spanwatch.readers.text.encoding import detect_encoding
-from spanwatch.readers.timestamps.rows import NO_TIME, TimestampedRows, dated
+from spanwatch.readers.text.text_file import detect_encoding
+from spanwatch.readers.timestamps.rows import NO_TIME, TimestampedRows, drop_undated
 from spanwatch.readers.wim.vehicle_batch import BLOCK_BYTES, MOST_AXLES
 
 DEEPEST = 64
@@ -37,6 +37,8 @@ def _decoded(head: bytes) -> str:
 
 
 class Siwim:
+    """Reads the vehicles of a SiWIM export with a streaming parser, which expands no entities."""
+
     name = "SiWIM XML"
     by_the_hour = False
     has_flags = True
@@ -44,24 +46,25 @@ class Siwim:
     def __init__(self, file: InputFile) -> None:
         self._file = file
         self._path: list[str] = []
-        self._text, self._line, self._progress = "", 0, 0
+        self._text, self._line, self._elements = "", 0, 0
         self._fields: dict[str, list[str]] = {}
         self._vehicles: list[tuple[int, int, list[float]]] = []
-        # Told the encoding, as a file that was saved again often keeps its old declaration.
+        # Override the declared encoding, which often stays as it was when a file is saved again.
         encoding = detect_encoding(file.head)
         self._parser = expat.ParserCreate(
             "iso-8859-1" if encoding == "cp1252" else "utf-16" if "16" in encoding else "utf-8"
         )
         self._parser.buffer_text = True
-        self._parser.StartDoctypeDeclHandler = self._doctype
-        self._parser.StartElementHandler = self._start
-        self._parser.CharacterDataHandler = self._characters
-        self._parser.EndElementHandler = self._end
+        self._parser.StartDoctypeDeclHandler = self._on_doctype
+        self._parser.StartElementHandler = self._on_start
+        self._parser.CharacterDataHandler = self._on_text
+        self._parser.EndElementHandler = self._on_end
 
     def rows(self) -> Iterator[TimestampedRows]:
+        """Yield the station's flags, then the columns that `WimReader.rows` describes."""
         with self._file.open() as stream:
             while True:
-                block, before = stream.read(BLOCK_BYTES), self._progress
+                block, before = stream.read(BLOCK_BYTES), self._elements
                 try:
                     self._parser.Parse(block, not block)
                 except expat.ExpatError as error:
@@ -69,36 +72,36 @@ class Siwim:
                         cause = f"is broken XML: {expat.ErrorString(error.code)}"
                         raise self._file.error(cause, error.lineno) from None
                     self._file.warnings.append("is cut short; only its whole vehicles are counted")
-                if len(block) == BLOCK_BYTES and self._progress == before:
-                    raise self._fault(f"has an element of more than {BLOCK_BYTES:,} bytes")
+                if len(block) == BLOCK_BYTES and self._elements == before:
+                    raise self._error_here(f"has an element of more than {BLOCK_BYTES:,} bytes")
                 if self._vehicles:
-                    yield self._gathered()
+                    yield self._take_rows()
                 if not block:
                     return
 
-    def _fault(self, cause: str) -> Exception:
+    def _error_here(self, cause: str) -> Exception:
         return self._file.error(cause, self._parser.CurrentLineNumber)
 
-    def _doctype(self, name: str, system: str | None, public: str | None, inner: bool) -> None:
+    def _on_doctype(self, name: str, system: str | None, public: str | None, inner: bool) -> None:
         if name.casefold() != "swd":
-            raise self._file.foreign(f"is XML of the type {name!r:.40}, and no SiWIM export")
+            raise self._file.foreign_error(f"is XML of the type {name!r:.40}, and no SiWIM export")
         if inner or system or public:
-            raise self._fault("declares a DTD, whose entities are never expanded; remove it")
+            raise self._error_here("declares a DTD, whose entities are never expanded; remove it")
 
-    def _start(self, name: str, attributes: dict[str, str]) -> None:
+    def _on_start(self, name: str, attributes: dict[str, str]) -> None:
         self._path.append(name.rpartition(":")[2].casefold())
-        self._text, self._progress = "", self._progress + 1
+        self._text, self._elements = "", self._elements + 1
         if self._path[0] != "swd":
-            raise self._file.foreign(f"is XML with the root {name!r:.40}; SiWIM's is 'swd'")
+            raise self._file.foreign_error(f"is XML with the root {name!r:.40}; SiWIM's is 'swd'")
         if len(self._path) > DEEPEST:
-            raise self._fault(f"nests more than {DEEPEST} elements")
+            raise self._error_here(f"nests more than {DEEPEST} elements")
         if self._path[-2:] == ["vehicle", "wim"]:
             self._fields, self._line = {}, self._parser.CurrentLineNumber
 
-    def _characters(self, text: str) -> None:
+    def _on_text(self, text: str) -> None:
         self._text = (self._text + text.strip())[:_LONGEST_VALUE]
 
-    def _end(self, name: str) -> None:
+    def _on_end(self, name: str) -> None:
         path = self._path
         if path[-2:] == ["vehicle", "wim"]:
             self._add_vehicle()
@@ -106,7 +109,7 @@ class Siwim:
             values = self._fields.setdefault(path[-1], [])
             values.append(self._text)
             if len(values) > MOST_AXLES:
-                raise self._fault(f"has a vehicle with more than {MOST_AXLES} axles")
+                raise self._error_here(f"has a vehicle with more than {MOST_AXLES} axles")
         path.pop()
 
     def _add_vehicle(self) -> None:
@@ -125,15 +128,17 @@ class Siwim:
         flags = _flags(self._fields.get("flags", [""])[0])
         row = [flags, lane, 1.0, 3.6 * (speed or 0), gross, axles]
         for axle in range(max(len(loads), 1)):
-            row += [*(loads[axle:] or [math.nan])[:1], *(spacings[axle:] or [math.nan])[:1]]
+            row.append(loads[axle] if axle < len(loads) else math.nan)
+            row.append(spacings[axle] if axle < len(spacings) else math.nan)
         time_ns = _time_ns(self._fields.get("ts", [""])[0])
         self._vehicles.append((self._line, time_ns, row))  # type: ignore[arg-type]
 
-    def _gathered(self) -> TimestampedRows:
+    def _take_rows(self) -> TimestampedRows:
+        """Return the vehicles parsed so far as rows, and forget them."""
         lines, times, rows = zip(*self._vehicles, strict=True)
         self._vehicles, width = [], max(map(len, rows))
         table = np.array([row + [math.nan] * (width - len(row)) for row in rows])
-        return dated(self._file, np.array(lines), np.array(times), True, list(table.T))
+        return drop_undated(self._file, np.array(lines), np.array(times), True, list(table.T))
 
 
 def _flags(text: str) -> float:

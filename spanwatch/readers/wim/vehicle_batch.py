@@ -1,4 +1,4 @@
-"""The step that all WIM formats share: from rows of numbers to checked vehicles."""
+"""The interface of WIM readers, and the step they share: checking that vehicles are plausible."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -21,88 +21,103 @@ _ROUNDING_KN = 5.0  # between the gross weight and the axles, however light the 
 
 @runtime_checkable
 class WimReader(Protocol):
+    """An open file of a weigh-in-motion station."""
+
     name: str
     by_the_hour: bool
     """Whether it gives only the hour of a vehicle, and no speed."""
 
     def rows(self) -> Iterator[TimestampedRows]:
-        """Lane, direction, km/h, gross kN and the number of axles, then kN and m for each axle.
+        """Yield blocks with a row for each vehicle.
 
-        The metres lead to the next axle. What is not stated is NaN. A format that `has_flags`
-        has the station's flags in a column before all these.
+        The columns are lane, direction, km/h, gross kN and the number of axles. Then follow, for
+        each axle, its load in kN and the metres to the next. What is not stated is NaN. A format
+        that `has_flags` has the station's flags in a column before all these.
         """
 
 
 @dataclass(frozen=True)
 class VehicleBatch:
+    """Plausible vehicles, and those that were set aside."""
+
     vehicles: Vehicles
     rejects: Rejects
 
     @classmethod
     def concatenate(cls, parts: Sequence["VehicleBatch"]) -> "VehicleBatch":
+        """Join batches."""
         rejects = map(np.concatenate, zip(*(part.rejects for part in parts), strict=True))
         return cls(Vehicles.concatenate([part.vehicles for part in parts]), Rejects(*rejects))
 
 
 def read_vehicles(file: InputFile, reader: WimReader, limits: Traffic) -> Iterator[VehicleBatch]:
-    strays, seen = TimestampOutlierFilter(file), dict[int, int]()
+    """Yield a file's vehicles, checked against the limits.
+
+    Raises an `InputError` if most rows are bad, or if there are many vehicles and none is
+    plausible.
+    """
+    outliers, seen = TimestampOutlierFilter(file), dict[int, int]()
     vehicles, rejects = 0, 0
-    for block in map(strays.without, in_utc(file, reader.rows())):
+    for block in map(outliers.apply, in_utc(file, reader.rows())):
         flags = None
         if getattr(reader, "has_flags", False):
             flags, block = block.columns[0], replace(block, columns=block.columns[1:])
         readable = _readable(file, block)
         block, flags = block[readable], None if flags is None else flags[readable]
         if reader.by_the_hour:
-            block = TimestampedRows(block.lines, _labelled(block, seen), block.local, block.columns)
-        weighed, lines = checked(block, limits, reader.by_the_hour, flags)
+            block = TimestampedRows(
+                block.lines, _hashed_times(block, seen), block.local, block.columns
+            )
+        batch, lines = checked(block, limits, reader.by_the_hour, flags)
         if len(lines) and not rejects:
-            file.first_reject = int(lines[0]), list(Reason)[weighed.rejects.reasons[0]]
-        vehicles, rejects = vehicles + len(weighed.vehicles), rejects + len(lines)
-        yield weighed
+            file.first_reject = int(lines[0]), list(Reason)[batch.rejects.reasons[0]]
+        vehicles, rejects = vehicles + len(batch.vehicles), rejects + len(lines)
+        yield batch
     file.check_mostly_read(vehicles + rejects)
     line, cause = file.first_reject
     if rejects >= 10 and not vehicles:
         raise file.error(f"{cause}, and no vehicle is plausible. Check the units", line)
-    if rejects and file.share == (0, 1):  # shares are told of together
+    if rejects and file.share == (0, 1):  # shards get one warning when they are joined
         file.warnings.append(note_on_rejects(rejects, f"{file.row_word} {line}", cause))
 
 
 def note_on_rejects(count: int, place: str, cause: str) -> str:
+    """Word the warning about a file's vehicles that were set aside."""
     return f"{count:,} vehicles set aside, first in {place}: {cause}"
 
 
 def _readable(file: InputFile, block: TimestampedRows) -> Flags:
+    """Mark the rows that have a lane, a direction and a load. Record the others as bad rows."""
     lanes, directions, *_ = block.columns
-    sound = np.ones(len(block), bool)
+    valid = np.ones(len(block), bool)
     for cause, faulty in {
         "the lane is no whole number from 0 to 99": ~np.isin(lanes, np.arange(100)),
         "the direction is neither 1 nor 2": ~np.isin(directions, [1, 2]),
         "there is no axle load": np.isnan(block.columns[5::2]).all(axis=0),
     }.items():
-        if len(rows := np.flatnonzero(faulty & sound)):
+        if len(rows := np.flatnonzero(faulty & valid)):
             file.bad_rows.add(int(block.lines[rows[0]]), cause, len(rows))
-            sound[rows] = False
-    return sound
+            valid[rows] = False
+    return valid
 
 
-def _labelled(block: TimestampedRows, seen: dict[int, int]) -> Ints:
-    """A time within its hour for each vehicle, made from its content and its number among equals.
+def _hashed_times(block: TimestampedRows, seen: dict[int, int]) -> Ints:
+    """Give each vehicle a time within its hour, hashed from its record and its rank among equals.
 
-    So equal records in a file are so many vehicles, while the same file twice adds none.
+    So equal records in one file are separate vehicles, while the same file read twice adds none.
     """
     content = np.zeros(len(block), np.uint64)
     for place, column in enumerate([block.times // HOUR, *block.columns]):
         whole = np.nan_to_num(column * 1000.0).clip(-1e15, 1e15).round().astype(np.int64)
-        content += _scrambled(whole.view(np.uint64) * np.uint64(2 * place + 1))
+        content += _mix_bits(whole.view(np.uint64) * np.uint64(2 * place + 1))
     numbers = np.empty(len(block), np.uint64)
     for row, key in enumerate(content.tolist()):
         numbers[row] = seen[key] = seen.get(key, 0) + 1
-    return block.times + np.asarray(_scrambled(content + numbers) % np.uint64(HOUR), np.int64)
+    return block.times + np.asarray(_mix_bits(content + numbers) % np.uint64(HOUR), np.int64)
 
 
-def _scrambled(values: np.ndarray) -> np.ndarray:
-    """The finaliser of SplitMix64. Stored vehicles depend on it, so it must never change."""
+def _mix_bits(values: np.ndarray) -> np.ndarray:
+    """Hash with the finaliser of SplitMix64. Stored vehicles depend on it, so never change it."""
     values = (values ^ (values >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     values = (values ^ (values >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return np.asarray(values ^ (values >> np.uint64(31)))
@@ -111,40 +126,44 @@ def _scrambled(values: np.ndarray) -> np.ndarray:
 def checked(
     block: TimestampedRows, limits: Traffic, by_the_hour: bool, flags: Floats | None = None
 ) -> tuple[VehicleBatch, Ints]:
-    """With the lines of the rejects."""
-    directions, speeds, gross, stated = block.columns[1:5]
+    """Sort rows into plausible vehicles and rejects. Also return the lines of the rejects."""
+    directions, speeds, gross, stated_axles = block.columns[1:5]
     loads, spacings = np.column_stack(block.columns[5::2]), np.column_stack(block.columns[6::2])
     places = np.arange(1, loads.shape[1] + 1)
     axles = (places * (np.nan_to_num(loads) != 0)).max(axis=1)  # unused ones are empty or zero
-    axles = np.where((stated >= axles) & (stated <= len(places)), stated, axles).astype(np.int64)
+    axles = np.where(
+        (stated_axles >= axles) & (stated_axles <= len(places)), stated_axles, axles
+    ).astype(np.int64)
     is_axle, has_next = places <= axles[:, np.newaxis], places < axles[:, np.newaxis]
     total = np.where(is_axle, loads, 0).clip(-1e9, 1e9).sum(axis=1)
     wrong_load = (is_axle & ~_within(loads, 0, limits.heaviest_axle_kn)).any(axis=1)
-    spare_spacing = (spacings > 0) & ~has_next & np.isnan(stated)[:, np.newaxis]
+    spare_spacing = (spacings > 0) & ~has_next & np.isnan(stated_axles)[:, np.newaxis]
     faults = {
-        Reason.LOAD: wrong_load | (total == 0) | (np.abs(stated - axles) > 0),
+        Reason.LOAD: wrong_load | (total == 0) | (np.abs(stated_axles - axles) > 0),
         Reason.SPEED: ~_within(speeds, 1, limits.fastest_kmh) & (not by_the_hour),
         Reason.SPACING: (has_next & ~_within(spacings, 0.3, 40) | spare_spacing).any(axis=1),
         Reason.GROSS_WEIGHT: (gross != 0)
         & (np.abs(gross - total) > np.maximum(limits.gross_tolerance * total, _ROUNDING_KN)),
     }
-    reasons = np.select(list(faults.values()), [list(Reason).index(each) for each in faults], -1)
-    sound, lanes = reasons < 0, block.columns[0].astype(np.int64)
-    steps = np.where(has_next & sound[:, np.newaxis], spacings, 0)
+    reasons = np.select(
+        list(faults.values()), [list(Reason).index(reason) for reason in faults], -1
+    )
+    valid, lanes = reasons < 0, block.columns[0].astype(np.int64)
+    steps = np.where(has_next & valid[:, np.newaxis], spacings, 0)
     offsets = np.column_stack([np.zeros(len(block)), steps[:, :-1].cumsum(axis=1)])
-    kept = is_axle & sound[:, np.newaxis]
+    kept = is_axle & valid[:, np.newaxis]
     vehicles = Vehicles(
-        block.times[sound],
-        lanes[sound],
-        directions[sound].astype(np.int64),
-        np.zeros(sound.sum()) if by_the_hour else speeds[sound] / 3.6,
-        axles[sound],
+        block.times[valid],
+        lanes[valid],
+        directions[valid].astype(np.int64),
+        np.zeros(valid.sum()) if by_the_hour else speeds[valid] / 3.6,
+        axles[valid],
         loads[kept],
         offsets[kept],
-        None if flags is None else flags[sound].astype(np.int64),
+        None if flags is None else flags[valid].astype(np.int64),
     )
-    rejects = Rejects(block.times[~sound], lanes[~sound], reasons[~sound])
-    return VehicleBatch(vehicles, rejects), block.lines[~sound]
+    rejects = Rejects(block.times[~valid], lanes[~valid], reasons[~valid])
+    return VehicleBatch(vehicles, rejects), block.lines[~valid]
 
 
 def _within(values: Floats, low: float, high: float) -> Flags:
