@@ -1,4 +1,4 @@
-"""A copy of a store, taken while it may be in use."""
+"""Backing up a store while it may be in use."""
 
 import sqlite3
 import uuid
@@ -10,7 +10,11 @@ from spanwatch.store.ledger import FILE_NAME, open_ledger
 
 
 def back_up(store: Path, folder: Path) -> Path:
-    """The copy is the state of one commit, and is a store itself."""
+    """Copy the ledger into a folder, which is then a store itself, and return the folder.
+
+    The copy is the state of one commit. Raises `StoreError` if the folder already has a ledger, or
+    if the copy fails SQLite's integrity check.
+    """
     target, draft = folder / FILE_NAME, folder / f".{uuid.uuid4().hex}"
     with open_ledger(store) as db:
         try:

@@ -1,7 +1,7 @@
-"""The blocks of many hours at once. Unpacking years of them one by one would take minutes.
+"""Reading the blocks of many hours at once, as unpacking years hour by hour would take minutes.
 
-The frames of all archived hours are decompressed in one call, and read by a kernel that knows
-the two layouts of `blocks_codec`.
+The frames of all archived hours are decompressed in one call, and read by a kernel that knows the
+two layouts of `blocks_codec`.
 """
 
 import json
@@ -12,75 +12,84 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from spanwatch.errors import StoreError
 from spanwatch.models.arrays import Flags, Floats, Ints, kernel
 from spanwatch.models.fatigue.miner import BlockTable, LoadSource
 from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.section.periods import ConfigurationPeriod
 from spanwatch.models.verdicts.sight import unseen_bars
-from spanwatch.store.blocks_codec import _STEPS_A_RANGE, _STEPS_AN_OCTAVE, Row, merged
+from spanwatch.store.blocks_codec import STEPS_PER_OCTAVE, STEPS_PER_RANGE, Row, merge_rows
+from spanwatch.store.codec import damaged_record
 from spanwatch.store.hourly_blocks import HourlyBlocks
 
 Bytes = NDArray[np.uint8]
-_STEPS = 2 ** ((np.arange(_STEPS_AN_OCTAVE) + 0.5) / _STEPS_AN_OCTAVE)
-_ROOM_FOR_A_GROUP = "PRAGMA cache_size = -16000"  # kB; the gauges share their pages
+_STEPS = 2 ** ((np.arange(STEPS_PER_OCTAVE) + 0.5) / STEPS_PER_OCTAVE)
+_ENLARGE_CACHE = "PRAGMA cache_size = -16000"  # kB; the gauges share their pages
 _NO_TIME = IntervalSet.from_pairs([])
-_FEW_HOURS = 24  # are not worth loading the kernels for
+_FEW_HOURS = 24  # so few are unpacked one by one, which saves loading the kernels
 
 
 @dataclass(frozen=True)
 class PackedHours:
-    """Some hours of a source, by their place among them."""
+    """The blocks of some hours of a source, still packed, so that a worker can unpack them."""
 
     rows: list[list[Row]]
-    """Of each hour that is not among `places`."""
+    """For each hour, its rows. It is empty for the hours in `places`."""
     places: Ints
-    """Of the hours that are one row of the archive, and so are unpacked together."""
+    """The indices of the hours that are a single row of the archive.
+
+    These are unpacked together.
+    """
     blobs: bytes
+    """The blobs of those hours, joined. `sizes` and `extremes` have an entry for each."""
     sizes: Ints
     extremes: Floats
 
     @classmethod
     def read(cls, stored: HourlyBlocks, hours: Ints, verdicts: Mapping[int, bool]) -> "PackedHours":
-        """`hours` rise. In those with a true verdict, the doubtful swings count."""
-        alone, others = [], hours
+        """Read these hours, given in rising order.
+
+        Doubtful swings count where `verdicts` is true.
+        """
+        archived_rows, others = [], hours
         if len(hours) > _FEW_HOURS:
-            stored.db.execute(_ROOM_FOR_A_GROUP)
+            stored.db.execute(_ENLARGE_CACHE)
             which = [stored.source, json.dumps(hours.tolist())]
             where = "WHERE source = ? AND hour IN (SELECT value FROM json_each(?))"
             query = f"SELECT hour, ifnull(low, 0), ifnull(high, 0), blocks FROM archive {where}"
             rows = stored.db.execute(query, which).fetchall()
             exact = stored.db.execute(f"SELECT hour FROM blocks {where}", which).fetchall()
+            # An exact row is listed twice, so that only a lone row of the archive has a count of 1.
             found, parts = np.unique(
                 [row[0] for row in (*rows, *exact, *exact)], return_counts=True
             )
             others = found[parts > 1]
             mixed = set(others.tolist())
-            alone = [row for row in rows if row[0] not in mixed] if mixed else rows
-        loose: list[list[Row]] = [[]] * len(hours)
+            archived_rows = [row for row in rows if row[0] not in mixed] if mixed else rows
+        rows_by_hour: list[list[Row]] = [[]] * len(hours)
         for place, hour in zip(hours.searchsorted(others), others.tolist(), strict=True):
-            loose[place] = stored.rows(hour, verdicts.get(hour, False))
-        archived, lows, highs, blobs = zip(*alone, strict=True) if alone else [()] * 4
+            rows_by_hour[place] = stored.rows(hour, verdicts.get(hour, False))
+        archived, lows, highs, blobs = (
+            zip(*archived_rows, strict=True) if archived_rows else [()] * 4
+        )
         sizes = np.fromiter(map(len, blobs), np.int64)
         extremes = np.array([lows, highs], np.float64)
-        return cls(loose, hours.searchsorted(archived), b"".join(blobs), sizes, extremes)
+        return cls(rows_by_hour, hours.searchsorted(archived), b"".join(blobs), sizes, extremes)
 
     def table(self) -> BlockTable:
-        unpacked = list(map(merged, self.rows))
+        """Unpack the hours into one table. Raise `StoreError` if a blob is damaged."""
+        unpacked = list(map(merge_rows, self.rows))
         if not len(self.places):
             return BlockTable.from_blocks(unpacked)
         others = [place for place, blocks in enumerate(unpacked) if blocks]
         part = BlockTable.from_blocks([unpacked[place] for place in others])
         frames, shapes = np.empty(len(self.blobs), np.uint8), np.empty((len(self.sizes), 3), int)
         try:
-            size = _strip(np.frombuffer(self.blobs, np.uint8), self.sizes, frames, shapes)
+            size = _join_frames(np.frombuffer(self.blobs, np.uint8), self.sizes, frames, shapes)
             if size < 0:
                 raise ValueError("its columns are not those of blocks")
             planes = pa.decompress(frames[:size], 8 * int(shapes[:, 2].sum()), "zstd")
         except (OSError, ValueError, MemoryError) as error:
-            raise StoreError(
-                f"the ledger has a damaged record ({error}). Restore a backup"
-            ) from None
+            raise damaged_record(error) from None
         edges = len(part.counts) + np.cumsum(np.append(0, shapes[:, 1]))
         columns = np.empty((3, edges[-1]))
         columns[:, : edges[0]] = part.ranges, part.means, part.counts
@@ -97,7 +106,10 @@ class PackedHours:
 
 @dataclass(frozen=True)
 class StoredSource:
-    """Some hours of a gauge, or with no name, of the vehicles that no gauge has measured."""
+    """The packed hours of one gauge.
+
+    With `gauge=None`, those of the traffic that no gauge measured.
+    """
 
     gauge: str | None
     packed: PackedHours
@@ -108,17 +120,17 @@ class StoredSource:
 
 @dataclass(frozen=True)
 class StoredLoadings:
-    """What loaded a section in some hours of one era."""
+    """All that loaded a section in some hours of one configuration period, still packed."""
 
     period: ConfigurationPeriod
     hours: Ints
     sources: list[StoredSource]
     restraint_knm: Floats | None = None
     all_vehicles: PackedHours | None = None
-    """Their moment, for the bars that the gauges cannot see."""
+    """The moment from all weighed vehicles, for the bars that the gauges cannot see."""
 
     def loadings(self) -> list[LoadSource]:
-        """Unpack them.
+        """Unpack the sources into loadings.
 
         An uncounted hour keeps its extremes, so that no overload is lost, and the cycles of earlier
         vehicles that closed in it.
@@ -137,15 +149,20 @@ class StoredLoadings:
             loadings.append(LoadSource(source.gauge, table, source.covered, self.restraint_knm))
         if self.all_vehicles:
             table = self.all_vehicles.table()
-            covered = {x.gauge: x.covered for x in loadings if x.gauge is not None}
+            covered = {
+                loading.gauge: loading.covered for loading in loadings if loading.gauge is not None
+            }
             unseen = unseen_bars(member, self.hours, covered, table.extremes)
             floors.append(LoadSource(None, table, _NO_TIME, self.restraint_knm, unseen))
         return [*loadings, *floors]
 
 
 @kernel
-def _strip(blobs: Bytes, sizes: Ints, frames: Bytes, shapes: Ints) -> int:
-    """Join the frames, and note each one's columns, blocks and numbers. -1 tells of damage."""
+def _join_frames(blobs: Bytes, sizes: Ints, frames: Bytes, shapes: Ints) -> int:
+    """Join the blobs' compressed frames, and return their size, or -1 if a header is damaged.
+
+    `shapes` gets each blob's number of columns, of blocks and of stored numbers.
+    """
     start = used = 0
     for row, size in enumerate(sizes):
         blob = blobs[start : start + size]
@@ -169,7 +186,7 @@ def _strip(blobs: Bytes, sizes: Ints, frames: Bytes, shapes: Ints) -> int:
 
 @kernel
 def _decode(planes: Bytes, shapes: Ints, edges: Ints, steps: Floats, out: Floats) -> None:
-    """Write the ranges, means and counts."""
+    """Write the ranges, means and counts of all blobs into `out`, at the places in `edges`."""
     start, room = 0, 1
     for row in range(len(shapes)):
         room = max(room, shapes[row, 2])
@@ -196,8 +213,8 @@ def _decode(planes: Bytes, shapes: Ints, edges: Ints, steps: Floats, out: Floats
         counts[last] = real[0]
         for i in range(last):
             step += whole[3 + last + i]
-            octave = np.int64((1023 + step // _STEPS_AN_OCTAVE) << 52).view(np.float64)
-            ranges[i] = min(steps[step % _STEPS_AN_OCTAVE] * octave, ranges[last])
+            octave = np.int64((1023 + step // STEPS_PER_OCTAVE) << 52).view(np.float64)
+            ranges[i] = min(steps[step % STEPS_PER_OCTAVE] * octave, ranges[last])
             sign = 1 - 2 * whole[3 + 3 * last + i]
-            means[i] = sign * whole[3 + 2 * last + i] * ranges[i] / _STEPS_A_RANGE
+            means[i] = sign * whole[3 + 2 * last + i] * ranges[i] / STEPS_PER_RANGE
             counts[i] = whole[3 + i] / 2

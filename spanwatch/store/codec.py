@@ -1,4 +1,4 @@
-"""Columns of 8-byte numbers as one blob.
+"""Packing columns of 8-byte numbers into a blob.
 
 Byte 0 names the encoding, so that another can stand beside it. In encoding 1, byte 1 counts the
 columns, and each has a type letter (`d` float64, `q` int64) and a length. A Zstandard frame
@@ -23,6 +23,7 @@ _ZSTD = pa.Codec("zstd", 1)
 
 
 def pack(columns: Sequence[np.ndarray]) -> bytes:
+    """Pack columns of floats or integers, of any lengths, in encoding 1."""
     letters = [b"d" if column.dtype.kind == "f" else b"q" for column in columns]
     typed = list(zip(letters, columns, strict=True))
     head = b"".join(_COLUMN.pack(letter, len(column)) for letter, column in typed)
@@ -32,6 +33,7 @@ def pack(columns: Sequence[np.ndarray]) -> bytes:
 
 
 def unpack(blob: bytes) -> list[np.ndarray]:
+    """Return the columns of a blob in encoding 1. Raise `StoreError` if it is damaged."""
     try:
         if blob[0] != 1:
             raise ValueError(f"encoding {blob[0]} is unknown")
@@ -44,34 +46,38 @@ def unpack(blob: bytes) -> list[np.ndarray]:
             columns.append(numbers[start : start + 8 * length].view(_TYPES[letter]))
             start += 8 * length
     except (LookupError, OSError, ValueError, struct.error) as error:
-        raise _damaged(error) from None
+        raise damaged_record(error) from None
     return columns
 
 
 def deflate(*parts: ArrayLike) -> bytes:
+    """Join arrays into one row of floats, and pack it in encoding 2."""
     return deflate_row(np.concatenate([np.ravel(part) for part in parts], dtype="<f8"))
 
 
 def deflate_row(numbers: np.ndarray) -> bytes:
-    """Small tables, as setting up zlib's usual ones takes far longer than a row itself."""
+    """Pack one row of floats in encoding 2."""
+    # Setting up zlib's usual window and tables would take far longer than packing the row.
     packer = zlib.compressobj(1, wbits=-10, memLevel=3)
     return b"\2" + packer.compress(numbers.astype("<f8", copy=False).tobytes()) + packer.flush()
 
 
 def inflate(blob: bytes) -> np.ndarray:
+    """Return the floats of a blob in encoding 2."""
     return inflate_rows([blob]).ravel()
 
 
 def inflate_rows(blobs: Sequence[bytes]) -> np.ndarray:
-    """A row for each."""
+    """Unpack blobs in encoding 2, all of one length, into a table with a row for each."""
     try:
         rows = [zlib.decompress(blob[1:], -12) for blob in blobs]
         if len(set(map(len, rows))) > 1:
             raise ValueError("its rows differ in length")
         return np.frombuffer(b"".join(rows), "<f8").reshape(len(rows), -1)
     except (ValueError, zlib.error) as error:
-        raise _damaged(error) from None
+        raise damaged_record(error) from None
 
 
-def _damaged(error: Exception) -> StoreError:
+def damaged_record(error: Exception) -> StoreError:
+    """Return the error for a blob that cannot be unpacked."""
     return StoreError(f"the ledger has a damaged record ({error}). Restore a backup")

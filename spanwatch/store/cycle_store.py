@@ -1,4 +1,9 @@
-"""The counted cycles of a gauge, or of the traffic on a section, in the ledger."""
+"""Storing the counted cycles of a gauge, or of the traffic on a section.
+
+A segment is an unbroken run of samples, and a row of the table `stretches`. New data can join a
+segment at either end. So what its ends add is stored as a provisional part, and replaced when they
+change. A sealed segment joins no more data.
+"""
 
 import json
 import math
@@ -30,8 +35,8 @@ from spanwatch.models.rainflow.cycle_count import (
 from spanwatch.models.time import DAY, HOUR
 from spanwatch.store.activity_log import ActivityLog
 from spanwatch.store.blocks_codec import Row
+from spanwatch.store.boundary_buffers import BoundaryBuffers
 from spanwatch.store.codec import pack, unpack
-from spanwatch.store.held_edges import HeldEdges
 from spanwatch.store.hourly_blocks import FINAL, LONG_LOADS, OPEN, HourlyBlocks
 from spanwatch.store.ledger import Database
 from spanwatch.store.observation_log import ObservationLog
@@ -41,11 +46,14 @@ from spanwatch.store.set_aside_log import SetAsideLog
 Kind = Literal["gauge", "traffic"]
 
 _EXACT_HOURS = 12  # older blocks are condensed
-_HELD_NS = 30 * DAY  # the ends of a stretch wait so long for their neighbours
+_HELD_NS = 30 * DAY  # how long the ends of a segment stay open for late data
 
 
 class CycleStore:
-    """It keeps in memory what it has read, so it must be the only one to write its rows."""
+    """The segments, blocks and logs of one source.
+
+    It caches what it has read, so it must be the only one to write its rows.
+    """
 
     def __init__(
         self, db: Database, number: int, kind: Kind, stored_settings: dict[str, Any]
@@ -54,22 +62,27 @@ class CycleStore:
         self.blocks, self.set_aside = HourlyBlocks(db, number), SetAsideLog(db, number)
         self.observations, self.activity = ObservationLog(db, number), ActivityLog(db, number)
         fine_from = FINE_FROM_MICROSTRAIN if kind == "gauge" else FINE_FROM_KNM
-        self._open, self._edges = OpenCycles(self.blocks, fine_from), HeldEdges(db, number)
+        self._open, self._buffers = OpenCycles(self.blocks, fine_from), BoundaryBuffers(db, number)
         self._last_put: tuple[int, BoundaryBuffer | None, BaselineCache] = 0, None, BaselineCache()
-        self._newest_ns = self._aged_ns = 0
+        self._newest_ns = self._compacted_ns = 0
 
     @cached_property
     def segments(self) -> list[Segment]:
-        """In order, with only their times and their end readings."""
-        return self._segments("")
+        """All segments in order, with only their times and their end readings."""
+        return self._load_segments("")
 
     @cached_property
     def times(self) -> Ints:
-        """The first and last time and the interval of each stretch, as rows."""
-        return _times_of(self.segments)
+        """A row for each segment, with its first time, its last time and its interval."""
+        return _segment_times(self.segments)
 
-    def add(self, cycle_counts: Sequence[CycleCount], how: Conditioning | None) -> set[int]:
-        """Take in tallies of times not yet counted. Return the hours that have changed."""
+    def add(
+        self, cycle_counts: Sequence[CycleCount], conditioning: Conditioning | None
+    ) -> set[int]:
+        """Merge in the counts of time that was not yet counted.
+
+        Return the hours that have changed.
+        """
         new = CycleCount(
             [segment for cycle_count in cycle_counts for segment in cycle_count.segments]
         )
@@ -80,31 +93,42 @@ class CycleStore:
         near = self._near(int(span.starts[0]), self._newest_ns)
         since_ns = self.segments[near.start].first_ns if self.segments[near] else 2**62
         until_ns = self.segments[near.stop - 1].first_ns if self.segments[near] else 0
-        joinable = self._segments("AND NOT sealed AND first_ns BETWEEN ? AND ?", since_ns, until_ns)
+        joinable = self._load_segments(
+            "AND NOT sealed AND first_ns BETWEEN ? AND ?", since_ns, until_ns
+        )
         fresh, touched = set(map(id, new.segments)), CycleCount()
         for chain in chains([*joinable, *new.segments]):
             if len(chain) > 1:
-                touched.segments += [self._whole(x) for x in chain if id(x) not in fresh]
+                touched.segments += [
+                    self._load_in_full(old) for old in chain if id(old) not in fresh
+                ]
         gone = {segment.first_ns for segment in touched.segments}
-        touched.add(new, how)
-        for doubtful, by_hour in enumerate((touched.counts.valid, touched.counts.suspect)):
+        touched.add(new, conditioning)
+        for doubtful, by_hour in ((False, touched.counts.valid), (True, touched.counts.suspect)):
             for hour, blocks in by_hour.items():
-                self.blocks.add(hour, FINAL, blocks, bool(doubtful))
+                self.blocks.add(hour, FINAL, blocks, doubtful)
         changed |= touched.counts.valid.keys() | self.set_aside.add(FINAL, touched.counts.set_aside)
         changed |= self.observations.add(FINAL, touched.counts.observations)
         self.activity.add(FINAL, touched.counts.activity)
         for first_ns in gone - {segment.first_ns for segment in touched.segments}:
             changed |= self._delete(first_ns)
         for segment in touched.segments:
-            changed |= self._put_with_ends(segment, how)
-        if how:
-            changed |= self._renew_long_loads(min(changed)) | self.set_aside.excuse_rest(changed)
-        kept = [each for each in self.segments[near] if each.first_ns not in gone]
+            changed |= self._put_with_ends(segment, conditioning)
+        if conditioning:
+            changed |= self._renew_long_loads(min(changed)) | self.set_aside.lift_quiet_time(
+                changed
+            )
+        kept = [segment for segment in self.segments[near] if segment.first_ns not in gone]
         self._splice(near, [*kept, *touched.segments])
-        return changed | self._open.renew(touched.segments[0].first_ns, how.gate if how else 0)
+        return changed | self._open.renew(
+            touched.segments[0].first_ns, conditioning.gate if conditioning else 0
+        )
 
     def replace_hours(self, hours: Iterable[tuple[Segment, Row]]) -> set[int]:
-        """Overwrite hours that were counted anew, each a stretch of its own. Then `renew_open`."""
+        """Overwrite hours that were counted again, each as one segment. Return those that changed.
+
+        Call `renew_open` afterwards.
+        """
         changed = set[int]()
         for segment, row in hours:
             self._put(segment)
@@ -113,31 +137,36 @@ class CycleStore:
         return changed
 
     def renew_open(self, since_hour: int) -> set[int]:
+        """Count the open cycles again from an hour on, and return the hours that have changed."""
         return self._open.renew(since_hour * HOUR, 0)
 
     def seal(self, **stored_settings: Any) -> None:
-        """Make final what is held back, as data from now on is taken in another way."""
-        self._let_go(time.time_ns() + _HELD_NS, 2**62)
+        """Make all that is provisional final, and record the settings that apply to new data."""
+        self._finalise_boundaries(time.time_ns() + _HELD_NS, 2**62)
         self.blocks.make_final(OPEN)
         self._open.forget()
         query = "UPDATE stretches SET sealed = 1, residue = ? WHERE source = ?"
-        self.db.execute(query, [_packed(NO_RESIDUE), self.id])
+        self.db.execute(query, [_pack_residue(NO_RESIDUE), self.id])
         self.stored_settings |= stored_settings
         query = "UPDATE sources SET taken_as = ? WHERE id = ?"
         self.db.execute(query, [json.dumps(self.stored_settings), self.id])
 
     def age(self) -> int:
-        """Make a gauge's older data smaller, once it is assessed. Return the hours condensed."""
+        """Seal old segments and condense old blocks. Return the number of hours condensed.
+
+        Call it only after the new data has been assessed.
+        """
         if not self._newest_ns:
             return 0
         last, newest, now_ns = self.segments[-1], self._newest_ns // HOUR, time.time_ns()
-        if now_ns - self._aged_ns > DAY:
-            self._aged_ns = now_ns
-            self._let_go(now_ns - _HELD_NS, last.first_ns)
-        in_work, self._newest_ns = range(newest - _EXACT_HOURS, newest + _EXACT_HOURS), 0
-        return self.blocks.archive(last.last_ns // HOUR - _EXACT_HOURS, in_work)
+        if now_ns - self._compacted_ns > DAY:
+            self._compacted_ns = now_ns
+            self._finalise_boundaries(now_ns - _HELD_NS, last.first_ns)
+        recent_hours, self._newest_ns = range(newest - _EXACT_HOURS, newest + _EXACT_HOURS), 0
+        return self.blocks.archive(last.last_ns // HOUR - _EXACT_HOURS, recent_hours)
 
     def delete(self) -> None:
+        """Delete the source with all its rows."""
         self.db.execute("DELETE FROM sources WHERE id = ?", [self.id])
 
     def _renew_long_loads(self, since_hour: int) -> set[int]:
@@ -147,28 +176,33 @@ class CycleStore:
         peaks = long_loads(zeros, since_hour, cache(self.blocks.counted_extremes))
         return self.blocks.replace(LONG_LOADS, peaks, since_hour=since_hour)
 
-    def _let_go(self, written_before_ns: int, begun_before_ns: int) -> None:
+    def _finalise_boundaries(self, written_before_ns: int, begun_before_ns: int) -> None:
+        """Seal the segments that were written and that begin before these times."""
         for (first_ns,) in self.db.execute(
             "UPDATE stretches SET sealed = 1, edges = NULL WHERE source = ? "
             "AND edges IS NOT NULL AND written_ns < ? AND first_ns < ? RETURNING first_ns",
             [self.id, written_before_ns, begun_before_ns],
         ).fetchall():
-            self._edges.delete(first_ns)
+            self._buffers.delete(first_ns)
             self.blocks.make_final(first_ns)
 
-    def _segments(self, condition: str, *values: int) -> list[Segment]:
+    def _load_segments(self, condition: str, *values: int) -> list[Segment]:
         rows = self.db.execute(
             "SELECT first_ns, last_ns, interval_ns, first_value, last_value FROM stretches "
             f"WHERE source = ? {condition} ORDER BY first_ns",
             [self.id, *values],
         )
-        return [Segment(*times, (_or_nan(start), _or_nan(end))) for *times, start, end in rows]  # type: ignore[call-arg]
+        return [
+            Segment(first_ns, last_ns, interval_ns, (_or_nan(first_value), _or_nan(last_value)))
+            for first_ns, last_ns, interval_ns, first_value, last_value in rows
+        ]
 
     def _near(self, first_ns: int, end_ns: int) -> slice:
-        """The stretches that data of this time may join, with one more on either side."""
+        """Return the segments that data of this time may join, with one more on either side."""
         known = self.segments
         start, stop = (
-            bisect_left(known, ns, key=lambda x: x.first_ns) for ns in (first_ns, end_ns)
+            bisect_left(known, ns, key=lambda segment: segment.first_ns)
+            for ns in (first_ns, end_ns)
         )
         start, stop = max(start - 1, 0), min(stop + 1, len(known))
         while start > 0 and not (known[start].interval_ns and known[start - 1].interval_ns):
@@ -178,31 +212,34 @@ class CycleStore:
         return slice(start, stop)
 
     def _splice(self, near: slice, segments: list[Segment]) -> None:
-        bare = [replace(each, residue=NO_RESIDUE, buffer=None) for each in segments]
+        """Replace a slice of the cached segments."""
+        bare = [replace(segment, residue=NO_RESIDUE, buffer=None) for segment in segments]
         bare.sort(key=lambda segment: segment.first_ns)
         times = self.times
-        self.times = np.concatenate([times[: near.start], _times_of(bare), times[near.stop :]])
+        self.times = np.concatenate([times[: near.start], _segment_times(bare), times[near.stop :]])
         self.segments = [*self.segments[: near.start], *bare, *self.segments[near.stop :]]
 
-    def _whole(self, segment: Segment) -> Segment:
+    def _load_in_full(self, segment: Segment) -> Segment:
+        """Return a segment with its residue and its boundary buffer."""
         first_ns, edges, _ = self._last_put
         if edges and first_ns == segment.first_ns:
             return replace(segment, buffer=edges)
         query = "SELECT residue, edges FROM stretches WHERE source = ? AND first_ns = ?"
         residue, blob = self.db.execute(query, [self.id, segment.first_ns]).fetchone()
-        edges = blob and self._edges.get(segment.first_ns, blob)
+        edges = blob and self._buffers.get(segment.first_ns, blob)
         return replace(segment, residue=Residue(*unpack(residue)), buffer=edges)
 
-    def _put_with_ends(self, segment: Segment, how: Conditioning | None) -> set[int]:
+    def _put_with_ends(self, segment: Segment, conditioning: Conditioning | None) -> set[int]:
+        """Store a segment and what its ends add for now. Return the hours that have changed."""
         first_ns = segment.first_ns
         baseline_cache = self._last_put[2] if self._last_put[0] == first_ns else BaselineCache()
-        counts, residue = provisional(segment, how, baseline_cache)
+        counts, residue = provisional(segment, conditioning, baseline_cache)
         self._put(replace(segment, residue=residue))
         self._last_put = first_ns, segment.buffer, baseline_cache
         return self._replace_part(first_ns, counts)
 
     def _replace_part(self, first_ns: int, counts: Counts) -> set[int]:
-        """Store what the edges of a stretch add, and return the hours that have changed."""
+        """Store what the ends of a segment add, and return the hours that have changed."""
         changed = self.blocks.replace(first_ns, counts.valid, counts.suspect)
         changed |= self.observations.replace(first_ns, counts.observations)
         changed |= self.activity.replace(first_ns, counts.activity)
@@ -210,21 +247,21 @@ class CycleStore:
 
     def _put(self, segment: Segment) -> None:
         times = segment.first_ns, segment.last_ns, segment.interval_ns
-        edges = segment.buffer and self._edges.put(segment.first_ns, segment.buffer)
+        edges = segment.buffer and self._buffers.put(segment.first_ns, segment.buffer)
         self.db.execute(
             "INSERT OR REPLACE INTO stretches VALUES (?, ?, ?, ?, ?, ?, 0, ?, ?, ?)",
-            [self.id, *times, *segment.ends, time.time_ns(), _packed(segment.residue), edges],
+            [self.id, *times, *segment.ends, time.time_ns(), _pack_residue(segment.residue), edges],
         )
 
     def _delete(self, first_ns: int) -> set[int]:
         query = "DELETE FROM stretches WHERE source = ? AND first_ns = ?"
         self.db.execute(query, [self.id, first_ns])
-        self._edges.delete(first_ns)
+        self._buffers.delete(first_ns)
         return self._replace_part(first_ns, Counts())
 
 
-def _times_of(segments: Iterable[Segment]) -> Ints:
-    times = [(each.first_ns, each.last_ns, each.interval_ns) for each in segments]
+def _segment_times(segments: Iterable[Segment]) -> Ints:
+    times = [(segment.first_ns, segment.last_ns, segment.interval_ns) for segment in segments]
     return np.array(times, np.int64).reshape(-1, 3)
 
 
@@ -232,11 +269,12 @@ def _or_nan(value: float | None) -> float:
     return math.nan if value is None else value
 
 
-def _packed(residue: Residue) -> bytes:
+def _pack_residue(residue: Residue) -> bytes:
     return pack([residue.values, residue.hours])
 
 
 def load_cycle_stores(db: Database, bridge: str, kind: Kind) -> dict[str, CycleStore]:
+    """Return a bridge's sources of one kind, by name."""
     query = "SELECT id, name, taken_as FROM sources WHERE bridge = ? AND kind = ? ORDER BY name"
     return {
         name: CycleStore(db, number, kind, json.loads(stored_settings))
@@ -247,6 +285,7 @@ def load_cycle_stores(db: Database, bridge: str, kind: Kind) -> dict[str, CycleS
 def new_cycle_store(
     db: Database, bridge: str, kind: Kind, name: str, **stored_settings: Any
 ) -> CycleStore:
+    """Create a source, with the settings that shape its samples."""
     (number,) = db.execute(
         "INSERT INTO sources VALUES (NULL, ?, ?, ?, ?) RETURNING id",
         [bridge, kind, name, json.dumps(stored_settings)],

@@ -12,7 +12,10 @@ from spanwatch.store.hourly_blocks import HourlyBlocks
 def hourly_extremes(
     stored: HourlyBlocks, first: int, last: int, real: Collection[int] = ()
 ) -> tuple[Ints, Floats]:
-    """The hours that have any, and two rows. Doubtful swings count in the hours that are `real`."""
+    """Return the hours that have extremes, and a row each of their lowest and highest values.
+
+    Doubtful swings count in the hours that are `real`.
+    """
     where = "WHERE source = ?1 AND hour BETWEEN ?2 AND ?3 AND low IS NOT NULL"
     rows = stored.db.execute(
         f"SELECT hour, min(low), max(high) FROM (SELECT hour, low, high FROM archive {where} "

@@ -1,4 +1,4 @@
-"""The last forecast of each section, and whether it still fits the data."""
+"""Storing the last forecast of each section, and telling whether it still fits the data."""
 
 from dataclasses import dataclass, replace
 
@@ -14,6 +14,8 @@ _WEEK_HOURS = 7 * 24
 
 @dataclass(frozen=True)
 class ForecastFingerprint:
+    """The figures of a section when its forecast was made."""
+
     reassessment: int
     covered_hours: float
     damage: float
@@ -21,12 +23,16 @@ class ForecastFingerprint:
 
     @classmethod
     def of(cls, section: SectionStatus, reassessment: int) -> "ForecastFingerprint":
+        """Take the fingerprint of a section, given the number of the bridge's last reassessment."""
         damage = max(bar.damage for bar in section.bars)
         peak = max(bar.peak_stress_mpa for bar in section.bars)
         return cls(reassessment, section.covered_hours, damage, peak)
 
     def is_behind(self, now: "ForecastFingerprint") -> bool:
-        """The limits are ours."""
+        """Return whether the section has changed enough to need a new forecast.
+
+        The limits are ours.
+        """
         return (
             now.reassessment != self.reassessment
             or now.covered_hours > self.covered_hours + min(self.covered_hours / 4, _WEEK_HOURS)
@@ -35,41 +41,43 @@ class ForecastFingerprint:
         )
 
 
-_FORECAST, _BASIS = TypeAdapter(Forecast), TypeAdapter(ForecastFingerprint)
+_FORECAST, _FINGERPRINT = TypeAdapter(Forecast), TypeAdapter(ForecastFingerprint)
 
 
 def of_bridge(db: Database, bridge: str) -> list[Forecast]:
-    """In the order of the sections. Their outlooks are those of the status."""
+    """Return a bridge's forecasts in the order of its sections, with the status's outlooks."""
     status = records.load_status(db, bridge)
     texts = dict(db.execute("SELECT section, forecast FROM forecasts WHERE bridge = ?", [bridge]))
     return [
         replace(
-            _FORECAST.validate_json(texts[each.id]), outlook=each.outlook, error=each.no_outlook
+            _FORECAST.validate_json(texts[section.id]),
+            outlook=section.outlook,
+            error=section.no_outlook,
         )
-        for each in (status.sections if status else ())
-        if each.id in texts
+        for section in (status.sections if status else ())
+        if section.id in texts
     ]
 
 
 def stale_sections(db: Database, status: BridgeStatus) -> list[str]:
-    """A section gets its first forecast with a week of data."""
+    """Return the sections that need a forecast. The first is due with a week of data."""
     rows = db.execute("SELECT section, basis FROM forecasts WHERE bridge = ?", [status.id])
-    bases = {section: _BASIS.validate_json(text) for section, text in rows}
+    fingerprints = {section: _FINGERPRINT.validate_json(text) for section, text in rows}
     reassessment = reassessments.last_id(db, status.id)
     return [
-        each.id
-        for each in status.sections
+        section.id
+        for section in status.sections
         if (
-            bases[each.id].is_behind(ForecastFingerprint.of(each, reassessment))
-            if each.id in bases
-            else each.covered_hours >= _WEEK_HOURS
+            fingerprints[section.id].is_behind(ForecastFingerprint.of(section, reassessment))
+            if section.id in fingerprints
+            else section.covered_hours >= _WEEK_HOURS
         )
     ]
 
 
-def put(db: Database, forecast: Forecast, basis: ForecastFingerprint) -> None:
-    """One that has failed leaves the last good one in place."""
-    texts = _BASIS.dump_json(basis).decode(), _FORECAST.dump_json(forecast).decode()
+def put(db: Database, forecast: Forecast, fingerprint: ForecastFingerprint) -> None:
+    """Store a forecast. One that has failed leaves the last good one in place."""
+    texts = _FINGERPRINT.dump_json(fingerprint).decode(), _FORECAST.dump_json(forecast).decode()
     db.execute(
         "INSERT INTO forecasts VALUES (?1, ?2, ?3, ?4) "
         "ON CONFLICT DO UPDATE SET basis = ?3, forecast = iif(?5, forecast, ?4)",
@@ -78,4 +86,5 @@ def put(db: Database, forecast: Forecast, basis: ForecastFingerprint) -> None:
 
 
 def delete(db: Database, bridge: str, section: str) -> None:
+    """Delete a section's forecast."""
     db.execute("DELETE FROM forecasts WHERE bridge = ? AND section = ?", [bridge, section])

@@ -12,7 +12,9 @@ from spanwatch.store.damage_series import DamageSeries
 
 @dataclass(frozen=True)
 class HourColumns:
-    """A row for each stored hour. The figures have a column for each bar."""
+    """Many hours of a section's damage as arrays, with a row for each hour and a column for each
+    bar.
+    """
 
     hours: Ints
     damage: Floats
@@ -23,6 +25,7 @@ class HourColumns:
 
 
 def hour_columns(series: DamageSeries, first_day: int, last_day: int) -> HourColumns | None:
+    """Return the stored hours of some days, both ends included, or `None` if there are none."""
     rows = series.db.execute(
         "SELECT hour, effect FROM damage "
         "WHERE bridge = ? AND section = ? AND hour BETWEEN ? AND ? ORDER BY hour",
@@ -38,16 +41,19 @@ def hour_columns(series: DamageSeries, first_day: int, last_day: int) -> HourCol
 
 
 def stamp(series: DamageSeries, first_day: int, last_day: int) -> tuple[object, ...]:
-    """It changes whenever one of these days does, as each hour that is written is queued."""
-    own = series.bridge, series.section
+    """Return a cache key that changes whenever one of these days does.
+
+    It relies on each hour that is written being queued in the outbox.
+    """
+    section_key = series.bridge, series.section
     queued = series.db.execute(
         "SELECT max(id), count(*) FROM outbox "
         "WHERE bridge = ? AND kind = 'hour' AND section = ? AND number BETWEEN ? AND ?",
-        [*own, 24 * first_day, 24 * last_day + 23],
+        [*section_key, 24 * first_day, 24 * last_day + 23],
     ).fetchone()
     standing = series.db.execute(  # tells apart two stores that have had the same folder
         "SELECT standing FROM damage_days "
         "WHERE bridge = ? AND section = ? AND day <= ? ORDER BY day DESC LIMIT 1",
-        [*own, last_day],
+        [*section_key, last_day],
     ).fetchone()
-    return *own, first_day, last_day, queued, standing
+    return *section_key, first_day, last_day, queued, standing

@@ -1,4 +1,4 @@
-"""A few figures on each hour's vehicles, by which the WIM station is judged at each commit."""
+"""Storing a few figures on each hour's vehicles, by which the WIM station is judged."""
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -21,7 +21,10 @@ def _summary(hour: int, vehicles: Vehicles) -> _Summary:
 
 
 class HourSummaries:
-    """It keeps its rows in memory, so it must be the only one to write them."""
+    """The hourly summaries of one bridge's vehicles.
+
+    It caches its rows, so it must be the only one to write them.
+    """
 
     def __init__(self, db: Database, bridge: str, vehicles_in: Callable[[int], Vehicles]) -> None:
         self._db, self._bridge, self._vehicles_in = db, bridge, vehicles_in
@@ -29,7 +32,7 @@ class HourSummaries:
 
     @cached_property
     def _missing(self) -> list[_Summary]:
-        """Those of the hours that an earlier version has stored."""
+        """The summaries of hours that an earlier version stored without one."""
         hours = self._db.execute(
             "SELECT hour FROM vehicles WHERE bridge = ?1 "
             "EXCEPT SELECT hour FROM vehicle_summaries WHERE bridge = ?1",
@@ -45,6 +48,7 @@ class HourSummaries:
         return rows[np.argsort(rows["hour"], kind="stable")]
 
     def save_missing(self) -> None:
+        """Store the summaries that an earlier version did not write."""
         self._write(self._missing)
         self._missing = []
 
@@ -56,7 +60,9 @@ class HourSummaries:
         self.save_missing()
         query = "DELETE FROM vehicle_summaries WHERE bridge = ? AND hour = ?"
         self._db.executemany(query, [(self._bridge, hour) for hour in by_hour])
-        summaries = [_summary(hour, some) for hour, some in by_hour.items() if len(some)]
+        summaries = [
+            _summary(hour, vehicles) for hour, vehicles in by_hour.items() if len(vehicles)
+        ]
         self._write(summaries)
         if not summaries or list(by_hour) != known["hour"][-1:].tolist():
             self._lane_days = None

@@ -1,36 +1,48 @@
-"""The hourly blocks of one source, in the ledger. `schema/cycles.sql` explains their parts."""
+"""Storing the hourly stress-range blocks of one source."""
 
 import math
 from collections.abc import Collection, Mapping
 
 from spanwatch.models.rainflow.blocks import Blocks
-from spanwatch.store.blocks_codec import Row, as_row, merged, pack_condensed, unpack_blocks
+from spanwatch.store.blocks_codec import Row, as_row, merge_rows, pack_condensed, unpack_blocks
 from spanwatch.store.ledger import Database
 
 FINAL, OPEN, LONG_LOADS = 0, 1, 2
-_UNSETTLED_HOURS = 4
+"""The parts of an hour: closed cycles, cycles in the residues, and peaks on top of long loads.
+
+Any other part is the first time of a segment, and holds what its ends add for now.
+"""
+_UNSETTLED_HOURS = 4  # the newest hours change often, so their extremes are not cached
 
 
 class HourlyBlocks:
+    """The blocks of one source, by hour and part. Old final blocks move to the table `archive`.
+
+    Doubtful blocks are swings that count only if other gauges confirm them.
+    """
+
     def __init__(self, db: Database, source: int) -> None:
         self.db, self.source = db, source
-        self._past = 0, math.inf, -math.inf
-        """An hour, and the extremes before it."""
+        self._cached_extremes = 0, math.inf, -math.inf
+        """An hour, and the lowest and highest value before it."""
 
     def hours(self) -> set[int]:
+        """Return the hours that have blocks."""
         query = "SELECT hour FROM blocks WHERE source = ?1 "
         query += "UNION ALL SELECT hour FROM archive WHERE source = ?1"
         return {hour for (hour,) in self.db.execute(query, [self.source])}
 
     def doubtful_hours(self) -> list[int]:
+        """Return the hours that have doubtful blocks, in order."""
         query = "SELECT DISTINCT hour FROM blocks WHERE source = ? AND doubtful ORDER BY hour"
         return [hour for (hour,) in self.db.execute(query, [self.source])]
 
     def get(self, hour: int, with_doubtful: bool) -> Blocks | None:
-        """All its parts together."""
-        return merged(self.rows(hour, with_doubtful))
+        """Return an hour's blocks with all parts merged, or `None` if it has none."""
+        return merge_rows(self.rows(hour, with_doubtful))
 
     def rows(self, hour: int, with_doubtful: bool) -> list[Row]:
+        """Return all parts of an hour, still packed."""
         return self.db.execute(
             "SELECT blocks, low, high FROM archive WHERE source = ?1 AND hour = ?2 UNION ALL "
             "SELECT blocks, low, high FROM blocks "
@@ -39,7 +51,7 @@ class HourlyBlocks:
         ).fetchall()
 
     def extremes_in(self, first: int, last: int, with_doubtful: bool) -> tuple[float, float]:
-        """The lowest and highest value. With none, the lowest is above the highest."""
+        """Return the lowest and highest value of some hours, or `(inf, -inf)` if they have none."""
         rows = "WHERE source = ?1 AND hour BETWEEN ?2 AND ?3"
         low, high = self.db.execute(
             f"SELECT min(low), max(high) FROM (SELECT low, high FROM archive {rows} "
@@ -49,7 +61,7 @@ class HourlyBlocks:
         return (math.inf, -math.inf) if low is None else (low, high)
 
     def counted_extremes(self, hour: int) -> tuple[float, float]:
-        """Return an hour's extremes beyond doubt, without the long loads that derive from them."""
+        """Return an hour's extremes without doubtful blocks, and without the derived long loads."""
         rows = "WHERE source = ?1 AND hour = ?2"
         low, high = self.db.execute(
             f"SELECT min(low), max(high) FROM (SELECT low, high FROM archive {rows} UNION ALL "
@@ -59,17 +71,18 @@ class HourlyBlocks:
         return (math.inf, -math.inf) if low is None else (low, high)
 
     def extremes(self) -> tuple[float, float]:
-        """Of all that is beyond doubt."""
+        """Return the lowest and highest value of the whole record, without doubtful blocks."""
         query = "SELECT max(hour) FROM blocks WHERE source = ?"
         settled = (self.db.execute(query, [self.source]).fetchone()[0] or 0) - _UNSETTLED_HOURS
-        since, low, high = self._past
+        since, low, high = self._cached_extremes
         if settled > since:
             lower, higher = self.extremes_in(since, settled - 1, False)
-            self._past = since, low, high = settled, min(low, lower), max(high, higher)
+            self._cached_extremes = since, low, high = settled, min(low, lower), max(high, higher)
         lower, higher = self.extremes_in(since, 2**62, False)
         return min(low, lower), max(high, higher)
 
     def add(self, hour: int, part: int, blocks: Blocks, doubtful: bool = False) -> None:
+        """Merge blocks into a part of an hour."""
         row = self.db.execute(
             "SELECT blocks, low, high FROM blocks "
             "WHERE source = ? AND hour = ? AND doubtful = ? AND part = ?",
@@ -80,17 +93,18 @@ class HourlyBlocks:
         )
 
     def put(self, hour: int, part: int, blocks: Blocks, doubtful: bool = False) -> bool:
-        """Return whether that has changed anything."""
+        """Overwrite a part of an hour, and return whether that has changed it."""
         return self.put_row(hour, part, as_row(blocks), doubtful)
 
     def put_row(self, hour: int, part: int, row: Row, doubtful: bool = False) -> bool:
+        """Do as `put`, with blocks that are already packed."""
         changed = self.db.execute(
             "INSERT INTO blocks VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT DO UPDATE "
             "SET low = ?5, high = ?6, blocks = ?7 WHERE (low, high, blocks) IS NOT (?5, ?6, ?7)",
             [self.source, hour, doubtful, part, *row[1:], row[0]],
         ).rowcount
         if changed:
-            self._touch(hour, part)
+            self._invalidate_extremes(hour, part)
         return bool(changed)
 
     def replace(
@@ -101,9 +115,9 @@ class HourlyBlocks:
         since_hour: int = 0,
         also: Collection[int] = (),
     ) -> set[int]:
-        """Give a part new content from an hour on, and `also` in some earlier ones.
+        """Replace a part from an hour on, and `also` in some earlier hours.
 
-        Return the hours in which it has changed.
+        Returns the hours in which it has changed.
         """
         query = "SELECT hour, doubtful FROM blocks WHERE source = ?1 AND part = ?2 AND hour"
         stored = self.db.execute(
@@ -117,13 +131,16 @@ class HourlyBlocks:
                     "DELETE FROM blocks WHERE (source, hour, doubtful, part) = (?, ?, ?, ?)",
                     [self.source, hour, doubt, part],
                 )
-                self._touch(hour, part)
+                self._invalidate_extremes(hour, part)
                 changed.add(hour)
         for doubt, by_hour in enumerate(fresh):
-            changed |= {hour for hour, x in by_hour.items() if self.put(hour, part, x, bool(doubt))}
+            for hour, blocks in by_hour.items():
+                if self.put(hour, part, blocks, bool(doubt)):
+                    changed.add(hour)
         return changed
 
     def make_final(self, part: int) -> None:
+        """Merge a provisional part into the final blocks."""
         query = "SELECT hour, doubtful, blocks, low, high FROM blocks WHERE source = ? AND part = ?"
         for hour, doubtful, *row in self.db.execute(query, [self.source, part]).fetchall():
             self.add(hour, FINAL, unpack_blocks(*row), doubtful)
@@ -144,6 +161,7 @@ class HourlyBlocks:
         )
         return self.db.execute(f"DELETE {rows}", which).rowcount
 
-    def _touch(self, hour: int, part: int) -> None:
-        if hour < self._past[0] and part != OPEN:  # open cycles carry no extremes
-            self._past = 0, math.inf, -math.inf
+    def _invalidate_extremes(self, hour: int, part: int) -> None:
+        """Drop the cached extremes if a change in this hour may affect them."""
+        if hour < self._cached_extremes[0] and part != OPEN:  # open cycles carry no extremes
+            self._cached_extremes = 0, math.inf, -math.inf

@@ -1,4 +1,4 @@
-"""The ledger's file: its format version, and its transactions."""
+"""Opening the ledger's file, checking its format, and transactions and locks on it."""
 
 import hashlib
 import logging
@@ -21,17 +21,23 @@ _LOG_BYTES = 64 << 20  # what a large commit may leave of the write-ahead log
 
 _log = logging.getLogger("spanwatch")
 
-_turns: dict[Path, threading.Lock] = defaultdict(threading.Lock)
-"""The threads of one process queue here, as SQLite would let a busy one starve the others."""
+_write_locks: dict[Path, threading.Lock] = defaultdict(threading.Lock)
+"""The write locks of this process, by store. SQLite alone would let a busy thread starve others."""
 
 
 class Database(sqlite3.Connection):
+    """A connection to a ledger, with its store's folder and its write lock."""
+
     store: Path
     turn: threading.Lock
 
 
 @contextmanager
 def open_ledger(store: Path, create: bool = False) -> Iterator[Database]:
+    """Open a store's ledger, and migrate it if its format is older. `create` makes a missing one.
+
+    Raises `StoreError` if there is no usable ledger, and for any error of SQLite inside the block.
+    """
     path = store / FILE_NAME
     try:
         if create:
@@ -53,16 +59,17 @@ def open_ledger(store: Path, create: bool = False) -> Iterator[Database]:
 
 
 def _connect(store: Path) -> Database:
-    """Beam calls a pipeline's steps from threads of its own, one at a time."""
+    """Connect for use from any thread, as Beam calls a pipeline's steps from threads of its own."""
     db = sqlite3.connect(
         store / FILE_NAME, 5, isolation_level=None, check_same_thread=False, factory=Database
     )
-    db.store, db.turn = store, _turns[store.resolve()]
+    db.store, db.turn = store, _write_locks[store.resolve()]
     return db
 
 
 @contextmanager
 def store_errors(store: Path) -> Iterator[None]:
+    """Turn SQLite's errors into a `StoreError` that names the ledger."""
     try:
         yield
     except sqlite3.Error as error:
@@ -79,8 +86,10 @@ def _is_blank(db: Database) -> bool:
 
 
 def _create(db: Database) -> None:
-    _when_free(db, "PRAGMA auto_vacuum = INCREMENTAL")
-    _when_free(db, "PRAGMA journal_mode = WAL")  # readers and the writer never block each other
+    _execute_when_free(db, "PRAGMA auto_vacuum = INCREMENTAL")
+    _execute_when_free(
+        db, "PRAGMA journal_mode = WAL"
+    )  # readers and the writer never block each other
     with write_transaction(db):
         if not _is_blank(db):  # another process came first
             return
@@ -106,17 +115,18 @@ def _check_format(db: Database, path: Path) -> None:
             db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
 
-def _when_free(db: Database, statement: str) -> None:
-    deadline, told = time.monotonic() + _WAIT_SECONDS, False
+def _execute_when_free(db: Database, statement: str) -> None:
+    """Execute a statement, and wait while another process is writing."""
+    deadline, has_warned = time.monotonic() + _WAIT_SECONDS, False
     while True:
         try:
             db.execute(statement)
         except sqlite3.OperationalError as error:
             if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
                 raise
-            if not told:
+            if not has_warned:
                 _log.warning("another process is writing to the store; waiting for it")
-            told = True
+            has_warned = True
             time.sleep(0.1)
         else:
             return
@@ -124,18 +134,18 @@ def _when_free(db: Database, statement: str) -> None:
 
 @contextmanager
 def write_transaction(db: Database) -> Iterator[None]:
-    """All or nothing, with one writer at a time."""
+    """Commit all writes of the block or none. Only one writer runs at a time."""
     with db.turn:
-        _when_free(db, "BEGIN IMMEDIATE")
+        _execute_when_free(db, "BEGIN IMMEDIATE")
         with db:
             yield
 
 
 @contextmanager
 def process_lock(db: Database, task: str, refusal: str | None = None) -> Iterator[None]:
-    """One process at a time for a task that takes too long for a transaction.
+    """Let one process at a time do a task that takes too long for a transaction.
 
-    A second one waits, unless there is a `refusal` for it.
+    A second process waits. If `refusal` is given, it raises a `StoreError` with that text instead.
     """
     from filelock import FileLock, Timeout
 
@@ -157,7 +167,7 @@ def process_lock(db: Database, task: str, refusal: str | None = None) -> Iterato
 
 @contextmanager
 def read_snapshot(db: Database) -> Iterator[None]:
-    """One commit's state throughout."""
+    """Let all reads of the block see the same commit."""
     db.execute("BEGIN")
     with db:
         yield

@@ -1,4 +1,4 @@
-"""What conditioning has noted about one gauge, in the ledger."""
+"""Storing what conditioning has observed about a gauge's signal."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,8 +11,8 @@ _ALWAYS = range(2**62)
 
 
 @dataclass(frozen=True)
-class Summary:
-    """Of the observations of one kind."""
+class ObservationSummary:
+    """Figures on all observations of one kind."""
 
     largest: float
     """The largest size, without its sign."""
@@ -22,11 +22,11 @@ class Summary:
 
 
 class ObservationLog:
-    """Its summaries are kept until an observation changes."""
+    """The observations of one gauge, by part. Summaries are cached until an observation changes."""
 
     def __init__(self, db: Database, source: int) -> None:
         self.db, self.source = db, source
-        self._summaries: dict[tuple[Kind, int], Summary | None] = {}
+        self._summaries: dict[tuple[Kind, int], ObservationSummary | None] = {}
 
     def add(self, part: int, observations: Sequence[Observation]) -> set[int]:
         """Store observations, and return their hours."""
@@ -35,8 +35,17 @@ class ObservationLog:
         self.db.executemany(
             f"INSERT INTO observations (source, part, {_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
             [
-                (self.source, part, x.kind, x.hour, x.start_ns, x.end_ns, x.size, x.detail)
-                for x in observations
+                (
+                    self.source,
+                    part,
+                    item.kind,
+                    item.hour,
+                    item.start_ns,
+                    item.end_ns,
+                    item.size,
+                    item.detail,
+                )
+                for item in observations
             ],
         )
         self._summaries.clear()
@@ -57,9 +66,9 @@ class ObservationLog:
         condition = f"kind IN ({', '.join('?' * len(kinds))}) AND hour >= ? AND hour < ?"
         return self._read(condition, *kinds, hours.start, hours.stop)
 
-    def summary(self, kind: Kind, since_hour: int = 0) -> Summary | None:
+    def summary(self, kind: Kind, since_hour: int = 0) -> ObservationSummary | None:
         """Sum up the observations of one kind. Return `None` if there are none."""
-        if len(self._summaries) > 2 * len(Kind):  # the hour moves on
+        if len(self._summaries) > 2 * len(Kind):  # `since_hour` advances, so keys pile up
             self._summaries.clear()
         if (kind, since_hour) not in self._summaries:
             largest, total, most, last_ns = self.db.execute(
@@ -67,7 +76,7 @@ class ObservationLog:
                 "FROM observations WHERE source = ? AND kind = ? AND hour >= ?",
                 [self.source, kind, since_hour],
             ).fetchone()
-            found = None if largest is None else Summary(largest, total, most, last_ns)
+            found = None if largest is None else ObservationSummary(largest, total, most, last_ns)
             self._summaries[kind, since_hour] = found
         return self._summaries[kind, since_hour]
 

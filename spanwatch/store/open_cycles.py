@@ -1,4 +1,4 @@
-"""The cycles in a source's residues, counted as if its record ended here."""
+"""Counting the cycles in a source's residues, as if its record ended now."""
 
 import numpy as np
 
@@ -10,18 +10,25 @@ from spanwatch.store.hourly_blocks import OPEN, HourlyBlocks
 
 
 class OpenCycles:
-    """It remembers the join of the earlier stretches, so that new data costs the same each year."""
+    """Keeps the part `OPEN` of a source's blocks up to date.
+
+    It caches the joined residue of older segments, so that a commit's cost does not grow with time.
+    """
 
     def __init__(self, blocks: HourlyBlocks, fine_from: float) -> None:
         self._blocks, self._fine_from = blocks, fine_from
         self.forget()
 
     def forget(self) -> None:
+        """Drop the cache."""
         self._until_ns = 0
         self._closed, self._residue = join([NO_RESIDUE])
 
     def renew(self, since_ns: int, gate: float) -> set[int]:
-        """After stretches from `since_ns` on have changed. Return the hours that now differ."""
+        """Count again after segments from `since_ns` on have changed.
+
+        Return the hours that differ.
+        """
         if since_ns < self._until_ns:
             self.forget()
         rows = self._blocks.db.execute(

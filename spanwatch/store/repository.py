@@ -1,4 +1,4 @@
-"""What the ledger holds of one bridge's measurements."""
+"""The way to all that the ledger holds of one bridge's measurements."""
 
 import time
 from typing import Any
@@ -10,9 +10,10 @@ from spanwatch.store.vehicle_log import VehicleLog
 
 
 class BridgeRepository:
-    """Its parts remember what they have read, so that a commit need not read the history again.
+    """The gauges, traffic, vehicles and overlaps of one bridge.
 
-    So it is void after a rollback, and once another process has assessed the bridge.
+    Its parts cache what they have read, so that a commit need not read the history again. So it
+    must be discarded after a rollback, and once another process has assessed the bridge.
     """
 
     def __init__(self, db: Database, bridge: str) -> None:
@@ -23,7 +24,7 @@ class BridgeRepository:
         self._traffic = load_cycle_stores(db, bridge, "traffic")
 
     def gauge(self, name: str, stored_settings: dict[str, Any]) -> CycleStore:
-        """Made if it is new."""
+        """Return a gauge's cycles. A new gauge is created with these settings."""
         if name not in self.gauges:
             self.gauges[name] = new_cycle_store(
                 self.db, self.bridge, "gauge", name, **stored_settings
@@ -31,6 +32,7 @@ class BridgeRepository:
         return self.gauges[name]
 
     def traffic(self, section: str) -> CycleStore:
+        """Return the cycles of the traffic's moment on a section. A new source is created."""
         if section not in self._traffic:
             self._traffic[section] = new_cycle_store(self.db, self.bridge, "traffic", section)
         return self._traffic[section]
@@ -42,15 +44,17 @@ class BridgeRepository:
         self._traffic = {}
 
     def mark_received(self, sensor: str) -> None:
-        """Note that it has just brought new data."""
+        """Record that a gauge, or `WIM`, has just brought new data."""
         query = "INSERT OR REPLACE INTO heard VALUES (?, ?, ?)"
         self.db.execute(query, [self.bridge, sensor, time.time_ns()])
 
     def last_received(self) -> dict[str, int]:
+        """Return for each sensor when it last brought new data, by this machine's clock."""
         query = "SELECT sensor, time_ns FROM heard WHERE bridge = ?"
         return dict(self.db.execute(query, [self.bridge]))
 
     def age(self) -> None:
+        """Make older data smaller. Call it only after the new data has been assessed."""
         self.overlaps.age()
         self.vehicles.summaries.save_missing()
         if sum(gauge.age() for gauge in self.gauges.values()) > 1000:  # a backfill: shrink the file

@@ -1,4 +1,4 @@
-"""Each gauge's daily strain per unit of load, in the ledger."""
+"""Storing each gauge's daily ratio of measured strain to that expected from the vehicles."""
 
 from collections.abc import Collection, Mapping
 
@@ -9,19 +9,23 @@ from spanwatch.store.ledger import Database
 
 
 def keep_but(db: Database, sources: Collection[int], stale: Collection[int]) -> set[int]:
-    """Drop the stale days, and return those that all these sources still have."""
+    """Delete the stale days, and return the days that all these sources still have."""
     rows = [(source, day) for source in sources for day in stale]
     db.executemany("DELETE FROM strain_ratios WHERE source = ? AND day = ?", rows)
     query = "SELECT day FROM strain_ratios WHERE source = ?"
-    return set.intersection(*({day for (day,) in db.execute(query, [x])} for x in sources))
+    return set.intersection(
+        *({day for (day,) in db.execute(query, [source])} for source in sources)
+    )
 
 
 def put(db: Database, day: int, by_source: Mapping[int, float | None]) -> None:
+    """Store one day's ratios. `None` marks a day with too little data."""
     rows = [(source, day, ratio) for source, ratio in by_source.items()]
     db.executemany("INSERT OR REPLACE INTO strain_ratios VALUES (?, ?, ?)", rows)
 
 
 def series(db: Database, source: int, first: int = 0, end: int = 2**62) -> tuple[Ints, Floats]:
+    """Return a gauge's days that have a ratio, from `first` up to `end`, and their ratios."""
     rows = db.execute(
         "SELECT day, ratio FROM strain_ratios "
         "WHERE source = ? AND day >= ? AND day < ? AND ratio IS NOT NULL ORDER BY day",

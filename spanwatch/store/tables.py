@@ -1,4 +1,4 @@
-"""The ledger as flat tables. `docs/commands.md` describes the columns."""
+"""The ledger as flat tables, for export. `docs/commands.md` describes the columns."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
@@ -34,12 +34,15 @@ _TYPES = {
 
 @dataclass(frozen=True)
 class FlatTable:
+    """One exported table: its columns, and the function that yields a bridge's rows."""
+
     columns: str
-    """Names, each with its type after a colon unless it is a float."""
+    """The names, each with its type after a colon unless it is a float."""
     parts: Callable[[Database, BridgeStatus], Iterator[Part]]
 
     @property
     def schema(self) -> pa.Schema:
+        """The Arrow schema, which begins with the column `bridge`."""
         named = (column.partition(":") for column in ["bridge:text", *self.columns.split()])
         return pa.schema((name, _TYPES[kind]) for name, _, kind in named)
 
@@ -83,7 +86,8 @@ def _coverage(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
 
 def estimate_figures(bar: BarStatus) -> dict[str, float | None]:
     """Name a bar's intervals and unconfirmed figures, as the export and InfluxDB have them."""
-    damage, rate = (x or (None, None) for x in (bar.damage_interval, bar.damage_per_year_interval))
+    damage = bar.damage_interval or (None, None)
+    rate = bar.damage_per_year_interval or (None, None)
     return {
         "damage_low": damage[0],
         "damage_high": damage[1],
@@ -139,9 +143,17 @@ def _vehicles(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
 def _set_aside(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
     names = "kind", "source", "start", "end", "reason", "seconds", "events"
     rows = [
-        ("gauge", name, x.start_ns, x.end_ns, str(x.reason), x.lost_ns / SECOND, x.events)
+        (
+            "gauge",
+            name,
+            lost.start_ns,
+            lost.end_ns,
+            str(lost.reason),
+            lost.lost_ns / SECOND,
+            lost.events,
+        )
         for name, source in load_cycle_stores(db, bridge.id, "gauge").items()
-        for x in source.set_aside.records()
+        for lost in source.set_aside.records()
     ]
     for start, end, reason in VehicleLog(db, bridge.id).set_aside():
         rows.append(("wim", "", start, end, reason, (end - start) / SECOND, 1))
@@ -151,13 +163,13 @@ def _set_aside(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
 
 def _alerts(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
     for alert in records.alert_history(db, bridge.id).values():
-        seen = alert.acknowledgement
+        acknowledgement = alert.acknowledgement
         yield asdict(alert) | {
             "time": alert.since,
             "measures": "; ".join(alert.measures),
             "due": alert.due.isoformat(),
-            "acknowledged_by": seen and seen.by,
-            "note": seen and seen.note,
+            "acknowledged_by": acknowledgement and acknowledgement.by,
+            "note": acknowledgement and acknowledgement.note,
         }
 
 
@@ -180,7 +192,7 @@ def _verdicts(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
             yield place | {"verdict": doubt.verdict, "reason": reason}
 
 
-def _unread(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
+def _dead_letters(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
     for _, time_ns, origin, reason, payload in dead_letters.entries(db, bridge.id):
         text = None if payload is None else payload.decode(errors="backslashreplace")
         yield {"time": time_ns, "origin": origin, "reason": reason, "payload": text}
@@ -218,5 +230,5 @@ TABLES = {
     "verdicts": FlatTable(
         "section:text gauge:text start:time end:time verdict:text reason:text", _verdicts
     ),
-    "unread": FlatTable("time:time origin:text reason:text payload:text", _unread),
+    "unread": FlatTable("time:time origin:text reason:text payload:text", _dead_letters),
 }

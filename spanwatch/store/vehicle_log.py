@@ -1,4 +1,4 @@
-"""A bridge's weighed vehicles in the ledger, hour by hour."""
+"""Storing a bridge's weighed vehicles, hour by hour."""
 
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
@@ -28,6 +28,7 @@ _Recent = tuple[int, tuple[SetAsideTotal, ...]]
 
 
 def unpacked(hours: Sequence[bytes]) -> Vehicles:
+    """Unpack the blobs that `VehicleLog.packed` returns."""
     return Vehicles.concatenate([Vehicles(*unpack(blob)) for blob in hours])
 
 
@@ -42,7 +43,10 @@ def _are_equal(one: Vehicles, other: Vehicles) -> bool:
 
 
 class VehicleLog:
-    """It keeps its list of hours in memory, so it must be the only one to write them."""
+    """The vehicles of one bridge, and those that were set aside as implausible.
+
+    It caches its list of hours, so it must be the only one to write them.
+    """
 
     def __init__(self, db: Database, bridge: str) -> None:
         self.db, self.bridge = db, bridge
@@ -59,7 +63,7 @@ class VehicleLog:
         return np.array(self.db.execute(query, [self.bridge]).fetchall(), _HOUR)
 
     def packed(self, first: int, last: int) -> list[bytes]:
-        """Those of some hours, for whoever needs them to unpack."""
+        """Return the blobs of the hours from `first` to `last`, for a worker to unpack."""
         rows = self.db.execute(
             "SELECT vehicles FROM vehicles WHERE bridge = ? AND hour BETWEEN ? AND ? ORDER BY hour",
             [self.bridge, first, last],
@@ -67,14 +71,16 @@ class VehicleLog:
         return [blob for (blob,) in rows]
 
     def in_hours(self, first: int, last: int) -> Vehicles:
+        """Return the vehicles of the hours from `first` to `last`, both included."""
         return unpacked(self.packed(first, last))
 
     def between(self, start_ns: int, end_ns: int) -> Vehicles:
+        """Return the vehicles from `start_ns` up to `end_ns`."""
         vehicles = self.in_hours(start_ns // HOUR, (end_ns - 1) // HOUR)
         return vehicles[(vehicles.times_ns >= start_ns) & (vehicles.times_ns < end_ns)]
 
     def add(self, vehicles: Vehicles, rejects: Rejects) -> tuple[int, set[int]]:
-        """Return how many vehicles were new, and the hours that changed."""
+        """Store vehicles and rejects. Return how many vehicles were new, and the changed hours."""
         new, renewed, known = 0, {}, self._hours
         arrivals = vehicles.distinct().by_hour()
         stored = set(known["hour"][np.isin(known["hour"], list(arrivals))].tolist())
@@ -89,7 +95,7 @@ class VehicleLog:
             renewed[hour] = after
         self._put(renewed)
         changed = set(renewed)
-        reasons = [list(Reason)[each] for each in rejects.reasons]
+        reasons = [list(Reason)[index] for index in rejects.reasons]
         self.db.executemany(
             "INSERT OR IGNORE INTO vehicles_set_aside VALUES (?, ?, ?, ?, 0)",
             zip(repeat(self.bridge), rejects.times_ns.tolist(), rejects.lanes.tolist(), reasons),
@@ -99,7 +105,7 @@ class VehicleLog:
         return new, changed
 
     def remove(self, spans: IntervalSet, lanes: Ints) -> int:
-        """Delete the vehicles of these times and lanes, and return how many were sound."""
+        """Delete the vehicles of these times and lanes, and return how many were plausible."""
         hours, removed = self._hours["hour"], 0
         for hour in hours[spans.by_hour(hours) > 0].tolist():
             before = self.in_hours(hour, hour)
@@ -138,7 +144,10 @@ class VehicleLog:
             self._outages = None
 
     def _renew_holes(self, hour: int) -> None:
-        """A vehicle that is set aside takes the time until the next, on average its fair share."""
+        """Update the time that each of an hour's rejects takes out of the coverage.
+
+        That is the time until the next vehicle, which is on average one vehicle's share.
+        """
         rows = self.db.execute(
             "SELECT rowid, time_ns FROM vehicles_set_aside "
             "WHERE bridge = ? AND time_ns >= ? AND time_ns < ?",
@@ -153,19 +162,20 @@ class VehicleLog:
             )
 
     def set_aside(self) -> list[tuple[int, int, str]]:
-        """For each such vehicle: its time, the end of its time, and the reason."""
+        """Return for each reject its time, the end of the time that it voids, and the reason."""
         query = "SELECT time_ns, until_ns, reason FROM vehicles_set_aside WHERE bridge = ?"
         return self.db.execute(f"{query} ORDER BY time_ns", [self.bridge]).fetchall()
 
     def recent(self, hours: int) -> _Recent:
-        """The sound vehicles at the end of the record, and those set aside by reason."""
+        """Return the number of vehicles in the record's last hours, and the rejects by reason."""
         query = "SELECT max(time_ns) FROM vehicles_set_aside WHERE bridge = ?"
         last_ns = self.db.execute(query, [self.bridge]).fetchone()[0] or 0
-        rows = self._believed_hours()
+        rows = self._plausible_hours()
         since = max(0, int(rows["hour"].max(initial=last_ns // HOUR)) - hours)
         return int(self._hours["count"][self._hours["hour"] >= since].sum()), self.rejected(since)
 
     def rejected(self, since_hour: int = 0) -> tuple[SetAsideTotal, ...]:
+        """Return the totals of rejects from an hour on, with the commonest reason first."""
         if since_hour not in self._rejected:
             rows = self.db.execute(
                 "SELECT reason, total(until_ns - time_ns), count(*), max(time_ns) "
@@ -175,8 +185,10 @@ class VehicleLog:
             )
             self._rejected.pop(since_hour - 1, None)
             self._rejected[since_hour] = tuple(
-                SetAsideTotal(reason=why, seconds=lost / SECOND, events=n, last=to_datetime(last))
-                for why, lost, n, last in rows
+                SetAsideTotal(
+                    reason=reason, seconds=lost / SECOND, events=count, last=to_datetime(last)
+                )
+                for reason, lost, count, last in rows
             )
         return self._rejected[since_hour]
 
@@ -184,12 +196,13 @@ class VehicleLog:
         return int(self._hours["count"].sum())
 
     def hours(self) -> list[int]:
+        """Return the hours that have vehicles, in order."""
         return self._hours["hour"].tolist()  # type: ignore[no-any-return]
 
     def presence(self, line_m: float, around: Collection[int] | None = None) -> dict[int, range]:
-        """For each hour, the hours in which its vehicles may be on a line of this length.
+        """Return for each hour the hours in which its vehicles may be on a line of this length.
 
-        With `around`, only for the hours whose vehicles may meet those of the hours given.
+        With `around`, only the hours whose vehicles may meet those of the given hours are included.
         """
         rows = self._hours
         crossing_s = np.nan_to_num(np.ceil((line_m + rows["longest_m"]) / rows["slowest_m_s"]))
@@ -199,7 +212,10 @@ class VehicleLog:
             reach = 2 * int((lasts - firsts).max(initial=0)) + 1
             near = np.isin(firsts, np.add.outer(list(around), np.arange(-reach, reach + 1)))
             firsts, lasts = firsts[near], lasts[near]
-        return {a: range(a, b + 1) for a, b in zip(firsts.tolist(), lasts.tolist(), strict=True)}
+        return {
+            first: range(first, last + 1)
+            for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True)
+        }
 
     def spans(self) -> IntervalSet:
         """Return the time from the first to the last vehicle of each hour."""
@@ -207,11 +223,11 @@ class VehicleLog:
 
     def period_ns(self) -> tuple[int, int]:
         """Return when the station's record begins and ends. Both are 0 if there is none."""
-        rows = self._believed_hours()
+        rows = self._plausible_hours()
         return (int(rows["first_ns"][0]), int(rows["end_ns"][-1])) if len(rows) else (0, 0)
 
-    def _believed_hours(self) -> np.ndarray:
-        """Leave out a few vehicles that an earlier version has stored with a date far ahead."""
+    def _plausible_hours(self) -> np.ndarray:
+        """Return the hours, without a few that an earlier version stored with a date far ahead."""
         rows = self._hours
         if not len(rows) or rows["end_ns"][-1] <= horizon_ns():
             return rows
@@ -241,13 +257,20 @@ class VehicleLog:
         return self._holes
 
     def coverage(self, longest_headway_hours: float) -> IntervalSet:
-        """From vehicle to vehicle, unless the wait is so long that the station was likely down."""
-        rows, bridging = self._believed_hours(), round(longest_headway_hours * HOUR)
+        """Return the time in which the station was working.
+
+        It runs from vehicle to vehicle, without the time of rejects and without waits so long that
+        the station was likely down.
+        """
+        rows, bridging = self._plausible_hours(), round(longest_headway_hours * HOUR)
         joined = IntervalSet.joined(rows["first_ns"], rows["end_ns"], bridging)
         return joined.without(self._set_aside_spans()).without(self.outages())
 
     def heaviest_axle(self) -> Vehicles | None:
-        """Return the vehicle that has it. If that is flagged, the heaviest unflagged follows."""
+        """Return the vehicle with the heaviest axle, or `None` if there are no vehicles.
+
+        If the station flagged it, the unflagged vehicle with the heaviest axle follows.
+        """
         if not len(self._hours):
             return None
         hour = int(self._hours["hour"][self._hours["heaviest_axle_kn"].argmax()])

@@ -1,4 +1,4 @@
-"""A gauge's hourly responses and the verdicts on them, in the ledger."""
+"""Storing a gauge's hourly responses, and the verdicts on whether it can be believed."""
 
 from collections.abc import Collection, Sequence
 
@@ -33,7 +33,7 @@ def put_responses(
     """Store the weeks that hold a changed hour, from all the gauge's hours."""
     changed = {hour // HOURS_A_WEEK for hour in changed_hours}
     db.executemany(
-        "DELETE FROM responses WHERE source = ? AND week = ?", [(source, x) for x in changed]
+        "DELETE FROM responses WHERE source = ? AND week = ?", [(source, week) for week in changed]
     )
     db.executemany(
         "INSERT INTO responses VALUES (?, ?, ?)",
@@ -65,7 +65,14 @@ def put_stretches(db: Database, source: int, stretches: Sequence[VerdictStretch]
     db.executemany(
         "INSERT INTO verdicts VALUES (?, ?, ?, ?, ?, ?)",
         [
-            (source, x.first_hour, x.end_hour, x.doubt.name, x.counts, x.is_established)
-            for x in stretches
+            (
+                source,
+                stretch.first_hour,
+                stretch.end_hour,
+                stretch.doubt.name,
+                stretch.counts,
+                stretch.is_established,
+            )
+            for stretch in stretches
         ],
     )

@@ -86,7 +86,7 @@ def _of_file(
             if (channel := find_channel(file, reader.channels, gauge))
         }
         if not names:
-            raise file.foreign(f"has no column of a gauge of {bridge.path}")
+            raise file.foreign_error(f"has no column of a gauge of {bridge.path}")
         temperatures = {
             keys.column: read_temperatures(file, keys.column, gauge.id)
             for gauge in gauges

@@ -77,7 +77,7 @@ CREATE INDEX IF NOT EXISTS set_aside_by_part ON set_aside (source, part);
 CREATE INDEX IF NOT EXISTS stuck_time ON set_aside (source, start_ns)
     WHERE reason = 'stuck' AND is_gap;
 
--- What conditioning has noted about a signal. `models/observations.py` explains the kinds.
+-- What conditioning has noted about a signal. `models/conditioning/observations.py` explains the kinds.
 CREATE TABLE IF NOT EXISTS observations (
     source INTEGER NOT NULL REFERENCES sources ON DELETE CASCADE,
     part INTEGER NOT NULL,

@@ -1,6 +1,6 @@
-"""The held-back ends of a gauge's stretches, in the ledger.
+"""Storing the boundary buffers: the ends of a gauge's segments, which conditioning holds back.
 
-A stream adds to a stretch every few seconds. So its cells are kept in chunks, and only the
+A stream adds to a segment every few seconds. So the buffer's cells are kept in chunks, and only the
 samples and the last chunk are written each time.
 """
 
@@ -20,18 +20,16 @@ _ROWS = "FROM held_cells WHERE source = ? AND first_ns = ?"
 
 
 @dataclass(frozen=True)
-class HeldEdges:
+class BoundaryBuffers:
+    """The boundary buffers of one gauge, each known by the first time of its segment."""
+
     db: Database
     source: int
 
     def put(self, first_ns: int, edges: BoundaryBuffer) -> bytes:
-        """Store the whole chunks, and return the rest as a blob for the stretch's own row."""
-        samples, cells, residue, key = (
-            edges.samples,
-            edges.cells,
-            edges.residue,
-            [self.source, first_ns],
-        )
+        """Store the whole chunks, and return the rest as a blob for the segment's own row."""
+        samples, cells, residue = edges.samples, edges.cells, edges.residue
+        key = [self.source, first_ns]
         *chunks, (_, last) = runs(cells.index // _CHUNK) or [(0, slice(0))]
         bits = (1 << cells.index % _CHUNK).tolist()
         wanted = {(chunk, sum(bits[rows])): rows for chunk, rows in chunks}
@@ -51,6 +49,7 @@ class HeldEdges:
         )
 
     def get(self, first_ns: int, blob: bytes) -> BoundaryBuffer:
+        """Rebuild a buffer from its chunks and the blob that `put` returned."""
         done, steps, values, thermal, residue, hours, *last = unpack(blob)
         first_cell, end_cell, first_hour, end_hour = done.tolist()
         chunks = self.db.execute(f"SELECT cells {_ROWS} ORDER BY chunk", [self.source, first_ns])
@@ -63,6 +62,7 @@ class HeldEdges:
         )
 
     def delete(self, first_ns: int) -> None:
+        """Delete a buffer's chunks."""
         self.db.execute(f"DELETE {_ROWS}", [self.source, first_ns])
 
 
