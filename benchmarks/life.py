@@ -70,7 +70,7 @@ def _lives(folder: Path) -> Iterator[Result]:
     ours_s = time.perf_counter() - began
 
     rows = np.column_stack([year.low_knm, year.high_knm, year.cycles])
-    plain, began = PlainSection.of(5000, 33_000, (33, 20, 400)), time.perf_counter()
+    plain, began = PlainSection.from_layers(5000, 33_000, (33, 20, 400)), time.perf_counter()
     failures = [plain_life(plain, each, [(math.inf, rows)])[1] for each in strengths[:_PLAIN_RUNS]]
     plain_s = (time.perf_counter() - began) * _RUNS / _PLAIN_RUNS
     for ours, theirs in zip(lives.failed, failures, strict=False):

@@ -1,3 +1,5 @@
+"""Settings and fixtures for all tests."""
+
 import os
 from pathlib import Path
 
@@ -8,7 +10,6 @@ import spanwatch
 from tests.support import fleet, recipients, servers
 from tests.support.browser import Visit, chromium
 from tests.support.kafka import secured_broker
-from tests.support.needs import unavailable
 from tests.support.site import Site
 
 settings.register_profile(
@@ -33,6 +34,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(autouse=True)
 def no_settings_from_outside(monkeypatch):
+    """Keep the developer's own Spanwatch variables out of the tests."""
     for name in os.environ:
         if name.startswith("SPANWATCH_"):
             monkeypatch.delenv(name)
@@ -40,6 +42,7 @@ def no_settings_from_outside(monkeypatch):
 
 @pytest.fixture
 def site(tmp_path):
+    """An empty folder in which to run Spanwatch."""
     return Site(tmp_path)
 
 
@@ -57,6 +60,7 @@ def mailbox():
 
 @pytest.fixture
 def broker(tmp_path_factory):
+    """The URL of an MQTT broker of this test's own."""
     with servers.mosquitto(tmp_path_factory.mktemp("mosquitto")) as url:
         yield url
 
@@ -78,7 +82,8 @@ def public_data():
     """Real measurements, whose licences keep them out of the repository."""
     folder = Path(__file__).parents[2] / "shared" / "data"
     if not folder.is_dir():
-        unavailable("the public measurements are not in ../shared/data")
+        missing = pytest.fail if os.environ.get("REQUIRE_PUBLIC_DATA") else pytest.skip
+        missing("the public measurements are not in ../shared/data")
     return folder
 
 
@@ -96,7 +101,7 @@ def victoria_metrics(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def fleet_store(tmp_path_factory):
-    """Not to be written to."""
+    """The store of `fleet.build`, which tests share and must not write to."""
     site = Site(tmp_path_factory.mktemp("fleet"))
     fleet.build(site)
     return site.store
@@ -104,12 +109,14 @@ def fleet_store(tmp_path_factory):
 
 @pytest.fixture
 def store(site, fleet_store):
+    """A copy of the fleet's store."""
     spanwatch.backup(site.store, store=fleet_store)
     return site.store
 
 
 @pytest.fixture
 def url(store):
+    """The address of a dashboard on a copy of the fleet's store."""
     with spanwatch.serve(store=store, port=0) as address:
         yield address
 
@@ -122,6 +129,7 @@ def browser():
 
 @pytest.fixture
 def visit(browser):
+    """A page in Chromium."""
     visit = Visit(browser, viewport={"width": 1280, "height": 900})
     yield visit
     visit.context.close()

@@ -6,7 +6,6 @@ It is the headless shell, as the full browser calls Google's services whatever i
 import os
 import re
 import shutil
-import subprocess
 from contextlib import contextmanager
 
 from playwright.sync_api import expect, sync_playwright
@@ -29,42 +28,40 @@ _UNPACKED = servers.TOOLS / _NAME
 
 def _libraries_missing():
     """List the libraries that apt would install with Chromium on this machine."""
-    if _UNPACKED.is_dir() or not shutil.which("apt-get"):
-        return []
-    (servers.TOOLS / "lists" / "partial").mkdir(parents=True, exist_ok=True)
-    apt = ["apt-get", "-o", f"Dir::State::Lists={servers.TOOLS / 'lists'}", "-o", "Dir::Cache="]
-    options = {"capture_output": True, "text": True, "timeout": 300}
-    subprocess.run([*apt, "-qq", "-o", "Acquire::Retries=3", "update"], **options)
-    plan = subprocess.run([*apt, "-s", "--no-install-recommends", "install", _NAME], **options)
-    return re.findall(r"^Inst (lib(?!c6)\S+)", plan.stdout, re.MULTILINE)
+    plan = servers.says(*servers.apt_get(), "-s", "--no-install-recommends", "install", _NAME)
+    return re.findall(r"^Inst (lib(?!c6)\S+)", plan, re.MULTILINE)
 
 
 def _chromium():
+    """Return the path of the headless shell, and the environment that it runs in."""
     if found := shutil.which(_NAME):
         return found, dict(os.environ)
+    folder = _UNPACKED / "usr/lib/chromium"
     # The shell reads its data files from its own folder, so an installed chromium-common is no use.
-    if _UNPACKED.is_dir() and not (_UNPACKED / "usr/lib/chromium/icudtl.dat").exists():
+    if _UNPACKED.is_dir() and not (folder / "icudtl.dat").exists():
         shutil.rmtree(_UNPACKED)
-    packages = _NAME, "chromium-common", *_libraries_missing()
-    path = servers.program(_NAME, *packages, place="lib/chromium")
+    if not _UNPACKED.is_dir():
+        servers.unpacked(_NAME, "chromium-common", *_libraries_missing())
     folders = sorted({str(library.parent) for library in _UNPACKED.rglob("lib*.so*")})
-    return path, os.environ | {"LD_LIBRARY_PATH": ":".join(folders)}
+    return str(folder / _NAME), os.environ | {"LD_LIBRARY_PATH": ":".join(folders)}
 
 
 def launched(browser_type, *flags):
+    """Start Chromium with these further flags, and with no way to the network."""
     path, env = _chromium()
     return browser_type.launch(executable_path=path, args=[*_OFF_THE_NETWORK, *flags], env=env)
 
 
 @contextmanager
 def chromium():
+    """Give a running Playwright browser."""
     expect.set_options(timeout=60_000)
     with sync_playwright() as driver, launched(driver.chromium) as browser:
         yield browser
 
 
 class Visit:
-    """A page, with all that it complained of and all that it asked for."""
+    """An open page, which records its errors, its dialogs and its requests."""
 
     def __init__(self, browser, **options):
         self.context = browser.new_context(**options)
@@ -76,8 +73,10 @@ class Visit:
         self.context.on("request", lambda request: self.requests.append(request.url))
 
     def wait_for_charts(self):
+        """Wait until each chart on the page is drawn."""
         for plot in self.page.locator(".plot").all():
             expect(plot.locator(".main-svg").first).to_be_attached()
 
     def outside(self, url):
-        return [each for each in self.requests if not each.removeprefix("blob:").startswith(url)]
+        """List the requests that went anywhere but to `url`."""
+        return [asked for asked in self.requests if not asked.removeprefix("blob:").startswith(url)]

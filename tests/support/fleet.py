@@ -16,7 +16,7 @@ ODD_SECTION, ODD_LAYER = "<r><i>Feld</i></r>", '=unten"<'
 ODD_BAR = f"{ODD_LAYER}-1"
 
 CYCLE = 1 / sia_life(164)
-"""Of 800 µε."""
+"""The damage of one cycle of 800 µε."""
 
 ONE_HZ = "[verdicts]\nleast_rate_hz = 0.5\n"
 """The signals here have a sample a second, which by default is too slow to be believed."""
@@ -37,18 +37,22 @@ ODD_BRIDGE = (
 
 
 def named(bridge, name, *more):
+    """Return the bridge file with another id, and with more top-level keys."""
     return edited(bridge, 'id = "strip"', "\n".join([f'id = "{name}"', *more]))
 
 
 def cycles_in(hour, count, microstrain=800):
-    """From 08:00 on 2 March 2026. They fill the hour."""
+    """Return a file that fills one hour, counted from the start, and holds `count` cycles."""
     signal = np.zeros(3600)
     signal[1 : 2 * count : 2] = microstrain
     return strain_text(3600 * hour + np.arange(3600), S1=signal)
 
 
 def build(site):
-    """By urgency: the odd one has a warning, `weighed` a notice, `new` no data, `calm` no alert."""
+    """Fill the site's store with four bridges.
+
+    By urgency: the odd one has a warning, `weighed` a notice, `new` no data, `calm` no alert.
+    """
     site.run(ODD_BRIDGE, cycles_in(0, 100), cycles_in(24, 50), cycles_in(30 * 24, 10))
     weighed = named(WIM_BRIDGE, "weighed", "opened = 1970-01-01")
     weighed += "[alerts]\noverweight_axle_kn = 400\nfatigue_limit_mpa = 20\n"
@@ -59,13 +63,13 @@ def build(site):
 
 
 def ask(url, path, body=None, headers=None, **query):
-    """The status, and the answer: parsed if it is JSON."""
+    """Send a request to the dashboard, and return the status and the answer, parsed if JSON."""
     connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=120)
     if body is not None:
         headers = {"Content-Type": "application/json"} | (headers or {})
         body = body if isinstance(body, bytes) else json.dumps(body).encode()
     try:
-        target = f"/{path}" + f"?{urlencode(query)}" * bool(query)
+        target = f"/{path}?{urlencode(query)}" if query else f"/{path}"
         connection.request("GET" if body is None else "POST", target, body, headers or {})
         answer = connection.getresponse()
         content = answer.read()

@@ -27,6 +27,7 @@ IN_KN = [(*head, [0.981 * load for load in loads], gaps) for *head, loads, gaps 
 
 
 def zipped(members):
+    """Return a ZIP archive of the contents, which are given by name."""
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in members.items():
@@ -35,6 +36,7 @@ def zipped(members):
 
 
 def toa5(values=VALUES):
+    """Return a Campbell TOA5 file."""
     rows = [
         '"TOA5","bridge","CR1000X","1","CR1000X.Std.07","CPU:a.CR1X","1","Fast"',
         '"TIMESTAMP","RECORD","S1"',
@@ -48,6 +50,7 @@ def toa5(values=VALUES):
 
 
 def catman_text(values=VALUES):
+    """Return a catman text export, with German decimals."""
     rows = ["HBM_CATMAN_DATAFILE_40", "", "02.03.2026", "08:01", "CHANNELS: 2", "SEPARATOR: 9", ""]
     rows += ["Zeit  1 - Standardmessrate\tS1", "s\tµm/m", "\t"]
     rows += ["\t".join(["T0 =02.03.2026 08:00:00"] * 2), "dt =50 ms\tdt =50 ms", "CH 0\tCH 1", ""]
@@ -56,6 +59,8 @@ def catman_text(values=VALUES):
 
 
 def catman_binary(values=VALUES):
+    """Return a catman binary file."""
+
     def text(words):
         return struct.pack("<h", len(words)) + words.encode("latin-1")
 
@@ -69,7 +74,7 @@ def catman_binary(values=VALUES):
 
 
 def tdms(*segments):
-    """Each segment is a list of (group, name, values, properties)."""
+    """Return a TDMS file. Each segment is a list of (group, name, values, properties)."""
     file = io.BytesIO()
     with TdmsWriter(file) as writer:
         for channels in segments:
@@ -82,8 +87,10 @@ FROM_1904 = (at(SECONDS) - np.datetime64("1904-01-01")) / np.timedelta64(1, "s")
 
 
 def recordings(*starts_s):
+    """Return a TDMS file with a segment for each start time."""
     parts = zip(np.split(VALUES, len(starts_s)), at(starts_s).astype("M8[us]"), strict=True)
-    return tdms(*([("A", "S1", x, WAVEFORM | {"wf_start_time": start})] for x, start in parts))
+    segments = [[("A", "S1", part, WAVEFORM | {"wf_start_time": start})] for part, start in parts]
+    return tdms(*segments)
 
 
 STRAIN_FILES = {
@@ -108,6 +115,7 @@ STRAIN_FILES |= {
 
 
 def btls(kind, lorries=LORRIES, reverse=False):
+    """Return a WIM file in the fixed-width format CASTOR, BeDIT, DITIS or MON."""
     lines = []
     for seconds, lane, kmh, loads, gaps in lorries:
         minute, hundredths = divmod(round(100 * seconds), 6000)
@@ -129,7 +137,7 @@ def btls(kind, lorries=LORRIES, reverse=False):
 
 
 def tmg(lorries, hour=8):
-    """From loads in lb and spacings in tenths of a foot."""
+    """Return TMG weight records, from loads in lb and spacings in tenths of a foot."""
     lines = []
     for loads, gaps in lorries:
         axles = "".join(f"{load:5}{gap:4}" for load, gap in zip(loads, [*gaps, ""], strict=True))
@@ -140,6 +148,7 @@ def tmg(lorries, hour=8):
 
 
 def siwim(lorries=IN_KN):
+    """Return a SiWIM XML file."""
     vehicles = "".join(
         f"<vehicle><wim><ts>{f'{at(seconds).item():%Y-%m-%d-%H-%M-%S-%f}'[:-3]}</ts>"
         f"<lane>{lane}</lane><v>{kmh / 3.6}</v><naxles>{len(loads)}</naxles><gvw>{sum(loads)}</gvw>"

@@ -44,7 +44,7 @@ BARS_MM2 = 4 * math.pi * 100
 
 
 def by_fibres(moment_knm, prestress=1.0, tendons=2, cracked=True):
-    """The stress in the bars, the tendons, and the concrete at the top and the bottom."""
+    """Return the stress in the bars, the tendons, and the concrete at the top and the bottom."""
     depths = np.append(np.arange(0.125, 1200, 0.25), [1140, 1060])
     concrete = np.where(depths[:-2] < 200, 2000, 400) * 0.25 * 36_000
     areas = np.array([BARS_MM2, tendons * 900])
@@ -60,6 +60,7 @@ def by_fibres(moment_knm, prestress=1.0, tendons=2, cracked=True):
 
 
 def peer_section():
+    """Return the girder as a section of `concreteproperties`."""
     from concreteproperties import stress_strain_profile as laws
     from concreteproperties.material import Concrete, SteelBar, SteelStrand
     from concreteproperties.pre import add_bar
@@ -81,7 +82,7 @@ def peer_section():
 
 
 def by_concreteproperties(moment_knm, cracked):
-    """The stress in the bars, the tendons, and the most compressed concrete."""
+    """Return the stress in the bars, the tendons, and the most compressed concrete."""
     section = peer_section()
     if cracked:
         found = section.calculate_cracked_stress(
@@ -89,12 +90,12 @@ def by_concreteproperties(moment_knm, cracked):
         )
     else:
         found = section.calculate_uncracked_stress(m=moment_knm * 1e6)
-    most = max(each.max() for each in found.concrete_stresses)
+    most = max(stresses.max() for stresses in found.concrete_stresses)
     return -np.array([found.lumped_reinforcement_stresses[0], found.strand_stresses[0], most])
 
 
 def by_spanwatch(member, moment_knm):
-    """The same three, for a member that was made from `BRIDGE`."""
+    """Return the stresses of `by_concreteproperties`, for a member made from `BRIDGE`."""
     plane = member.section.strain_plane(member.permanent_knm + moment_knm - 1400, member.normal_kn)
     concrete = 36_000 * min(plane.at(0), plane.at(1200))
     return np.array([*member.stresses_mpa(moment_knm - 1400), concrete])

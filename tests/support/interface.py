@@ -186,7 +186,7 @@ def _printed_keys(path, value):
             yield from _printed_keys(path, item)
 
 
-def _json_of(command, *arguments):
+def _json_keys(command, *arguments):
     result = CliRunner().invoke(app, [*command.split(), *map(str, arguments), "--json"])
     assert result.exit_code == 0, (command, result.output, result.exception)
     return _printed_keys(f"json > {command}", json.loads(result.stdout))
@@ -242,23 +242,25 @@ def _command_outputs():
     spectrum = Path("spectrum.csv")
     spectrum.write_text("range_mpa,cycles\n150,1000\n")
     with _recording_influxdb() as (url, lines):
-        yield from _json_of("demo", "--influx-url", url)
+        yield from _json_keys("demo", "--influx-url", url)
         (deck,) = (bridge for bridge in spanwatch.status() if bridge.vehicles and bridge.alerts)
         on_deck = "--bridge", deck.id, "--section", deck.sections[0].id
-        yield from _json_of("alerts", "--acknowledge", deck.alerts[0].id, "--by", "Ada")
-        yield from _json_of("forecast", *on_deck, "--runs", 100)
-        yield from _json_of("what-if", *on_deck, "--runs", 100, "--growth", 0.02)
-        yield from _json_of("run", strain_bridge, strain, "--influx-url", url)
-        yield from _json_of("run", *_stuck_gauge_files(), "--influx-url", url)
+        yield from _json_keys("alerts", "--acknowledge", deck.alerts[0].id, "--by", "Ada")
+        yield from _json_keys("forecast", *on_deck, "--runs", 100)
+        yield from _json_keys("what-if", *on_deck, "--runs", 100, "--growth", 0.02)
+        yield from _json_keys("run", strain_bridge, strain, "--influx-url", url)
+        yield from _json_keys("run", *_stuck_gauge_files(), "--influx-url", url)
     yield from _series(lines)
-    yield from _json_of("event broken-bar", "lower-2", "--bridge", "strip", "--date", "2026-03-02")
-    yield from _json_of("event withdraw", 1, "--by", "Ada", "--reason", "Another bridge")
+    yield from _json_keys(
+        "event broken-bar", "lower-2", "--bridge", "strip", "--date", "2026-03-02"
+    )
+    yield from _json_keys("event withdraw", 1, "--by", "Ada", "--reason", "Another bridge")
     for command in ("status", "check", "event list", "changes"):
-        yield from _json_of(command)
-    yield from _json_of("inspect", strain)
-    yield from _json_of("count", strain)
-    yield from _json_of("miner", spectrum, "--diameter", 12)
-    yield from _json_of("simulate", strain_bridge, "--moments", 8, 28, "--runs", 100)
+        yield from _json_keys(command)
+    yield from _json_keys("inspect", strain)
+    yield from _json_keys("count", strain)
+    yield from _json_keys("miner", spectrum, "--diameter", 12)
+    yield from _json_keys("simulate", strain_bridge, "--moments", 8, 28, "--runs", 100)
 
 
 def _export_tables():

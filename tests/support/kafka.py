@@ -1,6 +1,7 @@
 """A real one-node Kafka broker on loopback. Maven puts its jars into `.tools` on first use."""
 
 import os
+import re
 import shutil
 import subprocess
 from contextlib import contextmanager
@@ -37,7 +38,10 @@ _QUICK_JVM = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-XX:-UsePerfData"]
 
 def jars():
     """Return the folder of the broker's jars, and fetch them if they are not there."""
-    if not shutil.which("java"):
+    version = shutil.which("java") and re.search(
+        r'version "(\d+)', servers.says("java", "-version")
+    )
+    if not version or int(version[1]) < 17:
         unavailable("Kafka needs Java 17 or later, which is not on PATH")
 
     def fetch(folder):

@@ -26,7 +26,10 @@ _LOG = logging.getLogger("spanwatch")
 
 
 def eventually(check, seconds=120):
-    """The first true result. A store that is not there yet, or a failed assertion, is none."""
+    """Call `check` until its result is true, and return that.
+
+    A store that is not there yet, or a failed assertion, counts as false.
+    """
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         with suppress(spanwatch.StoreError, AssertionError, LookupError, OSError):
@@ -39,6 +42,8 @@ def eventually(check, seconds=120):
 
 
 class _Watching:
+    """What a test can ask of a running `watch`: its log, health, metrics and store."""
+
     store: Path
     log: list
 
@@ -46,6 +51,7 @@ class _Watching:
         return self
 
     def events(self, name):
+        """List the log's entries of one kind."""
         return [entry for entry in self.log if entry["event"] == name]
 
     @property
@@ -53,6 +59,7 @@ class _Watching:
         return eventually(lambda: self.events("started"))[0]["health"].removesuffix("/health")
 
     def problems(self):
+        """Return the problems that the health endpoint names."""
         try:
             return json.loads(servers.fetch(f"{self.url}/health"))["problems"]
         except urllib.error.HTTPError as answer:
@@ -60,18 +67,23 @@ class _Watching:
                 return json.load(answer)["problems"]
 
     def ready(self):
+        """Wait until the health endpoint names no problem."""
         eventually(lambda: not self.problems())
         return self
 
     def metric(self, name):
+        """Return the sum of a metric over its labels."""
         lines = servers.fetch(f"{self.url}/metrics").splitlines()
         rows = (line.rpartition(" ") for line in lines)
         return sum(float(value) for key, _, value in rows if key.partition("{")[0] == name)
 
     def status(self, bridge=None):
+        """Return a bridge's stored status."""
         return spanwatch.status(store=self.store, bridge=bridge)[0]
 
     def reaches(self, damage, bridge=None):
+        """Wait until the first bar has this measured damage."""
+
         def check():
             assert measured(self.status(bridge))["lower-1"] == damage
             return True
@@ -79,15 +91,17 @@ class _Watching:
         eventually(check)
 
     def counts(self, samples):
+        """Wait until so many samples are counted, and assert that there are no more."""
         eventually(lambda: self.metric("spanwatch_samples_total") >= samples)
         assert self.metric("spanwatch_samples_total") == samples
 
     def rules(self):
+        """List the rules of the unresolved alerts."""
         return sorted(alert.rule for alert in self.status().alerts)
 
 
 class Watch(_Watching):
-    """The command, as a process."""
+    """The command `spanwatch watch`, in a process of its own."""
 
     def __init__(self, folder, *arguments, store="store", **options):
         self.store, self.log = folder / store, []
@@ -108,11 +122,13 @@ class Watch(_Watching):
             print(*self.log[-40:], sep="\n")
 
     def kill(self):
+        """End the process as a crash would."""
         self.process.kill()
         self.process.wait()
         self._reader.join()
 
     def stop(self):
+        """Ask the process to stop, and return its exit code."""
         self.process.send_signal(signal.SIGTERM)
         code = self.process.wait(60)
         self._reader.join()
@@ -120,14 +136,14 @@ class Watch(_Watching):
 
 
 def command_line(arguments, environment):
-    """For a forked process."""
+    """Run the command line in this process, which is meant to be a forked one."""
     os.environ.update(environment)
     sys.argv = ["spanwatch", *map(str, arguments)]
     main()
 
 
 class WatchInThread(_Watching, logging.Handler):
-    """The function, which saves a test the start of a process."""
+    """The function `spanwatch.watch` in a thread, which saves the start of a process."""
 
     def __init__(self, site, bridge, **options):
         super().__init__()
@@ -161,7 +177,7 @@ class WatchInThread(_Watching, logging.Handler):
 
 @contextmanager
 def publisher(url):
-    """Gives `send(topic, payload)`, whose result can wait for the broker's acknowledgement."""
+    """Give `send(topic, payload)`, whose result can wait for the broker's acknowledgement."""
     client = paho.Client(paho.CallbackAPIVersion.VERSION2)
     client.max_inflight_messages = 0
     client.reconnect_delay_set(1, 1)
@@ -180,10 +196,12 @@ def publisher(url):
 
 
 def block(second, rate_hz, **channels):
-    lists = {name: np.asarray(each).tolist() for name, each in channels.items()}
+    """Return the payload of a strain message."""
+    lists = {name: np.asarray(values).tolist() for name, values in channels.items()}
     return {"start": f"{at(second)}Z", "rate_hz": rate_hz, "channels": lists}
 
 
 def lorry(seconds, lane, speed, loads, spacings):
+    """Return the payload of a vehicle message."""
     facts = {"lane": lane, "speed_kmh": speed, "loads_kn": loads, "spacings_m": spacings}
     return {"time": f"{at(seconds)}Z", **facts}

@@ -1,4 +1,4 @@
-"""Members for the tests of lives, each with its plain twin."""
+"""Members for the tests of lives, and the same members for the plain solver."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from tests.support.plain_life import PlainSection
 
 
 def slab(*layers, width=1000, height=450, concrete=(), **keys):
-    """The member and its materials. A layer is (count, diameter, depth), and more keys if any."""
+    """Return a member and its materials. A layer is (count, diameter, depth[, more keys])."""
     bars = [
         dict(*more, id="abc"[n], count=count, diameter_mm=diameter, depth_mm=depth)
         for n, (count, diameter, depth, *more) in enumerate(layers)
@@ -24,23 +24,27 @@ def slab(*layers, width=1000, height=450, concrete=(), **keys):
 
 
 def twin(*layers, width=1000):
-    return PlainSection.of(width, 33_000, *layers)
+    """Return the section of `slab` for the plain solver."""
+    return PlainSection.from_layers(width, 33_000, *layers)
 
 
 def programme(member_and_materials, rows, frequency_hz=1.0):
+    """Return a test programme, from rows of (low, high, cycles)."""
     return Programme(*member_and_materials, Spectrum.from_rows(rows), frequency_hz)
 
 
 def forecast(member, materials, history, future, inspections=(), **options):
+    """Return the forecast for one future."""
     return forecaster(member, materials, history, future, inspections, **options)(future)
 
 
 def strengths(runs, bars, seed=1, mean=198, sd=33.5):
+    """Draw a normal strength for each run and bar, in MPa."""
     return np.random.default_rng(seed).normal(mean, sd, (runs, bars))
 
 
 def traffic(blocks, permanent, largest, seed=1, dip=0.1):
-    """Rows like a measured year: ever more cycles of ever smaller ranges, at scattered levels."""
+    """Return rows like a measured year: ever more cycles of ever smaller ranges."""
     random = np.random.default_rng(seed)
     ranges = largest * 200 ** -(random.random(blocks) ** 2)
     low = permanent - dip * largest * random.random(blocks)

@@ -1,3 +1,5 @@
+"""What a test does when a program that it needs cannot be had."""
+
 import os
 
 import pytest

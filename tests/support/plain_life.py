@@ -10,22 +10,24 @@ STEEL_MPA = 205_000
 
 @dataclass
 class PlainSection:
+    """A cracked rectangle with its bars."""
+
     width: float
     modulus: float
     depths: np.ndarray
-    """Of each bar."""
+    """The depth of each bar, in mm."""
     areas: np.ndarray
     yield_mpa: float = 500
 
     @classmethod
-    def of(cls, width, modulus, *layers, **options):
-        """From layers of (count, diameter, depth)."""
+    def from_layers(cls, width, modulus, *layers, **options):
+        """Build it from layers of (count, diameter, depth)."""
         counts, diameters, depths = np.transpose(layers)
-        each = np.repeat([depths, math.pi * diameters**2 / 4], counts.astype(int), axis=1)
-        return cls(width, modulus, *each, **options)
+        counts, areas = counts.astype(int), math.pi * diameters**2 / 4
+        return cls(width, modulus, depths.repeat(counts), areas.repeat(counts), **options)
 
     def mpa_per_knm(self, areas):
-        """In each bar, by the quadratic for the neutral axis."""
+        """Return each bar's stress per kNm, by the quadratic for the neutral axis."""
         n = STEEL_MPA / self.modulus
         area, moment = n * areas.sum(), n * areas @ self.depths
         x = (math.sqrt(area**2 + 2 * self.width * moment) - area) / self.width
@@ -34,13 +36,14 @@ class PlainSection:
 
 
 def damage_per_cycle(range_mpa, strength_mpa):
+    """Return the damage of one cycle on the SIA curve."""
     knee = strength_mpa * (2 / 5) ** 0.25
     steep, flat = (range_mpa / strength_mpa) ** 4 / 2e6, (range_mpa / knee) ** 7 / 5e6
     return np.where(range_mpa >= knee, steep, flat)
 
 
 def plain_life(section, strengths, periods):
-    """When each bar breaks, and when the section fails.
+    """Return when each bar breaks, and when the section fails.
 
     A period is its length, rows of (low, high, cycles in a unit of time), and optionally the
     shares of area and of strength of each bar.
@@ -58,9 +61,8 @@ def plain_life(section, strengths, periods):
             if unit.max() * high.max() >= section.yield_mpa:
                 return broken, now
             ranges = np.outer(unit, high - low)
-            rates = (damage_per_cycle(ranges, (strengths * strength_share)[:, None]) * cycles).sum(
-                1
-            )
+            per_cycle = damage_per_cycle(ranges, (strengths * strength_share)[:, None])
+            rates = (per_cycle * cycles).sum(axis=1)
             left = np.divide(1 - damage, rates, out=np.full(len(rates), np.inf), where=rates > 0)
             step = min(left.min(), end - now)
             damage += rates * step

@@ -21,6 +21,8 @@ from contextlib import suppress
 from importlib.metadata import version
 from tempfile import TemporaryFile
 
+import pytest
+
 from tests.support import servers
 from tests.support.needs import unavailable
 
@@ -66,7 +68,7 @@ def isolated(*tools, timeout_s=600):
             command += ["-p", "no:cacheprovider", "--basetemp", tmp_path / "isolated"]
             _run_isolated(command, request.config.rootpath, timeout_s)
 
-        return run_inside
+        return pytest.mark.ordeal(run_inside)  # as building Prism takes minutes
 
     return decorate
 

@@ -14,6 +14,8 @@ from tests.support.servers import free_port
 
 @contextmanager
 def webhook():
+    """Run a webhook. It keeps `messages`, and answers with the status in `answer`."""
+
     class Hook(BaseHTTPRequestHandler):
         def do_POST(self):
             message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
@@ -32,6 +34,8 @@ def webhook():
 
 @contextmanager
 def mailbox():
+    """Run a mail server, and give the list of its messages, which has its `url`."""
+
     class Mailbox(list):
         async def handle_DATA(self, server, session, envelope):  # noqa: N802
             self.append(email.message_from_bytes(envelope.content, policy=email.policy.default))

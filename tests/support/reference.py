@@ -11,12 +11,12 @@ STEEL_MPA = 205_000
 
 
 def close_to(expected, rel=1e-9):
-    """`pytest.approx` without its absolute tolerance, which would pass any tiny damage."""
+    """Return `pytest.approx` without its absolute tolerance, which would pass any tiny damage."""
     return pytest.approx(expected, rel=rel, abs=0)
 
 
 def cycles(signal):
-    """Count by range. Doubled ends give `rainflow` a signal of two samples to work on."""
+    """Count cycles by range. Doubled ends let `rainflow` take a signal of two samples."""
     values = [float(value) for value in signal]
     found = Counter()
     for size, _, count, _, _ in rainflow.extract_cycles(values[:1] + values + values[-1:]):
@@ -26,6 +26,7 @@ def cycles(signal):
 
 
 def sia_life(range_mpa, strength_mpa=170.0):
+    """Return the cycles to failure on the SIA curve."""
     knee_mpa = strength_mpa * (2 / 5) ** 0.25
     if range_mpa >= knee_mpa:
         return 2e6 * (strength_mpa / range_mpa) ** 4
@@ -33,15 +34,17 @@ def sia_life(range_mpa, strength_mpa=170.0):
 
 
 def damage_of_stress(mpa):
+    """Return Miner's sum of a stress signal."""
     return sum(count / sia_life(size) for size, count in cycles(mpa).items())
 
 
 def damage_of_strain(microstrain):
+    """Return Miner's sum of a bar's strain signal."""
     return damage_of_stress(np.asarray(microstrain) * STEEL_MPA * 1e-6)
 
 
 def strip_mpa_per_knm(depth_mm=400):
-    """The cracked rectangle of `tests/cases`, by the quadratic for its neutral axis."""
+    """Return the steel stress at a depth of the cracked rectangle in `tests/cases`, per kNm."""
     n, width = STEEL_MPA / 33_000, 1000
     layers = [(7 * math.pi * 100, 400), (3 * math.pi * 64, 340)]
     area, moment = sum(n * a for a, _ in layers), sum(n * a * d for a, d in layers)
@@ -51,7 +54,7 @@ def strip_mpa_per_knm(depth_mm=400):
 
 
 def strip_moment(vehicles, line=((0, 4, 8), (0, 2, 0)), factor=lambda lane: 0.1 * 1.15):
-    """The moment of `wim-bridge.toml`, summed axle by axle whenever one passes a corner."""
+    """Return the moment of `wim-bridge.toml` at each time that an axle passes a corner."""
     axles = [
         (seconds, speed / 3.6, offset, load * factor(lane))
         for seconds, lane, speed, loads, spacings in vehicles
@@ -63,4 +66,5 @@ def strip_moment(vehicles, line=((0, 4, 8), (0, 2, 0)), factor=lambda lane: 0.1 
 
 
 def damage_of_vehicles(vehicles, **options):
+    """Return Miner's sum of the lower bars of `wim-bridge.toml`."""
     return damage_of_stress(strip_moment(vehicles, **options) * strip_mpa_per_knm())

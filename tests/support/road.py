@@ -1,4 +1,4 @@
-"""Days of lorries on the strip of `tests/cases`, as WIM and as gauges have them.
+"""Days of lorries on the strip of `tests/cases`, as WIM and gauges record them.
 
 It uses no code of the product. The records begin on a Monday at midnight.
 """
@@ -22,17 +22,18 @@ KNM_PER_KN = 2 * 0.1 * 1.15
 MICROSTRAIN_PER_KN = KNM_PER_KN * strip_mpa_per_knm() / 0.205
 WORKING_DAY = np.where((np.arange(24) >= 5) & (np.arange(24) < 22), 1.0, 0.15)
 WEEK = np.concatenate([*[WORKING_DAY] * 5, 0.4 * WORKING_DAY, 0.1 * WORKING_DAY])
-"""The traffic of each hour, by that of a busy one."""
+"""The traffic of each hour of the week, as a share of that of a busy hour."""
 LORRY_BAN = np.where((np.arange(168) < 144) & (np.tile(WORKING_DAY, 7) == 1), WEEK, 0)
 """No lorry at night or on Sunday."""
 
 
 def gauge(name="S1", bar="lower-1"):
+    """Return the table of a conditioned gauge, for a bridge file."""
     return edited(GAUGE, "conditioning = false", "", "lower-1", bar).replace("S1", name)
 
 
 def bridge(wim=True, gauges=1, keys="", opened=1966):
-    """With the dates that a check needs to be met."""
+    """Return the strip's bridge file, with the dates that a check needs to be met."""
     text = WIM_BRIDGE if wim else STRAIN_BRIDGE[: STRAIN_BRIDGE.index("[[gauges]]")]
     text = edited(text, "partial_factor", "checks = { service_until = 2030 }\npartial_factor")
     text += "".join(gauge(f"S{n}", f"lower-{n}") for n in range(1, gauges + 1))
@@ -41,7 +42,7 @@ def bridge(wim=True, gauges=1, keys="", opened=1966):
 
 @dataclass(frozen=True)
 class Lorries:
-    """Single axles, each alone on the span."""
+    """Lorries of a single axle, each alone on the span."""
 
     seconds: np.ndarray
     loads_kn: np.ndarray
@@ -49,6 +50,7 @@ class Lorries:
 
     @classmethod
     def draw(cls, days, an_hour=20, week=WEEK, seed=0, first_day=0, scatter=0.15, load_kn=330):
+        """Draw random lorries, of which a busy hour has `an_hour`."""
         random = np.random.default_rng(seed)
         slots = np.arange(first_day * DAY_S, (first_day + days) * DAY_S, 10)
         chances = an_hour / 360 * week[(slots // 3600).astype(int) % 168]
@@ -57,23 +59,26 @@ class Lorries:
         return cls(seconds, loads.clip(max=495).round(), first_day + days)
 
     def where(self, chosen):
+        """Return the lorries that a mask chooses."""
         return Lorries(self.seconds[chosen], self.loads_kn[chosen], self.days)
 
     def between(self, first_day, end_day):
+        """Return the lorries from one day up to another."""
         return self.where((self.seconds >= first_day * DAY_S) & (self.seconds < end_day * DAY_S))
 
     @property
     def wim(self):
+        """The WIM file of these lorries."""
         rows = zip(self.seconds - _BEFORE_START_S, self.loads_kn, strict=True)
         return vehicles_text([(time, 1, _SPEED_KMH, [load], []) for time, load in rows])
 
     @cached_property
     def damage(self):
-        """Of the lower bars, in closed form."""
+        """The damage of the lower bars, in closed form."""
         return sum(1 / sia_life(0.205 * MICROSTRAIN_PER_KN * load) for load in self.loads_kn)
 
     def strain(self, shape=(0, 1, 0)):
-        """In µε, with no noise. `shape` is the reading through a crossing, by its peak."""
+        """Return the signal in µε, with no noise. `shape` is a crossing, as shares of its peak."""
         samples = np.arange(_CROSSING_S * RATE_HZ + 1)
         pulse = np.interp(samples, np.linspace(0, samples[-1], len(shape)), shape)
         signal = np.zeros(round(self.days * DAY_S * RATE_HZ))
@@ -83,14 +88,14 @@ class Lorries:
 
 
 def from_day(day, signal, factor=1.0, offset=0.0):
-    """A signal that is scaled and shifted from some day on."""
+    """Return the signal, scaled and shifted from some day on."""
     changed, row = signal.copy(), round(day * DAY_S * RATE_HZ)
     changed[row:] = factor * changed[row:] + offset
     return changed
 
 
 def logged(rows=slice(None), noise=0.05, **channels):
-    """As the bytes of a Parquet file, with an offset and noise."""
+    """Return the signals as the bytes of a Parquet file, with an offset and noise."""
     numbers = np.arange(len(next(iter(channels.values()))))[rows]
     columns = {"time": MONDAY + (numbers * (1000 // RATE_HZ)).astype("m8[ms]")}
     for seed, (name, signal) in enumerate(channels.items()):
@@ -102,4 +107,5 @@ def logged(rows=slice(None), noise=0.05, **channels):
 
 
 def days(first, end):
+    """Return the rows of a signal from one day up to another."""
     return slice(round(first * DAY_S * RATE_HZ), round(end * DAY_S * RATE_HZ))

@@ -11,6 +11,7 @@ import time
 import urllib.parse
 import urllib.request
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -23,27 +24,40 @@ _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 def program(name, package, *libraries, place="bin"):
-    unpacked = TOOLS / package / "usr" / place / name
-    if found := shutil.which(name) or shutil.which(unpacked):
-        return found
+    """Return the path of a program: from PATH, or else from Debian's package."""
+    return shutil.which(name) or str(unpacked(package, *libraries) / "usr" / place / name)
+
+
+def unpacked(package, *libraries):
+    """Return the folder in `.tools` that holds these Debian packages, and fill it if need be."""
+
+    def download(folder):
+        script = '"$@" && for deb in *.deb; do dpkg -x "$deb" . && rm "$deb" || exit; done'
+        return ["sh", "-c", script, "sh", *apt_get(), "-qq", "download", package, *libraries], {}
+
+    return built_once(package, download)
+
+
+@cache
+def apt_get():
+    """Return the command `apt-get`, with fresh package lists of its own in `.tools`.
+
+    They need no root, and leave the system's lists as they are.
+    """
     if not shutil.which("apt-get"):
-        unavailable(f"{name} is not on PATH, and there is no apt-get to fetch it")
-    # Package lists of our own need no root, and leave the system's as they are.
+        unavailable("a server is not on PATH, and there is no apt-get to fetch it")
     (TOOLS / "lists" / "partial").mkdir(parents=True, exist_ok=True)
-    apt = ["apt-get", "-qq", "-o", f"Dir::State::Lists={TOOLS / 'lists'}", "-o", "Dir::Cache="]
-    apt += ["-o", "Acquire::Retries=3"]
-    with TemporaryDirectory(dir=TOOLS) as folder:
-        options = {"cwd": folder, "capture_output": True, "text": True, "timeout": 300}
-        try:
-            subprocess.run([*apt, "update"], **options)
-            subprocess.run([*apt, "download", package, *libraries], check=True, **options)
-            for deb in Path(folder).glob("*.deb"):
-                subprocess.run(["dpkg", "-x", deb, "unpacked"], check=True, **options)
-        except subprocess.SubprocessError as error:
-            unavailable(f"the package {package} could not be fetched: {error.stderr or error}")
-        if not unpacked.exists():  # or else another test process came first
-            Path(folder, "unpacked").rename(TOOLS / package)
-    return str(unpacked)
+    command = ["apt-get", "-o", f"Dir::State::Lists={TOOLS / 'lists'}", "-o", "Dir::Cache="]
+    command += ["-o", "Acquire::Retries=3"]
+    with FileLock(TOOLS / "lists.lock"):
+        subprocess.run([*command, "-qq", "update"], capture_output=True, timeout=300)
+    return command
+
+
+def says(*command):
+    """Return all that a command prints, such as a program's version."""
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    return done.stdout + done.stderr
 
 
 def built_once(name, recipe):
@@ -67,10 +81,10 @@ def built_once(name, recipe):
 
 
 def _rclone():
-    """Debian's is too old to serve S3."""
+    """Return the path of an rclone that can serve S3. Debian's is too old for that."""
     own = TOOLS / "rclone" / "bin" / "rclone"
     for found in filter(None, [shutil.which(own), shutil.which("rclone")]):
-        if "s3" in subprocess.run([found, "serve", "-h"], capture_output=True, text=True).stdout:
+        if "s3" in says(found, "serve", "-h"):
             return found
     if not shutil.which("micromamba"):
         unavailable("rclone 1.65 or later is not on PATH, and there is no micromamba to fetch it")
@@ -81,23 +95,27 @@ def _rclone():
 
 
 def free_port():
+    """Return a port on loopback that nothing listens on."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
 
 
 def fetch(url, method="GET", body=None, **query):
+    """Send an HTTP request, past any proxy, and return the answer's text."""
     request = urllib.request.Request(f"{url}?{urllib.parse.urlencode(query)}", body, method=method)
     with _DIRECT.open(request, timeout=30) as answer:
         return answer.read().decode()
 
 
 def listening(port):
+    """Return a probe that raises `OSError` until the port takes connections."""
     return lambda: socket.create_connection(("127.0.0.1", port)).close()
 
 
 @contextmanager
 def serving(command, folder, probe, env=None, name="server"):
+    """Start a server, wait until `probe` no longer raises `OSError`, and kill it at the end."""
     log = folder / f"{name}.log"
     with (
         log.open("w") as output,
@@ -119,11 +137,16 @@ def serving(command, folder, probe, env=None, name="server"):
 
 
 def influxd():
-    return program("influxd", "influxdb")
+    """Return the path of an InfluxDB 1. Later versions take other settings."""
+    found = shutil.which("influxd")
+    if found and "InfluxDB v1." in says(found, "version"):
+        return found
+    return str(unpacked("influxdb") / "usr/bin/influxd")
 
 
 @contextmanager
 def influxdb(folder, port=None, auth=False):
+    """Run InfluxDB with its data in the folder, and give its URL."""
     address = f"127.0.0.1:{port or free_port()}"
     config = folder / "influxdb.conf"
     config.write_text(f"""
@@ -148,6 +171,7 @@ def influxdb(folder, port=None, auth=False):
 
 @contextmanager
 def victoria_metrics(folder):
+    """Run VictoriaMetrics with its data in the folder, and give its URL."""
     address = f"127.0.0.1:{free_port()}"
     command = [program("victoria-metrics", "victoria-metrics"), f"-httpListenAddr={address}"]
     command += [f"-storageDataPath={folder}/data", "-retentionPeriod=100y"]
@@ -159,13 +183,13 @@ def victoria_metrics(folder):
 def _mosquitto_program(name, place):
     libraries = "libcjson1", "libdlt2", "libmosquitto1", "libwrap0", "libnsl2"
     path = program(name, "mosquitto", *libraries, place=place)
-    folders = {str(each.parent) for each in (TOOLS / "mosquitto").rglob("lib*.so.*")}
+    folders = {str(library.parent) for library in (TOOLS / "mosquitto").rglob("lib*.so.*")}
     return path, os.environ | {"LD_LIBRARY_PATH": ":".join(folders)}
 
 
 @contextmanager
 def mosquitto(folder, port=None, settings="allow_anonymous true"):
-    """It stops cleanly, which saves the sessions."""
+    """Run an MQTT broker, and give its URL. It is stopped cleanly, which saves the sessions."""
     port, config = port or free_port(), folder / "mosquitto.conf"
     config.write_text(
         f"user {getpass.getuser()}\npersistence true\npersistence_location {folder}/\n"
@@ -179,13 +203,14 @@ def mosquitto(folder, port=None, settings="allow_anonymous true"):
 
 
 def mosquitto_password(file, user, password):
+    """Write a password file for Mosquitto with one user."""
     path, env = _mosquitto_program("mosquitto_passwd", "bin")
     subprocess.run([path, "-b", "-c", file, user, password], check=True, env=env)
 
 
 @contextmanager
 def s3(folder):
-    """It serves the folders in `folder/data` as buckets. Gives a client's environment."""
+    """Serve the folders in `folder/data` as S3 buckets, and give a client's environment."""
     (folder / "data").mkdir(exist_ok=True)
     command = [_rclone(), "serve", "s3", folder / "data", "--auth-key", "user,secret"]
     command += ["--addr", f"127.0.0.1:{(port := free_port())}", "--dir-cache-time", "0"]
@@ -201,25 +226,22 @@ def s3(folder):
 
 @contextmanager
 def dask(folder, workers, env=None):
-    """Gives the scheduler's address, and the processes with the scheduler's first."""
+    """Run a Dask cluster, and give its address and its processes, the scheduler's first."""
     probe, env = listening(port := free_port()), os.environ | (env or {})
     command, address = [sys.executable, "-m", "dask"], f"tcp://127.0.0.1:{port}"
     options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     commands = [["scheduler", "--port", str(port)]]
     commands += [["worker", address, "--nthreads", "1", "--no-nanny"]] * workers
     with ExitStack() as stack:
-        yield (
-            address,
-            [
-                stack.enter_context(
-                    serving(command + each + options, folder, probe, env, f"dask-{n}")
-                )
-                for n, each in enumerate(commands)
-            ],
-        )
+        processes = []
+        for number, role in enumerate(commands):
+            server = serving(command + role + options, folder, probe, env, f"dask-{number}")
+            processes.append(stack.enter_context(server))
+        yield address, processes
 
 
 def influx_rows(url, database, query, **login):
+    """Return the answer to an InfluxQL query, as a dictionary for each row."""
     answer = fetch(f"{url}/query", "POST", db=database, q=query, epoch="ns", **login)
     (result,) = json.loads(answer)["results"]
     assert "error" not in result, result
@@ -231,7 +253,7 @@ def influx_rows(url, database, query, **login):
 
 
 def victoria_series(url, selector):
-    """New series become visible a moment after they are written."""
+    """Return the series that match. It waits, as new ones show a moment after their write."""
     for _ in range(100):
         fetch(f"{url}/internal/force_flush")
         if text := fetch(f"{url}/api/v1/export", **{"match[]": selector}, start=0):

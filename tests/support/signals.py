@@ -10,7 +10,7 @@ from tests.support.site import START
 
 
 def traffic(seconds, rate, seed=0, headway_s=20, noise=0.5, span_m=8):
-    """Microstrain under lorries of 2 to 6 axles, which peak at some 100 to 400."""
+    """Return microstrain under lorries of 2 to 6 axles, which peak at some 100 to 400."""
     random = np.random.default_rng(seed)
     signal = random.normal(0, noise, seconds * rate)
     for start in random.uniform(0, seconds - 8, round(seconds / headway_s)):
@@ -23,18 +23,19 @@ def traffic(seconds, rate, seed=0, headway_s=20, noise=0.5, span_m=8):
 
 
 def daily_swing(samples, rate, phase=0.0):
+    """Return an offset with a day's thermal swing, in µε."""
     return 1500 + 200 * np.sin(2 * np.pi * np.arange(samples) / rate / 86400 + phase)
 
 
 def bump(size, samples):
-    """A passage that rises and falls smoothly."""
+    """Return a passage that rises and falls smoothly."""
     return size * np.sin(np.linspace(0, np.pi, samples)) ** 2
 
 
 def recorded(rate, rows=slice(None), **channels):
-    """As the bytes of a Parquet file."""
+    """Return the signals as the bytes of a Parquet file."""
     numbers = np.arange(len(next(iter(channels.values()))))
     columns = {"time": START + (numbers * 1e6 / rate).round().astype("m8[us]"), **channels}
     file = io.BytesIO()
-    parquet.write_table(pa.table({name: each[rows] for name, each in columns.items()}), file)
+    parquet.write_table(pa.table({name: values[rows] for name, values in columns.items()}), file)
     return file.getvalue()
