@@ -11,7 +11,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from spanwatch.errors import StoreError
-from spanwatch.store import migrations
+from spanwatch.store.migrations import migrate
+from spanwatch.store.sql_script import run_script
 
 FORMAT_VERSION = 5
 FILE_NAME = "ledger.sqlite"
@@ -93,8 +94,8 @@ def _create(db: Database) -> None:
     with write_transaction(db):
         if not _is_blank(db):  # another process came first
             return
-        for statement in migrations.statements():
-            db.execute(statement)
+        for name in ("cycles.sql", "vehicles.sql", "ledger.sql"):
+            run_script(db, "schema", name)
         db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
         db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
@@ -110,9 +111,7 @@ def _check_format(db: Database, path: Path) -> None:
         )
     if version < FORMAT_VERSION:
         with write_transaction(db):
-            for older in range(db.execute("PRAGMA user_version").fetchone()[0], FORMAT_VERSION):
-                migrations.FROM_FORMAT[older](db)
-            db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+            migrate(db, FORMAT_VERSION)
 
 
 def _execute_when_free(db: Database, statement: str) -> None:

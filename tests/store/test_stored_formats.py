@@ -1,8 +1,8 @@
-"""A ledger of each format version opens, and takes more data.
+"""A ledger of each earlier format opens, and takes more data.
 
 Each `format-N` in `ledgers` holds one run of `BRIDGE` on `EARLIER`. From format 3 on it also has an
-inspection, a withdrawn fracture and a forecast. Never write one anew: a new format gets a file of
-its own, with no path of the machine in it.
+inspection, a withdrawn fracture and a forecast. Never write one anew. A format gets its file when
+it is released, with no path of the machine in it.
 """
 
 import gzip
@@ -30,7 +30,7 @@ EARLIER = recorded(10, slice(CUT), S1=SIGNAL), vehicles_text([LORRY]), HOURLY
 LORRIES = road.Lorries.draw(0.5)
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION))
 def test_a_stored_ledger_opens_whole_and_goes_on(version, site):
     stored = Path(__file__).with_name("ledgers") / f"format-{version}.sqlite.gz"
     site.file(gzip.decompress(stored.read_bytes()), "store/ledger.sqlite")
@@ -46,6 +46,10 @@ def test_a_stored_ledger_opens_whole_and_goes_on(version, site):
         "believed",
         True,
     )
+    assert (before.alerts[0].coded_message, before.coded_notes) == (None, ())
+    assert result.bridge.alerts[0].coded_message is not None
+    (first, *_) = spanwatch.list_alerts(store=site.store, history=True)
+    assert (first.message, first.coded_message) == (before.alerts[0].message, None)
     events = spanwatch.list_events(store=site.store)
     kinds = [("inspection", False), ("broken-bar", True)] * (version >= 3)
     assert [(each.kind, bool(each.withdrawal)) for each in events] == kinds

@@ -58,7 +58,7 @@ CREATE TABLE IF NOT EXISTS archive (
     high REAL,
     blocks BLOB NOT NULL
 );
--- With the extremes, so that finding those of years reads no blocks. An older ledger's lacks them.
+-- With the extremes, so that finding those of years reads no blocks.
 CREATE INDEX IF NOT EXISTS archive_by_hour ON archive (source, hour, low, high);
 
 CREATE TABLE IF NOT EXISTS set_aside (

@@ -1,4 +1,4 @@
--- Ledger format 5, with cycles.sql and vehicles.sql.
+-- Ledger format 5, with cycles.sql and vehicles.sql. Each change also goes in ../migrations.
 -- Times are nanoseconds since 1970 UTC. An hour or a day is its index since then.
 -- Blobs of numbers are in the forms that codec.py describes.
 
