@@ -3,6 +3,7 @@
 To load one from disk, call `spanwatch.readers.bridge.load_bridge`.
 """
 
+import re
 import tomllib
 from collections.abc import Callable, Iterable
 from itertools import product
@@ -23,6 +24,9 @@ from spanwatch.errors import BridgeFileError, InputError
 PointsReader = Callable[[Path, Literal[".", ","] | None, str], list[list[float]]]
 """Reads an influence line's table, given its path, its decimal mark and its ordinate's column."""
 
+_UNQUOTED = {"float_type": "a number", "int_type": "a whole number", "bool_type": "true or false"}
+"""What a key wants in place of text, by the type of Pydantic's error."""
+
 
 def parse_bridge(path: Path, text: str, read_points: PointsReader) -> Bridge:
     """Parse and check the text of the bridge file at `path`, and build its models.
@@ -33,7 +37,8 @@ def parse_bridge(path: Path, text: str, read_points: PointsReader) -> Bridge:
         tables = tomllib.loads(text.replace("\xa0", " "))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise BridgeFileError(
-            f"{path}: not valid TOML: {error}. `spanwatch init` writes an example"
+            f"{path}: not valid TOML: {error}{_quote_line(text, str(error))}. "
+            "`spanwatch init` writes an example"
         ) from None
     try:
         faults = _fill_in_points(tables, path.parent, read_points)
@@ -46,6 +51,15 @@ def parse_bridge(path: Path, text: str, read_points: PointsReader) -> Bridge:
         lines = (f"{path}: {_format_key(key, tables)}: {cause}" for key, cause in faults)
         raise BridgeFileError("\n".join(lines))
     return Bridge.from_settings(str(path), text, settings)
+
+
+def _quote_line(text: str, message: str) -> str:
+    """Quote the line that a message of `tomllib` names, if it names one."""
+    place = re.search(r"\(at line (\d+), column \d+\)$", message)
+    if not place:
+        return ""
+    line = text.split("\n")[int(place[1]) - 1].strip()
+    return f", in {line[:80]!r}"
 
 
 def _fill_in_points(tables: dict[str, Any], folder: Path, read_points: PointsReader) -> list[Fault]:
@@ -111,6 +125,9 @@ def _as_fault(detail: ErrorDetails, above: Key) -> Fault:
         return key, "is missing"
     if detail["type"] == "model_type":
         return key, f"found {detail['input']!r:.60}; it should be a table"
+    if detail["type"] in _UNQUOTED and isinstance(detail["input"], str):
+        wanted = _UNQUOTED[detail["type"]]
+        return key, f"found {detail['input']!r:.60}, which is text; write {wanted}, without quotes"
     rule = detail["msg"].replace("Input should", "it should").replace(" after validation", "")
     return key, f"found {detail['input']!r:.60}; {rule[0].lower()}{rule[1:]}"
 

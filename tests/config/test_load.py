@@ -60,6 +60,36 @@ def test_broken_toml_names_the_line(site):
         site.run(edited(BRIDGE, '"UTC"', "UTC"))
 
 
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (f"```toml\n{BRIDGE}```\n", "(at line 1, column 1), in '```toml'"),
+        (edited(BRIDGE, '"UTC"', "“UTC”"), "in 'timezone = “UTC”'"),
+        (f'{BRIDGE}name = """', "(at end of document). "),
+        (
+            edited(BRIDGE, "width_mm = 1000", 'width_mm = "1000"'),
+            "width_mm: found '1000', which is text; write a number, without quotes",
+        ),
+    ],
+    ids=["code fence", "curly quotes", "open string", "quoted number"],
+)
+def test_a_slip_in_typing_is_shown(text, cause, site):
+    with pytest.raises(spanwatch.BridgeFileError) as raised:
+        load_bridge(site.file(text))
+    assert cause in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"), [("0.0 m,0.0 m\n4.0 m,2.0 m\n8.0 m,0.0 m\n", "no units"), ("", "points")]
+)
+def test_an_influence_table_without_plain_numbers_is_refused(rows, cause, site):
+    table = site.file(f"position_m,ordinate_m\n{rows}")
+    line = 'kind = "simple_span"\nspan_m = 8.0\nposition_m = 4.0'
+    text = edited(BRIDGE, line, f"kind = 'table'\nfile = '{table}'")
+    with pytest.raises(spanwatch.BridgeFileError, match=cause):
+        load_bridge(site.file(text))
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_a_bridge_file_reads_the_same_as_windows_saves_it(encoding, site):
     text = f'name = "Brücke"\n{BRIDGE}'

@@ -84,6 +84,11 @@ def test_saved_another_way(way, compiled_from, site, monkeypatch):
     assert is_the_clean_result(site.run(STRAIN_BRIDGE, SAVED[way]))
 
 
+def test_an_accent_matches_whether_it_is_one_character_or_two(site):
+    bridge = edited(STRAIN_BRIDGE, 'n = "S1"', 'n = "Su\u0308d"')
+    assert is_the_clean_result(site.run(bridge, f"time,S\u00fcd\n{BODY}"))
+
+
 def test_with_no_header_columns_are_named_by_their_place(site):
     assert is_the_clean_result(site.run(edited(STRAIN_BRIDGE, 'n = "S1"', 'n = "column 2"'), BODY))
 

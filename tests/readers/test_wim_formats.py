@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -78,6 +80,13 @@ def test_a_column_map_with_units(site):
         (MAP, OTHER.replace("Wt1", "Wt1 [kg]"), 'is in kg, but [input.wim] has load_unit = "lb"'),
     ):
         assert cause in site.run(WIM_BRIDGE + bridge, text.replace(OTHER, header)).files[0].error
+
+
+def test_an_accent_in_a_column_map_matches_in_either_unicode_form(site):
+    text = table(OTHER, "%d.%m.%Y %H:%M:%S.%f", KN_IN_LB, M_IN_FT, 1.609344)
+    text = text.replace(OTHER, re.sub(r"\bV\b", "V\u00e9locit\u00e9", OTHER))
+    bridge = WIM_BRIDGE + edited(MAP, '"V"', '"Ve\u0301locite\u0301"')
+    assert site.damage(bridge, text) == DAMAGE
 
 
 def test_loads_in_a_wrong_unit_store_nothing(site):

@@ -62,7 +62,7 @@ def channel_named(file: InputFile, channels: Sequence[Channel], wanted: str) -> 
 
     def simplified(name: str) -> str:
         bare, unit = cells.split_unit(name)
-        return " ".join((bare if cells.is_unit(unit) else name).casefold().split())
+        return " ".join(cells.fold_name(bare if cells.is_unit(unit) else name).split())
 
     found = [channel for channel in channels if wanted in (channel.name, channel.full_name)]
     found = found or [

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 
 from spanwatch.config.schema.units import microstrain_in
 
@@ -119,6 +120,14 @@ def without_unit(name: str) -> str:
     """Remove a known unit in brackets from a name. `S1 (north)` stays as it is."""
     bare, unit = split_unit(name)
     return bare if is_unit(unit) and name.endswith((")", "]")) else name
+
+
+def fold_name(name: str) -> str:
+    """Return a name in one letter case and one Unicode form, for comparing it with another.
+
+    An `ü` may be one character or two, depending on the system that it was typed on.
+    """
+    return unicodedata.normalize("NFC", name.casefold())
 
 
 def normalised_name(name: str) -> str:

@@ -55,6 +55,10 @@ def _read(
     names = [normalised_name(name) for name in layout.names]
     if optional and optional in names:
         wanted = [*wanted, optional]
+    if len(names) == 1 and all(name in names[0] for name in wanted):  # no row showed a separator
+        raise file.error(
+            "its rows are not plain numbers, separated as in its header. Write no units beside them"
+        )
     if any(names.count(name) != 1 for name in wanted):
         found = ", ".join(layout.names) or "none"
         raise file.error(f"needs the columns {' and '.join(wanted)}; found {found:.200}")

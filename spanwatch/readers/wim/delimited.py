@@ -38,8 +38,10 @@ def _bare_name(name: str) -> str:
 def _matching(layout: Layout, patterns: Sequence[str]) -> list[int]:
     """Return the columns that match, in the order of the patterns and of the numbers in names."""
     found = []
-    for pattern in map(str.casefold, patterns):
-        names = [(name.casefold(), cells.split_unit(name)[0].casefold()) for name in layout.names]
+    names = [
+        (cells.fold_name(name), cells.fold_name(cells.split_unit(name)[0])) for name in layout.names
+    ]
+    for pattern in map(cells.fold_name, patterns):
         exact = [n for n, forms in enumerate(names) if pattern in forms]
         alike = [n for n, forms in enumerate(names) if fnmatchcase(forms[1], pattern)]
         found += exact or _sorted_by_number(layout, alike)
