@@ -36,8 +36,7 @@ class CountedFile:
     fingerprint: str = ""
     """A hash of its first samples, by which it is recognised under another name."""
     second_fold: "CountedFile | None" = None
-    """For a file inside the hour that a daylight-saving change repeats, its count as the later one.
-    """
+    """For a file in the hour that a daylight-saving change repeats: its count in the later fold."""
     unread: Mapping[int, str] = field(default_factory=dict)
     """Of a batch of messages, the index of each that cannot be read, with the reason."""
     resumable: bool = False

@@ -28,12 +28,10 @@ def count_files(
     The first file of an unbroken series gets the cycles of all. The others name it in
     `counted_with`.
     """
-    counted, all_series = dict[int, CountedFile](), list[_FileSeries]()
-    layout_cache = (
-        LayoutCache(sum(location.size for location in locations.values()))
-        if len(locations) > 1
-        else None
-    )
+    counted: dict[int, CountedFile] = {}
+    all_series: list[_FileSeries] = []
+    total_bytes = sum(location.size for location in locations.values())
+    layout_cache = LayoutCache(total_bytes) if len(locations) > 1 else None
     for number, location in locations.items():
         file = count_file(location, context, on_read, layout_cache)
         if file.uncounted:

@@ -124,7 +124,8 @@ def _parse(file: InputFile, adapter: TypeAdapter[_T], payload: bytes) -> _T:
         return adapter.validate_json(_strip_padding(payload))
     except ValidationError as error:
         fault = error.errors(include_input=False)[0]
-        key = "".join(f"[{x}]" if isinstance(x, int) else f".{x}" for x in fault["loc"]).lstrip(".")
+        steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in fault["loc"])
+        key = "".join(steps).lstrip(".")
         cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
         cause = {"missing": "is missing", "extra_forbidden": "unknown key"}.get(
             fault["type"], cause

@@ -1,6 +1,4 @@
-"""Packing an hour's blocks into a blob: exact in four columns, or condensed in five for the
-archive.
-"""
+"""Packing an hour's blocks into a blob: exact, or condensed for the archive."""
 
 import math
 from collections.abc import Sequence

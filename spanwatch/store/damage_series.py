@@ -164,9 +164,7 @@ def packed_effects(effect: HourlyDamage) -> list[bytes]:
 
 
 def _unpack_hour(blob: bytes) -> tuple[Floats, Floats]:
-    """Unpack an hour: a row of damage, largest range and peak stress for each bar, and its
-    spectrum.
-    """
+    """Unpack an hour into its figures by bar and its spectrum."""
     numbers = inflate(blob)
     end = 1 + 3 * int(numbers[0])
     return numbers[1:end].reshape(-1, 3), numbers[end:].reshape(-1, len(SPECTRUM_EDGES_MPA))

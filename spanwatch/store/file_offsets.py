@@ -17,8 +17,7 @@ class FileOffset:
     line: int = 0
     """The number of lines before that byte."""
     digest: int = 0
-    """A checksum of the file's first bytes and those before `resume`, to notice a rewritten file.
-    """
+    """A checksum of the first bytes and those before `resume`, to notice a rewritten file."""
 
 
 def of_bridge(db: Database, bridge: str) -> dict[str, FileOffset]:

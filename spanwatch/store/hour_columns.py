@@ -12,9 +12,7 @@ from spanwatch.store.damage_series import DamageSeries
 
 @dataclass(frozen=True)
 class HourColumns:
-    """Many hours of a section's damage as arrays, with a row for each hour and a column for each
-    bar.
-    """
+    """Many hours of a section's damage, with a row for each hour and a column for each bar."""
 
     hours: Ints
     damage: Floats

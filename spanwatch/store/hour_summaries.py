@@ -81,6 +81,7 @@ class HourSummaries:
         return self._rows
 
     def hour_of_heaviest_unflagged(self) -> int | None:
+        """Return the hour with the heaviest axle on a vehicle that has no flag, if any."""
         loads_kn = self._rows["unflagged_axle_kn"]
         return int(self._rows["hour"][loads_kn.argmax()]) if loads_kn.any() else None
 

@@ -105,8 +105,7 @@ class Tdms(ChannelArrays):
             return np.asarray(self._tracks[column].read_data(start, end - start))
 
     def _clock(self, channel: Channel) -> tuple[Hashable, Clock]:
-        """Return a channel's clock: a time channel, else its waveform properties, else a given
-        rate.
+        """Return a channel's clock: from a time channel, its waveform, or the user's rate.
 
         A time channel comes first, as a waveform's properties may be unset.
         """

@@ -61,8 +61,7 @@ class TableReader:
     text_type: pa.DataType | None = None
     """A timestamp type to try on the text columns first."""
     whole_rows: bool = False
-    """Whether a row with one bad cell is dropped, and a row may have fewer cells than the header.
-    """
+    """Whether one bad cell drops its row. A row may then also be shorter than the header."""
 
     def __iter__(self) -> Iterator[ParsedRows]:
         file = self.text.file

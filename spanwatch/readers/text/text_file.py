@@ -77,9 +77,7 @@ class TextFile:
         return max(skip_lines, self.file.location.resumed[1]) + 1
 
     def blocks(self, skip_lines: int) -> Iterator[Block]:
-        """Yield blocks of whole lines in `block_encoding`, after the first `skip_lines` of the
-        file.
-        """
+        """Yield blocks of whole lines in `block_encoding`, without the first `skip_lines`."""
         size = self.block_bytes
         if self.is_plain and not is_packed(self.file.location):  # a small buffer will do
             size = min(size, max(self.file.location.size + 1, HEAD_BYTES))
