@@ -9,6 +9,7 @@ from spanwatch.api._arguments import PathLike, Paths, as_paths, build_read_optio
 from spanwatch.connectors.sinks.influx_target import Influx
 from spanwatch.connectors.sinks.recipients import Recipient
 from spanwatch.connectors.sources.broker import Broker
+from spanwatch.connectors.sources.kafka_settings import Kafka
 from spanwatch.errors import SpanwatchError
 from spanwatch.progress import Progress
 from spanwatch.results.status import Played
@@ -21,6 +22,7 @@ def watch(
     *,
     folders: Paths = (),
     broker: Broker | None = None,
+    kafka: Kafka | None = None,
     store: PathLike | None = None,
     influx: Influx | None = None,
     notify: Iterable[Recipient] = (),
@@ -34,7 +36,8 @@ def watch(
 
     It raises only as it starts. Later faults go to the logger `spanwatch` and to `/health`.
     """
-    if not (roots := as_paths(folders)) and not broker:
+    brokers = [settings for settings in (broker, kafka) if settings]
+    if not (roots := as_paths(folders)) and not brokers:
         raise SpanwatchError("there is nothing to watch; give a folder or a broker")
     if not 0 <= pace_s <= 3600:
         raise SpanwatchError(f"the pace is {pace_s:g} s; it must lie from 0 to 3600")
@@ -46,7 +49,7 @@ def watch(
     plan = live.Plan(
         files,
         roots,
-        [broker] if broker else [],
+        brokers,
         folder,
         influx,
         list(notify),
@@ -62,7 +65,7 @@ def replay(
     bridge_file: PathLike,
     files: Paths = (),
     *,
-    to: PathLike | Broker,
+    to: PathLike | Broker | Kafka,
     speed: float = 1.0,
     hours: float | None = None,
     block_s: float | None = None,
@@ -88,8 +91,6 @@ def replay(
     else:
         hours = hours or 24
         played = pieces.simulated(bridge, hours, speed, block_s, seed)
-    sink = (
-        sinks.ToBroker(to, bridge) if isinstance(to, Broker) else sinks.ToFolder(Path(to), bridge)
-    )
+    sink = sinks.open_sink(to, bridge)
     stop = stop or threading.Event()
     return player.play(played, sink, speed, hours, stop, progress, simulated=not paths)

@@ -3,11 +3,13 @@
 import signal
 import threading
 from enum import Enum
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from typer import Argument, Option
+from typer.models import OptionInfo
 
 from spanwatch.api import live
 from spanwatch.cli import logs
@@ -15,6 +17,7 @@ from spanwatch.cli.options import Api, Bucket, Org, Republish, Store, Url, influ
 from spanwatch.cli.terminal import err, out, plain, progress_bars
 from spanwatch.connectors.sinks import recipients
 from spanwatch.connectors.sources.broker import PASSWORD_VARIABLE, Broker
+from spanwatch.connectors.sources.kafka_settings import VARIABLE_PREFIX, Kafka
 
 
 class _Period(Enum):
@@ -22,19 +25,29 @@ class _Period(Enum):
     YEARLY = "yearly"
 
 
-def _mqtt_option(text: str, variable: str | None, metavar: str) -> typer.models.OptionInfo:
-    envvar = variable and f"SPANWATCH_MQTT_{variable}"
-    return Option(help=text, envvar=envvar, metavar=metavar, rich_help_panel="MQTT")  # type: ignore[no-any-return]
+def _broker_option(panel: str, text: str, variable: str | None, metavar: str) -> OptionInfo:
+    """Return an option in the help panel "MQTT" or "Kafka", which also begins its variable."""
+    envvar = variable and f"SPANWATCH_{panel.upper()}_{variable}"
+    return Option(help=text, envvar=envvar, metavar=metavar, rich_help_panel=panel)  # type: ignore[no-any-return]
 
 
+_mqtt_option = partial(_broker_option, "MQTT")
+_kafka_option = partial(_broker_option, "Kafka")
 _URL_HELP = f"A broker like mqtts://user@host, with the password in {PASSWORD_VARIABLE}."
-Prefix = Annotated[str, _mqtt_option("What the topics begin with.", "PREFIX", "TOPIC")]
+_SERVERS_HELP = (
+    f"Brokers like host:9092,other:9092. {VARIABLE_PREFIX}SECURITY_PROTOCOL turns on TLS and SASL."
+)
+MqttPrefix = Annotated[str, _mqtt_option("What the topics begin with.", "PREFIX", "TOPIC")]
 CaFile = Annotated[str | None, _mqtt_option("Certificates to trust.", "CA_FILE", "PEM")]
 CertFile = Annotated[str | None, _mqtt_option("Our certificate and key.", "CERT_FILE", "PEM")]
+KafkaPrefix = Annotated[str, _kafka_option("What the topics begin with.", "PREFIX", "TOPIC")]
+KafkaGroup = Annotated[
+    str | None, _kafka_option("What the bridges' consumer groups begin with.", "GROUP", "NAME")
+]
 
 
 def _stop_on_signals() -> threading.Event:
-    """The first signal asks for a clean stop. A second one ends the process, which is safe too."""
+    """Return an event that SIGINT or SIGTERM sets. A second signal ends the process at once."""
     stop = threading.Event()
 
     def ask(*_: object) -> None:
@@ -71,19 +84,22 @@ def watch(
     ] = None,
     log_format: Annotated[logs.Format, Option(help="auto is text on a terminal.")] = "auto",
     mqtt: Annotated[str | None, _mqtt_option(_URL_HELP, "URL", "URL")] = None,
-    mqtt_prefix: Prefix = "spanwatch",
+    mqtt_prefix: MqttPrefix = "spanwatch",
     mqtt_client_id: Annotated[str | None, _mqtt_option("The session.", "CLIENT_ID", "ID")] = None,
     mqtt_ca_file: CaFile = None,
     mqtt_cert_file: CertFile = None,
+    kafka: Annotated[str | None, _kafka_option(_SERVERS_HELP, "SERVERS", "SERVERS")] = None,
+    kafka_prefix: KafkaPrefix = "spanwatch",
+    kafka_group: KafkaGroup = None,
     influx_url: Url = None,
     influx_bucket: Bucket = "spanwatch",
     influx_org: Org = "",
     influx_api: Api = "auto",
     republish: Republish = False,
 ) -> None:
-    """Take in files and MQTT messages as they arrive, until stopped."""
-    if not folder and not mqtt:
-        raise typer.BadParameter("give --folder, --mqtt or both")
+    """Take in files, MQTT messages and Kafka records as they arrive, until stopped."""
+    if not (folder or mqtt or kafka):
+        raise typer.BadParameter("give --folder, --mqtt or --kafka, or several of them")
     stop = _stop_on_signals()
     logs.start_log(log_format)
     live.watch(
@@ -92,12 +108,13 @@ def watch(
         broker=Broker(mqtt, mqtt_prefix, mqtt_client_id, mqtt_ca_file, mqtt_cert_file)
         if mqtt
         else None,
+        kafka=Kafka(kafka, kafka_prefix, kafka_group) if kafka else None,
         store=store,
         influx=influx_from_flags(influx_url, influx_bucket, influx_org, influx_api, republish),
         notify=recipients.from_environment(),
         port=port,
         pace_s=pace,
-        reports=[each.value for each in report or []],
+        reports=[period.value for period in report or []],
         report_folder=report_folder,
         stop=stop,
     )
@@ -119,22 +136,31 @@ def replay(
         Option(help="Seconds of data in one write.", metavar="SECONDS", show_default="by speed"),
     ] = None,
     seed: Annotated[int, Option(help="Of the simulated traffic.", min=0)] = 269,
-    # Not from the environment, so that simulated data never reaches a real broker by chance.
+    # No broker is taken from the environment, so simulated data never reaches one by chance.
     mqtt: Annotated[str | None, _mqtt_option(_URL_HELP, None, "URL")] = None,
-    mqtt_prefix: Prefix = "spanwatch",
+    mqtt_prefix: MqttPrefix = "spanwatch",
     mqtt_ca_file: CaFile = None,
     mqtt_cert_file: CertFile = None,
+    kafka: Annotated[str | None, _kafka_option(_SERVERS_HELP, None, "SERVERS")] = None,
+    kafka_prefix: KafkaPrefix = "spanwatch",
 ) -> None:
     """Play recorded or simulated traffic into a folder or a broker."""
-    if (folder is None) == (mqtt is None):
-        raise typer.BadParameter("give either --folder or --mqtt")
+    targets: list[Path | Broker | Kafka] = []
+    if folder is not None:
+        targets.append(folder)
+    if mqtt is not None:
+        targets.append(Broker(mqtt, mqtt_prefix, ca_file=mqtt_ca_file, cert_file=mqtt_cert_file))
+    if kafka is not None:
+        targets.append(Kafka(kafka, kafka_prefix))
+    if len(targets) != 1:
+        raise typer.BadParameter("give one of --folder, --mqtt and --kafka")
     if not files:
         err.print("The traffic is simulated. Keep it away from the store of a real bridge.")
     with progress_bars() as progress:
         played = live.replay(
             bridge_file,
             files or [],
-            to=folder or Broker(mqtt or "", mqtt_prefix, None, mqtt_ca_file, mqtt_cert_file),
+            to=targets[0],
             speed=speed,
             hours=hours,
             block_s=block,

@@ -29,11 +29,30 @@ from spanwatch.readers.timestamps.rows import TimestampedRows
 from spanwatch.readers.wim.vehicle_batch import VehicleBatch, checked
 from spanwatch.results.status import FileReport
 
+_LOST = "lost"
+
 
 @dataclass(frozen=True)
 class Message:
+    """An MQTT message or a Kafka record."""
+
     topic: str
     payload: bytes
+
+    @property
+    def protocol(self) -> str:
+        """`"MQTT"` or `"Kafka"`. Only MQTT's topics have slashes."""
+        return "MQTT" if "/" in self.topic else "Kafka"
+
+    @property
+    def kind(self) -> str:
+        """The last part of the topic, which should be `"strain"` or `"vehicles"`."""
+        return self.topic.rpartition("/" if self.protocol == "MQTT" else ".")[2]
+
+
+def loss_notice(kafka_topic: str, text: str) -> Message:
+    """Return a message that stands for lost records. It becomes a dead letter, and so an alert."""
+    return Message(f"{kafka_topic}.{_LOST}", text.encode())
 
 
 @dataclass(frozen=True)
@@ -46,18 +65,20 @@ class Messages:
 def count_messages(batch: Messages, context: CountContext) -> CountedFile:
     """A message that cannot be read adds nothing, and is named in `unread`."""
     blocks, weighed, unread = defaultdict[str, list[tuple[int, Samples]]](list), [], {}
-    file = InputFile(InputRef(Path("MQTT")), context.reading)
+    protocols = " and ".join(sorted({message.protocol for message in batch.messages}))
+    file = InputFile(InputRef(Path(protocols)), context.reading)
     with_vehicles = []
     for number, message in enumerate(batch.messages):
         own = InputFile(InputRef(Path(message.topic)), context.reading)
         try:
-            kind = message.topic.rpartition("/")[2]
-            if kind == "strain":
+            if message.kind == "strain":
                 for gauge, block in _strain(own, strain_in(own, message.payload), context).items():
                     blocks[gauge].append(block)
-            elif kind == "vehicles":
+            elif message.kind == "vehicles":
                 weighed += _weighed(own, vehicles_in(own, message.payload), context)
                 with_vehicles.append(number)
+            elif message.kind == _LOST and message.protocol == "Kafka":
+                raise own.error(message.payload.decode(errors="replace"))
             else:
                 raise own.error("the topic ends in neither /strain nor /vehicles")
         except InputError as error:
@@ -67,7 +88,7 @@ def count_messages(batch: Messages, context: CountContext) -> CountedFile:
         for interval_ns, samples in _joined(blocks[each.id]):
             reader.take(each, samples, Sampling.unbroken(interval_ns))
     rejects = sum(len(part.rejects.times_ns) for part in weighed)
-    report = FileReport(path="MQTT", format="MQTT", vehicles_set_aside=rejects)
+    report = FileReport(path=protocols, format=protocols, vehicles_set_aside=rejects)
     parts = [spooled(VehicleBatch.concatenate(weighed), context.spool)] if weighed else []
     counted = reader.counted(replace(report, warnings=tuple(file.warnings)))
     return replace(counted, weighed=parts, unread=unread, vehicle_messages=with_vehicles)

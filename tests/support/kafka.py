@@ -1,16 +1,19 @@
 """A real one-node Kafka broker on loopback. Maven puts its jars into `.tools` on first use."""
 
+import json
 import os
 import re
 import shutil
 import subprocess
-from contextlib import contextmanager
+import uuid
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from confluent_kafka import KafkaException
-from confluent_kafka.admin import AdminClient
+from confluent_kafka import Consumer, KafkaException, Producer, TopicPartition
+from confluent_kafka.admin import AdminClient, NewTopic
 
+from spanwatch import Kafka
 from tests.support import servers
 from tests.support.needs import unavailable
 
@@ -156,3 +159,42 @@ def _running(folder, ports, settings=""):
 def admin(address):
     """Return a client that makes topics and reads offsets. Keep it until its answers are in."""
     return AdminClient({"bootstrap.servers": address, "log_level": 0})
+
+
+class Topics:
+    """A strain topic and a vehicle topic of a test's own, and a logger that sends to them."""
+
+    def __init__(self, address, partitions=1):
+        self.settings = Kafka(address, prefix=uuid.uuid4().hex, group=uuid.uuid4().hex)
+        self.admin, self._partitions = admin(address), partitions
+        self._producer = Producer(
+            {"bootstrap.servers": address, "log_level": 0, "enable.idempotence": True}
+            | {"reconnect.backoff.max.ms": 500}
+        )
+
+    def make(self, *kinds, **config):
+        names = [self.settings.topic(kind) for kind in kinds or ("strain", "vehicles")]
+        topics = [NewTopic(name, self._partitions, config=config) for name in names]
+        for answer in self.admin.create_topics(topics).values():
+            answer.result()
+        return self
+
+    def send(self, bridge, kind, payload, **options):
+        content = payload if isinstance(payload, bytes | None) else json.dumps(payload)
+        self._producer.produce(self.settings.topic(kind), content, bridge, **options)
+
+    def flush(self):
+        assert self._producer.flush(120) == 0
+
+    def delete_strain_before(self, offset):
+        request = [TopicPartition(self.settings.topic("strain"), 0, offset)]
+        for answer in self.admin.delete_records(request).values():
+            answer.result()
+
+    def committed(self, bridge):
+        """Return the sum of a bridge's committed offsets in the strain topic."""
+        topic, group = self.settings.topic("strain"), f"{self.settings.group}.{bridge}"
+        request = [TopicPartition(topic, number) for number in range(self._partitions)]
+        settings = {"bootstrap.servers": self.settings.servers, "group.id": group, "log_level": 0}
+        with closing(Consumer(settings)) as consumer:
+            return sum(max(0, entry.offset) for entry in consumer.committed(request, timeout=60))

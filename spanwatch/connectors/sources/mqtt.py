@@ -8,6 +8,7 @@ import threading
 from collections import deque
 from collections.abc import Collection
 from contextlib import suppress
+from queue import Empty, Queue
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
@@ -24,9 +25,11 @@ from spanwatch.ingest.messages import Message
 
 _IN_FLIGHT = 2000  # messages that the broker may send ahead, which bounds the memory
 _FOR_EVER = 0xFFFFFFFF
+_UNCONFIRMED = 50  # messages that a publisher may send ahead
+_CONFIRM_S = 60
 
 
-def new_client(broker: Broker, client_id: str = "") -> tuple[paho.Client, str, int]:
+def _new_client(broker: Broker, client_id: str = "") -> tuple[paho.Client, str, int]:
     """With the host and the port to connect it to."""
     parts = urlsplit(broker.url)
     client = paho.Client(
@@ -54,7 +57,7 @@ class MqttSubscriber:
         self, broker: Broker, client_id: str, queue: BridgeQueue, telemetry: Telemetry
     ) -> None:
         self._broker, self._queue, self._telemetry = broker, queue, telemetry
-        self._client, self._host, self._port = new_client(broker, client_id)
+        self._client, self._host, self._port = _new_client(broker, client_id)
         self._lock, self._unacknowledged = threading.Lock(), deque[tuple[AckHandle, int, int]]()
         self._topics, self._stopping = set[str](), False
         self._client.on_connect, self._client.on_connect_fail = self._connected, self._not_reached
@@ -132,3 +135,52 @@ class MqttSubscriber:
         self._queue.put(
             self._broker.bridge_of(topic), Message(topic, bytes(message.payload)), handle
         )
+
+
+class MqttPublisher:
+    """Sends messages with QoS 1. Paho repeats them after a reconnection, so none is lost."""
+
+    def __init__(self, broker: Broker) -> None:
+        self._broker = broker
+        self._slots = threading.Semaphore(_UNCONFIRMED)
+        self._connect_answers = Queue[str | None]()
+        self._refusal: str | None = None
+        self._client, host, port = _new_client(broker)
+        self._client.on_connect = self._on_connect
+        self._client.on_publish = self._on_publish
+        try:
+            self._client.connect(host, port)
+            self._client.loop_start()
+            refusal = self._connect_answers.get(timeout=10)
+        except (OSError, Empty) as error:
+            refusal = str(error) or "no answer"
+        if refusal:
+            self._client.loop_stop()
+            raise SpanwatchError(f"{broker.url}: no connection: {refusal}")
+
+    def publish(self, bridge: str, kind: str, payload: bytes) -> None:
+        """Send a message, and wait while too many are unconfirmed."""
+        self._take_slot()
+        self._client.publish(self._broker.topic(bridge, kind), payload, qos=1)
+
+    def close(self) -> None:
+        """Wait until the broker has confirmed all messages, and disconnect."""
+        try:
+            for _ in range(_UNCONFIRMED):
+                self._take_slot()
+        finally:
+            self._client.disconnect()
+            self._client.loop_stop()
+
+    def _on_connect(self, client: Any, data: Any, flags: Any, reason: Any, more: Any) -> None:
+        self._connect_answers.put(str(reason) if reason.is_failure else None)
+
+    def _on_publish(self, client: Any, data: Any, number: int, reason: Any, more: Any) -> None:
+        if reason.is_failure and not self._refusal:
+            self._refusal = str(reason)
+        self._slots.release()
+
+    def _take_slot(self) -> None:
+        if not self._slots.acquire(timeout=_CONFIRM_S) or self._refusal:
+            cause = self._refusal or f"no answer for {_CONFIRM_S} s"
+            raise SpanwatchError(f"{self._broker.url}: a message was not taken: {cause}")

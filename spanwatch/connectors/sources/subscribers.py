@@ -4,11 +4,12 @@ from collections.abc import Collection
 from typing import Protocol
 
 from spanwatch.connectors.sources.broker import Broker
-from spanwatch.connectors.sources.mqtt import MqttSubscriber
+from spanwatch.connectors.sources.kafka_settings import Kafka, require_kafka_extra
+from spanwatch.connectors.sources.mqtt import MqttPublisher, MqttSubscriber
 from spanwatch.connectors.sources.queue import BridgeQueue
 from spanwatch.connectors.telemetry import Telemetry
 
-BrokerSettings = Broker
+BrokerSettings = Broker | Kafka
 """The settings of any broker that Spanwatch can read from."""
 
 
@@ -31,6 +32,16 @@ class Subscriber(Protocol):
         """Tell the broker of the messages whose handles are `done`, up to the first that is not."""
 
 
+class Publisher(Protocol):
+    """Sends messages as a logger does. Both methods raise `SpanwatchError` if one was not taken."""
+
+    def publish(self, bridge: str, kind: str, payload: bytes) -> None:
+        """Send a message of the kind `"strain"` or `"vehicles"`."""
+
+    def close(self) -> None:
+        """Wait until the broker has confirmed all messages, and disconnect."""
+
+
 def new_subscriber(
     settings: BrokerSettings, default_id: str, queue: BridgeQueue, telemetry: Telemetry
 ) -> Subscriber:
@@ -39,4 +50,19 @@ def new_subscriber(
     Unless the settings name it, `default_id` names the reader to the broker, which remembers
     under that name what has been acknowledged.
     """
+    if isinstance(settings, Kafka):
+        require_kafka_extra()
+        from spanwatch.connectors.sources.kafka import KafkaSubscriber
+
+        return KafkaSubscriber(settings, settings.group or default_id, queue, telemetry)
     return MqttSubscriber(settings, settings.client_id or default_id, queue, telemetry)
+
+
+def new_publisher(settings: BrokerSettings) -> Publisher:
+    """Connect to a broker in order to send. Raises `SpanwatchError` if that fails."""
+    if isinstance(settings, Kafka):
+        require_kafka_extra()
+        from spanwatch.connectors.sources.kafka_cluster import KafkaPublisher
+
+        return KafkaPublisher(settings)
+    return MqttPublisher(settings)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import closing
 
 from spanwatch.examples.playback.pieces import Piece, Strain
-from spanwatch.examples.playback.sinks import ToBroker, ToFolder
+from spanwatch.examples.playback.sinks import Sink
 from spanwatch.models.time import SECOND
 from spanwatch.progress import Progress
 from spanwatch.results.status import Played
@@ -16,7 +16,7 @@ _LONGEST_PAUSE_S = 60  # a longer gap in a recording is skipped
 
 def play(
     pieces: Iterable[Piece],
-    sink: ToFolder | ToBroker,
+    sink: Sink,
     speed: float,
     hours: float | None,
     stop: threading.Event,

@@ -2,19 +2,16 @@
 
 import io
 import json
-import queue
-import threading
+import os
 import uuid
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
 from spanwatch.config.build.bridge import Bridge
-from spanwatch.connectors.sources.broker import Broker
-from spanwatch.connectors.sources.mqtt import new_client
+from spanwatch.connectors.sources.subscribers import BrokerSettings, Publisher, new_publisher
 from spanwatch.errors import SpanwatchError
 from spanwatch.examples.demo_files import vehicle_table
 from spanwatch.examples.playback.pieces import Strain
@@ -22,12 +19,10 @@ from spanwatch.models.time import SECOND, to_datetime
 from spanwatch.models.traffic.vehicles import Vehicles
 
 _AXLES = 9  # columns, unless a vehicle has more
-_AHEAD = 50  # messages that the broker has not confirmed yet
-_TIMEOUT_S = 60
 
 
-class ToFolder:
-    """As a logger that appends to a file for each hour."""
+class FolderSink:
+    """Appends to a CSV file for each hour, as a logger does."""
 
     def __init__(self, folder: Path, bridge: Bridge) -> None:
         self._folder, self._decimal = folder, bridge.settings.input.decimal
@@ -63,26 +58,11 @@ class ToFolder:
             raise SpanwatchError(f"{path}: {error.strerror}") from None
 
 
-class ToBroker:
-    def __init__(self, broker: Broker, bridge: Bridge) -> None:
-        self._broker, self._bridge = broker, bridge.settings.id
-        self._unconfirmed = threading.Semaphore(_AHEAD)
-        self._client, host, port = new_client(broker)
-        answers = queue.Queue[str | None]()
-        self._client.on_connect = lambda _, __, ___, reason, ____: answers.put(
-            str(reason) if reason.is_failure else None
-        )
-        self._client.on_publish = self._published
-        self._refusal: str | None = None
-        try:
-            self._client.connect(host, port)
-            self._client.loop_start()
-            refusal = answers.get(timeout=10)
-        except (OSError, queue.Empty) as error:
-            refusal = str(error) or "no answer"
-        if refusal:
-            self._client.loop_stop()
-            raise SpanwatchError(f"{broker.url}: no connection: {refusal}")
+class BrokerSink:
+    """Sends each piece as one JSON message."""
+
+    def __init__(self, publisher: Publisher, bridge: Bridge) -> None:
+        self._publisher, self._bridge = publisher, bridge.settings.id
 
     def strain(self, piece: Strain) -> None:
         times = piece.times_ns
@@ -113,29 +93,22 @@ class ToBroker:
         self._send("vehicles", vehicles)
 
     def close(self) -> None:
-        try:
-            for _ in range(_AHEAD):
-                self._wait()
-        finally:
-            self._client.disconnect()
-            self._client.loop_stop()
-
-    def _published(
-        self, client: object, data: object, number: int, reason: Any, more: object
-    ) -> None:
-        self._refusal = self._refusal or (str(reason) if reason.is_failure else None)
-        self._unconfirmed.release()
+        """Wait until the broker has confirmed all messages."""
+        self._publisher.close()
 
     def _send(self, kind: str, content: object) -> None:
-        self._wait()
-        payload = json.dumps(content, separators=(",", ":"))
-        self._client.publish(self._broker.topic(self._bridge, kind), payload, qos=1)
+        payload = json.dumps(content, separators=(",", ":")).encode()
+        self._publisher.publish(self._bridge, kind, payload)
 
-    def _wait(self) -> None:
-        """Paho sends a message again after a reconnection, so a short outage loses none."""
-        if not self._unconfirmed.acquire(timeout=_TIMEOUT_S) or self._refusal:
-            cause = self._refusal or f"no answer for {_TIMEOUT_S} s"
-            raise SpanwatchError(f"{self._broker.url}: a message was not taken: {cause}")
+
+Sink = FolderSink | BrokerSink
+
+
+def open_sink(target: str | os.PathLike[str] | BrokerSettings, bridge: Bridge) -> Sink:
+    """Return the sink for a folder or a broker. Raises `SpanwatchError` if it is out of reach."""
+    if isinstance(target, BrokerSettings):
+        return BrokerSink(new_publisher(target), bridge)
+    return FolderSink(Path(target), bridge)
 
 
 def _iso(time_ns: int) -> str:
