@@ -95,7 +95,7 @@ def check_inputs(context: BridgeContext) -> Iterator[Finding]:
     for gauge in settings.gauges:
         if (lost := context.overlaps.get(gauge.id)) is None:
             continue
-        if gauge.kind == "strain" and lost.swing >= settings.input.overlap_microstrain:
+        if gauge.traits.quantity == "strain" and lost.swing >= settings.input.overlap_microstrain:
             figure, limit, unit = lost.swing, settings.input.overlap_microstrain, "µε"
         elif lost.lost_s >= settings.alerts.sensor_s:
             figure, limit, unit = lost.lost_s, settings.alerts.sensor_s, "s"

@@ -150,7 +150,7 @@ class SectionRecord:
         thermometers = {
             each.id: GaugeRecord.of(each, repository.gauges[each.id])
             for each in own
-            if each.kind == "temperature" and each.id in repository.gauges
+            if each.traits.is_thermometer and each.id in repository.gauges
         }
         load_model = bridge.load_models.get(name)
         spots = (
@@ -364,7 +364,7 @@ def _gauges_of(
         if (
             keys.section == history.settings.id
             and keys.id in repository.gauges
-            and keys.kind != "temperature"
+            and not keys.traits.is_thermometer
         ):
             gauge = gauges[keys.id] = GaugeRecord.of(keys, repository.gauges[keys.id])
             if bridge.settings.input.triggered:

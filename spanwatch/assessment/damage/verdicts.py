@@ -130,7 +130,7 @@ def _evidence(
         longest_interval_s=1.001 / rate_hz if rate_hz else np.inf,
         is_raw=keys.conditioning is None,
         expected_lean=_expected_lean(history, members[max(placed)], keys.id, load_model),
-        depth_mm=depths.pop() if keys.kind == "strain" and len(depths) == 1 else None,
+        depth_mm=depths.pop() if keys.traits.follows == "strain" and len(depths) == 1 else None,
         factors=np.array([x.factor for x in placed.values()])[placing],
         weighed_elsewhere=elsewhere,
         replaced=events("replaced-gauge"),

@@ -24,7 +24,7 @@ def gauge_statuses(section: SectionRecord, until_ns: int) -> Iterator[GaugeStatu
         status = replace(counted.status(until_ns), kind=gauge.settings.kind)
         if name in section.gauges:
             status = _with_verdicts(status, section)
-        if gauge.settings.kind == "crack":
+        if gauge.settings.traits.follows == "crack opening":
             status = replace(status, stress_range_mpa=_stress_ranges_mpa(section, name))
         yield status
 

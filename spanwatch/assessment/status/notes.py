@@ -66,7 +66,7 @@ def model_notes(sections: Sequence[SectionRecord]) -> Iterator[CodedText]:
     for section in sections:
         settings = section.history.settings
         for gauge in section.gauges.values():
-            if gauge.settings.kind != "strain":
+            if gauge.settings.traits.needs_cracked_beam:
                 yield from _movement_gauge_notes(section, gauge)
         if settings.concrete.known_tensile_mpa is None and section.verifier.has_lost_steel:
             yield coded("model_note.no_concrete_strength", section=settings.id)
@@ -89,13 +89,14 @@ def model_notes(sections: Sequence[SectionRecord]) -> Iterator[CodedText]:
 def _movement_gauge_notes(section: SectionRecord, gauge: GaugeRecord) -> Iterator[CodedText]:
     """Yield the notes on a gauge of a crack or of the deflection."""
     settings = gauge.settings
+    movement = "crack" if settings.traits.follows == "crack opening" else "deflection"
     if settings.conditioning and _runs_backwards(gauge):
         sign = "negative" if settings.inverted else "positive"
-        yield coded(f"model_note.{settings.kind}_not_{sign}", gauge=settings.id)
-    if settings.kind == "crack" and not settings.crack_spacing_mm:
+        yield coded(f"model_note.{movement}_not_{sign}", gauge=settings.id)
+    if movement == "crack" and not settings.crack_spacing_mm:
         yield coded("model_note.no_crack_spacing", gauge=settings.id)
     if settings.factor is None:
-        yield coded(f"model_note.uncalibrated_{settings.kind}", gauge=settings.id)
+        yield coded(f"model_note.uncalibrated_{movement}", gauge=settings.id)
     if spacing_mm := settings.crack_spacing_mm:
         try:
             beam = build_cracked_beam(section.history.settings, section.member)

@@ -17,8 +17,8 @@ from spanwatch.readers.timestamps.rows import TimestampedRows, TimestampOutlierF
 
 _MOST_CLASHES = 0.01  # share of rows
 
-_SHORT_UNITS = {"temperature": ("f", "k"), "crack": ("in", "mil"), "deflection": ("in", "mil")}
-"""Units that are recognised only for these kinds of gauge. Elsewhere they may be part of a name."""
+_SHORT_UNITS = {"temperature": ("f", "k"), "length": ("in", "mil")}
+"""Units that are recognised only for these quantities. Elsewhere they may be part of a name."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,8 @@ def find_channel(
     """Find a gauge's channel. Raise an `InputError` if the file states another unit for it."""
     found = channel_named(file, channels, gauge.column_name)
     unit = found.unit if found else ""
-    is_stated = cells.is_unit(unit) or unit.casefold() in _SHORT_UNITS.get(gauge.kind, ())
+    short_units = _SHORT_UNITS.get(gauge.traits.quantity, ())
+    is_stated = cells.is_unit(unit) or unit.casefold() in short_units
     if found and is_stated and stored_per(unit, gauge.kind) != gauge.microstrain_in_unit:
         raise file.error(
             f'{found.name!r} is in {found.unit}, but gauge "{gauge.id}" has unit = "{gauge.unit}"'

@@ -135,7 +135,7 @@ class _Drawing:
     def gauges(self) -> float:
         """Name each gauge under the section, with a line to its place. Return the y reached."""
         placed = []
-        for gauge in (gauge for gauge in self.section.gauges if gauge.kind != "temperature"):
+        for gauge in (gauge for gauge in self.section.gauges if not gauge.traits.is_thermometer):
             depth = self.settings.height_mm if gauge.depth_mm is None else gauge.depth_mm
             on_the_side = 0 < depth < self.settings.height_mm
             x_mm = -layout.width_at(self.settings, depth) / 2 if on_the_side else 0.0

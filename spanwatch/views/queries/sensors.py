@@ -88,7 +88,7 @@ def _health(last_ns: int | None, now: datetime, longest_quiet_s: float, faulty: 
 
 def _describe_place(gauge: bridge_file.GaugeSettings, status: GaugeStatus | None) -> str:
     phrases = [f"{gauge.kind} gauge", f"section {gauge.section}"]
-    if gauge.kind == "strain":
+    if gauge.traits.follows == "strain":
         phrases.append(f"bar {gauge.bar}" if gauge.bar else f"{gauge.depth_mm or 0:g} mm deep")
     if status and status.stress_range_mpa:
         sizes = dict.fromkeys(f"{end:.0f}" for end in sorted(status.stress_range_mpa))
