@@ -58,6 +58,7 @@ class Outlook:
     """What puts these figures in doubt. They are also the first of the forecast's notes."""
     outdated: bool = False
     """Whether it is still to be renewed after an event or a change of the bridge file."""
+    coded_warnings: tuple[CodedText, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,6 +91,7 @@ class Forecast:
     concrete_per_year: ConcreteSum | None = None
     notes: tuple[str, ...] = ()
     """What a reader must be told with these figures."""
+    coded_notes: tuple[CodedText, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

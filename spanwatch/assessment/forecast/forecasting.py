@@ -14,6 +14,7 @@ from spanwatch.assessment.revisions import stored_bridge
 from spanwatch.assessment.status.data_quality import has_open_defect
 from spanwatch.config.history.periods import build_histories
 from spanwatch.config.schema.bridge_file import BridgeFile
+from spanwatch.models.coded_text import coded
 from spanwatch.models.life import forecast as model
 from spanwatch.models.life.chances import ProbabilityEstimate
 from spanwatch.models.time import YEAR
@@ -21,6 +22,7 @@ from spanwatch.progress import Meter, Progress
 from spanwatch.results.forecasts import Forecast, ForecastYear, Outlook, Probability
 from spanwatch.results.levels import LEVELS
 from spanwatch.results.simulation import ConcreteSum, Quantiles
+from spanwatch.results.wording import word
 from spanwatch.store import events, forecasts, reassessments, records
 from spanwatch.store.forecasts import ForecastFingerprint
 from spanwatch.store.ledger import Database, read_snapshot, write_transaction
@@ -99,7 +101,7 @@ def _run_model(result: Forecast, inputs: ForecastInputs) -> Forecast:
     keys, chance = settings.forecast, lives.failure_before(due)
     warnings = list(inputs.warnings(lives))
     if chance.bound == "at most" and chance.value > settings.alerts.failure_probability:
-        warnings.append("The runs are too few to hold the probability of failure to its limit.")
+        warnings.append(coded("forecast_warning.too_few_runs"))
     outlook = Outlook(
         as_of=inputs.to_date(inputs.now),
         first_fracture=inputs.dates(lives.first_fracture),
@@ -110,9 +112,11 @@ def _run_model(result: Forecast, inputs: ForecastInputs) -> Forecast:
         confidence=keys.confidence,
         next_inspection=datetime.fromtimestamp(int(due * YEAR / 1e9), UTC).date(),
         failure_before_inspection=_probability(chance),
-        warnings=tuple(warnings),
+        warnings=tuple(map(word, warnings)),
+        coded_warnings=tuple(warnings),
         computed_at=datetime.now(UTC),
     )
+    notes = {word(note): note for note in [*warnings, *inputs.notes(lives)]}
     so_far, yearly = (
         ConcreteSum(sums.aas_jakobsen, sums.hsu) if sums else None
         for sums in (lives.concrete, lives.concrete_per_year)
@@ -124,7 +128,8 @@ def _run_model(result: Forecast, inputs: ForecastInputs) -> Forecast:
         years=tuple(_forecast_year(inputs, lives, year) for year in lives.years(_YEARS)),
         concrete=so_far,
         concrete_per_year=yearly,
-        notes=tuple(dict.fromkeys([*warnings, *inputs.notes(lives)])),
+        notes=tuple(notes),
+        coded_notes=tuple(notes.values()),
     )
 
 

@@ -15,6 +15,7 @@ from spanwatch.config.build.materials import assumptions_in, build_materials
 from spanwatch.config.history.periods import History, hour_number
 from spanwatch.config.schema.fields import time_zone
 from spanwatch.models.arrays import Floats
+from spanwatch.models.coded_text import CodedText, coded
 from spanwatch.models.fatigue.estimates import Estimate, traffic_years
 from spanwatch.models.life.cascade import Percentiles
 from spanwatch.models.life.forecast import LifeForecast, forecaster
@@ -26,7 +27,6 @@ from spanwatch.models.time import HOUR, SECOND, WEEK, YEAR, format_duration
 from spanwatch.results.forecasts import HORIZON_YEARS, Dates
 from spanwatch.results.simulation import Quantiles
 from spanwatch.results.status import BridgeStatus, SectionStatus
-from spanwatch.results.wording import word
 from spanwatch.store.repository import BridgeRepository
 
 _LEAST_NS = HOUR // 2
@@ -194,52 +194,34 @@ class ForecastInputs:
         horizon = self.now + HORIZON_YEARS
         return Dates(*(self.to_date(year) if year <= horizon else None for year in astuple(years)))
 
-    def warnings(self, found: LifeForecast) -> Iterator[str]:
+    def warnings(self, found: LifeForecast) -> Iterator[CodedText]:
         """Yield the reasons why the forecast is not to be relied on."""
         yield from found.warnings
         if self.bridge.settings.opened is None:
-            yield (
-                'The bridge file has no "opened", so the bars are taken as new when monitoring '
-                "began. These dates are too late."
-            )
+            yield coded("forecast_warning.no_opening")
         for event in self.history.events:
             if event.fractures and hour_number(event.date) * HOUR <= self.opened_ns:
-                yield (
-                    f"The fractures with no name of {event.date:%Y-%m-%d} are left out, as they "
-                    'come before any traffic that is known. Give "opened", or name the bars.'
-                )
+                yield coded("forecast_warning.early_fractures", found=event.date.date())
         if self.covered_ns < WEEK:
-            yield (
-                f"It rests on only {format_duration(self.covered_ns / SECOND)} of data, which "
-                "misses the rare heavy vehicles."
-            )
+            yield coded("forecast_warning.short_record", covered_s=self.covered_ns / SECOND)
 
-    def notes(self, found: LifeForecast) -> Iterator[str]:
+    def notes(self, found: LifeForecast) -> Iterator[CodedText]:
         """Yield the warnings, and then the assumptions."""
         yield from self.warnings(found)
-        yield from map(word, self.loads.notes)
+        yield from self.loads.notes
         if assumed := assumptions_in(self.history.settings):
             yield from assumed
-            yield (
-                "Bars of one product scatter less than that, and so give a shorter residual phase "
-                "and need a shorter interval. Name the product if you can."
-            )
+            yield coded("forecast_note.name_the_product")
         if not self.status.cracked:
-            yield "The section is taken as uncracked. If it cracks, its life is far shorter."
+            yield coded("forecast_note.uncracked")
         if any(event.kind == "corrosion" for event in self.history.events):
-            yield "Corrosion is taken to stay as it was last found."
+            yield coded("forecast_note.corrosion")
         today = self.history.today
         if today.condition.broken and self.loads.relief(today).min() < 0.99:
-            yield (
-                "Gauges are read as if they showed none of the recorded fractures, so that these "
-                "cannot improve the forecast. If they do show them, these dates are too early."
-            )
+            yield coded("forecast_note.gauges_after_fractures")
         if self.growth > 0 and self.now + 100 < found.failure.p50 < math.inf:
-            yield f"The traffic is taken to grow by {100 * self.growth:g} % a year without end."
-        yield (
-            "Only the bars' strengths are random: normal, and cut off at zero. Loads, stresses and "
-            "Miner's rule are taken as exact, with no partial factor."
-        )
+            yield coded("forecast_note.endless_growth", growth=self.growth)
+        yield coded("forecast_note.only_strengths_vary")
 
 
 def years_within_horizon(spread: Percentiles, since: float = 0.0) -> Quantiles:

@@ -27,6 +27,7 @@ from spanwatch.results.simulation import (
     Simulation,
     Trace,
 )
+from spanwatch.results.wording import word
 
 _LONGEST_TRACE = 1e9  # cycles shown of a run that never fails
 _MOST_STAGES = 400  # whose steps are drawn
@@ -54,7 +55,7 @@ def run_simulation(
         failure_cycles=_quantiles(lives.failed),
         residual_cycles=_quantiles(residual_phase(first, lives.failed)),
         median_run=median,
-        notes=(*assumptions_in(keys), *_notes(runs, crack, median)),
+        notes=(*map(word, assumptions_in(keys)), *_notes(runs, crack, median)),
     )
 
 

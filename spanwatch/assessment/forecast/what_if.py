@@ -11,6 +11,7 @@ from spanwatch.assessment.forecast.inputs import ForecastInputs, years_within_ho
 from spanwatch.assessment.revisions import stored_bridge
 from spanwatch.config.history.periods import EventError, History, build_histories
 from spanwatch.errors import SpanwatchError
+from spanwatch.models.coded_text import CodedText, coded
 from spanwatch.models.fatigue.estimates import years_until
 from spanwatch.models.fatigue.miner import damage_under
 from spanwatch.models.life.forecast import LifeForecast
@@ -23,6 +24,7 @@ from spanwatch.models.traffic.restriction import Restriction
 from spanwatch.results.events import Event
 from spanwatch.results.forecasts import HORIZON_YEARS, Prospect, WhatIf
 from spanwatch.results.simulation import Quantiles
+from spanwatch.results.wording import word
 from spanwatch.store import events, records
 from spanwatch.store.ledger import Database, read_snapshot
 from spanwatch.store.repository import BridgeRepository
@@ -148,7 +150,8 @@ def _compare(
         ),
         notes=tuple(
             dict.fromkeys(
-                [
+                word(note)
+                for note in [
                     *_notes(replay, restriction),
                     *changed(limit_t).warnings,
                     *inputs.notes(as_is_lives),
@@ -201,13 +204,10 @@ def _scenario_life(
     )
 
 
-def _notes(replay: TrafficReplay | None, restriction: Restriction) -> Iterator[str]:
+def _notes(replay: TrafficReplay | None, restriction: Restriction) -> Iterator[CodedText]:
     if restriction.weight_limit_t:
-        yield (
-            "Vehicles over the limit stay away, and no lighter ones carry their goods. The section "
-            "must still bear the largest moment that was measured."
-        )
+        yield coded("forecast_note.weight_limit")
     if restriction.closed_lanes:
-        yield "The vehicles of a closed lane take the nearest open one, at the same times."
+        yield coded("forecast_note.closed_lane")
     if replay and abs(replay.factor - 1) > 0.01:
-        yield f"The replayed moments are scaled by {replay.factor:.2f} to the measured damage."
+        yield coded("forecast_note.replay_scaled", factor=replay.factor)

@@ -3,6 +3,7 @@
 from spanwatch.config.build.bridge import build_member
 from spanwatch.config.build.layers import design_curve
 from spanwatch.config.schema import bridge_file
+from spanwatch.models.coded_text import CodedText, coded, sentences
 from spanwatch.models.fatigue.sn_curves import bend_factor
 from spanwatch.models.life.materials import PRODUCTS, Creep, Materials, Strength
 
@@ -30,15 +31,15 @@ def build_materials(section: bridge_file.SectionSettings) -> Materials:
     return Materials(strengths, concrete.strength_mpa, creep, concrete.crack_spacing)
 
 
-def assumptions_in(section: bridge_file.SectionSettings) -> list[str]:
+def assumptions_in(section: bridge_file.SectionSettings) -> list[CodedText]:
     """Return notes on the defaults that a forecast of this section rests on."""
     unknown = [bars for bars in section.bars if not (bars.bar_strength or section.bar_strength)]
     if not unknown:
         return []
     mean, sd = PRODUCTS["pooled"]
-    note = f"No bar_strength is given, so {mean:g} ± {sd:g} MPa is assumed, from six products."
+    note = coded("forecast_note.pooled_strength", mean_mpa=mean, sd_mpa=sd)
     if any(bars.diameter_mm > 20 for bars in unknown):
-        note += " They were tested up to 20 mm, and thicker bars are weaker."
+        note = sentences(note, coded("forecast_note.thick_bars"))
     return [note]
 
 

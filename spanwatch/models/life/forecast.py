@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from spanwatch.models.arrays import Floats, Ints
+from spanwatch.models.coded_text import CodedText, coded, sentences
 from spanwatch.models.life.cascade import Percentiles, Population, residual_phase, yields_at_once
 from spanwatch.models.life.chances import ProbabilityEstimate, Sample
 from spanwatch.models.life.concrete import ConcreteDamage
@@ -56,7 +57,7 @@ class LifeForecast:
     """The probability that the model gave to survival and the findings beforehand."""
     condensing_error: float
     """The largest relative error in a rate of damage that was found in a condensed spectrum."""
-    warnings: tuple[str, ...]
+    warnings: tuple[CodedText, ...]
     """What a reader must be told with these figures."""
     _sample: Sample = field(repr=False, compare=False)
     _first: Floats = field(repr=False, compare=False)
@@ -212,38 +213,31 @@ def _forecast(timeline: Timeline, posterior: Posterior, spared: bool) -> LifeFor
     )
 
 
-def _warnings(timeline: Timeline, sample: Sample, evidence: float, spared: bool) -> Iterator[str]:
+def _warnings(
+    timeline: Timeline, sample: Sample, evidence: float, spared: bool
+) -> Iterator[CodedText]:
     if yields_at_once(timeline.shape, timeline.future):
-        yield "The largest moment to come yields the steel as it is now: failure is immediate."
+        yield coded("forecast_warning.immediate_failure")
     if spared:
-        yield (
-            "After the fractures that were found, the largest measured moment should have yielded "
-            "the section. It is taken to have been spared that moment so far."
-        )
+        yield coded("forecast_warning.spared_so_far")
     elif timeline.overloaded:
-        yield (
-            "With the steel as recorded, the largest measured moment yields the section at some "
-            "time in its past. It is taken to have been spared that moment then."
-        )
+        yield coded("forecast_warning.spared_in_the_past")
     if sample.effective_runs < _FEW_RUNS:
-        yield (
-            f"The {len(sample.failed):,} runs count as only {sample.effective_runs:,.0f} "
-            "independent ones, too few for the 5 % and 95 % dates. Ask for more runs."
+        yield coded(
+            "forecast_warning.few_independent_runs",
+            count=len(sample.failed),
+            independent=sample.effective_runs,
         )
     if evidence < _SURPRISING:
-        chance = f"of {evidence:.0e}" if evidence > _INCREDIBLE else f"under {_INCREDIBLE:.0e}"
-        yield (
-            f"The model gave what was observed a probability {chance}. It explains that by chance "
-            "in single bars. If stresses or the steel differ from the bridge file, all bars are "
-            "affected, and this forecast does not hold."
-        )
+        if evidence > _INCREDIBLE:
+            chance = coded("forecast_warning.surprising", probability=evidence)
+        else:
+            chance = coded("forecast_warning.incredible", probability=_INCREDIBLE)
+        yield sentences(chance, coded("forecast_warning.explained_by_chance"))
     stages = [stage for stage, _ in timeline.past] + [timeline.future]
     if any(
         ((stage.bars.areas_mm2 > 0) & (stages[0].bars.areas_mm2 == 0)).any() for stage in stages
     ):
-        yield (
-            "New bars are taken to share the permanent load. Unless it was lifted for the repair, "
-            "the old bars yield sooner."
-        )
+        yield coded("forecast_warning.new_bars")
     if timeline.concrete and timeline.concrete[0].worst >= 1:
-        yield "The concrete's damage sum has reached 1. The dates consider only the steel."
+        yield coded("forecast_warning.concrete")

@@ -9,6 +9,7 @@ from spanwatch.models.life.history import FractureInspection, Future, LoadPeriod
 from spanwatch.models.life.spectrum import Spectrum
 from spanwatch.models.life.timeline import build_timeline
 from spanwatch.models.section.periods import Condition
+from spanwatch.results.wording import word
 from tests.support.members import forecast, slab, strengths, twin
 from tests.support.plain_life import plain_life
 from tests.support.reference import close_to, sia_life
@@ -55,7 +56,7 @@ def test_replaced_bars_start_with_no_damage():
     new = Condition(replaced={f"a-{n}": 30 for n in range(1, 9)})
     found = alike([years(0, 30), years(30, 40, condition=new)], Future(YEAR))
     assert (found.first_fracture.p50, found.failure.p50) == close_to((30 + LIFE,) * 2)
-    assert "share the permanent load" in found.warnings[-1]
+    assert "share the permanent load" in word(found.warnings[-1])
 
 
 def test_a_bar_follows_its_own_gauge():
@@ -125,13 +126,13 @@ def test_the_same_seed_gives_the_same_forecast():
 def test_few_runs_are_said_to_be_few():
     found = forecast(*STEEL, [years(0, 80)], Future(YEAR), [FractureInspection(60, 0.5)], runs=300)
     assert found.effective_runs < 300
-    assert f"count as only {found.effective_runs:.0f} independent" in found.warnings[0]
+    assert f"count as only {found.effective_runs:.0f} independent" in word(found.warnings[0])
 
 
 def test_a_coming_load_past_yield_is_immediate_failure():
     found = forecast(*STEEL, [years(0, 10)], Future(Spectrum.from_rows([(50, 600, 1)])))
     assert (found.failure.p95, found.years(5)[0].failure_in.bound) == (10, "at least")
-    assert "failure is immediate" in found.warnings[0]
+    assert "failure is immediate" in word(found.warnings[0])
     assert found.inspection_interval(1, 0.5) is None
 
 
@@ -140,7 +141,7 @@ def test_a_past_load_beyond_yield_is_taken_as_survived():
         [LoadPeriod(0, 9, Spectrum.from_rows([(50, 600, 0)])), years(9, 10)], Future(YEAR)
     )
     assert found.failure.p50 == close_to(9 + LIFE)
-    assert "spared that moment" in found.warnings[0]
+    assert "spared that moment" in word(found.warnings[0])
 
 
 def test_creep_raises_only_the_permanent_stress():
@@ -158,7 +159,7 @@ def test_the_concrete_has_its_own_damage_sum():
     yearly = sum(n / 10 ** ((1 - level * b) / (0.0685 * (1 - a / b))) for a, b, n in ROWS)
     assert found.concrete_per_year.aas_jakobsen == close_to(yearly, 1e-6)
     assert found.concrete.aas_jakobsen == close_to(10 * yearly, 1e-6)
-    assert "concrete's damage sum has reached 1" in found.warnings[-1]
+    assert "concrete's damage sum has reached 1" in word(found.warnings[-1])
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import pytest
 from spanwatch.models.life.history import FractureInspection, Future, LoadPeriod
 from spanwatch.models.life.spectrum import Spectrum
 from spanwatch.models.section.periods import Condition
+from spanwatch.results.wording import word
 from tests.support.members import forecast, slab, strengths, twin
 from tests.support.plain_life import plain_life
 from tests.support.reference import close_to
@@ -123,7 +124,7 @@ def test_a_bar_that_broke_far_too_early_still_gives_a_forecast_and_a_warning(pro
     assert prior < 1e-5
     assert math.log(found.evidence) == close_to(math.log(prior), 0.05)
     assert found.effective_runs > 1000
-    assert "does not hold" in found.warnings[0]
+    assert "does not hold" in word(found.warnings[0])
     median = normal_below((weakest_at(found.first_fracture.p50) - mean) / sd)
     assert median / prior == pytest.approx(0.5, abs=0.05)
     others = twin((12, 20, 400))
