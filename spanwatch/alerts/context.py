@@ -116,6 +116,7 @@ class RuleContext:
 
     @property
     def most_damaged(self) -> BarStatus:
+        """The bar with the highest damage."""
         return max(self.section.bars, key=lambda bar: bar.damage)
 
     def worst_hour(self, maxima: RunningMax, bar: BarStatus) -> int:

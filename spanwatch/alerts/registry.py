@@ -39,6 +39,7 @@ class AlertRule:
 
     @property
     def cause(self) -> str:
+        """The name under which its alerts are told apart from others of the section."""
         return self.shared_cause or self.name
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class Check:
+    """One rule of a code or a publication, held against one bar or the section."""
+
     code: str
     """Such as `SIA 269/2` or `DIN 1045-1`. A publication's model says that it is one."""
     name: str
@@ -56,6 +58,8 @@ class Cracking:
 
 @dataclass(frozen=True, kw_only=True)
 class Verification:
+    """All checks of a section, and whether together they prove it."""
+
     bridge: str
     section: str
     met: bool | None

@@ -18,6 +18,8 @@ EventKind = Literal[
 
 @dataclass(frozen=True, kw_only=True)
 class Withdrawal:
+    """Who has withdrawn an event, when and why."""
+
     at: datetime
     by: str
     reason: str
@@ -25,7 +27,7 @@ class Withdrawal:
 
 @dataclass(frozen=True, kw_only=True)
 class Event:
-    """A field that its kind does not use has its default."""
+    """Something found on a bridge or done to it. Fields that its kind lacks keep their default."""
 
     id: int
     """Unique in the store."""
@@ -67,12 +69,13 @@ class Event:
     @property
     def breaks(self) -> int:
         """The number of fractures that it reports."""
-        return self.fractures + len(self.bars) * (self.kind in ("inspection", "broken-bar"))
+        named = len(self.bars) if self.kind in ("inspection", "broken-bar") else 0
+        return self.fractures + named
 
 
 @dataclass(frozen=True, kw_only=True)
 class BarChange:
-    """A figure is `None` where the bar, or its rate, did not exist."""
+    """A bar's figures before and after a reassessment. `None` where there was no bar or rate."""
 
     section: str
     bar: str
@@ -84,6 +87,8 @@ class BarChange:
 
 @dataclass(frozen=True, kw_only=True)
 class Reassessment:
+    """What an event or a changed bridge file has done to the figures and the alerts."""
+
     bridge: str
     at: datetime
     revision: int

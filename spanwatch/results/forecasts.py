@@ -12,7 +12,7 @@ HORIZON_YEARS = 1000
 
 @dataclass(frozen=True)
 class Dates:
-    """The 5, 50 and 95 % points. `None` is more than 1,000 years ahead."""
+    """The 5, 50 and 95 % points of a date. `None` is more than 1,000 years ahead."""
 
     p05: date | None
     p50: date | None
@@ -21,7 +21,7 @@ class Dates:
 
 @dataclass(frozen=True, kw_only=True)
 class Probability:
-    """It is never 0 or 1: what the runs cannot resolve is given as a bound."""
+    """A probability from the runs. It is never 0 or 1: what they cannot resolve is a bound."""
 
     value: float
     error: float | None
@@ -63,9 +63,11 @@ class Outlook:
 
 @dataclass(frozen=True, kw_only=True)
 class ForecastYear:
+    """Where a section is expected to stand at the end of one coming year."""
+
     end: date
     damage: float
-    """The account of the most damaged bar in the section, if no bar breaks."""
+    """The damage sum of the most damaged bar in the section, if no bar breaks."""
     broken_bars: Quantiles
     fracture_by: Probability
     failure_by: Probability
@@ -75,6 +77,8 @@ class ForecastYear:
 
 @dataclass(frozen=True, kw_only=True)
 class Forecast:
+    """A section's forecast in full: its outlook, the coming years, and its assumptions."""
+
     bridge: str
     section: str
     revision: int
@@ -96,7 +100,7 @@ class Forecast:
 
 @dataclass(frozen=True, kw_only=True)
 class Prospect:
-    """Years from `as_of`. `None` is more than 1,000."""
+    """The life that one scenario leaves, in years from `as_of`. `None` is more than 1,000."""
 
     account_years: float | None
     """Until the most damaged bar has a damage of 1 on the design curve, with growth."""
@@ -106,6 +110,8 @@ class Prospect:
 
 @dataclass(frozen=True, kw_only=True)
 class WhatIf:
+    """A section's remaining life as it is, beside that under a change."""
+
     bridge: str
     section: str
     as_of: date

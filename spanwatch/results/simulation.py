@@ -22,6 +22,8 @@ class ConcreteSum:
 
 @dataclass(frozen=True)
 class Fracture:
+    """The fracture of one bar in a run, with the strength that was drawn for it."""
+
     bar: str
     cycles: float
     strength_mpa: float
@@ -56,6 +58,8 @@ class MedianRun:
 
 @dataclass(frozen=True, kw_only=True)
 class Simulation:
+    """The lives of a section under test loads, from many runs with random bar strengths."""
+
     bridge: str
     section: str
     runs: int

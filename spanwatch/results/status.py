@@ -1,7 +1,7 @@
 """What Spanwatch returns. The same fields make up the JSON that the commands print.
 
 A field named `coded_…` has the codes and values from which the English of its namesake was made.
-It is empty in what an earlier release has stored.
+It is empty in what an earlier release has stored. The same holds in `forecasts.py`.
 """
 
 from dataclasses import dataclass
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class BarStatus:
+    """The damage and the stresses of one bar or tendon."""
+
     id: str
     layer: str
     measured_damage: float
@@ -54,6 +56,8 @@ class BarStatus:
 
 @dataclass(frozen=True, kw_only=True)
 class SectionStatus:
+    """A section's bars, with its checks, its outlook and how well its data covers it."""
+
     id: str
     cracked: bool
     covered_hours: float
@@ -76,11 +80,14 @@ class SectionStatus:
 
     @property
     def layers(self) -> list[str]:
+        """The ids of its layers, in the order of the bars."""
         return list(dict.fromkeys(bar.layer for bar in self.bars))
 
 
 @dataclass(frozen=True, kw_only=True)
 class SetAsideTotal:
+    """All of a sensor's data that was set aside for one reason."""
+
     reason: str
     seconds: float
     events: int
@@ -102,6 +109,8 @@ class GaugeVerdict:
 
 @dataclass(frozen=True, kw_only=True)
 class GaugeStatus:
+    """How much of the time a gauge has covered, and how far it is believed."""
+
     id: str
     section: str
     rate_hz: float | None
@@ -123,6 +132,8 @@ class GaugeStatus:
 
 @dataclass(frozen=True, kw_only=True)
 class Acknowledgement:
+    """The record that a person has seen an alert."""
+
     by: str
     at: datetime
     note: str
@@ -132,10 +143,13 @@ class Acknowledgement:
 
 @dataclass(frozen=True, kw_only=True)
 class Alert:
+    """A rule that holds, or held, for a section, with the measures that it calls for."""
+
     id: int
     """Unique in the store."""
     bridge: str
     cause: str
+    """Rules with the same cause share one alert. Most rules are a cause of their own."""
     rule: str
     level: str
     state: str
@@ -143,7 +157,7 @@ class Alert:
     section: str
     bar: str
     gauge: str
-    """Empty but for a sensor alert."""
+    """Empty unless the alert is about one gauge."""
     figure: float
     threshold: float
     unit: str
@@ -163,6 +177,8 @@ class Alert:
 
 @dataclass(frozen=True, kw_only=True)
 class BridgeStatus:
+    """A bridge's figures, alerts and notes, as of its last commit."""
+
     id: str
     name: str
     revision: int
@@ -185,6 +201,8 @@ class BridgeStatus:
 
 @dataclass(frozen=True, kw_only=True)
 class FileReport:
+    """What a run has made of one input file."""
+
     path: str
     format: str = ""
     error: str | None = None
@@ -207,6 +225,8 @@ class FileReport:
 
 @dataclass(frozen=True, kw_only=True)
 class Publication:
+    """What a run has written to InfluxDB."""
+
     points: int
     error: str | None = None
     """Why points still wait in the outbox, or were refused."""
@@ -214,6 +234,8 @@ class Publication:
 
 @dataclass(frozen=True, kw_only=True)
 class Notification:
+    """What a run has sent to one recipient of alerts."""
+
     recipient: str
     """A description, with no secret of its URL."""
     alerts: int
@@ -222,6 +244,8 @@ class Notification:
 
 @dataclass(frozen=True, kw_only=True)
 class RunResult:
+    """The bridge's status after a run, and what became of each file and each delivery."""
+
     bridge: BridgeStatus
     files: tuple[FileReport, ...]
     reassessed: bool
@@ -231,24 +255,31 @@ class RunResult:
 
     @property
     def ok(self) -> bool:
+        """Whether no file, publication or notification has an error."""
         steps = (*self.files, self.publication, *self.notifications)
         return not any(step and step.error for step in steps)
 
 
 @dataclass(frozen=True, kw_only=True)
 class EventResult(RunResult):
+    """An event that was recorded or withdrawn, and what that has changed."""
+
     event: Event
     reassessment: Reassessment
 
 
 @dataclass(frozen=True, kw_only=True)
 class Played:
+    """How much data a replay has sent."""
+
     samples: int
     vehicles: int
 
 
 @dataclass(frozen=True, kw_only=True)
 class ChannelCount:
+    """The rainflow count of one channel of a file."""
+
     name: str
     unit: str
     samples: int
@@ -259,6 +290,8 @@ class ChannelCount:
 
 @dataclass(frozen=True, kw_only=True)
 class FileCount:
+    """The rainflow count of each channel of a file."""
+
     path: str
     format: str
     channels: tuple[ChannelCount, ...]
@@ -269,6 +302,8 @@ class FileCount:
 
 @dataclass(frozen=True, kw_only=True)
 class ChannelInfo:
+    """What one channel of a file holds."""
+
     name: str
     unit: str
     rate_hz: float | None = None
@@ -280,12 +315,16 @@ class ChannelInfo:
 
 @dataclass(frozen=True, kw_only=True)
 class Gap:
+    """A time in which a file has no data."""
+
     start: datetime
     end: datetime
 
 
 @dataclass(frozen=True, kw_only=True)
 class FileInfo:
+    """What a file holds, as `inspect` reports it."""
+
     path: str
     format: str = ""
     error: str | None = None
@@ -309,6 +348,8 @@ class FileInfo:
 
 @dataclass(frozen=True, kw_only=True)
 class MinerSum:
+    """Miner's sum of a spectrum of stress ranges, with the code checks on it."""
+
     damage: float
     equivalent_range_mpa: float
     """The constant range that does the same damage in `reference_cycles`."""

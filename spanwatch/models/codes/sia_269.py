@@ -25,6 +25,7 @@ class Measure(StrEnum):
 
     @property
     def text(self) -> CodedText:
+        """The code of its wording."""
         return coded(f"measure.{self}")
 
 
