@@ -17,6 +17,10 @@ class StoreError(SpanwatchError):
     """The store cannot be opened, read or written."""
 
 
+class LedgerUnavailableError(StoreError):
+    """The ledger's file cannot be used just now, as on a full disk. No input is to blame."""
+
+
 def printable(text: str) -> str:
-    """A file name can hold bytes that are no text."""
+    """Escape the bytes of a file name that are no text."""
     return text.encode(errors="backslashreplace").decode()

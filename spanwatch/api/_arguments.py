@@ -17,7 +17,7 @@ Paths = PathLike | Iterable[PathLike]
 DecimalMark = Literal[".", ","]
 DateOrder = Literal["day-first", "month-first"]
 CurveName = Literal["sia", "en-1992", "din-1045-1", "mc2010"]
-RunnerName = Literal["local", "dask", "flink"]
+RunnerName = Literal["local", "prism", "dask", "flink"]
 ExampleName = Literal["railway", "prestressed", "cracked-deck"]
 TableName = Literal[
     "damage",

@@ -96,20 +96,18 @@ def run(
 
     bridge = load_bridge(Path(bridge_file))
     reading = build_read_options(bridge.settings, start=start, rate_hz=rate_hz)
+    from spanwatch.ingest.batches import InputBatch
     from spanwatch.pipelines.batch import run_bridge
 
-    gauges = [recount] if isinstance(recount, str) else list(recount)
-    result = run_bridge(
-        bridge,
-        as_paths(files),
-        reading,
-        gauges,
-        store_path(store),
-        progress,
-        runner,
-        list(beam_options),
-        replace,
+    request = InputBatch(
+        bridge=bridge.settings.id,
+        definition=bridge,
+        read_options=reading,
+        recount=[recount] if isinstance(recount, str) else list(recount),
+        replaces_vehicles=replace,
     )
+    paths, flags = as_paths(files), list(beam_options)
+    result = run_bridge(request, paths, store_path(store), runner, flags, progress)
     return after_commit(result, store, True, influx, notify, progress)
 
 

@@ -2,10 +2,12 @@
 
 import threading
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Literal, get_args
 
 from spanwatch.api._arguments import PathLike, Paths, as_paths, build_read_options, store_path
+from spanwatch.api.forecasts import renew_forecasts
 from spanwatch.connectors.sinks.influx_target import Influx
 from spanwatch.connectors.sinks.recipients import Recipient
 from spanwatch.connectors.sources.broker import Broker
@@ -43,22 +45,15 @@ def watch(
         raise SpanwatchError(f"the pace is {pace_s:g} s; it must lie from 0 to 3600")
     if set(periods := list(reports)) - set(get_args(Period)):
         raise SpanwatchError(f'reports is {reports!r}; give a list of "monthly" and "yearly"')
-    from spanwatch.pipelines import streaming as live
+    from spanwatch.connectors.sources.live_reader import LiveSettings
+    from spanwatch.pipelines import streaming
+    from spanwatch.pipelines.periodic_jobs import forecast_job, report_job
 
-    files, folder = as_paths(bridge_files), store_path(store)
-    plan = live.Plan(
-        files,
-        roots,
-        brokers,
-        folder,
-        influx,
-        list(notify),
-        port,
-        pace_s,
-        periods,
-        Path(report_folder or folder / "reports"),
-    )
-    live.watch(plan, stop or threading.Event())
+    folder = store_path(store)
+    sources = LiveSettings(as_paths(bridge_files), roots, brokers, folder, pace_s)
+    jobs = [forecast_job(partial(renew_forecasts, store=folder))]
+    jobs += [report_job(folder, Path(report_folder or folder / "reports"), per) for per in periods]
+    streaming.watch(sources, influx, list(notify), jobs, port, stop or threading.Event())
 
 
 def replay(

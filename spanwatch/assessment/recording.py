@@ -17,7 +17,6 @@ from spanwatch.results.status import BridgeStatus, EventResult
 from spanwatch.store import events, reassessments, records
 from spanwatch.store.ledger import Database, write_transaction
 from spanwatch.store.repository import BridgeRepository
-from spanwatch.transforms.step import in_place
 
 
 def record(
@@ -26,7 +25,7 @@ def record(
     make: Callable[[int, BridgeFile, datetime | None], Event],
     progress: Progress | None,
 ) -> EventResult:
-    """`make` gives the event, from its id, the settings and the end of the data."""
+    """Record an event. `make` builds it from its id, the settings and the end of the data."""
     with write_transaction(db):
         before = records.one_status(db, bridge)
         updater = _updater_for(db, before)
@@ -58,6 +57,7 @@ def _with_data_until(event: Event, repository: BridgeRepository) -> Event:
 def withdraw(
     db: Database, number: int, withdrawal: Withdrawal, progress: Progress | None
 ) -> EventResult:
+    """Withdraw the event with this id."""
     with write_transaction(db):
         event = events.get(db, number)
         if event.withdrawal:
@@ -69,9 +69,7 @@ def withdraw(
 
 
 def _updater_for(db: Database, status: BridgeStatus) -> BridgeUpdater:
-    return BridgeUpdater(
-        BridgeRepository(db, status.id), stored_bridge(db, status.id), in_place, False
-    )
+    return BridgeUpdater(BridgeRepository(db, status.id), stored_bridge(db, status.id))
 
 
 def _commit(
@@ -82,8 +80,9 @@ def _commit(
     try:
         updater.follow_events(f"event {event.id} of {event.date:%Y-%m-%d} {verb}: {event.summary}")
     except EventError as error:
-        other = f"event {error.event.id} would no longer hold: " * (error.event.id != event.id)
+        is_other = error.event.id != event.id
+        other = f"event {error.event.id} would no longer hold: " if is_other else ""
         raise SpanwatchError(f"nothing was {verb}: {other}{error}") from None
-    status = updater.settle(before, progress)
+    status = updater.reassess(before, progress)
     (change,) = reassessments.of_bridge(db, status.id, reassessments.last_id(db, status.id))
     return EventResult(bridge=status, files=(), reassessed=True, event=event, reassessment=change)

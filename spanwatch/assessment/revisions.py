@@ -21,13 +21,22 @@ from spanwatch.store.ledger import Database
 from spanwatch.store.vehicle_log import VehicleLog
 
 
+def is_in_force(db: Database, bridge: Bridge) -> bool:
+    """Return whether a bridge file has the settings of the last revision."""
+    return _parse_stored(records.last_revision(db, bridge.settings.id)[1]) == bridge.settings
+
+
+def _parse_stored(stored: object) -> BridgeFile | None:
+    with suppress(ValidationError):
+        return BridgeFile.model_validate(stored)
+    return None
+
+
 def apply_revision(db: Database, bridge: Bridge) -> bool:
     """Record the file if its settings are new, and return whether they are."""
     settings = bridge.settings
     number, stored = records.last_revision(db, settings.id)
-    old = None
-    with suppress(ValidationError):
-        old = BridgeFile.model_validate(stored)
+    old = _parse_stored(stored)
     if old == settings:
         return False
     try:

@@ -1,75 +1,59 @@
-"""One bridge's way from inputs to status, within a transaction. `run` and `watch` both take it."""
-
-from collections.abc import Mapping, Sequence
+"""Updating one bridge within a transaction, as every command that writes does it."""
 
 from spanwatch.alerts.debouncer import AlertDebouncer
 from spanwatch.assessment.damage.assess import assess
 from spanwatch.assessment.damage.sections import SectionRecord
 from spanwatch.assessment.differences import causes_of_revision, difference
-from spanwatch.assessment.intake.counts import Changes, count_context, store_counts
+from spanwatch.assessment.intake.counts import Changes, store_counts
+from spanwatch.assessment.intake.overlaps import ResolvedCounts
 from spanwatch.assessment.status.summary import summarise
 from spanwatch.config.build.bridge import Bridge
 from spanwatch.config.history.periods import History, build_histories
 from spanwatch.ingest.counted import CountedFile
-from spanwatch.ingest.sharding import merge_shards, split_work
 from spanwatch.models.section.periods import FIRST_HOUR
-from spanwatch.pipelines.runner import IN_PLACE, Engine, reporting_to
-from spanwatch.progress import Meter, Progress
-from spanwatch.readers.files.input_file import ReadOptions
+from spanwatch.progress import Progress
 from spanwatch.results.status import BridgeStatus
 from spanwatch.store import events, reassessments
 from spanwatch.store.repository import BridgeRepository
-from spanwatch.transforms.files import CountInputs, Input
-from spanwatch.transforms.step import Runner
+from spanwatch.workers import MapFn, serial_map
 
 
 class BridgeUpdater:
-    """It can serve many commits, for as long as its account is valid."""
+    """Stores a bridge's new counts, and brings its damage, status and alerts up to date.
+
+    It keeps what it has read for the next commit, so it is void whenever its repository is.
+    """
 
     def __init__(
-        self, repository: BridgeRepository, bridge: Bridge, runner: Runner, renewed: bool
+        self,
+        repository: BridgeRepository,
+        bridge: Bridge,
+        revised: bool = False,
+        map_fn: MapFn = serial_map,
     ) -> None:
-        self.repository, self.bridge, self._runner = repository, bridge, runner
-        self.changes = Changes(everything=renewed)
+        """With `revised`, the next `reassess` covers the whole history."""
+        self.repository, self.bridge, self._map_fn = repository, bridge, map_fn
+        self.changes = Changes(everything=revised)
         self.histories = self._read_histories()
         self._sections: dict[str, SectionRecord] = {}
-        self._causes, self._revised_from = list[str](), dict[str, int]()
+        self._causes: list[str] = []
+        self._revised_from: dict[str, int] = {}
 
-    def take(
-        self,
-        inputs: Sequence[Input],
-        reading: ReadOptions,
-        meter: Meter,
-        counted: Mapping[int, CountedFile] | None = None,
-        engine: Engine = IN_PLACE,
-    ) -> list[CountedFile]:
-        """What became of each input. They may have been `counted` against the account already."""
-        taken = store_counts(self.repository, self.bridge, counted or {}, self.changes)
-        whole = set[int]()
-        while waiting := {n: each for n, each in enumerate(inputs) if n not in taken}:
-            with engine.spool() as spool, reporting_to(meter) as on_read:
-                context = count_context(self.repository, self.bridge, reading, spool)
-                work = split_work(context, waiting, engine.workers, whole)
-                counted = merge_shards(engine.reads(CountInputs(on_read), work))
-                whole |= waiting.keys() - counted.keys()
-                taken |= store_counts(self.repository, self.bridge, counted, self.changes)
-        return [taken[number] for number in range(len(inputs))]
+    def ingest(self, resolved: ResolvedCounts) -> list[CountedFile]:
+        """Store the counts of a batch. Return what became of each input, in their order."""
+        stored = store_counts(self.repository, self.bridge, resolved, self.changes)
+        return [stored[number] for number in sorted(stored)]
 
-    def settle(
+    def reassess(
         self,
         before: BridgeStatus | None,
         progress: Progress | None = None,
         debouncer: AlertDebouncer | None = None,
     ) -> BridgeStatus:
-        """Bring damage, status and alerts up to date with what was taken."""
+        """Bring damage, status and alerts up to date with what was stored."""
         repository, bridge, earlier = self.repository, self.bridge, self._sections
-        changes, self.changes = self.changes, Changes()
-        causes, revised_from, self._causes, self._revised_from = (
-            self._causes,
-            self._revised_from,
-            [],
-            {},
-        )
+        changes, causes, revised_from = self.changes, self._causes, self._revised_from
+        self.changes, self._causes, self._revised_from = Changes(), [], {}
         if changes.everything:
             causes = causes_of_revision(repository.db, before) if before else []
         # A status with no week is from a release that did not judge its data.
@@ -90,7 +74,7 @@ class BridgeUpdater:
             revised_from,
             before,
             earlier,
-            self._runner,
+            self._map_fn,
             progress,
         )
         self._sections = sections
@@ -104,7 +88,7 @@ class BridgeUpdater:
         return status
 
     def follow_events(self, cause: str) -> None:
-        """After an event was recorded or withdrawn. Raises `EventError`. Then `settle`."""
+        """Mark the hours that a recorded or withdrawn event changes. Raises `EventError`."""
         old, self.histories = self.histories, self._read_histories()
         self._causes, self._sections = [cause], {}
         for name, history in self.histories.items():

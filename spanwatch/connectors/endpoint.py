@@ -47,7 +47,8 @@ def serving(telemetry: Telemetry, port: int | None) -> Iterator[str]:
     with server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         try:
-            yield f"http://127.0.0.1:{server.server_port}"
+            telemetry.url = f"http://127.0.0.1:{server.server_port}"
+            yield telemetry.url
         finally:
             server.shutdown()
 

@@ -13,14 +13,22 @@ _log = logging.getLogger("spanwatch")
 
 
 def log_event(level: int, event: str, message: str, **fields: object) -> None:
+    """Log a message, with the name of its event and its fields for structured logs."""
     _log.log(level, message, extra={"event": event, "fields": fields})
 
 
 class Telemetry:
+    """The standing problems and the metrics of one live pipeline. Any thread may report to it."""
+
     def __init__(self) -> None:
         self.problems: dict[str, str] = {}
         self._pending = {"start": "the bridges are still being opened"}
-        self.beat = time.monotonic()
+        self.url: str | None = None
+        """Where `/health` and `/metrics` are served."""
+        self.heartbeat = time.monotonic()
+        """When the source was last asked for a batch."""
+        self.batch_began: dict[str, float] = {}
+        """For each bridge with a batch in flight, when that was emitted."""
         self.registry = own = CollectorRegistry()
         ProcessCollector(registry=own)
 
@@ -48,7 +56,7 @@ class Telemetry:
         )
 
     def problem(self, key: str, text: str | None) -> None:
-        """Logged when it begins, changes and ends, and not on each try."""
+        """Set a part's problem, or end it with `None`. Only a change is logged."""
         self._pending.pop(key, None)
         if text is None and key in self.problems:
             self.problems.pop(key, "")
@@ -58,15 +66,23 @@ class Telemetry:
             log_event(logging.ERROR, "problem", text, part=key)
 
     def pending(self, key: str, text: str) -> None:
-        """Not ready, which is no fault."""
+        """Say that a part is not ready yet, which is no fault."""
         self._pending[key] = text
 
     def health(self) -> dict[str, str]:
-        stalled = time.monotonic() - self.beat > _STALLED_S
-        stall = {"pipeline": f"one turn has taken over {_STALLED_S // 60} min"} if stalled else {}
+        """Return the problem of each part that has one."""
+        oldest = min([self.heartbeat, *self.batch_began.copy().values()])
+        stalled = time.monotonic() - oldest > _STALLED_S
+        stall = {"pipeline": f"one batch has taken over {_STALLED_S // 60} min"} if stalled else {}
         return self._pending | self.problems | stall
 
+    def forget_bridge(self, bridge: str) -> None:
+        """End the problems of a bridge that is no longer watched."""
+        self.problem(f"files of {bridge}", None)
+        self.problem(f"bridge {bridge}", None)
+
     def show(self, status: BridgeStatus) -> None:
+        """Set a bridge's gauges from its status."""
         bars = (bar for section in status.sections for bar in section.bars)
         self._damage.labels(status.id).set(max(bar.damage for bar in bars))
         levels = (1 + LEVELS.index(alert.level) for alert in status.alerts)

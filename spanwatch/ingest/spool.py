@@ -1,9 +1,8 @@
 """Values that wait in a temporary folder, to keep them out of memory."""
 
 import pickle
-import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,11 +13,11 @@ from spanwatch.errors import StoreError
 from spanwatch.readers.files.s3 import AnyPath, ObjectPath
 
 _T = TypeVar("_T")
-_END = "end"
 
 
 @contextmanager
 def spool_folder(within: AnyPath | None = None) -> Iterator[AnyPath]:
+    """Make a temporary folder, on disk or in object storage, and remove it afterwards."""
     try:
         if isinstance(within, ObjectPath):
             try:
@@ -36,15 +35,12 @@ def spool_folder(within: AnyPath | None = None) -> Iterator[AnyPath]:
 
 @dataclass(frozen=True)
 class Spooled(Generic[_T]):
+    """A value in a file, as a pickle."""
+
     path: AnyPath
 
-    @classmethod
-    def of(cls, value: _T, folder: AnyPath) -> "Spooled[_T]":
-        (spooled := cls(folder / uuid.uuid4().hex)).put(value)
-        return spooled
-
     def put(self, value: _T) -> None:
-        """Whole or not at all."""
+        """Write the value, whole or not at all."""
         content = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
         if isinstance(self.path, ObjectPath):
             self.path.write_bytes(content)
@@ -56,30 +52,10 @@ class Spooled(Generic[_T]):
         return cast(_T, pickle.loads(self.path.read_bytes()))
 
 
-def in_turn(values: Iterable[object], folder: AnyPath) -> Iterator[AnyPath]:
-    """Spool them under their numbers, so that another process can follow with `as_they_come`."""
-    for number, value in enumerate(values):
-        Spooled[object](place := folder / str(number)).put(value)
-        yield place
-    if isinstance(folder, Path):
-        (folder / _END).touch()
-
-
-def as_they_come(folder: Path, is_wanted: Callable[[], bool]) -> Iterator[Path]:
-    number = 0
-    while is_wanted():
-        has_ended = (folder / _END).exists()
-        if (place := folder / str(number)).exists():
-            yield place
-            number += 1
-        elif has_ended:
-            return
-        else:
-            time.sleep(0.002)
-
-
 @dataclass(frozen=True)
 class Held(Generic[_T]):
+    """A value in memory, which is used like a `Spooled` one."""
+
     value: _T
 
     def load(self) -> _T:
@@ -87,5 +63,9 @@ class Held(Generic[_T]):
 
 
 def spooled(value: _T, folder: AnyPath | None) -> Spooled[_T] | Held[_T]:
-    """With no folder, it stays in memory."""
-    return Spooled.of(value, folder) if folder else Held(value)
+    """Put a value into a new file in the folder. With no folder, it stays in memory."""
+    if folder is None:
+        return Held(value)
+    file = Spooled[_T](folder / uuid.uuid4().hex)
+    file.put(value)
+    return file

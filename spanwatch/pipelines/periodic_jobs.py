@@ -1,55 +1,68 @@
-"""Slow work beside the stream: forecasts that have grown stale, and reports that are due."""
+"""Slow work beside the stream: renewing stale forecasts, and writing the reports that are due."""
 
 import logging
 import threading
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from spanwatch.api.live import Period
 from spanwatch.connectors.telemetry import Telemetry, log_event
+from spanwatch.results.forecasts import Forecast
 
 ROUND_S = 60.0
 
 
-class PeriodicJobs:
-    def __init__(
-        self, store: Path, periods: Sequence[Period], folder: Path, telemetry: Telemetry
-    ) -> None:
-        self._store, self._folder, self._telemetry = store, folder, telemetry
-        self._chores: dict[str, Callable[[], None]] = {"forecasts": self._forecast}
-        self._chores |= {f"{each} report": partial(self._report, each) for each in periods}
-        self._stopping = threading.Event()
+@dataclass(frozen=True)
+class PeriodicJob:
+    """Work that is looked at once a minute. `/health` lists a fault under its name."""
 
-    def start(self) -> None:
-        """The thread is not waited for at the end. What it leaves is due at the next start."""
-        threading.Thread(target=self._serve, daemon=True).start()
+    name: str
+    run: Callable[[], None]
 
-    def stop(self) -> None:
-        self._stopping.set()
 
-    def _serve(self) -> None:
-        while not self._stopping.wait(ROUND_S):
-            for name, chore in self._chores.items():
+@contextmanager
+def running_periodically(jobs: Sequence[PeriodicJob], telemetry: Telemetry) -> Iterator[None]:
+    """Run the jobs in a thread. It is not waited for: what it leaves is due at the next start."""
+    stopping = threading.Event()
+
+    def serve() -> None:
+        while not stopping.wait(ROUND_S):
+            for job in jobs:
                 try:
-                    chore()
+                    job.run()
                 except Exception as error:  # noqa: BLE001  (it is tried again)
-                    self._telemetry.problem(name, f"{name}: {str(error) or repr(error)}")
+                    telemetry.problem(job.name, f"{job.name}: {str(error) or repr(error)}")
                 else:
-                    self._telemetry.problem(name, None)
+                    telemetry.problem(job.name, None)
 
-    def _forecast(self) -> None:
-        from spanwatch.api.forecasts import renew_forecasts
+    threading.Thread(target=serve, daemon=True).start()
+    try:
+        yield
+    finally:
+        stopping.set()
 
-        for each in renew_forecasts(store=self._store):
-            level = logging.WARNING if each.error else logging.INFO
-            place = {"bridge": each.bridge, "section": each.section}
-            log_event(level, "forecast", each.error or "the forecast is renewed", **place)
 
-    def _report(self, period: Period) -> None:
-        from spanwatch.views.reports.schedule import make_due_reports
+def forecast_job(renew: Callable[[], Iterable[Forecast]]) -> PeriodicJob:
+    """Return the job that calls `renew`, and logs each forecast that it has made."""
 
-        every: Literal["month", "year"] = "month" if period == "monthly" else "year"
-        for path in make_due_reports(self._store, self._folder, every):
+    def run() -> None:
+        for forecast in renew():
+            level = logging.WARNING if forecast.error else logging.INFO
+            message = forecast.error or "the forecast is renewed"
+            log_event(level, "forecast", message, bridge=forecast.bridge, section=forecast.section)
+
+    return PeriodicJob("forecasts", run)
+
+
+def report_job(store: Path, folder: Path, period: Literal["monthly", "yearly"]) -> PeriodicJob:
+    """Return the job that writes the report of each month or year that has ended."""
+
+    def run() -> None:
+        from spanwatch.views.reports.schedule import make_due_reports  # imports Matplotlib
+
+        for path in make_due_reports(store, folder, "month" if period == "monthly" else "year"):
             log_event(logging.INFO, "report", f"wrote {path}", file=str(path))
+
+    return PeriodicJob(f"{period} report", run)

@@ -26,6 +26,12 @@ def of_bridge(db: Database, bridge: str) -> dict[str, FileOffset]:
     return {os.fsdecode(path): FileOffset(*offset) for _, path, *offset in rows}
 
 
+def has(db: Database, bridge: str, path: str) -> bool:
+    """Return whether a file has been read before."""
+    query = "SELECT 1 FROM bookmarks WHERE bridge = ? AND path = ?"
+    return db.execute(query, [bridge, os.fsencode(path)]).fetchone() is not None
+
+
 def put(db: Database, bridge: str, path: str, offset: FileOffset | None) -> None:
     """Store a file's offset, or with `None` delete it."""
     key = [bridge, os.fsencode(path)]

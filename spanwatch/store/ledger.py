@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from spanwatch.errors import StoreError
+from spanwatch.errors import LedgerUnavailableError, StoreError
 from spanwatch.store.migrations import migrate
 from spanwatch.store.sql_script import run_script
 
@@ -59,6 +59,19 @@ def open_ledger(store: Path, create: bool = False) -> Iterator[Database]:
         yield db
 
 
+@contextmanager
+def open_memory_ledger() -> Iterator[Database]:
+    """Open an empty ledger that is kept in memory only."""
+    db = sqlite3.connect(
+        ":memory:", isolation_level=None, check_same_thread=False, factory=Database
+    )
+    db.store, db.turn = Path(":memory:"), threading.Lock()
+    with closing(db):
+        db.execute("PRAGMA foreign_keys = ON")
+        _create(db)
+        yield db
+
+
 def _connect(store: Path) -> Database:
     """Connect for use from any thread, as Beam calls a pipeline's steps from threads of its own."""
     db = sqlite3.connect(
@@ -75,6 +88,8 @@ def store_errors(store: Path) -> Iterator[None]:
         yield
     except sqlite3.Error as error:
         cause = f"{store / FILE_NAME}: {error}. The ledger stays as its last commit left it"
+        if type(error) in (sqlite3.OperationalError, sqlite3.DatabaseError):
+            raise LedgerUnavailableError(cause) from error
         raise StoreError(cause) from error
 
 
@@ -138,6 +153,14 @@ def write_transaction(db: Database) -> Iterator[None]:
         _execute_when_free(db, "BEGIN IMMEDIATE")
         with db:
             yield
+
+
+@contextmanager
+def trial_transaction(db: Database) -> Iterator[None]:
+    """Write within a transaction that is always rolled back."""
+    with write_transaction(db):
+        yield
+        db.rollback()
 
 
 @contextmanager

@@ -1,34 +1,52 @@
-"""From files and messages to what they add to a bridge."""
+"""The bounded source: files, folders and globs."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
 
-from spanwatch.ingest.counted import CountedFile
-from spanwatch.ingest.files import CountContext
-from spanwatch.ingest.messages import Messages, count_messages
-from spanwatch.ingest.small_files import count_files
-from spanwatch.readers.files.finder import InputRef
-from spanwatch.transforms.step import Step
+import apache_beam as beam
 
-Input = InputRef | Messages
+from spanwatch.ingest.batches import InputBatch
+from spanwatch.ingest.sharding import split_batch
+from spanwatch.readers.bridge import load_bridge
+from spanwatch.readers.files.finder import locate
+from spanwatch.transforms.job import get_job
 
-
-@dataclass(frozen=True)
-class Work:
-    context: CountContext
-    inputs: Mapping[int, Input]
+StrPath = str | PathLike[str]
 
 
-class CountInputs(Step):
-    """Work → each numbered input, with the samples counted that the job does not know yet."""
+def as_paths(paths: StrPath | Iterable[StrPath]) -> list[Path]:
+    """Return one path, or several, as a list."""
+    return [Path(paths)] if isinstance(paths, str | PathLike) else [Path(path) for path in paths]
 
-    worth_sharing = 2
 
-    @staticmethod
-    def function(work: Work, on_read: Callable[[int], None]) -> dict[int, CountedFile]:
-        files = {number: x for number, x in work.inputs.items() if isinstance(x, InputRef)}
-        return count_files(files, work.context, on_read) | {
-            number: count_messages(each, work.context)
-            for number, each in work.inputs.items()
-            if isinstance(each, Messages)
-        }
+class ReadBatch(beam.PTransform):
+    """Emits a batch in pieces of a like size, which workers can count side by side."""
+
+    def __init__(self, batch: InputBatch) -> None:
+        super().__init__()
+        self._batch = batch
+
+    def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection[InputBatch]:
+        pieces = list(split_batch(self._batch, get_job(begin.pipeline).workers))
+        return begin | beam.Create(pieces, reshuffle=len(pieces) > 1).with_output_types(InputBatch)
+
+
+class ReadFiles(ReadBatch):
+    """Emits a bridge's strain and WIM files, as `InputBatch` elements for `CountCycles`.
+
+    The files are listed when the pipeline is built, and read by the workers.
+
+    Args:
+        bridge_file: The bridge that they belong to.
+        files: Files, folders or globs, on disk or as `s3://` addresses.
+
+    Raises:
+        BridgeFileError: The bridge file is wrong.
+    """
+
+    def __init__(self, bridge_file: StrPath, files: StrPath | Iterable[StrPath]) -> None:
+        bridge = load_bridge(Path(bridge_file))
+        found = locate(as_paths(files), bridge.settings.input.ignore, bridge.own_files)
+        inputs = dict(enumerate(found))
+        super().__init__(InputBatch(bridge=bridge.settings.id, definition=bridge, inputs=inputs))

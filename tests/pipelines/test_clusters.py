@@ -138,7 +138,8 @@ REFUSED = [
     ("flink", f"--job_endpoint={NOBODY}", "does not answer"),
     ("flink", f"--flink_job_server_jar=bridge.toml --flink_master={NOBODY}", "does not answer"),
     ("local", "--parallelism=2", "is no option of the local runner"),
-    ("spark", "", "choose local, dask or flink"),
+    ("spark", "", "choose local, prism, dask or flink"),
+    ("prism", "--prism_location=none", "Prism needs its program"),
 ]
 
 

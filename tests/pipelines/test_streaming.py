@@ -8,7 +8,6 @@ import spanwatch
 from spanwatch import BridgeFileError, Recipient
 from spanwatch.assessment import update
 from spanwatch.pipelines import periodic_jobs
-from spanwatch.transforms import stream
 from tests.support import servers
 from tests.support.live import Watch, WatchInThread, block, eventually, publisher
 from tests.support.reference import close_to, sia_life
@@ -105,18 +104,9 @@ def test_with_no_good_bridge_file_it_does_not_start(site):
         WatchInThread(site, "id = ")
 
 
-def test_renewing_the_pipeline_loses_nothing(site, monkeypatch):
-    monkeypatch.setattr(stream, "_LIFETIME_S", 0.3)
-    with WatchInThread(site, STRAIN_BRIDGE) as watch:
-        for hour in range(20):
-            site.file(peak(hour, 800), f"in/{hour}.csv")
-            watch.counts(3 * hour + 3)
-        watch.reaches(close_to(20 * CYCLE))
-
-
 def test_an_input_on_which_spanwatch_itself_fails_is_set_aside_alone(site, monkeypatch):
     def store_counts(repository, bridge, counted, changes):
-        if any("poison" in each.report.path for each in counted.values()):
+        if any("poison" in each.report.path for each in counted.files.values()):
             raise ZeroDivisionError
         return real(repository, bridge, counted, changes)
 

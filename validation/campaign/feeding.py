@@ -1,7 +1,7 @@
 """The two ways into Spanwatch. No other module of the campaign calls it.
 
-`run_files` is the public `spanwatch.run`. `commit` takes arrays and files through the code that
-`watch` uses, which saves writing the logs and starting Beam.
+`run_files` is the public `spanwatch.run`. `commit` takes arrays and files through the code of
+the ledger sink, which saves writing the logs and starting Beam.
 """
 
 import pickle
@@ -15,19 +15,16 @@ from pyarrow import csv, parquet
 
 import spanwatch
 from spanwatch.api._arguments import build_read_options
-from spanwatch.assessment.revisions import apply_revision
-from spanwatch.assessment.update import BridgeUpdater
+from spanwatch.assessment.commit import commit_batch
+from spanwatch.ingest.batches import CycleCounts, InputBatch
 from spanwatch.ingest.gauges import GaugeReader, gauge_samples
 from spanwatch.models.rainflow.sampling import Sampling
-from spanwatch.progress import Meter
 from spanwatch.readers.bridge import load_bridge
 from spanwatch.readers.files.finder import InputRef, locate
 from spanwatch.readers.files.input_file import InputFile
 from spanwatch.results.status import FileReport, RunResult
-from spanwatch.store import records
-from spanwatch.store.ledger import open_ledger, write_transaction
-from spanwatch.store.repository import BridgeRepository
-from spanwatch.transforms.step import in_place
+from spanwatch.store.ledger import open_ledger
+from spanwatch.workers import WorkerPool
 from validation.campaign.simulation import Log
 from validation.campaign.traffic import Vehicles
 
@@ -88,17 +85,12 @@ class Feeder:
 
     def commit(self, counted: Sequence[bytes], files: Sequence[Path]) -> RunResult:
         """Take results of `count`, and files, in one transaction."""
-        name = self._bridge.settings.id
-        inputs = [_ARRAYS] * len(counted) + locate(files)
+        inputs = dict(enumerate([_ARRAYS] * len(counted) + locate(files)))
+        batch = InputBatch(bridge=self._bridge.settings.id, definition=self._bridge, inputs=inputs)
         ready = dict(enumerate(map(pickle.loads, counted)))
-        with open_ledger(self.store, create=True) as db, write_transaction(db):
-            before = records.load_status(db, name)
-            renewed = apply_revision(db, self._bridge)
-            updater = BridgeUpdater(BridgeRepository(db, name), self._bridge, in_place, renewed)
-            taken = updater.take(inputs, self._reading, Meter(None, "", 0), ready)
-            reports = tuple(file.report for file in taken)
-            records.add_inputs(db, name, reports)
-            return RunResult(bridge=updater.settle(before), files=reports, reassessed=False)
+        with open_ledger(self.store, create=True) as db:
+            commit = commit_batch(db, CycleCounts(batch, ready), WorkerPool())
+        return RunResult(bridge=commit.status, files=commit.files, reassessed=False)
 
     def _times_ns(self, seconds: np.ndarray) -> np.ndarray:
         """Round to milliseconds."""

@@ -8,20 +8,19 @@ import numpy as np
 from spanwatch.assessment.damage.envelopes import update_envelope
 from spanwatch.assessment.damage.loads import Loads
 from spanwatch.assessment.damage.sections import ALL_VEHICLES, SLAB_SHEAR, SectionRecord, record_ns
-from spanwatch.assessment.damage.sum_damage import SumDamage
-from spanwatch.assessment.damage.traffic_hours import CountTraffic
+from spanwatch.assessment.damage.sum_damage import sum_damage
+from spanwatch.assessment.damage.traffic_hours import count_traffic
 from spanwatch.assessment.damage.trends import find_trends
 from spanwatch.assessment.damage.verdicts import judge_gauges
 from spanwatch.assessment.intake.counts import Changes
 from spanwatch.config.build.bridge import Bridge
 from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.time import DAY, HOUR
-from spanwatch.pipelines.runner import reporting_to
 from spanwatch.progress import Meter, Progress
 from spanwatch.results.status import BridgeStatus
 from spanwatch.store.repository import BridgeRepository
 from spanwatch.store.vehicle_log import VehicleLog
-from spanwatch.transforms.step import Runner
+from spanwatch.workers import MapFn
 
 _HOURS_AT_ONCE = 168
 Sections = Mapping[str, SectionRecord]
@@ -35,7 +34,7 @@ def assess(
     revised_from: Mapping[str, int],
     before: BridgeStatus | None,
     earlier: Sections,
-    runner: Runner,
+    map_fn: MapFn,
     progress: Progress | None,
 ) -> None:
     """With the sections as the last commit left them, only what has changed is read.
@@ -50,13 +49,13 @@ def assess(
             section,
             changes.vehicle_hours,
             model_changed,
-            runner,
+            map_fn,
             progress,
         )
     uncovered = {x: each.hours_with_other_coverage(earlier.get(x)) for x, each in sections.items()}
     for name in revised_from:  # a gauge may have ceased to count
         sections[name].stale |= uncovered[name]
-    _count_traffic(repository.vehicles, bridge, sections, earlier, changes, runner, progress)
+    _count_traffic(repository.vehicles, bridge, sections, earlier, changes, map_fn, progress)
     was_cracked = {section.id: section.cracked for section in before.sections} if before else {}
     touched = {}
     for name, section in sections.items():
@@ -68,7 +67,7 @@ def assess(
         touched[name] = section.stale | changes.vehicle_hours
         if name in revised_from and not changes.everything:
             section.stale |= {hour for hour in section.hours() if hour >= revised_from[name]}
-    _sum_damage(sections, runner, progress)
+    _sum_damage(sections, map_fn, progress)
     for name, section in sections.items():
         weeks = earlier[name].settled_weeks if name in earlier else None
         if weeks and weeks.end_hour <= min(section.stale, default=weeks.end_hour):
@@ -109,7 +108,7 @@ def _count_traffic(
     sections: Sections,
     earlier: Sections,
     changes: Changes,
-    runner: Runner,
+    map_fn: MapFn,
     progress: Progress | None,
 ) -> None:
     """Count anew each hour with a new vehicle on the line, or with one that a gauge may now see."""
@@ -150,9 +149,9 @@ def _count_traffic(
 
     meter = Meter(progress, "Counting traffic", sum(map(len, earliest.values())))
     changed = {name: set[int]() for name in sources}
-    with reporting_to(meter) as on_done:
-        for name, counted in runner(CountTraffic(on_done), groups()):
-            changed[name] |= sources[name].replace_hours(counted)
+    for name, counted in map_fn(count_traffic, groups()):
+        changed[name] |= sources[name].replace_hours(counted)
+        meter.advance(len(counted))
     for name, hours in earliest.items():
         if hours and not name.endswith(SLAB_SHEAR):
             renewed = changed[name] | sources[name].renew_open(min(hours))
@@ -164,17 +163,18 @@ def _around(spans: IntervalSet, hour: int) -> IntervalSet:
     return spans.within((hour - 4) * HOUR, (hour + 5) * HOUR)
 
 
-def _sum_damage(sections: Sections, runner: Runner, progress: Progress | None) -> None:
+def _sum_damage(sections: Sections, map_fn: MapFn, progress: Progress | None) -> None:
     groups = (
         group
         for section in sections.values()
         for group in section.loadings(np.array(sorted(section.stale), np.int64))
     )
     meter = Meter(progress, "Assessing", sum(len(section.stale) for section in sections.values()))
-    with reporting_to(meter) as on_done:
-        for name, hours, blobs in runner(SumDamage(on_done), groups):
-            each = sections[name]
-            each.series.put(hours, each.gauged.by_hour(hours), each.covered.by_hour(hours), blobs)
+    for name, hours, blobs in map_fn(sum_damage, groups):
+        section = sections[name]
+        gauged_ns, covered_ns = section.gauged.by_hour(hours), section.covered.by_hour(hours)
+        section.series.put(hours, gauged_ns, covered_ns, blobs)
+        meter.advance(len(hours))
 
 
 def _in_groups(hours: Sequence[int]) -> Iterator[Sequence[int]]:

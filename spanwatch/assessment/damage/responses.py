@@ -8,7 +8,7 @@ import numpy as np
 
 from spanwatch.assessment.damage.sections import SectionRecord
 from spanwatch.assessment.damage.sensors import GaugeRecord
-from spanwatch.assessment.damage.traffic_hours import ExpectResponses, GaugedHour
+from spanwatch.assessment.damage.traffic_hours import GaugedHour, expect_responses
 from spanwatch.config.build.bridge import Bridge
 from spanwatch.config.history.periods import History, hour_number
 from spanwatch.config.schema.fields import time_zone
@@ -22,12 +22,11 @@ from spanwatch.models.traffic.load_model import TrafficLoadModel
 from spanwatch.models.verdicts import responses
 from spanwatch.models.verdicts.drops import by_working_hour
 from spanwatch.models.week import WORKING_HOURS, hour_of_week, local_hours
-from spanwatch.pipelines.runner import reporting_to
 from spanwatch.progress import Meter, Progress
 from spanwatch.store import verdicts
 from spanwatch.store.block_tables import PackedHours
 from spanwatch.store.vehicle_log import VehicleLog
-from spanwatch.transforms.step import Runner, in_place
+from spanwatch.workers import MapFn
 
 UNSETTLED_HOURS = 4
 """At the end of a record. They may have changed since their responses were stored."""
@@ -65,7 +64,7 @@ def renewed_responses(
     load_model: TrafficLoadModel | None,
     changed_hours: Collection[int],
     model_changed: bool,
-    runner: Runner,
+    map_fn: MapFn,
     progress: Progress | None,
 ) -> dict[str, Responses]:
     """Store and return the responses of each gauge that has any."""
@@ -81,7 +80,7 @@ def renewed_responses(
         own.renewed[:] |= is_weighed & (cracked_otherwise | model_changed)
         own.table[np.ix_(np.array(responses.EXPECTED), own.renewed)] = np.nan
     if load_model:
-        _fill_in_expected(section, history, log, load_model, found, runner, progress)
+        _fill_in_expected(section, history, log, load_model, found, map_fn, progress)
     for name, own in found.items():
         own.table[:] = own.table.astype(np.float32)  # so that it compresses to half the size
         source = section.gauges[name].source
@@ -166,7 +165,7 @@ def _fill_in_expected(
     log: VehicleLog,
     load_model: TrafficLoadModel,
     found: Mapping[str, Responses],
-    runner: Runner,
+    map_fn: MapFn,
     progress: Progress | None,
 ) -> None:
     gauges_in = defaultdict[int, list[str]](list)
@@ -190,11 +189,10 @@ def _fill_in_expected(
                 end = min(start + _WEIGHED_HOURS_AT_ONCE, edges[number + 1])
                 yield member, load_model, [gauged_hour(place) for place in range(start, end)]
 
-    if len(hours) <= _WEIGHED_HOURS_AT_ONCE:  # a pipeline would take longer to start
-        runner = in_place
-    with reporting_to(Meter(progress, "Comparing strain with load", len(hours))) as on_done:
-        for by_hour in runner(ExpectResponses(on_done), groups()):
-            for hour, by_gauge in by_hour.items():
-                for name, expected in by_gauge.items():
-                    own = found[name]
-                    own.table[responses.EXPECTED, own.hours.searchsorted(hour)] = expected
+    meter = Meter(progress, "Comparing strain with load", len(hours))
+    for by_hour in map_fn(expect_responses, groups()):
+        for hour, by_gauge in by_hour.items():
+            for name, expected in by_gauge.items():
+                own = found[name]
+                own.table[responses.EXPECTED, own.hours.searchsorted(hour)] = expected
+        meter.advance(len(by_hour))

@@ -29,7 +29,7 @@ from spanwatch.models.week import local_hours
 from spanwatch.progress import Progress
 from spanwatch.store import verdicts
 from spanwatch.store.vehicle_log import VehicleLog
-from spanwatch.transforms.step import Runner
+from spanwatch.workers import MapFn
 
 _MINUTE = 60 * SECOND
 _SPEED_M_S = 25.0
@@ -44,7 +44,7 @@ def judge_gauges(
     section: SectionRecord,
     vehicle_hours: Collection[int],
     model_changed: bool,
-    runner: Runner,
+    map_fn: MapFn,
     progress: Progress | None,
 ) -> None:
     """Renew the section's verdicts if they are due, and mark the hours that this changes."""
@@ -59,7 +59,7 @@ def judge_gauges(
     history = section.history.with_cracks(section.is_cracked(by_gauges_alone=True))
     load_model = bridge.load_models.get(history.settings.id)
     found = renewed_responses(
-        section, history, log, load_model, changed, model_changed, runner, progress
+        section, history, log, load_model, changed, model_changed, map_fn, progress
     )
     elsewhere = levels_weighed_elsewhere(section, history, log, bridge, found)
     gauges = {

@@ -1,63 +1,44 @@
 """Taking files and messages into the ledger, so that each sample and each vehicle counts once."""
 
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from spanwatch.assessment.intake.dating import refused_as_ahead, with_island_warnings
-from spanwatch.assessment.intake.overlaps import OverlapResolver, weighed_in_its_pass
+from spanwatch.assessment.intake.dating import with_island_warnings
+from spanwatch.assessment.intake.overlaps import ResolvedCounts, weighed_in_its_pass
 from spanwatch.assessment.intake.reissues import refusal, reissues
 from spanwatch.assessment.revisions import ingest_settings
 from spanwatch.config.build.bridge import Bridge
 from spanwatch.config.build.gauges import build_conditioning
 from spanwatch.ingest.counted import CountedFile
-from spanwatch.ingest.files import CountContext
 from spanwatch.models.rainflow.spot_readings import Overlap
 from spanwatch.models.time import SECOND, format_duration, format_time
 from spanwatch.models.traffic.load_model import lane_without_share
 from spanwatch.models.traffic.vehicles import WIM
-from spanwatch.readers.files.input_file import ReadOptions
-from spanwatch.readers.files.s3 import AnyPath
+from spanwatch.store import records
 from spanwatch.store.repository import BridgeRepository
 
 
 @dataclass
 class Changes:
-    """The hours that are out of date."""
+    """The hours whose damage is out of date."""
 
     everything: bool = False
     gauge_hours: dict[str, set[int]] = field(default_factory=lambda: defaultdict(set))
     vehicle_hours: set[int] = field(default_factory=set)
 
 
-def count_context(
-    repository: BridgeRepository, bridge: Bridge, reading: ReadOptions, spool: AnyPath | None
-) -> CountContext:
-    known = {name: gauge.segments for name, gauge in repository.gauges.items()}
-    return CountContext(bridge.settings, bridge.load_models, reading, known, spool)
-
-
 def store_counts(
-    repository: BridgeRepository,
-    bridge: Bridge,
-    counted: Mapping[int, CountedFile],
-    changes: Changes,
+    repository: BridgeRepository, bridge: Bridge, resolved: ResolvedCounts, changes: Changes
 ) -> dict[int, CountedFile]:
-    """Store inputs that were counted side by side against this account, and return those stored.
-
-    Inputs that turn out to overlap each other cannot all be right. The longest stands, and the
-    others must be counted again.
-    """
-    known = {name: gauge.segments for name, gauge in repository.gauges.items()}
-    resolver = OverlapResolver(repository.db, repository.bridge, known)
-    refused = refused_as_ahead(repository, counted)
-    dated = {number: file for number, file in counted.items() if number not in refused}
+    """Store the cycles and vehicles of a batch. Return what became of each of its inputs."""
+    for fingerprint, is_second in resolved.folds.items():
+        records.put_fold(repository.db, repository.bridge, fingerprint, is_second)
     taken = {
         number: _add_vehicles(repository, bridge, file, changes)
-        for number, file in resolver.accept(dated)
+        for number, file in resolved.accepted.items()
     }
     for gauge in bridge.settings.gauges:
-        if cycle_counts := resolver.cycle_counts.get(gauge.id):
+        if cycle_counts := resolved.cycle_counts(gauge.id):
             stored = repository.gauges.get(gauge.id) or repository.gauge(
                 gauge.id, ingest_settings(gauge)
             )
@@ -66,7 +47,7 @@ def store_counts(
     for file in taken.values():
         _remember_readings(repository, file)
     taken = {number: _check_repeats(repository, file) for number, file in taken.items()}
-    return with_island_warnings(repository, taken) | refused
+    return with_island_warnings(repository, taken) | resolved.refused
 
 
 def _remember_readings(repository: BridgeRepository, file: CountedFile) -> None:

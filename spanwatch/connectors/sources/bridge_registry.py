@@ -16,20 +16,21 @@ _Signature = tuple[tuple[int, int, int] | None, ...]
 
 
 class BridgeRegistry:
+    """Loads bridge files, and loads each again when it changes. Raises `BridgeFileError`."""
+
     def __init__(self, paths: Sequence[Path], db: Database, telemetry: Telemetry) -> None:
         self._paths, self._db, self._telemetry = paths, db, telemetry
         self._by_path: dict[Path, Bridge] = {}
         self._loaded: dict[Path, _Signature] = {}
-        self._glimpsed: dict[Path, _Signature] = {}
+        self._last_seen: dict[Path, _Signature] = {}
         self.bridges: dict[str, Bridge] = {}
         faults = [fault for path in self._files() if (fault := self._load(path))]
         if not self.bridges:
             where = ", ".join(map(str, paths))
             raise BridgeFileError("\n".join(faults) or f"{where}: holds no bridge file (*.toml)")
-        self.is_single = len(paths) == 1 and not paths[0].is_dir()
 
     def refresh(self) -> set[str]:
-        """Return the bridges that are new, changed or gone."""
+        """Load the files that have changed. Return the bridges that are new, changed or gone."""
         before, files = dict(self.bridges), self._files()
         for path in self._loaded.keys() - files:
             del self._loaded[path]
@@ -38,19 +39,26 @@ class BridgeRegistry:
                 del self.bridges[gone.settings.id]
                 self._loaded.clear()  # one that clashed with it may now stand
         for path in files:
-            glimpsed, self._glimpsed[path] = self._glimpsed.get(path), self._signature(path)
-            if self._loaded.get(path) != glimpsed == self._glimpsed[path]:  # it is fully written
+            signature = self._signature(path)
+            is_fully_written = signature == self._last_seen.get(path)
+            self._last_seen[path] = signature
+            if is_fully_written and signature != self._loaded.get(path):
                 self._load(path)
-        return {x for x in before | self.bridges if before.get(x) is not self.bridges.get(x)}
+        names = before.keys() | self.bridges.keys()
+        return {name for name in names if before.get(name) is not self.bridges.get(name)}
 
-    def refuse(self, bridge: Bridge, error: BridgeFileError) -> None:
-        """It contradicts the store, so go back to what the store has."""
+    def refuse(self, bridge: Bridge, reason: str) -> None:
+        """Go back to the stored version of a bridge whose file contradicts the store."""
+        if self.bridges.get(bridge.settings.id) is not bridge:  # it has changed again
+            return
         path = Path(bridge.path)
-        self._telemetry.problem(str(path), f"{error}. The last good version stays in force")
+        self._telemetry.problem(str(path), f"{reason}. The last good version stays in force")
         self._put(path, self._stored(path, bridge.settings.id))
 
     def _files(self) -> list[Path]:
-        found = (sorted(x.glob("[!.]*.toml")) if x.is_dir() else [x] for x in self._paths)
+        found = (
+            sorted(path.glob("[!.]*.toml")) if path.is_dir() else [path] for path in self._paths
+        )
         return list(dict.fromkeys(path for paths in found for path in paths))
 
     def _signature(self, path: Path) -> _Signature:
@@ -58,6 +66,7 @@ class BridgeRegistry:
         return tuple(map(_stamp, own_files))
 
     def _load(self, path: Path) -> str | None:
+        """Load a file, and return its fault if it has one."""
         self._loaded[path] = self._signature(path)
         try:
             bridge = load_bridge(path)
@@ -68,7 +77,7 @@ class BridgeRegistry:
             name = records.bridge_watched_at(self._db, path)
             if path not in self._by_path and name and name not in self.bridges:
                 self._put(path, self._stored(path, name))
-            stays = "\nThe last good version stays in force" * (path in self._by_path)
+            stays = "\nThe last good version stays in force" if path in self._by_path else ""
             self._telemetry.problem(str(path), f"{error}{stays}")
             return str(error)
         self._telemetry.problem(str(path), None)
@@ -87,7 +96,7 @@ class BridgeRegistry:
 
 def _stamp(path: Path) -> tuple[int, int, int] | None:
     try:
-        facts = path.stat()
+        stat = path.stat()
     except OSError:
         return None
-    return facts.st_ino, facts.st_size, facts.st_ctime_ns
+    return stat.st_ino, stat.st_size, stat.st_ctime_ns

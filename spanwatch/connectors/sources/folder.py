@@ -1,4 +1,4 @@
-"""One bridge's files: which have changed, and when each is ready to be read."""
+"""One bridge's watched files: which have changed, and when each is ready to be read."""
 
 import math
 import os
@@ -9,23 +9,29 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from spanwatch.config.build.bridge import Bridge
-from spanwatch.connectors.sources.file_slice import FileSlice
+from spanwatch.connectors.sources.file_slice import FileSlice, slice_file
 from spanwatch.errors import printable
 from spanwatch.readers.files.finder import InputRef, is_wanted, natural_order
 from spanwatch.store.file_offsets import FileOffset
 
 FINISHED_S = 600
-"""A file that is still for so long is finished, and a last line with no end counts."""
-_STILL_S, _AT_LATEST_S = 1, 30  # for files that cannot be read on from a place
+"""A file that is unchanged for so long is finished, and a last line with no end counts."""
+UPLOAD_S = 3
+"""A file that cannot be read may just be incomplete, so it is tried again after this time."""
+# A file that must be read from its start waits until it has been unchanged, but not for ever.
+_UNCHANGED_S, _LONGEST_WAIT_S = 1, 30
 _SMALL_BYTES = 4 << 20
-_FILES_A_TURN, _BYTES_A_TURN = 50, 64 << 20
+_FILES_PER_BATCH, _BYTES_PER_BATCH = 50, 64 << 20
 _UPLOADING = ("*.part", "*.partial", "*.filepart", "*.tmp", "*.crdownload")
 
 Stamp = tuple[int, int]
+"""A file's size, and the time of its last change in nanoseconds."""
 
 
 @dataclass
 class _Change:
+    """A change of a file that has not been read yet. Times are seconds since 1970."""
+
     first: float
     last: float
     """When the file last changed, as far as is known."""
@@ -33,94 +39,106 @@ class _Change:
 
 
 class Folder:
+    """Tracks the files of one bridge, in one or more folders. Any thread may report a change."""
+
     def __init__(
         self,
         roots: Sequence[Path],
         bridge: Bridge,
         store: Path,
-        marks: dict[str, FileOffset],
-        wake: Callable[[], None],
+        offsets: dict[str, FileOffset],
+        on_change: Callable[[], None],
     ) -> None:
-        self.roots, self.marks, self._wake = [str(root) for root in roots], marks, wake
+        self.roots = [str(root) for root in roots]
+        self.offsets = offsets
+        self._on_change = on_change
         self._ignore = [*bridge.settings.input.ignore, *_UPLOADING]
         self._barred = {os.path.realpath(path) for path in (store, *bridge.own_files)}
-        self._stamps: dict[str, Stamp] = {x: (m.size, m.changed_ns) for x, m in marks.items()}
-        self._lock, self._changes, self._gone = threading.Lock(), dict[str, _Change](), set[str]()
-        self.scanned = False
+        self._stamps = {path: (offset.size, offset.changed_ns) for path, offset in offsets.items()}
+        self._lock = threading.Lock()
+        self._changes: dict[str, _Change] = {}
+        self._deleted: set[str] = set()
+        self._is_scanned = False
 
     def scan(self) -> None:
+        """Look at every file for changes."""
         found = set[str]()
         for root in self.roots:
             for path, stamp in self._walk(root, set()):
                 found.add(path)
                 if self._stamps.get(path) != stamp:
                     self._note(path, stamp)
-        self.scanned = True
+        self._is_scanned = True
         if found:  # or else the mount may be gone
             for path in set(self._stamps) - found:
                 self.look_at(path)
 
-    def check_gone(self, names: Iterable[str]) -> None:
+    def note_missing(self, names: Iterable[str]) -> None:
         """After a scan, note which of these files have been deleted or are ignored by now."""
         with self._lock:
-            self._gone |= set(names) - set(map(printable, self._stamps))
+            self._deleted |= set(names) - set(map(printable, self._stamps))
 
     def look_at(self, path: str) -> None:
-        root = next((each for each in self.roots if path.startswith(each + os.sep)), path)
+        """Look at one file for a change."""
+        root = next((root for root in self.roots if path.startswith(root + os.sep)), path)
         inside = [Path(path), *Path(path).parents][: path.count(os.sep, len(root))]
-        if all(self._wants(each.name, each) for each in inside):
+        if all(self._wants(part.name, part) for part in inside):
             try:
-                facts = Path(path).stat()
-                stamp = (facts.st_size, facts.st_mtime_ns) if Path(path).is_file() else None
+                stat = Path(path).stat()
+                stamp = (stat.st_size, stat.st_mtime_ns) if Path(path).is_file() else None
             except OSError:
                 stamp = None
             if self._stamps.get(path) != stamp:
                 self._note(path, stamp)
 
-    def again(self, path: str, after_s: float = 0, changed: float | None = None) -> None:
+    def read_again(self, path: str, after_s: float = 0, changed: float | None = None) -> None:
+        """Have a file read again, even if it does not change."""
         now = time.time()
         with self._lock:
             self._changes.setdefault(path, _Change(0, changed or now, now + after_s))
 
-    def take(self, most: int = _FILES_A_TURN) -> tuple[list[FileSlice], set[str]]:
-        """The passages that are ready, and the files that are gone."""
+    def take(self) -> tuple[list[FileSlice], set[str]]:
+        """Return a batch of the slices that are ready, and the files that have been deleted."""
         with self._lock:
             due = [path for path, change in self._changes.items() if change.due <= time.time()]
-            gone, self._gone = self._gone, set()
-        passages, size = list[FileSlice](), 0
+            deleted, self._deleted = self._deleted, set()
+        slices, size = list[FileSlice](), 0
         for path in sorted(due, key=natural_order):
-            if len(passages) == most or size >= _BYTES_A_TURN:
+            if len(slices) == _FILES_PER_BATCH or size >= _BYTES_PER_BATCH:
                 break
             with self._lock:
                 change = self._changes.pop(path, None)
-            if change and (passage := self._passage(path, change)):
-                passages.append(passage)
-                size += passage.end - passage.start.resume
-        return passages, gone
+            if change and (part := self._slice_if_ready(path, change)):
+                slices.append(part)
+                size += part.end - part.start.resume
+        return slices, deleted
 
     def next_due_s(self) -> float:
+        """Return the seconds until the next file is ready."""
         with self._lock:
-            return min((x.due for x in self._changes.values()), default=math.inf) - time.time()
+            due = min((change.due for change in self._changes.values()), default=math.inf)
+        return due - time.time()
 
-    def _passage(self, path: str, change: _Change) -> FileSlice | None:
+    def _slice_if_ready(self, path: str, change: _Change) -> FileSlice | None:
         now = time.time()
         try:
-            finished = now - change.last >= FINISHED_S
-            passage = FileSlice.of(path, self.marks.get(path), finished, self._ignore)
+            is_finished = now - change.last >= FINISHED_S
+            part = slice_file(path, self.offsets.get(path), is_finished, self._ignore)
         except FileNotFoundError:
             return None
         except OSError as error:
-            fault = InputRef(Path(path), fault=error.strerror)
-            return FileSlice(path, [fault], FileOffset(0, 0), 0, 0, False)
-        quick = passage.by_the_line and (passage.start.resume or passage.end < _SMALL_BYTES)
-        if not quick and now < (due := min(change.last + _STILL_S, change.first + _AT_LATEST_S)):
+            unreadable = InputRef(Path(path), fault=error.strerror)
+            return FileSlice(path, [unreadable], FileOffset(0, 0), end=0, digest=0, is_text=False)
+        is_cheap = part.is_text and (part.start.resume or part.end < _SMALL_BYTES)
+        due = min(change.last + _UNCHANGED_S, change.first + _LONGEST_WAIT_S)
+        if not is_cheap and now < due:
             with self._lock:
                 last = self._changes.get(path, change).last
                 self._changes[path] = _Change(change.first, last, due)
             return None
-        if passage.end < passage.start.size:
-            self.again(path, change.last + FINISHED_S - now, change.last)
-        return passage if passage.end > passage.start.resume else None
+        if part.end < part.start.size:  # its last line has no end yet
+            self.read_again(path, change.last + FINISHED_S - now, change.last)
+        return part if part.end > part.start.resume else None
 
     def _note(self, path: str, stamp: Stamp | None) -> None:
         now = time.time()
@@ -128,15 +146,17 @@ class Folder:
             if stamp is None:
                 self._stamps.pop(path, None)
                 self._changes.pop(path, None)
-                self._gone.add(path)
+                self._deleted.add(path)
             else:
-                # A share's clock may be wrong, so its word counts only for the time before us.
-                last = now if self.scanned and path in self._stamps else min(now, stamp[1] / 1e9)
+                # A file server's clock may be wrong, so a file's own time is used only for a
+                # change that was not seen happening.
+                was_seen = self._is_scanned and path in self._stamps
+                last = now if was_seen else min(now, stamp[1] / 1e9)
                 known = self._changes.get(path)
                 self._changes[path] = _Change((known and known.first) or now, last)
                 self._stamps[path] = stamp
-                self._gone.discard(path)
-        self._wake()
+                self._deleted.discard(path)
+        self._on_change()
 
     def _wants(self, name: str, path: str | Path) -> bool:
         return is_wanted(name, self._ignore) and os.path.realpath(path) not in self._barred
@@ -156,6 +176,7 @@ class Folder:
                 if entry.is_dir():
                     yield from self._walk(entry.path, seen)
                 elif entry.is_file():
-                    yield entry.path, ((facts := entry.stat()).st_size, facts.st_mtime_ns)
+                    stat = entry.stat()
+                    yield entry.path, (stat.st_size, stat.st_mtime_ns)
             except OSError:  # it has just gone
                 continue

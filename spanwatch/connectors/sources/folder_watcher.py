@@ -15,7 +15,7 @@ from spanwatch.connectors.sources.folder import Folder
 from spanwatch.connectors.telemetry import Telemetry, log_event
 from spanwatch.errors import SpanwatchError
 
-_REST = 200  # times as long as a scan took, so that scans take half a per cent of a core
+_PAUSE_PER_SCAN = 200  # times as long as a scan took, so that scans take 0.5 % of a core
 _EVENTS: list[type[events.FileSystemEvent]] = [
     *(events.FileCreatedEvent, events.FileModifiedEvent, events.FileMovedEvent),
     *(events.FileDeletedEvent, events.DirCreatedEvent, events.DirMovedEvent),
@@ -23,7 +23,10 @@ _EVENTS: list[type[events.FileSystemEvent]] = [
 
 
 class FolderWatcher(events.FileSystemEventHandler):
-    def __init__(self, roots: Sequence[Path], telemetry: Telemetry) -> None:
+    """Tells each bridge's `Folder` of the files that change in it."""
+
+    def __init__(self, roots: Sequence[Path], is_fleet: bool, telemetry: Telemetry) -> None:
+        self._is_fleet = is_fleet
         self._roots, self._telemetry = [root.absolute() for root in roots], telemetry
         for root in roots:
             if not root.is_dir():
@@ -31,15 +34,16 @@ class FolderWatcher(events.FileSystemEventHandler):
         self.folders: dict[str, Folder] = {}
         self._observer, self._urgent, self._stopping = Observer(), threading.Event(), False
 
-    def roots_of(self, bridge: str, single: bool) -> list[Path]:
-        """In a fleet, each bridge has a subfolder that is named by its id."""
+    def bridge_folders(self, bridge: str) -> list[Path]:
+        """Return the folders of a bridge. In a fleet, they are subfolders named by its id."""
         name = bridge.replace("%", "%25").replace("/", "%2F")
         name = quote(name).replace(".", "%2E") if name in (".", "..") else name
-        return [root if single else root / name for root in self._roots]
+        return [root / name if self._is_fleet else root for root in self._roots]
 
     def follow(self, bridge: str, folder: Folder | None) -> None:
-        """A new dict each time, as other threads go through it."""
-        others = {name: each for name, each in self.folders.items() if name != bridge}
+        """Watch a bridge's folder, or with `None` stop watching it."""
+        # A new dict each time, as other threads go through it.
+        others = {name: other for name, other in self.folders.items() if name != bridge}
         self.folders = others | ({bridge: folder} if folder else {})
 
     def start(self) -> None:
@@ -74,4 +78,4 @@ class FolderWatcher(events.FileSystemEventHandler):
                 self._telemetry.problem(str(root), None if readable else f"{root}: cannot be read")
             for folder in self.folders.values():
                 folder.scan()
-            self._urgent.wait(max(1.0, _REST * (time.thread_time() - began)))
+            self._urgent.wait(max(1.0, _PAUSE_PER_SCAN * (time.thread_time() - began)))

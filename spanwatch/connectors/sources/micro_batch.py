@@ -1,44 +1,64 @@
-"""What one bridge has waiting, on its way into one commit."""
+"""The element that a live source emits: all that one bridge has waiting."""
 
-import logging
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 from spanwatch.connectors.sources.file_slice import FileSlice
-from spanwatch.connectors.sources.queue import PendingMessages
-from spanwatch.connectors.telemetry import log_event
+from spanwatch.ingest.batches import Input, InputBatch
 from spanwatch.ingest.messages import Message, Messages
-from spanwatch.results.status import FileReport
-from spanwatch.transforms.files import Input
 
 
-@dataclass
-class MicroBatch:
-    bridge: str
-    mail: PendingMessages = field(default_factory=dict)
-    retried: Sequence[Message] = ()
-    """Those that could not be read under an earlier bridge file."""
-    passages: Sequence[FileSlice] = ()
-    gone: set[str] = field(default_factory=set)
+@dataclass(frozen=True, kw_only=True)
+class MicroBatch(InputBatch):
+    """A batch from a live source, which waits for its receipt before it sends the bridge's next."""
+
+    slices: Sequence[FileSlice] = ()
+    new_messages: Sequence[Message] = ()
+    retried_messages: Sequence[Message] = ()
+    """Dead letters, which are tried again with a new bridge file."""
+    deleted_files: Collection[str] = ()
+    has_backlog: bool = False
+    """Whether more is waiting for this bridge."""
+    is_last: bool = False
+    """Whether the stream is ending, so that no alert can wait for further data."""
 
     @property
     def messages(self) -> list[Message]:
-        return [*self.mail, *self.retried]
+        return [*self.new_messages, *self.retried_messages]
 
     @property
-    def inputs(self) -> list[Input]:
-        """The files' first, and all messages as the last."""
-        files: list[Input] = [each for passage in self.passages for each in passage.locations]
-        return [*files, Messages(self.messages)] if self.messages else files
+    def size(self) -> int:
+        """The number of its files and messages."""
+        return len(self.slices) + len(self.new_messages) + len(self.retried_messages)
 
+    def holding(
+        self,
+        slices: Sequence[FileSlice] = (),
+        new_messages: Sequence[Message] = (),
+        retried_messages: Sequence[Message] = (),
+    ) -> "MicroBatch":
+        """Return the batch with these contents. All the messages are one input, the last."""
+        inputs: list[Input] = [file for file_slice in slices for file in file_slice.files]
+        if messages := [*new_messages, *retried_messages]:
+            inputs.append(Messages(messages))
+        return replace(
+            self,
+            inputs=dict(enumerate(inputs)),
+            slices=slices,
+            new_messages=new_messages,
+            retried_messages=retried_messages,
+        )
 
-def tell_of_file(bridge: str, report: FileReport, is_new: bool) -> None:
-    """A growing file is named when it begins, and then only for its faults."""
-    fields = {"bridge": bridge, "file": report.path}
-    if report.skipped:
-        log_event(logging.INFO, "skipped", report.skipped, **fields)
-    elif is_new:
-        counts = {"samples": report.samples, "vehicles": report.vehicles, "repeats": report.repeats}
-        log_event(logging.INFO, "read", f"{report.path}: {report.format}", **fields, **counts)
-    for warning in (*report.warnings, *report.bad_row_examples):
-        log_event(logging.WARNING, "bad input", f"{report.path}: {warning}", **fields)
+    def halves(self) -> tuple["MicroBatch", "MicroBatch"]:
+        """Split its files and messages into two batches."""
+        files = min(self.size // 2, len(self.slices))
+        new = min(self.size // 2 - files, len(self.new_messages))
+        retried = self.size // 2 - files - new
+        return (
+            self.holding(
+                self.slices[:files], self.new_messages[:new], self.retried_messages[:retried]
+            ),
+            self.holding(
+                self.slices[files:], self.new_messages[new:], self.retried_messages[retried:]
+            ),
+        )

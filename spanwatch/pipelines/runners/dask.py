@@ -1,7 +1,7 @@
 """Pipelines on Dask: on a given scheduler, or on a cluster of this machine's cores."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,30 +10,26 @@ import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions
 
 from spanwatch.errors import SpanwatchError
-from spanwatch.pipelines.runners.options import checked
-
-_WAIT_S = 5
+from spanwatch.pipelines.runners.options import CONNECT_S, Cluster, parse_options
 
 
 @contextmanager
-def connected(
-    flags: Sequence[str], cores: int
-) -> Iterator[tuple[Callable[[], beam.Pipeline], int]]:
-    """Gives a maker of pipelines, and the number of workers."""
+def connect(flags: Sequence[str], cores: int) -> Iterator[Cluster]:
+    """Connect to the scheduler that the flags name, or else start a cluster on loopback."""
     try:
         from apache_beam.runners.dask.dask_runner import DaskOptions, DaskRunner
         from distributed import Client, LocalCluster
     except ImportError:
         raise SpanwatchError("Dask is not installed; install Spanwatch with [dask]") from None
 
-    class Runner(DaskRunner):  # type: ignore[misc]
+    class Runner(DaskRunner):
         def run_pipeline(self, pipeline: beam.Pipeline, options: PipelineOptions) -> Any:
             result = super().run_pipeline(pipeline, options)
             stack.callback(result.client.close)  # Beam leaves it open
             return result
 
-    given, flags = checked(flags).view_as(DaskOptions), list(flags)
-    wait_s = given.timeout if isinstance(given.timeout, int) else _WAIT_S
+    given, flags = parse_options(flags).view_as(DaskOptions), list(flags)
+    wait_s = given.timeout if isinstance(given.timeout, int) else CONNECT_S
     with ExitStack() as stack:
         if not (address := given.address) and not given.scheduler_file:
             cluster = LocalCluster(
@@ -62,4 +58,4 @@ def connected(
         flags += ["--dask_connection_timeout", str(wait_s)]
         if not (given.npartitions or given.partition_size):
             flags += ["--dask_partition_size", "1"]
-        yield lambda: beam.Pipeline(Runner(), PipelineOptions(flags=flags)), workers
+        yield Cluster(lambda: beam.Pipeline(Runner(), PipelineOptions(flags=flags)), workers)

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from spanwatch import Broker, InputError
-from spanwatch.assessment.intake import counts as intake
+from spanwatch.assessment.intake import overlaps
 from spanwatch.ingest import sharding
 from spanwatch.readers.text import text_file
 from tests.support.formats import siwim
@@ -206,7 +206,7 @@ def test_a_small_island_in_the_past_is_named(site):
 
 def test_a_future_vehicle_that_an_earlier_version_stored_is_held_apart(site, monkeypatch):
     before = site.run(WIM_BRIDGE, vehicles_text(LORRIES)).bridge
-    monkeypatch.setattr(intake, "refused_as_ahead", lambda repository, files: {})
+    monkeypatch.setattr(overlaps, "refused_as_ahead", lambda repository, files: {})
     site.run(WIM_BRIDGE, vehicles_text(IN_2062))
     with closing(sqlite3.connect(site.store / "ledger.sqlite")) as db, db:
         db.execute("DELETE FROM vehicle_summaries")
