@@ -1,5 +1,6 @@
 """Settings and fixtures for all tests."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -20,6 +21,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# As in the command line: the libraries make millions of objects, and hardly any garbage.
+gc.set_threshold(200_000, 20, 20)
 
 ORDEALS = Path(__file__).parent / "ordeals"
 

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 
+import pytest
 from pypdf import PdfReader
 
 from tests.support.fleet import ask
@@ -27,6 +28,7 @@ def url_of(process):
     return next(found[0] for line in process.stdout if (found := re.search(r"http\S+", line)))
 
 
+@pytest.mark.ordeal
 def test_the_live_demo_moves_takes_an_acknowledgement_and_leaves_nothing(site):
     with started(site, "demo", "--serve") as demo:
         try:

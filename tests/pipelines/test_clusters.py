@@ -43,6 +43,7 @@ def busy_worker(client, workers):
     return next((each for each in workers if (each.pid, 1) in active.values()), None)
 
 
+@pytest.mark.ordeal
 def test_a_cluster_outlives_a_worker_but_not_its_scheduler(site):
     file = site.file(TEXT)
     here = site.run(STRAIN_BRIDGE, file)
@@ -80,6 +81,7 @@ def test_a_cluster_outlives_a_worker_but_not_its_scheduler(site):
     assert not list(spool.iterdir())
 
 
+@pytest.mark.ordeal
 def test_the_command_starts_a_cluster_of_its_own(site):
     arguments = site.file(STRAIN_BRIDGE, "bridge.toml").name, site.file(TEXT).name, "--json"
     done = site.command("run", *arguments, "--runner", "dask", "--direct_num_workers", 1)
@@ -87,6 +89,7 @@ def test_the_command_starts_a_cluster_of_its_own(site):
     assert done.stderr == ""
 
 
+@pytest.mark.ordeal
 def test_workers_read_and_answer_through_object_storage(site):
     site.file(TEXT, "data/archive/2026/deck 1.csv")
     site.file(recorded(10, S1=SIGNAL), "data/archive/2026/the same.parquet")

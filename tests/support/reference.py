@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from functools import lru_cache
 
 import numpy as np
 import pytest
@@ -35,7 +36,13 @@ def sia_life(range_mpa, strength_mpa=170.0):
 
 def damage_of_stress(mpa):
     """Return Miner's sum of a stress signal."""
-    return sum(count / sia_life(size) for size, count in cycles(mpa).items())
+    return _damage_of_bytes(np.asarray(mpa, float).tobytes())
+
+
+@lru_cache(maxsize=8)
+def _damage_of_bytes(mpa):
+    """Keep the last results, as counting in Python is slow and many tests share a signal."""
+    return sum(count / sia_life(size) for size, count in cycles(np.frombuffer(mpa)).items())
 
 
 def damage_of_strain(microstrain):
