@@ -1,1 +1,5 @@
-"""The commands as Python functions. Each imports its heavy libraries when it is called."""
+"""The commands as Python functions.
+
+What needs Beam, Numba, NumPy or Pydantic is imported inside the functions, so that `import
+spanwatch` and `spanwatch --help` are quick.
+"""

@@ -1,4 +1,4 @@
-"""The commands, as functions. Each imports what it needs when called, so that start-up is quick."""
+"""The core commands as Python functions: taking in data, and reading the store."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -22,7 +22,10 @@ from spanwatch.connectors.sinks.influx_target import Influx
 from spanwatch.connectors.sinks.recipients import Recipient
 from spanwatch.errors import InputError, SpanwatchError, printable
 from spanwatch.progress import Meter, Progress
+from spanwatch.results.levels import LEVELS
 from spanwatch.results.status import Alert, BridgeStatus, FileCount, FileInfo, RunResult
+from spanwatch.store.backup import back_up
+from spanwatch.store.ledger import open_ledger, read_snapshot, write_transaction
 
 _Result = TypeVar("_Result", bound=RunResult)
 
@@ -188,7 +191,6 @@ def status(*, store: PathLike | None = None, bridge: str | None = None) -> list[
         StoreError: The store cannot be read, or has no such bridge.
     """
     from spanwatch.store import records
-    from spanwatch.store.ledger import open_ledger
 
     with open_ledger(store_path(store)) as db:
         return records.statuses(db, bridge)
@@ -207,9 +209,7 @@ def list_alerts(
     Raises:
         StoreError: The store cannot be read, or has no such bridge.
     """
-    from spanwatch.results.levels import LEVELS
     from spanwatch.store import records
-    from spanwatch.store.ledger import open_ledger, read_snapshot
 
     with open_ledger(store_path(store)) as db, read_snapshot(db):
         bridges = records.statuses(db, bridge)
@@ -239,7 +239,6 @@ def acknowledge(alert: int, *, by: str, note: str = "", store: PathLike | None =
         SpanwatchError: The name is empty.
     """
     from spanwatch.store import records
-    from spanwatch.store.ledger import open_ledger, write_transaction
 
     if not by.strip():
         raise SpanwatchError("an acknowledgement needs the name of the person who gives it")
@@ -260,7 +259,6 @@ def backup(folder: PathLike, *, store: PathLike | None = None) -> Path:
     Raises:
         StoreError: The ledger is missing or damaged, or the copy cannot be written.
     """
-    from spanwatch.store.backup import back_up
 
     return back_up(store_path(store), Path(folder))
 

@@ -12,6 +12,7 @@ from spanwatch.errors import SpanwatchError, printable
 from spanwatch.progress import Progress
 from spanwatch.results.events import Event, EventKind, Reassessment, Withdrawal
 from spanwatch.results.status import EventResult
+from spanwatch.store.ledger import open_ledger, read_snapshot
 
 if TYPE_CHECKING:
     from spanwatch.config.schema.bridge_file import BridgeFile
@@ -92,7 +93,6 @@ def record_event(
     """
     from spanwatch.assessment.recording import record
     from spanwatch.config.validation.events import date_of_event, parse_event_time
-    from spanwatch.store.ledger import open_ledger
 
     def make(number: int, settings: "BridgeFile", data_until: dt.datetime | None) -> Event:
         return Event(
@@ -155,7 +155,6 @@ def withdraw_event(
         SpanwatchError: The name or the reason is empty, or the event cannot be withdrawn.
     """
     from spanwatch.assessment.recording import withdraw
-    from spanwatch.store.ledger import open_ledger
 
     if not by.strip() or not reason.strip():
         raise SpanwatchError("a withdrawal needs the name of the person who makes it, and a reason")
@@ -178,7 +177,6 @@ def list_events(*, bridge: str | None = None, store: PathLike | None = None) -> 
         StoreError: The store cannot be read, or has no such bridge.
     """
     from spanwatch.store import events, records
-    from spanwatch.store.ledger import open_ledger, read_snapshot
 
     with open_ledger(store_path(store)) as db, read_snapshot(db):
         return [
@@ -203,7 +201,6 @@ def list_reassessments(
         StoreError: The store cannot be read, or has no such bridge.
     """
     from spanwatch.store import reassessments, records
-    from spanwatch.store.ledger import open_ledger, read_snapshot
 
     with open_ledger(store_path(store)) as db, read_snapshot(db):
         bridges = records.statuses(db, bridge)

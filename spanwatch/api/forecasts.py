@@ -7,6 +7,7 @@ from spanwatch.errors import SpanwatchError
 from spanwatch.progress import Progress
 from spanwatch.results.forecasts import HORIZON_YEARS, Forecast, WhatIf
 from spanwatch.results.status import BridgeStatus
+from spanwatch.store.ledger import open_ledger, read_snapshot
 
 
 def forecast(
@@ -39,7 +40,6 @@ def forecast(
     """
     from spanwatch.assessment.forecast.forecasting import forecast_sections
     from spanwatch.store import records
-    from spanwatch.store.ledger import open_ledger
 
     with open_ledger(store_path(store)) as db:
         bridges = [records.one_status(db, bridge)] if section else records.statuses(db, bridge)
@@ -71,7 +71,6 @@ def renew_forecasts(
         StoreError: The store cannot be written, or has no such bridge.
     """
     from spanwatch.store import forecasts, records
-    from spanwatch.store.ledger import open_ledger
 
     found = list[Forecast]()
     with open_ledger(store_path(store)) as db:
@@ -94,7 +93,6 @@ def stored_forecasts(*, bridge: str | None = None, store: PathLike | None = None
         StoreError: The store cannot be read, or has no such bridge.
     """
     from spanwatch.store import forecasts, records
-    from spanwatch.store.ledger import open_ledger, read_snapshot
 
     with open_ledger(store_path(store)) as db, read_snapshot(db):
         return [
@@ -141,7 +139,6 @@ def what_if(
     from spanwatch.assessment.forecast import what_if as trial
     from spanwatch.models.traffic.restriction import Restriction
     from spanwatch.store import records
-    from spanwatch.store.ledger import open_ledger
 
     restriction = Restriction(weight_limit_t, frozenset(closed_lanes))
     scenario = trial.Scenario(restriction, growth_per_year, added_bars, target_years)

@@ -8,6 +8,7 @@ from pathlib import Path
 from spanwatch.api._arguments import PathLike, Paths, as_paths, store_path
 from spanwatch.connectors.sinks.recipients import Recipient
 from spanwatch.progress import Progress
+from spanwatch.views.queries.period import DateRange
 
 
 @contextmanager
@@ -61,7 +62,6 @@ def report(
         StoreError: The store cannot be read, is empty, or has no such bridge.
         SpanwatchError: The period is not valid or has not begun, or a file cannot be written.
     """
-    from spanwatch.views.queries.period import DateRange
     from spanwatch.views.reports.files import write_report
 
     days = None if period is None else DateRange.parse(period)

@@ -19,6 +19,7 @@ class Command(TyperCommand):
     """A command whose help shows its flags without a value."""
 
     def get_params(self, ctx: Any) -> list[Any]:
+        """Return the parameters, with no placeholder after a flag."""
         return _without_flag_metavars(super().get_params(ctx))
 
 
@@ -26,6 +27,7 @@ class Group(TyperGroup):
     """A group of commands whose help shows its flags without a value."""
 
     def get_params(self, ctx: Any) -> list[Any]:
+        """Return the parameters, with no placeholder after a flag."""
         return _without_flag_metavars(super().get_params(ctx))
 
 
@@ -36,6 +38,7 @@ class WithBeamOptions(Command):
     """
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Set Beam's options apart, and parse the rest."""
         known = {name for parameter in self.get_params(ctx) for name in parameter.opts}
         all_pass = any(word.partition("=")[0] == "--runner" for word in args)
         own: list[str] = []

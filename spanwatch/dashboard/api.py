@@ -165,7 +165,7 @@ def api_router(store: Path, recipients: Sequence[Recipient]) -> APIRouter:
 
     @router.get("/alerts")
     def alerts(bridge: OnlyBridge = None) -> Alerts:
-        """The unresolved alerts, gravest first."""
+        """The unresolved alerts, the most severe first."""
         with open_bridges(store, bridge) if bridge else open_fleet(store) as views:
             return Alerts(fleet.by_urgency(views))
 

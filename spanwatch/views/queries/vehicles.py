@@ -157,8 +157,12 @@ def _rough_moment_ranges(load_model: TrafficLoadModel, vehicles: Vehicles) -> Fl
             offsets = some.offsets_m.reshape(-1, axles) * np.where(backward[rows], -1, 1)[:, None]
             leads = offsets.T[:: 1 + (axles - 1) // _LONGEST_LORRY]
             places = (peak + lead[:, None] - offsets for peak in peaks for lead in leads)
-            ordinates = (np.interp(x, line.positions_m, line.ordinates_m, 0, 0) for x in places)
-            moments = [(some.loads_kn.reshape(-1, axles) * x).sum(axis=1) for x in ordinates]
+            ordinates = (
+                np.interp(place, line.positions_m, line.ordinates_m, 0, 0) for place in places
+            )
+            moments = [
+                (some.loads_kn.reshape(-1, axles) * ordinate).sum(axis=1) for ordinate in ordinates
+            ]
             ranges[rows] = np.max(moments, axis=0, initial=0) - np.min(moments, axis=0, initial=0)
     return ranges * np.abs(load_model.vehicle_shares(vehicles.lanes, vehicles.directions))
 
