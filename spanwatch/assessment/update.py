@@ -63,7 +63,7 @@ class BridgeUpdater:
         if changes.everything:
             revised_from = dict.fromkeys(self.histories, FIRST_HOUR)
         sections = {
-            name: SectionRecord.of(repository, bridge, history, changes, earlier.get(name))
+            name: SectionRecord.for_update(repository, bridge, history, changes, earlier.get(name))
             for name, history in self.histories.items()
         }
         assess(

@@ -1,4 +1,4 @@
-"""A section with what the ledger holds of it."""
+"""A section together with all that the ledger holds of it."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -47,12 +47,14 @@ _NO_TIME = IntervalSet.from_pairs([])
 
 @dataclass(frozen=True)
 class Paces:
+    """A section's rates of damage in each of its periods, with notes on how they were found."""
+
     by_period: Sequence[DamageRate] = ()
     notes: Sequence[CodedText] = ()
     covered_ns: int = 0
     """How much data there was when they were found."""
     corroding: Floats | None = None
-    """For each bar, today's rate on DIN 1045-1's curve for corrosion, by that on its own."""
+    """For each bar, today's rate on DIN 1045-1's curve for corrosion, divided by its usual one."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,15 @@ class Judgement:
 
 @dataclass
 class SectionRecord:
+    """A section's sources, the time that they cover, and what one commit derives from them.
+
+    Attributes:
+        traffic: The moment cycles from WIM, if the section has an influence line.
+        weighed: The time that WIM covers.
+        gauged: The time in which at least one gauge counts.
+        covered: The time that gauges or WIM cover.
+    """
+
     history: History
     series: DamageSeries
     gauges: dict[str, GaugeRecord]
@@ -95,7 +106,7 @@ class SectionRecord:
     envelope: Envelope = field(default_factory=lambda: Envelope.empty(1))
 
     @classmethod
-    def of(
+    def for_update(
         cls,
         repository: BridgeRepository,
         bridge: Bridge,
@@ -103,14 +114,20 @@ class SectionRecord:
         changes: Changes,
         earlier: "SectionRecord | None",
     ) -> "SectionRecord":
-        member, gauges = history.periods[0].member, _gauges_of(repository, bridge, history)
+        """Load a section inside a write transaction, judge its swings and mark its stale hours.
+
+        `earlier` is the section as the last commit left it, if that is still in memory.
+        """
+        member, gauges = history.periods[0].member, _load_gauges(repository, bridge, history)
         stale = {hour for gauge in member.gauges for hour in changes.gauge_hours[gauge.id]}
         judge_swings(member, gauges, earlier.gauges if earlier else {}, stale)
-        section = cls._with(
+        section = cls._assemble(
             repository, bridge, history, gauges, earlier.verdicts if earlier else {}
         )
         for name in section.gradients.thermometers:
-            stale |= {x for x in changes.gauge_hours[name] if len(section.covered.in_hour(x))}
+            stale |= {
+                hour for hour in changes.gauge_hours[name] if len(section.covered.in_hour(hour))
+            }
         section.stale = stale
         if earlier:
             section.verifier, section.judgement = earlier.verifier, earlier.judgement
@@ -120,8 +137,8 @@ class SectionRecord:
     def stored(
         cls, repository: BridgeRepository, bridge: Bridge, history: History
     ) -> "SectionRecord":
-        """As the last commit left it. This writes nothing."""
-        gauges = _gauges_of(repository, bridge, history)
+        """Load a section as the last commit left it, and write nothing."""
+        gauges = _load_gauges(repository, bridge, history)
         for gauge in gauges.values():
             log = gauge.source.set_aside
             gauge.verdicts = dict.fromkeys(log.lifted_hours(), True)
@@ -129,10 +146,10 @@ class SectionRecord:
                 (hour * HOUR, (hour + 1) * HOUR) for hour in gauge.verdicts
             )
             gauge.covered = gauge.readable.without(log.gaps(swings=True).without(real))
-        return cls._with(repository, bridge, history, gauges, {})
+        return cls._assemble(repository, bridge, history, gauges, {})
 
     @classmethod
-    def _with(
+    def _assemble(
         cls,
         repository: BridgeRepository,
         bridge: Bridge,
@@ -146,11 +163,11 @@ class SectionRecord:
             traffic = repository.traffic(name)
             weighed = repository.vehicles.coverage(settings.traffic.longest_headway_hours)
         series = DamageSeries(repository.db, settings.id, name)
-        own = [each for each in settings.gauges if each.section == name]
+        own = [gauge for gauge in settings.gauges if gauge.section == name]
         thermometers = {
-            each.id: GaugeRecord.of(each, repository.gauges[each.id])
-            for each in own
-            if each.traits.is_thermometer and each.id in repository.gauges
+            gauge.id: GaugeRecord.from_store(gauge, repository.gauges[gauge.id])
+            for gauge in own
+            if gauge.traits.is_thermometer and gauge.id in repository.gauges
         }
         load_model = bridge.load_models.get(name)
         spots = (
@@ -159,6 +176,7 @@ class SectionRecord:
             for spot in blind_spots(period.member.with_cracks(True))
         )
         may_be_blind = load_model and any(spot.can_be_reached(load_model) for spot in spots)
+        has_shear = name in bridge.slab_shears
         section = cls(
             history=history,
             series=series,
@@ -166,15 +184,17 @@ class SectionRecord:
             traffic=traffic,
             weighed=weighed,
             gradients=Gradients(history.settings, thermometers),
-            slab_shear=repository.traffic(name + SLAB_SHEAR)
-            if name in bridge.slab_shears
-            else None,
+            slab_shear=repository.traffic(name + SLAB_SHEAR) if has_shear else None,
             verifier=Verifier(history, own),
             all_vehicles=repository.traffic(name + ALL_VEHICLES) if may_be_blind else None,
             load_model=load_model,
         )
         section.follow(
-            {x: known.get(x) or load_stretches(repository.db, gauges[x].source.id) for x in gauges}
+            {
+                gauge_id: known.get(gauge_id)
+                or load_stretches(repository.db, gauges[gauge_id].source.id)
+                for gauge_id in gauges
+            }
         )
         return section
 
@@ -190,7 +210,7 @@ class SectionRecord:
 
     @property
     def member(self) -> Member:
-        """Before any event. It has the layers that were added later, with no area."""
+        """The section before any event. It has the layers that were added later, with no area."""
         return self.history.periods[0].member
 
     @property
@@ -211,7 +231,7 @@ class SectionRecord:
         return plain and self.weighting(settings).applied_to(plain, until_ns)
 
     def weighting(self, settings: BridgeFile) -> Weighting:
-        """Return the section's week, from its stored damage."""
+        """Return the weights of the hours of the week, from the section's stored damage."""
         bars = self.member.bars
         seen = {
             tuple(map(bars.index, layer.bars)): spans
@@ -220,7 +240,9 @@ class SectionRecord:
         }
         zone, first_ns = time_zone(settings.timezone), record_ns([self])[0]
         read, paces = self._stored_damage, self.paces.by_period
-        if len(self.history.periods) > 1 and not any(x.kind in _WORKS for x in self.history.events):
+        if len(self.history.periods) > 1 and not any(
+            event.kind in _WORKS for event in self.history.events
+        ):
             read, paces = self._damage_as_drawn, ()  # or a defect could lower a weight
         record = WeightedRecord(read, zone, self.covered, first_ns, paces, seen)
         weighting = Weighting.from_record(record, self.settled_weeks)
@@ -239,7 +261,7 @@ class SectionRecord:
         return hours, self.damage_in(hours, self.history.drawn)
 
     def damage_in(self, hours: Ints, member: Member | None = None) -> Floats:
-        """Compute each bar's damage in rising hours, for this member or else that of each era."""
+        """Compute each bar's damage in ascending hours, for this member or else each period's."""
         parts = [np.empty((0, len(self.member.bars)))]
         for stored in self.loadings(hours):
             group = replace(
@@ -251,14 +273,17 @@ class SectionRecord:
         return np.vstack(parts)
 
     def is_triggered(self) -> bool:
-        """Whether a tenth of its hours are those of a logger that seems to skip the quiet time."""
-        segments = (segment for own in self.verdicts.values() for segment in own)
-        time = IntervalSet.from_pairs(x.span_ns for x in segments if x.doubt is Doubt.TRIGGERED)
-        if not len(time):
-            return False
-        return 10 * len(self.covered.common(time).touched_hours()) >= len(
-            self.covered.touched_hours()
+        """Tell whether in a tenth of the hours the logger seems to skip the quiet time."""
+        triggered = IntervalSet.from_pairs(
+            stretch.span_ns
+            for stretches in self.verdicts.values()
+            for stretch in stretches
+            if stretch.doubt is Doubt.TRIGGERED
         )
+        if not len(triggered):
+            return False
+        triggered_hours = self.covered.common(triggered).touched_hours()
+        return 10 * len(triggered_hours) >= len(self.covered.touched_hours())
 
     def seen_time(self, layer: str) -> IntervalSet | None:
         """Return the time in which some source could see a layer, or `None` if all could."""
@@ -271,11 +296,11 @@ class SectionRecord:
         if not blind:
             return None
         return IntervalSet.union(
-            [self.weighed, *(x for g, x in self.counted.items() if g not in blind)]
+            [self.weighed, *(spans for name, spans in self.counted.items() if name not in blind)]
         )
 
     def _reaches(self, member: Member, spot: BlindSpot) -> bool:
-        """Whether the gauge, or WIM, has shown the moment at the edge of the gauge's sight."""
+        """Tell whether the gauge, or WIM, has shown a moment at the edge of the gauge's sight."""
         if not spot.can_be_reached(self.load_model):
             return False
         readings = np.nan_to_num(
@@ -286,7 +311,7 @@ class SectionRecord:
         return bool(spot.is_reached(min(low, *moments), max(high, *moments)))
 
     def health(self) -> Iterator[Health]:
-        """Of the gauges that count today, over the time in which they did."""
+        """Yield the health of each gauge that counts today, over the time in which it counted."""
         for name, gauge in self.gauges.items():
             blind = self.history.blind(name)
             if not len(blind):
@@ -295,6 +320,7 @@ class SectionRecord:
                 yield replace(gauge, measured=gauge.measured.without(blind)).health()
 
     def hours_with_other_coverage(self, earlier: "SectionRecord | None") -> set[int]:
+        """Return the hours whose coverage differs from that of `earlier`, or else the ledger's."""
         if earlier:
             gauged = self.gauged.differing(earlier.gauged)
             return gauged.hours() | self.covered.differing(earlier.covered).hours()
@@ -304,7 +330,7 @@ class SectionRecord:
         return {hour for hour, *ns in found.tolist() if stored_ns.get(hour) != tuple(ns)}
 
     def loadings(self, hours: Ints) -> Iterator[StoredLoadings]:
-        """Of rising hours, in groups that each lie in one era."""
+        """Yield the stored blocks of these ascending hours, in groups that lie in one period."""
         size = _SOURCE_HOURS_AT_ONCE // (len(self.gauges) + 1) + 1
         for period in self.history.periods:
             first, end = hours.searchsorted([period.first_hour, period.end_hour])
@@ -326,17 +352,21 @@ class SectionRecord:
         if self.traffic:
             packed = PackedHours.read(self.traffic.blocks, hours, {})
             sources.append(StoredSource(None, packed, self.covered.within(*span)))
-        everyone = None
+        all_vehicles = None
         if self.all_vehicles:
-            everyone = PackedHours.read(self.all_vehicles.blocks, hours, {})
-        return StoredLoadings(period, hours, sources, self.gradients.restraint_knm(hours), everyone)
+            all_vehicles = PackedHours.read(self.all_vehicles.blocks, hours, {})
+        return StoredLoadings(
+            period, hours, sources, self.gradients.restraint_knm(hours), all_vehicles
+        )
 
     def hours(self) -> set[int]:
+        """Return all hours that have blocks or stored damage."""
         sources = [self.traffic, *(gauge.source for gauge in self.gauges.values())]
-        with_blocks = {hour for each in sources if each for hour in each.blocks.hours()}
+        with_blocks = {hour for source in sources if source for hour in source.blocks.hours()}
         return with_blocks.union(self.series.coverage())
 
     def is_cracked(self, by_gauges_alone: bool = False) -> bool:
+        """Tell whether the section is cracked: by its settings, an event or the largest load."""
         if self.member.tensile_mpa == 0 or self.history.shows_cracks:
             return True
         low, high = self.traffic.blocks.extremes() if self.traffic else (0, 0)
@@ -350,13 +380,13 @@ class SectionRecord:
 
 
 def record_ns(sections: Iterable[SectionRecord]) -> tuple[int, int]:
-    """When their data begins and ends. Both are 0 if there is none."""
+    """Return when the sections' data begins and ends. Both are 0 if there is none."""
     recorded = [spans for section in sections if len(spans := section.recorded)]
     from_ns = min((int(spans.starts[0]) for spans in recorded), default=0)
     return from_ns, max((int(spans.ends[-1]) for spans in recorded), default=0)
 
 
-def _gauges_of(
+def _load_gauges(
     repository: BridgeRepository, bridge: Bridge, history: History
 ) -> dict[str, GaugeRecord]:
     gauges = {}
@@ -366,7 +396,7 @@ def _gauges_of(
             and keys.id in repository.gauges
             and not keys.traits.is_thermometer
         ):
-            gauge = gauges[keys.id] = GaugeRecord.of(keys, repository.gauges[keys.id])
+            gauge = gauges[keys.id] = GaugeRecord.from_store(keys, repository.gauges[keys.id])
             if bridge.settings.input.triggered:
                 _include_quiet_time(gauge)
             gauge.readable = gauge.covered = gauge.readable.without(history.blind(keys.id))

@@ -23,20 +23,27 @@ RECENT_HOURS = 7 * 24
 
 @dataclass
 class GaugeRecord:
+    """A gauge's stored cycles, the time in which they count, and the verdicts on its swings.
+
+    A swing is an excursion too large to be plausible. It is stored apart on reading, and
+    `judge_swings` decides from the other gauges whether it counts.
+    """
+
     settings: bridge_file.GaugeSettings
     source: CycleStore
     measured: IntervalSet
     readable: IntervalSet
-    """With the time of all swings."""
+    """The measured time less what was set aside, but with the time of all swings."""
     covered: IntervalSet
-    """With the time of those swings that were real."""
+    """The readable time, less that of the swings that were not real."""
     verdicts: dict[int, bool] = field(default_factory=dict)
     """For each hour with an implausible swing, a transient or a large step, whether it counts."""
     doubts: dict[int, CodedText] = field(default_factory=dict)
     """The hours with a counted swing that may be a fault, each with a sentence that says why."""
 
     @classmethod
-    def of(cls, settings: bridge_file.GaugeSettings, source: CycleStore) -> "GaugeRecord":
+    def from_store(cls, settings: bridge_file.GaugeSettings, source: CycleStore) -> "GaugeRecord":
+        """Return a gauge's record, with its swings not yet judged."""
         first, last, interval = source.times.T  # a sample stands for one interval
         measured = IntervalSet.joined(first, last + interval)
         readable = measured.without(source.set_aside.gaps(swings=False))
@@ -44,22 +51,27 @@ class GaugeRecord:
 
     @property
     def segments(self) -> Sequence[Segment]:
+        """The gauge's runs of samples without a gap."""
         return self.source.segments
 
     @property
     def real(self) -> set[int]:
+        """The hours whose swings count."""
         return {hour for hour, counts in self.verdicts.items() if counts}
 
     def blocks(self, hour: int) -> Blocks | None:
+        """Return an hour's blocks, with those of its swings if they count."""
         return self.source.blocks.get(hour, with_doubtful=self.verdicts.get(hour, False))
 
     def extremes(self) -> tuple[float, float]:
+        """Return the lowest and highest reading that counts, or zeros if there is none."""
         lows, highs = zip(
             self.source.blocks.extremes(), *map(self.extremes_in, self.real), strict=True
         )
         return (min(lows), max(highs)) if min(lows) <= max(highs) else (0.0, 0.0)
 
     def extremes_in(self, hour: int) -> tuple[float, float]:
+        """Return an hour's lowest and highest reading, including its swings."""
         return self.source.blocks.extremes_in(hour, hour, with_doubtful=True)
 
     def steps(self) -> list[ZeroStep]:
@@ -72,6 +84,7 @@ class GaugeRecord:
         return [described.get(time_ns) or ZeroStep(time_ns, None, None) for time_ns in times]
 
     def status(self, until_ns: int) -> GaugeStatus:
+        """Return the gauge's rate, its coverage up to `until_ns`, and what was set aside."""
         log = self.source.set_aside
         sound_ns = max(0, self.covered.duration_ns - log.brief_ns())
         interval_ns = self.segments[-1].interval_ns
@@ -95,6 +108,7 @@ class GaugeRecord:
         return int(starts[span] + spare_ns[span]) if span < len(starts) else 0
 
     def health(self) -> Health:
+        """Return the figures that the alerts on sensors judge, over the last week of data."""
         since_ns = self._recent_from_ns()
         recent = self.measured.within(since_ns, 2**62)
         lost = recent.without(self.covered)
@@ -127,7 +141,8 @@ def judge_swings(
 ) -> None:
     """Decide, for each gauge and hour with a swing, a transient or a large step, whether it counts.
 
-    That is done here and not on reading, as the witnesses may come in other files, and later.
+    That is done here and not on reading, as the other gauges' data may come in other files, and
+    later.
     """
     around = range(-HOURS_AROUND, HOURS_AROUND + 1)
     for name, gauge in gauges.items():

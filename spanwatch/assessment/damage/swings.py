@@ -28,8 +28,8 @@ def judge_hour(
     The ledger holds them together, so they count if any of their causes does. The doubt is that
     of the largest cause, and is left out if ordinary traffic has given the hour's extremes.
     """
-    gauge, own = gauges[name], _testimony(member, gauges[name], hour)
-    others = [_testimony(member, other, hour) for key, other in gauges.items() if key != name]
+    gauge, own = gauges[name], _gather_evidence(member, gauges[name], hour)
+    others = [_gather_evidence(member, other, hour) for key, other in gauges.items() if key != name]
     plausible = (gauge.settings.conditioning or ConditioningSettings()).plausible_microstrain
     causes = sorted(_causes(gauge, hour, own), key=lambda seen: abs(seen.size))
     verdicts = [judge(name, seen, own, others, plausible) for seen in causes]
@@ -43,6 +43,7 @@ def judge_hour(
 
 
 def _causes(gauge: "GaugeRecord", hour: int, own: GaugeEvidence) -> list[Observation]:
+    """Return the observations that made an hour's blocks doubtful."""
     kinds = Kind.SWING, Kind.TRANSIENT, Kind.SHIFTED
     if found := gauge.source.observations.of_kind(*kinds, hours=range(hour, hour + 1)):
         return found
@@ -52,7 +53,7 @@ def _causes(gauge: "GaugeRecord", hour: int, own: GaugeEvidence) -> list[Observa
     ]
 
 
-def _testimony(member: Member, gauge: "GaugeRecord", hour: int) -> GaugeEvidence:
+def _gather_evidence(member: Member, gauge: "GaugeRecord", hour: int) -> GaugeEvidence:
     hours, source = range(hour - HOURS_AROUND, hour + HOURS_AROUND + 1), gauge.source
     low, high = gauge.extremes_in(hour)
     swing = swing_in_bars(member, member.responses()[gauge.settings.id], low, high)

@@ -1,4 +1,4 @@
-"""A section's daily figures, and the changes in them."""
+"""Finding changes in a section's daily rate of damage and in its strain per load."""
 
 from collections.abc import Collection
 from datetime import date
@@ -29,7 +29,10 @@ def find_trends(
     known: Trends | None,
     touched: Collection[int],
 ) -> Trends:
-    """They rest on whole days, so most commits leave the `known` ones as they are."""
+    """Return the section's jump in damage rate, and its gauges' rises in strain per load.
+
+    They rest on whole days, so most commits leave the `known` ones as they are.
+    """
     today = _first_open_day(section.covered)
     compared = min(_first_open_day(section.gauged), _first_open_day(section.weighed))
     days = {hour // 24 for hour in touched}
@@ -50,17 +53,24 @@ def find_trends(
 
 
 def _first_open_day(spans: IntervalSet) -> int:
+    """Return the first day whose figures may still change."""
     return (int(spans.ends[-1]) - _SETTLING_NS) // DAY if len(spans) else 0
 
 
 def _rate_jump(section: SectionRecord, today: int) -> trends.DamageRateChange | None:
-    """Among days with the same kind of source, as gauges and WIM never quite agree."""
+    """Look for a jump among the days that have the same mix of gauges and WIM as the last.
+
+    Others are left out, as gauges and WIM never quite agree.
+    """
     first = max(today - trends.YEAR - trends.WEEK - 1, section.history.steady_since_hour // 24)
     stored = section.series.days(first, today - 1)
     pairs = [(before, day) for before, day in pairwise(stored) if day.covered_ns > 0.9 * DAY]
     kinds = [round(4 * day.gauged_ns / day.covered_ns) for _, day in pairs]
     pairs = [pair for pair, kind in zip(pairs, kinds, strict=True) if kind == kinds[-1]]
-    rates = [(b.standing.damage - a.standing.damage) * (YEAR / b.covered_ns) for a, b in pairs]
+    rates = [
+        (day.standing.damage - before.standing.damage) * (YEAR / day.covered_ns)
+        for before, day in pairs
+    ]
     return trends.rate_jump(np.array([day.day for _, day in pairs]), np.array(rates))
 
 
@@ -70,7 +80,9 @@ def _renew_ratios(db: Database, section: SectionRecord, stale: set[int], until_d
     days = set((both.touched_hours() // 24).tolist())
     sources = {name: gauge.source.id for name, gauge in section.gauges.items()}
     days -= strain_ratios.keep_but(db, sources.values(), stale)
-    for name, source in sources.items() if days else ():
+    if not days:
+        return
+    for name, source in sources.items():
         hours, table = verdicts.load_responses(db, source, 24 * min(days), 24 * max(days) + 23)
         table[responses.SIZE] *= table[responses.WEIGHED_SHARE] ** 0.2
         usable = (table[responses.SHARES] >= LEAST_COVERED_SHARE).all(axis=0)

@@ -51,22 +51,22 @@ class WeightedRecord:
 
 @dataclass(frozen=True)
 class SettledWeeks:
-    """The sums of a record up to an hour. They stand until an earlier hour changes."""
+    """The sums of a record up to an hour. They stay valid until an earlier hour changes."""
 
     end_hour: int
     paces: Sequence[DamageRate]
     unseen_bars: tuple[tuple[int, ...], ...]
     sums: WeekSums
-    """Of the last year."""
+    """The sums over the last year."""
     interval: Floats | None
     covered_hours: Floats
-    """By hour of the week, over the whole record, as is the next."""
+    """By hour of the week, over the whole record, like `missing_hours`."""
     missing_hours: Floats
 
 
 @dataclass(frozen=True)
 class Weighting:
-    """The week of a section."""
+    """The weights of the hours of the week in a section's estimates."""
 
     record: WeightedRecord
     settled: SettledWeeks | None
@@ -74,6 +74,7 @@ class Weighting:
 
     @classmethod
     def from_record(cls, record: WeightedRecord, known: SettledWeeks | None) -> "Weighting":
+        """Sum up a record by hour of the week, or reuse the `known` sums if they still hold."""
         covered, unseen = record.covered, tuple(record.seen)
         if not len(covered) or (covered.duration_ns < DAY and not unseen):
             return cls(record, None)
@@ -85,14 +86,15 @@ class Weighting:
         if covered.within(first_hour * HOUR, 2**62).duration_ns < WEEK:
             first_hour = int(covered.starts[0]) // HOUR
         hourly = record.hourly(first_hour, end_hour)
+        span = record.first_ns, end_ns
         settled = SettledWeeks(
-            end_hour,
-            record.paces,
-            unseen,
-            WeekSums.from_record(hourly),
-            rate_interval(hourly),
-            hours_by_hour_of_week(covered.within(record.first_ns, end_ns), record.zone),
-            hours_by_hour_of_week(covered.holes(record.first_ns, end_ns), record.zone),
+            end_hour=end_hour,
+            paces=record.paces,
+            unseen_bars=unseen,
+            sums=WeekSums.from_record(hourly),
+            interval=rate_interval(hourly),
+            covered_hours=hours_by_hour_of_week(covered.within(*span), record.zone),
+            missing_hours=hours_by_hour_of_week(covered.holes(*span), record.zone),
         )
         return cls(record, settled)
 
@@ -118,6 +120,7 @@ class Weighting:
             overall = relative_traffic(rates, self.covered_hours())
             whole *= relative_traffic(rates, sums.hours.max(axis=1)) / overall
         factors = np.array([recent, whole, whole * relative_traffic(rates, missing)])
+        # A bar with less data than the others, like one just added, takes the worst bar's weights.
         is_new = sums.hours.sum(axis=0) < 0.99 * min(sums.hours.sum(axis=0).max(), WEEK / HOUR)
         for bars in record.seen:
             is_new[list(bars)] = False

@@ -61,7 +61,7 @@ def alerts(result):
 def stored_steps(site, bridge):
     keys = bridge_file.GaugeSettings(id="S1", section="a", bar="b", unit="microstrain")
     with closing(sqlite3.connect(site.store / "ledger.sqlite")) as db:
-        return GaugeRecord.of(keys, load_cycle_stores(db, bridge.id, "gauge")["S1"]).steps()
+        return GaugeRecord.from_store(keys, load_cycle_stores(db, bridge.id, "gauge")["S1"]).steps()
 
 
 @pytest.mark.parametrize(("lorry", "samples"), [(0, 1), (600, 1), (600, 5)])
