@@ -8,13 +8,14 @@ import threading
 import time
 import uuid
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import cycle
 
 import numpy as np
 import pytest
 
 import spanwatch
 from spanwatch import Influx
-from tests.support import servers
+from tests.support import kafka, servers
 from tests.support.live import Watch, block, command_line, eventually, lorry, publisher
 from tests.support.reference import close_to
 from tests.support.signals import bump, daily_swing, recorded, traffic
@@ -24,26 +25,68 @@ PIECES, SIZE = 1020, 100  # of 10 s each
 CONDITIONED = edited(GAUGE, "conditioning = false", "")
 BRIDGE = WIM_BRIDGE + CONDITIONED + edited(CONDITIONED.replace("S1", "S2"), "-1", "-2")
 S1, S2 = (traffic(10 * PIECES, 10, n) + daily_swing(SIZE * PIECES, 10) for n in (1, 2))
-for each in (S1, S2):
-    each[40_000:40_020] += bump(850, 20)
-    each[:] = each.round(1)
+for signal in (S1, S2):
+    signal[40_000:40_020] += bump(850, 20)
+    signal[:] = signal.round(1)
 HEAD, *ROWS = strain_text(np.arange(len(S2)) / 10, S2=S2).splitlines(True)
 LORRIES = [(20 * n + 0.5, 1, 72, [100 + n % 40, 150 + 40 * (n == 350)], [3]) for n in range(PIECES)]
 
 
-class Ordeal:
-    """One gauge and the vehicles come by MQTT, and the other gauge in a growing file."""
+class ByMqtt:
+    """How messages reach `watch` through Mosquitto."""
 
-    def __init__(self, site, webhook):
+    name, server = "mqtt", staticmethod(servers.mosquitto)
+
+    def __init__(self, port):
+        self._url = f"mqtt://127.0.0.1:{port}"
+        self.arguments = ["--mqtt", self._url]
+
+    @contextmanager
+    def logger(self):
+        """Give `send(kind, payload)`, and wait at the end until the broker has all."""
+        with publisher(self._url) as send:
+            sent = []
+            yield lambda kind, payload: sent.append(send(f"strip/{kind}", payload))
+            sent[-1].wait_for_publish()
+
+
+class ByKafka:
+    """How records reach `watch` through Kafka, spread over three partitions of each topic."""
+
+    name, server = "kafka", staticmethod(kafka.broker)
+
+    def __init__(self, port):
+        self._topics = kafka.Topics(f"127.0.0.1:{port}", partitions=3).make()
+        self._partitions = cycle(range(3))
+        settings = self._topics.settings
+        self.arguments = ["--kafka", settings.servers, "--kafka-prefix", settings.prefix]
+
+    @contextmanager
+    def logger(self):
+        """Give `send(kind, payload)`, and wait at the end until the broker has all."""
+        yield lambda kind, payload: self._topics.send(
+            "strip", kind, payload, partition=next(self._partitions)
+        )
+        self._topics.flush()
+
+
+class Ordeal:
+    """One gauge and the vehicles come through a broker, and the other gauge in a growing file."""
+
+    def __init__(self, site, webhook, broker_server):
         self.site, self.webhook, self.sent = site, webhook, 0
-        self.ports = {servers.mosquitto: servers.free_port(), servers.influxdb: servers.free_port()}
-        self.broker = f"mqtt://127.0.0.1:{self.ports[servers.mosquitto]}"
+        self.ports = {broker_server: servers.free_port(), servers.influxdb: servers.free_port()}
         url = f"http://127.0.0.1:{self.ports[servers.influxdb]}"
         self.influx, self.running = Influx(url, bucket=uuid.uuid4().hex), {}
         self.file = site.file(HEAD, "in/s2.csv")
         self.arguments = [site.file(BRIDGE, "bridge.toml"), "--folder", self.file.parent]
-        self.arguments += ["--mqtt", self.broker, "--pace", 0]
+        self.arguments += ["--pace", 0]
         self.arguments += ["--influx-url", url, "--influx-bucket", self.influx.bucket]
+
+    def connect(self, transport):
+        """Send through the broker, which must be running."""
+        self.transport = transport(self.ports[transport.server])
+        self.arguments += self.transport.arguments
 
     def start(self, server):
         (folder := self.site.folder / server.__name__).mkdir(exist_ok=True)
@@ -54,14 +97,13 @@ class Ordeal:
         self.running.pop(server).close()
 
     def feed(self, pieces, pause_s=0.0):
-        with publisher(self.broker) as send, self.file.open("a") as file:
+        with self.transport.logger() as send, self.file.open("a") as file:
             for n in range(self.sent, self.sent + pieces):
                 rows = slice(SIZE * n, SIZE * (n + 1))
                 file.write("".join(ROWS[rows]))  # its buffer cuts lines in two
-                send("strip/strain", block(10 * n, 10, S1=S1[rows]))
-                last = send("strip/vehicles", lorry(*LORRIES[n]))
+                send("strain", block(10 * n, 10, S1=S1[rows]))
+                send("vehicles", lorry(*LORRIES[n]))
                 time.sleep(pause_s)
-            last.wait_for_publish()
         self.sent += pieces
 
     def ends_as_one_run(self):
@@ -93,13 +135,14 @@ class Ordeal:
         return servers.influx_rows(self.influx.url, self.influx.bucket, query)
 
 
-@pytest.fixture
-def ordeal(site, webhook, monkeypatch):
+@pytest.fixture(params=[ByMqtt, ByKafka], ids=lambda transport: transport.name)
+def ordeal(request, site, webhook, monkeypatch):
     monkeypatch.setenv("SPANWATCH_NOTIFY_NOTICE", webhook.url)
-    ordeal = Ordeal(site, webhook)
+    ordeal = Ordeal(site, webhook, request.param.server)
     try:
         for server in ordeal.ports:
             ordeal.start(server)
+        ordeal.connect(request.param)
         yield ordeal
     finally:
         for server in list(ordeal.running):
@@ -140,9 +183,9 @@ def test_the_broker_and_influxdb_go_down_and_come_back(ordeal, site):
         watch.ready()
         for _ in range(2):
             ordeal.feed(150)
-            ordeal.stop(servers.mosquitto)  # with messages in flight
-            eventually(lambda: "mqtt" in watch.problems())
-            ordeal.start(servers.mosquitto)
+            ordeal.stop(ordeal.transport.server)  # with messages in flight
+            eventually(lambda: ordeal.transport.name in watch.problems())
+            ordeal.start(ordeal.transport.server)
             ordeal.feed(20)  # before it has connected again
             watch.ready()
         ordeal.stop(servers.influxdb)
