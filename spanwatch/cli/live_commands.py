@@ -1,4 +1,4 @@
-"""The commands that go on until they are stopped."""
+"""The commands `watch` and `replay`, which go on until they are stopped."""
 
 import signal
 import threading
@@ -102,12 +102,13 @@ def watch(
         raise typer.BadParameter("give --folder, --mqtt or --kafka, or several of them")
     stop = _stop_on_signals()
     logs.start_log(log_format)
+    broker = None
+    if mqtt:
+        broker = Broker(mqtt, mqtt_prefix, mqtt_client_id, mqtt_ca_file, mqtt_cert_file)
     live.watch(
         bridge_files,
         folders=folder or [],
-        broker=Broker(mqtt, mqtt_prefix, mqtt_client_id, mqtt_ca_file, mqtt_cert_file)
-        if mqtt
-        else None,
+        broker=broker,
         kafka=Kafka(kafka, kafka_prefix, kafka_group) if kafka else None,
         store=store,
         influx=influx_from_flags(influx_url, influx_bucket, influx_org, influx_api, republish),

@@ -4,8 +4,9 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -57,36 +58,49 @@ def loss_notice(kafka_topic: str, text: str) -> Message:
 
 @dataclass(frozen=True)
 class Messages:
-    """Those of one bridge that are counted together."""
+    """The messages of one bridge that are counted together."""
 
     messages: Sequence[Message]
 
 
+class _Block(NamedTuple):
+    """Evenly spaced samples of one gauge."""
+
+    interval_ns: int
+    samples: Samples
+
+
 def count_messages(batch: Messages, context: CountContext) -> CountedFile:
-    """A message that cannot be read adds nothing, and is named in `unread`."""
-    blocks, weighed, unread = defaultdict[str, list[tuple[int, Samples]]](list), [], {}
+    """Count the strain and collect the vehicles of a batch.
+
+    A message that cannot be read adds nothing, and is named in `unread`.
+    """
+    blocks: dict[str, list[_Block]] = defaultdict(list)
+    weighed: list[VehicleBatch] = []
+    unread: dict[int, str] = {}
     protocols = " and ".join(sorted({message.protocol for message in batch.messages}))
     file = InputFile(InputRef(Path(protocols)), context.reading)
     with_vehicles = []
     for number, message in enumerate(batch.messages):
-        own = InputFile(InputRef(Path(message.topic)), context.reading)
+        source = InputFile(InputRef(Path(message.topic)), context.reading)
         try:
             if message.kind == "strain":
-                for gauge, block in _strain(own, strain_in(own, message.payload), context).items():
-                    blocks[gauge].append(block)
+                strain = strain_in(source, message.payload)
+                for gauge_id, block in _blocks_by_gauge(source, strain, context).items():
+                    blocks[gauge_id].append(block)
             elif message.kind == "vehicles":
-                weighed += _weighed(own, vehicles_in(own, message.payload), context)
+                weighed += _check_vehicles(source, vehicles_in(source, message.payload), context)
                 with_vehicles.append(number)
             elif message.kind == _LOST and message.protocol == "Kafka":
-                raise own.error(message.payload.decode(errors="replace"))
+                raise source.error(message.payload.decode(errors="replace"))
             else:
-                raise own.error("the topic ends in neither /strain nor /vehicles")
+                raise source.error("the topic ends in neither /strain nor /vehicles")
         except InputError as error:
             unread[number] = str(error)
     reader = GaugeReader(file, context.known)
-    for each in context.settings.gauges:
-        for interval_ns, samples in _joined(blocks[each.id]):
-            reader.take(each, samples, Sampling.unbroken(interval_ns))
+    for gauge in context.settings.gauges:
+        for interval_ns, samples in _join_blocks(blocks[gauge.id]):
+            reader.take(gauge, samples, Sampling.unbroken(interval_ns))
     rejects = sum(len(part.rejects.times_ns) for part in weighed)
     report = FileReport(path=protocols, format=protocols, vehicles_set_aside=rejects)
     parts = [spooled(VehicleBatch.concatenate(weighed), context.spool)] if weighed else []
@@ -95,7 +109,7 @@ def count_messages(batch: Messages, context: CountContext) -> CountedFile:
 
 
 def _check_time(file: InputFile, first_ns: int, last_ns: int) -> None:
-    """A wrong clock would leave a gap of years, whose damage is estimated."""
+    """Refuse an impossible time. A wrong clock would leave a gap of years to be estimated."""
     if first_ns <= YEAR:
         raise file.error("its time lies before 1971. Check the logger's clock")
     if last_ns > time.time_ns() + DAY:
@@ -103,10 +117,10 @@ def _check_time(file: InputFile, first_ns: int, last_ns: int) -> None:
         raise file.error(f"its time, {when}, is more than a day ahead. Check the logger's clock")
 
 
-def _strain(
+def _blocks_by_gauge(
     file: InputFile, block: StrainBlock, context: CountContext
-) -> dict[str, tuple[int, Samples]]:
-    """For each gauge, the interval and the samples."""
+) -> dict[str, _Block]:
+    """Return the samples of each gauge that has a channel in the message."""
     columns = [np.array(values, np.float64) for values in block.channels.values()]
     channels = [Channel(name, "", column) for column, name in enumerate(block.channels)]
     size, step_ns = len(columns[0]), SECOND / block.rate_hz
@@ -116,11 +130,11 @@ def _strain(
         if channel := find_channel(file, channels, gauge):
             degrees = None
             if keys := gauge.conditioning and gauge.conditioning.temperature:
-                if not (beside := channel_named(file, channels, keys.column)):
+                if not (thermometer := channel_named(file, channels, keys.column)):
                     raise file.error(f'has no {keys.column!r}, the temperature of "{gauge.id}"')
-                degrees = Temperatures.of([(times, columns[beside.column])])
+                degrees = Temperatures.of([(times, columns[thermometer.column])])
             samples = gauge_samples(gauge, times, columns[channel.column], degrees)
-            found[gauge.id] = round(step_ns), samples
+            found[gauge.id] = _Block(round(step_ns), samples)
     if not found:
         wanted = ", ".join(repr(gauge.column_name) for gauge in context.settings.gauges) or "none"
         names = ", ".join(map(repr, block.channels))
@@ -128,14 +142,14 @@ def _strain(
     return found
 
 
-def _joined(blocks: list[tuple[int, Samples]]) -> Iterator[tuple[int, Samples]]:
+def _join_blocks(blocks: list[_Block]) -> Iterator[_Block]:
     """Join blocks that follow each other, which is much quicker to count.
 
     After the clock was set back, two runs of blocks overlap. Each stays whole.
     """
     runs: list[tuple[int, list[Samples]]] = []
     open_runs = runs.copy()
-    for step_ns, samples in sorted(blocks, key=lambda block: int(block[1].times[0])):
+    for step_ns, samples in sorted(blocks, key=lambda block: int(block.samples.times[0])):
         first_ns = int(samples.times[0])
         open_runs = [(ns, run) for ns, run in open_runs if first_ns - run[-1].times[-1] <= 1.5 * ns]
         ended = [run for ns, run in open_runs if ns == step_ns and run[-1].times[-1] < first_ns]
@@ -145,21 +159,18 @@ def _joined(blocks: list[tuple[int, Samples]]) -> Iterator[tuple[int, Samples]]:
             runs.append((step_ns, [samples]))
             open_runs.append(runs[-1])
     for interval_ns, run in runs:
-        yield interval_ns, Samples.concatenate(run)
+        yield _Block(interval_ns, Samples.concatenate(run))
 
 
-def _weighed(
+def _check_vehicles(
     file: InputFile, vehicles: Sequence[Vehicle], context: CountContext
 ) -> list[VehicleBatch]:
+    """Put vehicles through the checks of a WIM file, as the rows of its table."""
     if not vehicles:
         return []
-    times = [each.time for each in vehicles]
+    times = [vehicle.time for vehicle in vehicles]
     _check_time(file, min(times), max(times))
-    rows = [
-        [x.lane, x.direction, x.speed_kmh, x.gross_kn, len(x.loads_kn)]
-        + [cell for axle in zip_longest(x.loads_kn, x.spacings_m) for cell in axle]
-        for x in vehicles
-    ]
+    rows = [_table_row(vehicle) for vehicle in vehicles]
     columns: list[Floats] = list(np.array(list(zip_longest(*rows)), np.float64))
     block = TimestampedRows(
         np.arange(len(rows)), np.array(times), np.zeros(len(rows), bool), columns
@@ -168,3 +179,9 @@ def _weighed(
     if fault := lane_without_share(context.load_models, weighed.vehicles):
         raise file.error(fault)
     return [weighed]
+
+
+def _table_row(vehicle: Vehicle) -> list[float | None]:
+    axles = zip_longest(vehicle.loads_kn, vehicle.spacings_m)
+    head = [vehicle.lane, vehicle.direction, vehicle.speed_kmh, vehicle.gross_kn]
+    return [*head, len(vehicle.loads_kn), *chain.from_iterable(axles)]

@@ -8,7 +8,7 @@ import pytest
 
 import spanwatch
 from spanwatch import Broker, SpanwatchError
-from spanwatch.examples.playback.pieces import Strain
+from spanwatch.examples.playback.pieces import StrainPiece
 from spanwatch.examples.playback.player import play
 from tests.support import servers
 from tests.support.live import WatchInThread
@@ -35,7 +35,7 @@ def test_recordings_arrive_with_their_damage(site, broker, by_mqtt):
 def test_nothing_simulated_is_played_before_its_time():
     due_ns, played_ns = time.time_ns() + 300_000_000, []
     sink = SimpleNamespace(strain=lambda _: played_ns.append(time.time_ns()), close=lambda: None)
-    piece = Strain(np.array([due_ns]), 1, {})
+    piece = StrainPiece(np.array([due_ns]), 1, {})
     play([piece], sink, 1, None, threading.Event(), None, simulated=True)
     assert played_ns[0] > due_ns - 20_000_000
 

@@ -28,10 +28,10 @@ class Broker:
             raise SpanwatchError(f"the MQTT URL holds a secret; put it in {PASSWORD_VARIABLE}")
         try:
             parts = urlsplit(self.url)
-            sound = parts.scheme in ("mqtt", "mqtts") and parts.hostname and parts.port != 0
+            is_valid = parts.scheme in ("mqtt", "mqtts") and parts.hostname and parts.port != 0
         except ValueError:
-            sound = False
-        if not sound or parts.path.strip("/"):
+            is_valid = False
+        if not is_valid or parts.path.strip("/"):
             raise SpanwatchError(f"{self.url!r} is no MQTT URL like mqtts://user@host:8883")
         if not self.prefix.isprintable() or not re.fullmatch(r"[^+#]*[^+#/]", self.prefix):
             raise SpanwatchError(f"{self.prefix!r} cannot begin a topic; write one like spanwatch")
@@ -39,8 +39,10 @@ class Broker:
             raise SpanwatchError("a certificate needs a URL that begins with mqtts://")
 
     def topic(self, bridge: str, kind: str) -> str:
+        """Return a bridge's topic, with the characters escaped that MQTT reserves."""
         level = re.sub("[%/+#]", lambda mark: f"%{ord(mark[0]):02X}", bridge)
         return f"{self.prefix}/{level}/{kind}"
 
-    def bridge_of(self, topic: str) -> str:
+    def bridge_in_topic(self, topic: str) -> str:
+        """Return the id of the bridge that a topic belongs to."""
         return unquote(topic.removeprefix(f"{self.prefix}/").partition("/")[0])

@@ -37,6 +37,7 @@ _COMMIT_ALL_S = 300  # a silent bridge's offsets must move on too, and must not 
 _RETRY_S = 0.5
 _BACKOFF_S = 3  # before a partition that has failed is read again
 _LAST_COMMIT_S = 5
+_STOP_S = 15
 _GRACE_S = 3  # a request may fail for this long, as in an election, before it is a problem
 _KEYLESS_S = 3600  # for so long a record with no key is a problem
 _MAX_LOGGED_KEYS = 100
@@ -87,11 +88,11 @@ class KafkaSubscriber:
         self._thread.start()
 
     def stop(self) -> None:
-        """Commit the last offsets, and disconnect."""
+        """Commit the last offsets, and disconnect. It does not wait for a broker that hangs."""
         self._stopping.set()
         self._acknowledged.set()
         if self._thread.is_alive():
-            self._thread.join()
+            self._thread.join(_STOP_S)
 
     def follow(self, bridges: Collection[str]) -> None:
         """Read for just these bridges. One that is dropped keeps its offsets for its return."""
@@ -179,7 +180,7 @@ class KafkaSubscriber:
         self._report("kafka topics", cause if compacted else None)
 
     def _assign(self) -> None:
-        """Start a new consumer if the bridges or the partitions have changed.
+        """Start a new consumer if the bridges or the partitions have changed, or there is none.
 
         A new one has prefetched nothing, and can read a partition that has failed in the old one.
         """
@@ -190,12 +191,7 @@ class KafkaSubscriber:
         for gone in self._read_errors.keys() - partitions:
             del self._read_errors[gone]
         self._drop_bridges(self._groups.keys() - bridges)
-        for bridge in bridges - self._groups.keys():
-            self._groups[bridge] = ConsumerGroup(self._kafka, f"{self._group}.{bridge}")
-        for bridge, group in self._groups.items():
-            offsets = self._offsets.resume_at.setdefault(bridge, {})
-            if unknown := partitions - offsets.keys():
-                offsets |= group.committed(unknown)
+        self._load_offsets(bridges, partitions)
         if bridges and partitions:
             properties = {**_CONSUMER, "group.id": self._group}
             self._consumer = new_client(Consumer, self._kafka, properties)
@@ -334,6 +330,15 @@ class KafkaSubscriber:
             self._halted_at = time.monotonic()
 
     # The offsets.
+
+    def _load_offsets(self, bridges: frozenset[str], partitions: frozenset[Partition]) -> None:
+        """Open the groups of new bridges, and read the offsets that are not known yet."""
+        for bridge in bridges - self._groups.keys():  # first, so that all connect at once
+            self._groups[bridge] = ConsumerGroup(self._kafka, f"{self._group}.{bridge}")
+        for bridge, group in self._groups.items():
+            offsets = self._offsets.resume_at.setdefault(bridge, {})
+            if unknown := partitions - offsets.keys():
+                offsets |= group.committed(unknown)
 
     def _commit_stored(self) -> None:
         self._acknowledged.clear()

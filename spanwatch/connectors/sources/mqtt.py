@@ -1,4 +1,4 @@
-"""Messages from a broker, each acknowledged only once it is in the ledger."""
+"""The MQTT clients. A message that is received is acknowledged only once it is in the ledger."""
 
 import logging
 import os
@@ -24,13 +24,13 @@ from spanwatch.errors import SpanwatchError
 from spanwatch.ingest.messages import Message
 
 _IN_FLIGHT = 2000  # messages that the broker may send ahead, which bounds the memory
-_FOR_EVER = 0xFFFFFFFF
+_NEVER_EXPIRES = 0xFFFFFFFF
 _UNCONFIRMED = 50  # messages that a publisher may send ahead
 _CONFIRM_S = 60
 
 
 def _new_client(broker: Broker, client_id: str = "") -> tuple[paho.Client, str, int]:
-    """With the host and the port to connect it to."""
+    """Return a client with its login and TLS set up, and the host and port to connect it to."""
     parts = urlsplit(broker.url)
     client = paho.Client(
         CallbackAPIVersion.VERSION2, client_id, protocol=paho.MQTTv5, manual_ack=True
@@ -58,28 +58,35 @@ class MqttSubscriber:
     ) -> None:
         self._broker, self._queue, self._telemetry = broker, queue, telemetry
         self._client, self._host, self._port = _new_client(broker, client_id)
-        self._lock, self._unacknowledged = threading.Lock(), deque[tuple[AckHandle, int, int]]()
-        self._topics, self._stopping = set[str](), False
-        self._client.on_connect, self._client.on_connect_fail = self._connected, self._not_reached
-        self._client.on_disconnect, self._client.on_subscribe = self._lost, self._subscribed
-        self._client.on_message = self._received
+        self._lock = threading.Lock()
+        self._unacknowledged = deque[tuple[AckHandle, int, int]]()
+        """The handle, the message id and the QoS of each, in the order of arrival."""
+        self._topics = set[str]()
+        self._stopping = False
+        self._client.on_connect = self._on_connect
+        self._client.on_connect_fail = self._on_connect_fail
+        self._client.on_disconnect = self._on_disconnect
+        self._client.on_subscribe = self._on_subscribe
+        self._client.on_message = self._on_message
 
     def start(self) -> None:
+        """Begin to connect, and return at once."""
         session = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-        session.SessionExpiryInterval, session.ReceiveMaximum = _FOR_EVER, _IN_FLIGHT
+        session.SessionExpiryInterval, session.ReceiveMaximum = _NEVER_EXPIRES, _IN_FLIGHT
         self._telemetry.pending("mqtt", f"{self._broker.url}: not connected yet")
         self._client.connect_async(
-            self._host, self._port, 30, clean_start=False, properties=session
+            self._host, self._port, keepalive=30, clean_start=False, properties=session
         )
         self._client.loop_start()
 
     def stop(self) -> None:
+        """Disconnect. The broker keeps the session."""
         self._stopping = True
         self._client.disconnect()
         self._client.loop_stop()
 
     def follow(self, bridges: Collection[str]) -> None:
-        """A bridge that was dropped stays subscribed, so that its messages are kept."""
+        """Subscribe for these bridges. One that is dropped stays, so that its messages are kept."""
         with self._lock:
             new = {self._broker.topic(bridge, "#") for bridge in bridges} - self._topics
             self._topics |= new
@@ -96,33 +103,37 @@ class MqttSubscriber:
         if topics:
             self._client.subscribe([(topic, 1) for topic in sorted(topics)])
 
-    def _connected(self, client: Any, data: Any, flags: Any, reason: Any, more: Any) -> None:
+    def _on_connect(self, client: Any, data: Any, flags: Any, reason: Any, properties: Any) -> None:
         if reason.is_failure:
             advice = f"Check the user and {PASSWORD_VARIABLE}, and that it speaks MQTT 5"
-            self._problem(f"refused the connection ({reason}). {advice}")
+            self._report(f"refused the connection ({reason}). {advice}")
             return
         log_event(logging.INFO, "connected", self._broker.url, session_kept=flags.session_present)
         with self._lock:
             topics = set(self._topics)
         self._subscribe(topics)
 
-    def _subscribed(self, client: Any, data: Any, number: Any, reasons: Any, more: Any) -> None:
+    def _on_subscribe(
+        self, client: Any, data: Any, number: Any, reasons: Any, properties: Any
+    ) -> None:
         refused = [str(reason) for reason in reasons if reason.value != 1]
-        self._problem(f"grants no subscription with QoS 1 ({refused[0]})" if refused else None)
+        self._report(f"grants no subscription with QoS 1 ({refused[0]})" if refused else None)
 
-    def _not_reached(self, client: Any, data: Any) -> None:
-        self._problem(f"cannot be reached ({sys.exception()}). Trying again")
+    def _on_connect_fail(self, client: Any, data: Any) -> None:
+        self._report(f"cannot be reached ({sys.exception()}). Trying again")
 
-    def _lost(self, client: Any, data: Any, flags: Any, reason: Any, more: Any) -> None:
+    def _on_disconnect(
+        self, client: Any, data: Any, flags: Any, reason: Any, properties: Any
+    ) -> None:
         with self._lock:
             self._unacknowledged.clear()
         if not self._stopping and "mqtt" not in self._telemetry.problems:
-            self._problem(f"the connection was lost ({reason}). Trying again")
+            self._report(f"the connection was lost ({reason}). Trying again")
 
-    def _problem(self, cause: str | None) -> None:
-        self._telemetry.problem("mqtt", cause and f"{self._broker.url}: {cause}")
+    def _report(self, cause: str | None) -> None:
+        self._telemetry.problem("mqtt", f"{self._broker.url}: {cause}" if cause else None)
 
-    def _received(self, client: Any, data: Any, message: paho.MQTTMessage) -> None:
+    def _on_message(self, client: Any, data: Any, message: paho.MQTTMessage) -> None:
         handle, topic = AckHandle(), "?"
         with suppress(UnicodeDecodeError):
             topic = message.topic
@@ -132,9 +143,8 @@ class MqttSubscriber:
         elif self._queue.waiting > 10 * _IN_FLIGHT:  # nothing holds such a sender back
             self._telemetry.problem("QoS 0", "messages sent with QoS 0 were dropped; use QoS 1")
             return
-        self._queue.put(
-            self._broker.bridge_of(topic), Message(topic, bytes(message.payload)), handle
-        )
+        bridge = self._broker.bridge_in_topic(topic)
+        self._queue.put(bridge, Message(topic, bytes(message.payload)), handle)
 
 
 class MqttPublisher:
@@ -172,10 +182,12 @@ class MqttPublisher:
             self._client.disconnect()
             self._client.loop_stop()
 
-    def _on_connect(self, client: Any, data: Any, flags: Any, reason: Any, more: Any) -> None:
+    def _on_connect(self, client: Any, data: Any, flags: Any, reason: Any, properties: Any) -> None:
         self._connect_answers.put(str(reason) if reason.is_failure else None)
 
-    def _on_publish(self, client: Any, data: Any, number: int, reason: Any, more: Any) -> None:
+    def _on_publish(
+        self, client: Any, data: Any, number: int, reason: Any, properties: Any
+    ) -> None:
         if reason.is_failure and not self._refusal:
             self._refusal = str(reason)
         self._slots.release()

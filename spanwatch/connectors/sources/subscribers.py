@@ -1,4 +1,4 @@
-"""What a live source of messages must do, and the one place where such sources are listed."""
+"""What the clients of a message broker must do, and the one place where brokers are listed."""
 
 from collections.abc import Collection
 from typing import Protocol

@@ -1,4 +1,4 @@
-"""What is played, in the order of the times at which each piece is complete."""
+"""Cuts recorded or simulated traffic into pieces, in the order in which they are complete."""
 
 import heapq
 import logging
@@ -33,27 +33,27 @@ _ANY_ROAD = TrafficLoadModel(simple_span(10, 5), 0.1, 0.1, frozenset(), 1.0)
 
 
 @dataclass(frozen=True)
-class Strain:
-    """Unbroken, and in the units of the gauges."""
+class StrainPiece:
+    """An unbroken block of samples, in the units of the gauges."""
 
     times_ns: Ints
     interval_ns: int
     channels: dict[str, Floats]
 
 
-Piece = Strain | Vehicles
+Piece = StrainPiece | Vehicles
 
 
 def recorded(
     bridge: Bridge, paths: Sequence[Path], reading: ReadOptions, block_s: float
 ) -> Iterator[Piece]:
-    """Only the files that are being played are open."""
+    """Yield the pieces of all files, merged by time. Only the files being played are open."""
     heap: list[tuple[int, int, Piece | None, Iterator[Piece]]] = []
     numbers, block_ns = count(), round(block_s * SECOND)
     for location in locate(paths, reading.keys.ignore, bridge.own_files):
         try:
-            if first := next(_of_file(bridge, location, reading, block_ns), None):
-                pieces = _of_file(bridge, location, reading, block_ns)
+            if first := next(_file_pieces(bridge, location, reading, block_ns), None):
+                pieces = _file_pieces(bridge, location, reading, block_ns)
                 heap.append((int(first.times_ns[0]), next(numbers), None, pieces))
         except InputError as error:
             if not may_be_skipped(location, error):
@@ -68,7 +68,7 @@ def recorded(
             heapq.heappush(heap, (int(piece.times_ns[-1]), number, piece, pieces))
 
 
-def _of_file(
+def _file_pieces(
     bridge: Bridge, location: InputRef, reading: ReadOptions, block_ns: int
 ) -> Iterator[Piece]:
     file, gauges = InputFile(location, reading), bridge.settings.gauges
@@ -95,13 +95,16 @@ def _of_file(
         }
         for channels, block, _ in ordered_segments(file, reader, list(names)):
             sampling = Sampling.from_times(block.times)
-            columns = {names[x]: each for x, each in zip(channels, block.columns, strict=True)}
-            columns |= {name: each.at(block.times) for name, each in temperatures.items()}
+            columns = {
+                names[channel]: values
+                for channel, values in zip(channels, block.columns, strict=True)
+            }
+            columns |= {name: series.at(block.times) for name, series in temperatures.items()}
             starts = [rows.start for _, rows in runs(block.times // block_ns)]
             holes = np.flatnonzero(np.diff(block.times) > 1.5 * sampling.interval_ns) + 1
             for start, end in pairwise(np.unique([*starts, *holes, len(block)])):
-                some = {name: values[start:end] for name, values in columns.items()}
-                yield Strain(block.times[start:end], sampling.interval_ns or SECOND, some)
+                cut = {name: values[start:end] for name, values in columns.items()}
+                yield StrainPiece(block.times[start:end], sampling.interval_ns or SECOND, cut)
 
 
 def _in_blocks(vehicles: Vehicles, block_ns: int) -> Iterator[Vehicles]:
@@ -112,9 +115,9 @@ def _in_blocks(vehicles: Vehicles, block_ns: int) -> Iterator[Vehicles]:
 def simulated(
     bridge: Bridge, hours: float, speed: float, block_s: float, seed: int
 ) -> Iterator[Piece]:
-    """Invented lorries, and what the gauges would read under them, with offset, drift and noise."""
+    """Yield invented lorries, and the gauges' readings under them with offset, drift and noise."""
     length_ns, block_ns = round(hours * HOUR), round(block_s * _RATE_HZ) * SECOND // _RATE_HZ
-    first_ns = time.time_ns() - round(length_ns * (1 - 1 / speed if speed > 1 else not speed))
+    first_ns = time.time_ns() - round(length_ns * _share_in_the_past(speed))
     first_ns -= first_ns % SECOND
     random, traffic, day = np.random.default_rng(seed), NO_VEHICLES, first_ns // DAY
     for start_ns in range(first_ns, first_ns + length_ns, block_ns):
@@ -126,12 +129,20 @@ def simulated(
         near = traffic[np.arange(*traffic.times_ns.searchsorted([start_ns - 150 * SECOND, end_ns]))]
         if bridge.settings.gauges:
             times = np.arange(start_ns, end_ns, SECOND // _RATE_HZ)
-            yield Strain(times, SECOND // _RATE_HZ, _readings(bridge, near, times, random))
+            yield StrainPiece(times, SECOND // _RATE_HZ, _readings(bridge, near, times, random))
         if bridge.load_models and len(fresh := near[near.times_ns >= start_ns]):
             yield fresh
 
 
+def _share_in_the_past(speed: float) -> float:
+    """Return how much of the traffic must lie before now, for its playing to end in the present."""
+    if speed == 0:  # as fast as it goes
+        return 1.0
+    return max(0.0, 1 - 1 / speed)
+
+
 def _on_known_lanes(bridge: Bridge, vehicles: Vehicles) -> Vehicles:
+    """Move the vehicles of lanes 1 and 2 to the first lanes that all sections have a share for."""
     lanes = np.roll(np.arange(100), -1)
     for load_model in bridge.load_models.values():
         lanes = lanes[~np.isnan(load_model.vehicle_shares(lanes, np.ones_like(lanes)))]
@@ -141,18 +152,24 @@ def _on_known_lanes(bridge: Bridge, vehicles: Vehicles) -> Vehicles:
 def _readings(
     bridge: Bridge, vehicles: Vehicles, times: Ints, random: np.random.Generator
 ) -> dict[str, Floats]:
-    channels, keys_of = {}, {gauge.id: gauge for gauge in bridge.settings.gauges}
-    for member in (each for each in bridge.members if each.gauges):
+    channels, gauge_settings = {}, {gauge.id: gauge for gauge in bridge.settings.gauges}
+    for member in bridge.members:
+        if not member.gauges:
+            continue
         moment = sampled_moment(bridge.load_models.get(member.id, _ANY_ROAD), vehicles, times)
         for gauge in member.gauges:
-            keys = keys_of[gauge.id]
+            keys = gauge_settings[gauge.id]
             strain = member.readings(gauge, moment)
             strain += random.normal(0, 0.4, len(times))
-            if how := keys.conditioning:
+            if conditioning := keys.conditioning:
                 drifting = 1500 + 100 * np.sin(2 * np.pi * (times % DAY) / DAY)
-                strain += drifting if how.zero_microstrain is None else how.zero_microstrain
-                if how.temperature:
-                    degrees = np.full(len(times), float(how.temperature.reference_c))
-                    channels[how.temperature.column] = degrees
+                strain += (
+                    drifting
+                    if conditioning.zero_microstrain is None
+                    else conditioning.zero_microstrain
+                )
+                if conditioning.temperature:
+                    degrees = np.full(len(times), float(conditioning.temperature.reference_c))
+                    channels[conditioning.temperature.column] = degrees
             channels[keys.column_name] = strain.round(2) / keys.microstrain_in_unit
     return channels

@@ -1,11 +1,11 @@
-"""Handing pieces over at their time."""
+"""Hands each piece to a sink when its time has come."""
 
 import threading
 import time
 from collections.abc import Iterable
 from contextlib import closing
 
-from spanwatch.examples.playback.pieces import Piece, Strain
+from spanwatch.examples.playback.pieces import Piece, StrainPiece
 from spanwatch.examples.playback.sinks import Sink
 from spanwatch.models.time import SECOND
 from spanwatch.progress import Progress
@@ -23,7 +23,10 @@ def play(
     progress: Progress | None,
     simulated: bool = False,
 ) -> Played:
-    """What is simulated has the times of today, so it waits for them."""
+    """Play pieces at `speed` times real time, or with 0 as fast as it goes, and close the sink.
+
+    A simulated piece carries a time of today, and is never played before it.
+    """
     samples = vehicles = first_ns = 0
     began = time.monotonic()
     with closing(sink):
@@ -38,7 +41,7 @@ def play(
             early_s = (int(piece.times_ns[-1]) - time.time_ns()) / SECOND if simulated else 0
             if stop.wait(max(0, wait_s, early_s)):
                 break
-            if isinstance(piece, Strain):
+            if isinstance(piece, StrainPiece):
                 sink.strain(piece)
                 samples += len(piece.times_ns) * len(piece.channels)
             else:

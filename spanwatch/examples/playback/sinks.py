@@ -1,4 +1,4 @@
-"""Where pieces are played to."""
+"""Writes played pieces into growing files, or sends them to a broker."""
 
 import io
 import json
@@ -14,7 +14,7 @@ from spanwatch.config.build.bridge import Bridge
 from spanwatch.connectors.sources.subscribers import BrokerSettings, Publisher, new_publisher
 from spanwatch.errors import SpanwatchError
 from spanwatch.examples.demo_files import vehicle_table
-from spanwatch.examples.playback.pieces import Strain
+from spanwatch.examples.playback.pieces import StrainPiece
 from spanwatch.models.time import SECOND, to_datetime
 from spanwatch.models.traffic.vehicles import Vehicles
 
@@ -26,27 +26,30 @@ class FolderSink:
 
     def __init__(self, folder: Path, bridge: Bridge) -> None:
         self._folder, self._decimal = folder, bridge.settings.input.decimal
-        self._own = uuid.uuid4().hex[:6]  # so that no file of another's is touched
+        self._run_id = uuid.uuid4().hex[:6]  # so that no file of another's is touched
         self._layouts: list[list[str]] = []
 
-    def strain(self, piece: Strain) -> None:
+    def strain(self, piece: StrainPiece) -> None:
+        """Append samples to their hour's strain file."""
         times = pa.array(piece.times_ns, pa.timestamp("ns", "UTC"))
         table = pa.Table.from_arrays([times, *piece.channels.values()], ["time", *piece.channels])
         self._append("strain", int(piece.times_ns[0]), table)
 
     def vehicles(self, piece: Vehicles) -> None:
+        """Append vehicles to their hour's vehicle file."""
         table = vehicle_table(piece, max(_AXLES, int(piece.axles.max())))
         self._append("vehicles", int(piece.times_ns[0]), table)
 
     def close(self) -> None:
-        """Each write has closed its file."""
+        """Do nothing, as each write has closed its file."""
 
     def _append(self, kind: str, time_ns: int, table: pa.Table) -> None:
         if table.column_names not in self._layouts:
             self._layouts.append(table.column_names)
         layout = self._layouts.index(table.column_names)
-        path = self._folder / f"{kind}-{to_datetime(time_ns):%Y%m%d-%H}-{self._own}{layout}.csv"
-        head, rows, separator = io.BytesIO(), io.BytesIO(), ";" if self._decimal == "," else ","
+        path = self._folder / f"{kind}-{to_datetime(time_ns):%Y%m%d-%H}-{self._run_id}{layout}.csv"
+        separator = ";" if self._decimal == "," else ","
+        head, rows = io.BytesIO(), io.BytesIO()
         csv.write_csv(table[:0], head, csv.WriteOptions(delimiter=separator))
         csv.write_csv(table, rows, csv.WriteOptions(include_header=False, delimiter=separator))
         try:
@@ -64,7 +67,8 @@ class BrokerSink:
     def __init__(self, publisher: Publisher, bridge: Bridge) -> None:
         self._publisher, self._bridge = publisher, bridge.settings.id
 
-    def strain(self, piece: Strain) -> None:
+    def strain(self, piece: StrainPiece) -> None:
+        """Send samples as one block."""
         times = piece.times_ns
         step_ns = (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else piece.interval_ns
         channels = {
@@ -76,9 +80,9 @@ class BrokerSink:
         )
 
     def vehicles(self, piece: Vehicles) -> None:
-        loads, offsets = (
-            np.split(x, piece.first_axles[1:]) for x in (piece.loads_kn, piece.offsets_m)
-        )
+        """Send vehicles as one list."""
+        loads = np.split(piece.loads_kn, piece.first_axles[1:])
+        offsets = np.split(piece.offsets_m, piece.first_axles[1:])
         vehicles = [
             {
                 "time": _iso(piece.times_ns[n]),
