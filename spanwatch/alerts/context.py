@@ -13,7 +13,7 @@ from spanwatch.models.fatigue.cumulative import CumulativeState, RunningMax
 from spanwatch.models.fatigue.envelope import Envelope
 from spanwatch.models.fatigue.trends import DamageRateChange, StrainRatioChange
 from spanwatch.models.intervals import IntervalSet
-from spanwatch.models.traffic.station_faults import SilentLane, WeightStep
+from spanwatch.models.traffic.station_faults import SilentLane, TrafficDrop, WeightStep
 from spanwatch.models.traffic.vehicles import Vehicles
 from spanwatch.models.verdicts.judge import GaugeJudgement
 from spanwatch.results.status import BarStatus, SectionStatus, SetAsideTotal
@@ -80,6 +80,8 @@ class BlindSpots:
     """Whether the record goes on for days, but keeps missing a tenth of the week's hours."""
     misses_working_days: bool
     """Whether half a day of data or more holds hardly an hour of a working day's daytime."""
+    logger_gaps: IntervalSet
+    """The gaps in the last week of the gauges' record, if they are many and long."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -153,6 +155,9 @@ class StationHealth:
     outages: IntervalSet
     period_ns: int
     lane_faults: Sequence[LaneFault]
+    traffic_drop: TrafficDrop | None
+    failure_cycle_s: float | None
+    """The period with which sparse traffic comes and goes, if no timetable can have it."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from spanwatch.alerts.context import Finding, RuleContext
 from spanwatch.config.schema.bridge_file import GaugeSettings
 from spanwatch.models.coded_text import CodedText, coded, sentences
-from spanwatch.models.time import HOUR, to_datetime
+from spanwatch.models.time import HOUR, SECOND, to_datetime
 from spanwatch.models.verdicts.fracture import Collapse
 from spanwatch.models.verdicts.judge import GaugeJudgement
 from spanwatch.models.verdicts.stretches import Doubt
@@ -49,7 +49,7 @@ def check_unseen_bars(context: RuleContext) -> Iterator[Finding]:
 
 
 def check_unseen_hours(context: RuleContext) -> Iterator[Finding]:
-    """Report a record that keeps missing hours of the week, or has seen no working day."""
+    """Report a record that keeps missing hours, or has seen no working day."""
     if context.is_triggered:
         return
     section, blind_spots = context.section.id, context.blind_spots
@@ -61,6 +61,13 @@ def check_unseen_hours(context: RuleContext) -> Iterator[Finding]:
         )
     elif blind_spots.misses_working_days:
         message = coded("unseen_hours.no_working_day", section=section)
+    elif len(gaps := blind_spots.logger_gaps):
+        lost_s = gaps.duration_ns / SECOND
+        message = coded("unseen_hours.logger_gaps", section=section, gaps=len(gaps), lost_s=lost_s)
+        yield Finding(
+            section=section, figure=lost_s / 3600, threshold=24, unit="h", message=message
+        )
+        return
     else:
         return
     yield Finding(

@@ -23,12 +23,13 @@ _LONGEST_ERROR = 400  # characters
 
 
 def check_station(context: BridgeContext) -> Iterator[Finding]:
-    """Report a WIM station with many vehicles set aside, many outages or a faulty lane."""
+    """Report a WIM station with many vehicles set aside, outages or a faulty lane."""
     if (station := context.station) is None:
         return
     settings = context.bridge.settings
     yield from _vehicles_set_aside(station, settings.alerts)
     yield from _outages(station, settings.alerts)
+    yield from _lost_traffic(station)
     for lane_fault in station.lane_faults:
         if not lane_fault.is_recent:
             continue
@@ -78,6 +79,26 @@ def _outages(station: StationHealth, limits: AlertSettings) -> Iterator[Finding]
             threshold=limit_s,
             unit="s",
             message=coded("wim_sensor.outages", count=count, lost_s=lost_s, period_s=period_s),
+        )
+
+
+def _lost_traffic(station: StationHealth) -> Iterator[Finding]:
+    """Report signs of outages that are too short to be found one by one."""
+    if drop := station.traffic_drop:
+        yield Finding(
+            section=station.section,
+            figure=drop.before - drop.now,
+            threshold=0,
+            unit="vehicles",
+            message=coded("wim_sensor.traffic_drop", before=drop.before, now=drop.now),
+        )
+    if cycle_s := station.failure_cycle_s:
+        yield Finding(
+            section=station.section,
+            figure=cycle_s,
+            threshold=0,
+            unit="s",
+            message=coded("wim_sensor.failure_cycle", cycle_s=cycle_s),
         )
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spanwatch.models.traffic.outages import ACTIVITY, hourly_activity
+from spanwatch.models.traffic.outages import ACTIVITY, failure_cycle_s, hourly_activity
 from spanwatch.models.traffic.station_faults import LaneDays, lane_days, lane_totals
 from spanwatch.models.traffic.vehicles import Vehicles
 from spanwatch.store.ledger import Database
@@ -29,6 +29,7 @@ class HourSummaries:
     def __init__(self, db: Database, bridge: str, vehicles_in: Callable[[int], Vehicles]) -> None:
         self._db, self._bridge, self._vehicles_in = db, bridge, vehicles_in
         self._lane_days: dict[int, LaneDays] | None = None
+        self._failure_cycle: list[float | None] = []
 
     @cached_property
     def _missing(self) -> list[_Summary]:
@@ -65,7 +66,7 @@ class HourSummaries:
         ]
         self._write(summaries)
         if not summaries or list(by_hour) != known["hour"][-1:].tolist():
-            self._lane_days = None
+            self._lane_days, self._failure_cycle = None, []
         fresh = np.array([row for row, _ in summaries], _ROW)
         known = known[~np.isin(known["hour"], list(by_hour))]
         self._rows = np.insert(known, known["hour"].searchsorted(fresh["hour"]), fresh)
@@ -79,6 +80,12 @@ class HourSummaries:
     def activity(self) -> np.ndarray:
         """Return a row for each hour, with the fields of `ACTIVITY`."""
         return self._rows
+
+    def failure_cycle_s(self) -> float | None:
+        """Return the period with which the station seems to fail, by all but the newest hour."""
+        if not self._failure_cycle:
+            self._failure_cycle.append(failure_cycle_s(self._rows[:-1]))
+        return self._failure_cycle[0]
 
     def hour_of_heaviest_unflagged(self) -> int | None:
         """Return the hour with the heaviest axle on a vehicle that has no flag, if any."""

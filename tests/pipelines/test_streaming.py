@@ -129,7 +129,7 @@ def test_a_backfill_is_one_summary(site, webhook):
         eventually(lambda: webhook.messages)
         watch.counts(360)
     (message,) = webhook.messages
-    assert message["title"] == "WARNING on strip: damage_warning, and 1 more"
+    assert message["title"] == "WARNING on strip: damage_warning, and 2 more"
 
 
 def test_a_silent_logger_raises_an_alert_that_new_data_ends(site):

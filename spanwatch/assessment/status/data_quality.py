@@ -80,6 +80,7 @@ class DataQuality:
             hours_of_week=HOURS_A_WEEK - int(self._seen_hours.sum()),
             skips_hours=self._skips_hours(),
             misses_working_days=self._misses_working_days(),
+            logger_gaps=self._logger_gaps(),
         )
 
     @cached_property
@@ -251,6 +252,17 @@ class DataQuality:
         period = IntervalSet.from_pairs([(first_ns, min(end_ns, first_ns + WEEK))])
         passed = hours_by_hour_of_week(period, time_zone(self.settings.timezone)) > 0.99
         return bool(passed.sum() >= 48 and (~self._seen_hours[passed]).mean() >= 0.1)
+
+    def _logger_gaps(self) -> IntervalSet:
+        """Return the gaps of an hour or more in the gauges' last week, if three take a day."""
+        gauged = IntervalSet.union(gauge.covered for gauge in self.section.gauges.values())
+        if gauged.duration_ns < 2 * DAY:
+            return IntervalSet.from_pairs([])
+        end_ns = int(gauged.ends[-1])
+        gaps = gauged.holes(max(int(gauged.starts[0]), end_ns - WEEK), end_ns)
+        is_long = gaps.ends - gaps.starts >= HOUR
+        gaps = IntervalSet(gaps.starts[is_long], gaps.ends[is_long])
+        return gaps if len(gaps) >= 3 and gaps.duration_ns >= DAY else IntervalSet.from_pairs([])
 
     def _misses_working_days(self) -> bool:
         """Whether half a day of data or more holds hardly an hour of a working day's daytime."""

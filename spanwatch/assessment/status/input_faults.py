@@ -11,7 +11,7 @@ from spanwatch.config.history.periods import build_histories
 from spanwatch.models.coded_text import CodedText, coded
 from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.time import DAY, HOUR, SECOND, to_datetime
-from spanwatch.models.traffic.station_faults import silences, weight_step
+from spanwatch.models.traffic.station_faults import TrafficDrop, silences, traffic_drop, weight_step
 from spanwatch.models.wrong_dates import LONG_BREAK_NS, horizon_ns, islands_ahead, small_islands
 from spanwatch.results.status import Alert
 from spanwatch.store import dead_letters, events
@@ -85,7 +85,31 @@ def _station_health(repository: BridgeRepository, bridge: Bridge) -> StationHeal
         outages=outages,
         period_ns=period_ns,
         lane_faults=_lane_faults(repository, bridge, section),
+        traffic_drop=_traffic_drop(repository, bridge, section),
+        failure_cycle_s=log.summaries.failure_cycle_s(),
     )
+
+
+def _traffic_drop(repository: BridgeRepository, bridge: Bridge, section: str) -> TrafficDrop | None:
+    """Return a fall in the traffic that no recorded restriction explains."""
+    days = next(iter(repository.vehicles.summaries.lane_days().values()), None)
+    if days is None or not (drop := traffic_drop(days)):
+        return None
+    last_day = int(days.days[-1])
+    restrictions = _restricted_days(repository, bridge, section)
+    is_explained = any(span.start <= last_day < span.stop + 14 for span in restrictions)
+    return None if is_explained else drop
+
+
+def _restricted_days(repository: BridgeRepository, bridge: Bridge, section: str) -> list[range]:
+    """Return the days of each recorded lane closure and weight limit."""
+    if not (recorded := events.of_bridge(repository.db, repository.bridge)):
+        return []
+    return [
+        range(period.span_ns[0] // DAY, period.span_ns[1] // DAY + 1)
+        for period in build_histories(bridge, recorded)[section].periods
+        if period.restriction.closed_lanes or period.restriction.weight_limit_t
+    ]
 
 
 def _lane_faults(repository: BridgeRepository, bridge: Bridge, section: str) -> list[LaneFault]:
@@ -98,12 +122,8 @@ def _lane_faults(repository: BridgeRepository, bridge: Bridge, section: str) -> 
             dated.append((silence.last_day, LaneFault(lane, silence, is_recent)))
         if step := weight_step(days, bridge.settings.traffic.weight_drop):
             dated.append((step.day + 2, LaneFault(lane, step, step.lasts)))
-    if dated and (recorded := events.of_bridge(repository.db, repository.bridge)):
-        for period in build_histories(bridge, recorded)[section].periods:
-            if period.restriction.closed_lanes or period.restriction.weight_limit_t:
-                restricted = range(period.span_ns[0] // DAY, period.span_ns[1] // DAY + 1)
-                dated = [(day, fault) for day, fault in dated if day not in restricted]
-    return [fault for _, fault in dated]
+    restrictions = _restricted_days(repository, bridge, section) if dated else []
+    return [fault for day, fault in dated if not any(day in days for days in restrictions)]
 
 
 def _date_notes(repository: BridgeRepository, inputs: BridgeContext) -> Iterator[CodedText]:

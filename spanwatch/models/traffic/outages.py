@@ -8,7 +8,7 @@ import numpy as np
 
 from spanwatch.models.arrays import Flags, Floats, Ints
 from spanwatch.models.intervals import IntervalSet
-from spanwatch.models.time import DAY, SECOND
+from spanwatch.models.time import DAY, HOUR, SECOND
 from spanwatch.models.traffic.vehicles import Vehicles
 
 ACTIVITY = [
@@ -22,6 +22,11 @@ SHORTEST_OUTAGE_NS = 5 * _MINUTE
 _LONG_FLANK, _SHORT_FLANK = 20, 4  # busy minutes, which give the rate on either side of a wait
 _MOST_BUSY = 0.9  # share of the minutes
 _MOST_PAUSES_A_DAY = 3
+_CYCLE_HOURS = 0.5, 12.0  # the shortest and the longest cycle of failures that is looked for
+_CYCLE_RECORD_HOURS = 14 * 24
+_MOST_SPARSE_MINUTES = 12  # busy minutes an hour; with more, the outages themselves show
+_LEAST_CONCENTRATION = 0.4  # as for a station that is down for a third of each cycle
+_LEAST_RAYLEIGH = 25  # chance gives it with a probability of e^-25 for each frequency
 
 
 def hourly_activity(vehicles: Vehicles) -> tuple[int, ...]:
@@ -69,6 +74,32 @@ def outages(hours: np.ndarray, least_vehicles: float) -> IntervalSet:
     )
     down = ~_is_regular_pause(suspect, silences, int(starts[0]), int(ends[-1]))
     return IntervalSet(suspect.starts[down], suspect.ends[down])
+
+
+def failure_cycle_s(hours: np.ndarray) -> float | None:
+    """Return the period with which sparse traffic comes and goes, if no timetable can have it.
+
+    A timetable repeats each day, so its periods divide 24 h. Another one points to a station that
+    keeps failing and restarting. This is Rayleigh's test on the arrivals of the last two weeks.
+    """
+    hours = hours[-_CYCLE_RECORD_HOURS:]
+    busy = hours["busy_before"] + hours["busy_after"]
+    if len(hours) < 48 or not busy.all() or busy.mean() > _MOST_SPARSE_MINUTES:
+        return None
+    hours = hours[hours["first_ns"] > hours["end_ns"][-1] - _CYCLE_RECORD_HOURS * HOUR]
+    arrivals = np.unique(np.append(hours["first_ns"], hours["wait_until_ns"]) // _MINUTE) / 60
+    span_h = arrivals[-1] - arrivals[0]
+    if span_h < 72:
+        return None
+    per_hour = np.arange(1 / _CYCLE_HOURS[1], 1 / _CYCLE_HOURS[0] + 1 / span_h, 0.25 / span_h)
+    phases = 2 * np.pi * np.outer(per_hour, arrivals - arrivals[0])
+    concentration = np.hypot(np.cos(phases).mean(axis=1), np.sin(phases).mean(axis=1))
+    peak = int(concentration.argmax())
+    per_day = 24 * per_hour[peak]
+    if abs(per_day - round(per_day)) < 12 / span_h:  # within half the resolution of the record
+        return None
+    least = max(_LEAST_CONCENTRATION, np.sqrt(_LEAST_RAYLEIGH / len(arrivals)))
+    return float(3600 / per_hour[peak]) if concentration[peak] >= least else None
 
 
 def _per_minute(busy: Ints, elapsed_ns: Ints, wanted: int) -> Floats:

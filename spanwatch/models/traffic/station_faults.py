@@ -1,4 +1,4 @@
-"""Faults of a WIM station that lower the damage: a silent lane, and weights that step down.
+"""Faults of a WIM station that lower the damage: a silent lane, lost traffic, lighter weights.
 
 The limits are our own defaults.
 """
@@ -18,6 +18,8 @@ _SILENT_DAYS, _SILENT_VEHICLES = 3, 200
 _LEAST_LORRIES = 30  # a day
 _LEAST_SCATTER = 0.2  # of the logarithm of one front axle
 _STANDARD_ERRORS = 5
+_BUSY_DAY = 0.7  # quantile of the days: a working day, even in a week with two holidays
+_TRAFFIC_LEFT = 0.4  # the weeks around New Year keep about half
 
 
 class LaneDays(NamedTuple):
@@ -47,6 +49,13 @@ class WeightStep(NamedTuple):
     drop: float
     """As a share of the weights before."""
     lasts: bool
+
+
+class TrafficDrop(NamedTuple):
+    """The vehicles on a busy day, earlier and in a recent week."""
+
+    before: float
+    now: float
 
 
 def lane_totals(vehicles: Vehicles) -> Floats:
@@ -88,6 +97,28 @@ def silences(lane: LaneDays) -> Iterator[SilentLane]:
         due = float(due_a_day[is_working_day].sum())
         if due >= _SILENT_VEHICLES and is_working_day.sum() >= 2:
             yield SilentLane(int(lane.days[start]), int(lane.days[end - 1]), due)
+
+
+def traffic_drop(lane: LaneDays) -> TrafficDrop | None:
+    """Find a recent week in which the whole station weighed far fewer vehicles than before.
+
+    On a quiet line, that is the only sign of outages that are each no longer than a usual wait.
+    """
+    for last_day in range(lane.days[-1], lane.days[-1] - 7, -1):
+        days_ago = last_day - lane.days
+        earlier = lane.all_vehicles[(days_ago >= 7) & (days_ago < 366)]
+        week = lane.all_vehicles[(days_ago >= 0) & (days_ago < 7)]
+        if len(earlier) < 3 or len(week) < 6:  # fewer days may be a long weekend
+            continue
+        before, now = _busy_day(earlier), _busy_day(week)
+        error = 1.3 * np.sqrt(before / len(earlier) + now / len(week))  # of Poisson percentiles
+        if now < _TRAFFIC_LEFT * before and before - now >= _STANDARD_ERRORS * error:
+            return TrafficDrop(before, now)
+    return None
+
+
+def _busy_day(vehicles: Floats) -> float:
+    return float(np.sort(vehicles)[int(_BUSY_DAY * len(vehicles))])
 
 
 def weight_step(lane: LaneDays, least_drop: float) -> WeightStep | None:

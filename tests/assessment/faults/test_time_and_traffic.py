@@ -354,6 +354,34 @@ def test_nights_weekends_holidays_and_timetables_are_no_outages(site):
         assert (status.sections[0].coverage, alerts(status, "wim_sensor")) == (1, [])
 
 
+QUIET_LINE = WIM_BRIDGE + "[traffic]\nlongest_headway_hours = 24\n"
+
+
+def test_a_quiet_line_that_loses_most_of_its_traffic_opens_an_alert(site):
+    table = load_model(14, lambda hours: 4)
+    assert not alerts(site.run(QUIET_LINE, csv(table)).bridge, "wim_sensor")
+    seen = table[(table.index < 6 * 24) | (np.arange(len(table)) % 5 == 0)]
+    (alert,) = alerts(site.new_store().run(QUIET_LINE, csv(seen)).bridge, "wim_sensor")
+    assert "on a busy day of a recent week" in alert.message
+
+
+@pytest.mark.parametrize(("every_h", "is_a_fault"), [(1.7, True), (2, False)])
+def test_a_cycle_in_sparse_traffic_is_a_fault_unless_it_divides_the_day(site, every_h, is_a_fault):
+    table = load_model(10, lambda hours: 4)
+    seen = table[table.index / every_h % 1 >= 0.6]
+    found = alerts(site.run(QUIET_LINE, csv(seen)).bridge, "wim_sensor")
+    assert ["come and go every 102 min" in alert.message for alert in found] == [True] * is_a_fault
+
+
+def test_repeated_gaps_of_a_logger_open_an_alert_though_the_week_is_whole(site):
+    seconds = np.arange(0, 14 * DAY, 60)
+    seconds = seconds[(seconds < 9 * DAY) | (seconds >= 13 * DAY) | (seconds % DAY < 12 * HOUR)]
+    status = site.run(STRAIN_BRIDGE, strain_text(seconds, S1=100 * (seconds // 60 % 2))).bridge
+    (alert,) = alerts(status, "unseen_hours")
+    assert "4 gaps in their last week" in alert.message
+    assert alert.figure == pytest.approx(48, abs=0.1)
+
+
 def test_a_silent_lane_opens_an_alert(site):
     table = load_model(12, week_with_holiday)
     table = table[(table.lane == 2) | (table.index < 7 * 24)]
