@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import spanwatch
-from spanwatch import BridgeFileError, Recipient
+from spanwatch import BridgeFileError, Broker, Recipient
 from spanwatch.assessment import update
+from spanwatch.connectors.sinks import dispatcher, stream_writer
 from spanwatch.pipelines import periodic_jobs
 from tests.support import servers
 from tests.support.live import Watch, WatchInThread, block, eventually, publisher
@@ -120,6 +121,50 @@ def test_an_input_on_which_spanwatch_itself_fails_is_set_aside_alone(site, monke
         assert "poison.csv: Spanwatch failed on it: ZeroDivisionError" in reason
 
 
+def test_a_bridge_that_cannot_be_assessed_holds_up_no_other(site, broker, monkeypatch):
+    def assess(repository, bridge, *arguments):
+        if bridge.settings.id in broken:
+            raise ZeroDivisionError
+        real(repository, bridge, *arguments)
+
+    real, broken = update.assess, {"a"}
+    monkeypatch.setattr(update, "assess", assess)
+    monkeypatch.setattr(stream_writer, "BRIDGE_RETRY_S", 0.5)
+    for name in "ab":
+        site.file(edited(STRAIN_BRIDGE, "strip", name), f"fleet/{name}.toml")
+
+    def damage(name):
+        return measured(spanwatch.status(store=site.store, bridge=name)[0])["lower-1"]
+
+    with (
+        WatchInThread(site, site.folder / "fleet", broker=Broker(broker)) as watch,
+        publisher(broker) as send,
+    ):
+        eventually(lambda: list(watch.problems()) == ["bridge a"])
+        assert "ZeroDivisionError" in watch.problems()["bridge a"]
+        for name in "ab":
+            send(f"{name}/strain", block(0, 1, S1=[0, 800, 0]))
+        eventually(lambda: damage("b") == close_to(CYCLE))
+        eventually(lambda: watch.metric("spanwatch_latency_seconds_count") == 2)  # acknowledged
+        broken.clear()
+        eventually(lambda: not watch.problems() and damage("a") == close_to(CYCLE))
+
+
+def test_delivery_goes_on_after_the_ledger_could_not_be_opened(site, webhook, monkeypatch):
+    def open_ledger(store):
+        if is_failing:
+            raise spanwatch.StoreError("too many open files")
+        return real(store)
+
+    real, is_failing = dispatcher.open_ledger, True
+    monkeypatch.setattr(dispatcher, "open_ledger", open_ledger)
+    site.file(peak(0, 800), "in/a.csv")
+    with WatchInThread(site, STRAIN_BRIDGE, notify=[Recipient(webhook.url, "notice")]) as watch:
+        eventually(lambda: watch.problems().get("recipient 1") == "too many open files")
+        is_failing = False
+        eventually(lambda: webhook.messages and not watch.problems())
+
+
 def test_a_backfill_is_one_summary(site, webhook):
     bridge = edited(STRAIN_BRIDGE, "partial_factor", "checks.codes = []\npartial_factor")
     bridge += "[alerts]\ndamage_warning = 2e-5\ndamage_limit = 1e6"
@@ -141,7 +186,7 @@ def test_a_silent_logger_raises_an_alert_that_new_data_ends(site):
         eventually(lambda: watch.events("alert")[1]["state"] == "resolved")
 
 
-@pytest.mark.parametrize(("returns", "rules"), [(False, []), (True, ["fatigue_limit"])])
+@pytest.mark.parametrize(("returns", "rules"), [(False, ["sensor"]), (True, ["fatigue_limit"])])
 def test_an_alert_waits_to_see_whether_a_jump_is_a_load_or_a_new_zero(site, returns, rules):
     signal = np.random.default_rng(1).normal(1500, 0.5, 12_000)
     if returns:
