@@ -8,8 +8,7 @@ import numpy as np
 from spanwatch.assessment.damage.envelopes import update_envelope
 from spanwatch.assessment.damage.loads import Loads
 from spanwatch.assessment.damage.sections import ALL_VEHICLES, SLAB_SHEAR, SectionRecord, record_ns
-from spanwatch.assessment.damage.sum_damage import sum_damage
-from spanwatch.assessment.damage.traffic_hours import count_traffic
+from spanwatch.assessment.damage.tasks import count_traffic, sum_damage
 from spanwatch.assessment.damage.trends import find_trends
 from spanwatch.assessment.damage.verdicts import judge_gauges
 from spanwatch.assessment.intake.counts import Changes
@@ -37,25 +36,35 @@ def assess(
     map_fn: MapFn,
     progress: Progress | None,
 ) -> None:
-    """With the sections as the last commit left them, only what has changed is read.
+    """Bring the sections' stored hourly damage up to date, inside a write transaction.
 
-    `revised_from` has the first hour that a bridge file or an event has changed in a section.
+    It judges the gauges, counts the traffic, sums the damage of the hours that have changed, and
+    then renews what rests on that damage.
+
+    Args:
+        repository: The bridge's part of the ledger.
+        bridge: The bridge file that is in force.
+        sections: The sections by id. They are updated in place.
+        changes: The hours that this commit's new data touches.
+        revised_from: By section, the first hour that a bridge file or an event has changed.
+        before: The status of the last commit, if there is one.
+        earlier: The sections as that commit left them. With these, only what has changed is read.
+        map_fn: Runs the heavy steps, here or in worker processes.
+        progress: Called with a task's name, the amount done and the total.
     """
+    log = repository.vehicles
     for name, section in sections.items():
         model_changed = changes.everything or name in revised_from
-        judge_gauges(
-            repository.vehicles,
-            bridge,
-            section,
-            changes.vehicle_hours,
-            model_changed,
-            map_fn,
-            progress,
-        )
-    uncovered = {x: each.hours_with_other_coverage(earlier.get(x)) for x, each in sections.items()}
+        judge_gauges(log, bridge, section, changes.vehicle_hours, model_changed, map_fn, progress)
+
+    other_coverage = {
+        name: section.hours_with_other_coverage(earlier.get(name))
+        for name, section in sections.items()
+    }
     for name in revised_from:  # a gauge may have ceased to count
-        sections[name].stale |= uncovered[name]
-    _count_traffic(repository.vehicles, bridge, sections, earlier, changes, map_fn, progress)
+        sections[name].stale |= other_coverage[name]
+    _count_traffic(log, bridge, sections, earlier, changes, map_fn, progress)
+
     was_cracked = {section.id: section.cracked for section in before.sections} if before else {}
     touched = {}
     for name, section in sections.items():
@@ -63,34 +72,54 @@ def assess(
         cracked = section.member.section.cracked
         if changes.everything or cracked != was_cracked.get(name):
             section.stale |= section.hours()
-        section.stale |= uncovered[name]
+        section.stale |= other_coverage[name]
         touched[name] = section.stale | changes.vehicle_hours
         if name in revised_from and not changes.everything:
             section.stale |= {hour for hour in section.hours() if hour >= revised_from[name]}
     _sum_damage(sections, map_fn, progress)
+
     for name, section in sections.items():
-        weeks = earlier[name].settled_weeks if name in earlier else None
-        if weeks and weeks.end_hour <= min(section.stale, default=weeks.end_hour):
-            section.settled_weeks = weeks
-        if section.stale:
-            yield_mpa = bridge.settings.alerts.share_of_yield * section.member.yields_mpa
-            section.series.settle(min(section.stale), yield_mpa)
-            section.series.queue(min(section.stale))
+        _renew_totals(bridge, section, earlier.get(name))
         known = earlier[name].trends if name in earlier else None
         section.trends = find_trends(repository.db, bridge, section, known, touched[name])
-        changes_pace = (
-            len(section.history.periods) > 1 or section.history.settings.checks.corrosion_from
-        )
-        if changes_pace and len(section.covered):
-            section.paces = earlier[name].paces if name in earlier else section.paces
-            then_ns = section.paces.covered_ns
-            if section.covered.duration_ns > then_ns + min(then_ns // 20, DAY):
-                until_ns = record_ns(sections.values())[1]
-                section.paces = Loads(repository.vehicles, bridge, section, until_ns).paces()
+        _renew_rates(log, bridge, sections, section, earlier.get(name))
+
+
+def _renew_totals(bridge: Bridge, section: SectionRecord, earlier: SectionRecord | None) -> None:
+    """Renew the running totals from the first stale hour on, and queue them for publishing."""
+    weeks = earlier.settled_weeks if earlier else None
+    if weeks and weeks.end_hour <= min(section.stale, default=weeks.end_hour):
+        section.settled_weeks = weeks
+    if section.stale:
+        yield_mpa = bridge.settings.alerts.share_of_yield * section.member.yields_mpa
+        section.series.settle(min(section.stale), yield_mpa)
+        section.series.queue(min(section.stale))
+
+
+def _renew_rates(
+    log: VehicleLog,
+    bridge: Bridge,
+    sections: Sections,
+    section: SectionRecord,
+    earlier: SectionRecord | None,
+) -> None:
+    """Find the rates of damage by period, if they differ between periods or with corrosion.
+
+    That is slow, so the last ones are kept until the data has grown by 5 %, or by a day.
+    """
+    rates_vary = len(section.history.periods) > 1 or section.history.settings.checks.corrosion_from
+    if not (rates_vary and len(section.covered)):
+        return
+    if earlier:
+        section.period_rates = earlier.period_rates
+    then_ns = section.period_rates.covered_ns
+    if section.covered.duration_ns > then_ns + min(then_ns // 20, DAY):
+        until_ns = record_ns(sections.values())[1]
+        section.period_rates = Loads(log, bridge, section, until_ns).period_rates()
 
 
 def _follow_cracks(section: SectionRecord, earlier: SectionRecord | None) -> None:
-    """Find its envelope and whether it is cracked. Each can rest on the other."""
+    """Find a section's envelope and whether it is cracked. Each can depend on the other."""
     if not earlier:
         section.history = section.history.with_cracks(section.is_cracked())
     assumed = section.history
@@ -112,12 +141,15 @@ def _count_traffic(
     progress: Progress | None,
 ) -> None:
     """Count anew each hour with a new vehicle on the line, or with one that a gauge may now see."""
-    sources = {name: traffic for name, each in sections.items() if (traffic := each.traffic)}
-    sources |= {name + SLAB_SHEAR: x for name, each in sections.items() if (x := each.slab_shear)}
+    sources = {}
     load_models = bridge.load_models | {
-        name + SLAB_SHEAR: x for name, x in bridge.slab_shears.items()
+        name + SLAB_SHEAR: model for name, model in bridge.slab_shears.items()
     }
     for name, section in sections.items():
+        if section.traffic:
+            sources[name] = section.traffic
+        if section.slab_shear:
+            sources[name + SLAB_SHEAR] = section.slab_shear
         if section.all_vehicles:
             sources[name + ALL_VEHICLES] = section.all_vehicles
             load_models[name + ALL_VEHICLES] = bridge.load_models[name]
@@ -138,11 +170,11 @@ def _count_traffic(
         earliest[name] = {hour: reached_from[hour] for hour in sorted(stale)}
 
     def groups() -> Iterator[tuple[Any, ...]]:
-        for name, first_of in earliest.items():
+        for name, first_hours in earliest.items():
             gauged = sections[name].gauged if name in sections else IntervalSet.from_pairs([])
-            for hours in _in_groups(list(first_of)):
+            for hours in _in_groups(list(first_hours)):
                 traffic = [
-                    (hour, log.packed(first_of[hour], hour), _around(gauged, hour))
+                    (hour, log.packed(first_hours[hour], hour), _around(gauged, hour))
                     for hour in hours
                 ]
                 yield name, load_models[name], traffic
@@ -159,7 +191,7 @@ def _count_traffic(
 
 
 def _around(spans: IntervalSet, hour: int) -> IntervalSet:
-    """Far enough for the slowest vehicle on the longest line."""
+    """Clip spans to what this hour's slowest vehicle can reach on the longest line."""
     return spans.within((hour - 4) * HOUR, (hour + 5) * HOUR)
 
 

@@ -18,7 +18,7 @@ _STEEPEST_C = 40
 class Gradients:
     """A section's settings and thermometers."""
 
-    keys: bridge_file.SectionSettings
+    settings: bridge_file.SectionSettings
     thermometers: Mapping[str, GaugeRecord]
 
     def measured_c(self, hours: Ints) -> Floats:
@@ -43,7 +43,7 @@ class Gradients:
         with np.errstate(all="ignore"):
             offsets = known * (depths - (known * depths).sum(axis=0) / known.sum(axis=0)).round(6)
             slope = (offsets * degrees).sum(axis=0) / (offsets**2).sum(axis=0)
-        gradients = -slope * self.keys.height_mm
+        gradients = -slope * self.settings.height_mm
         return np.where(np.abs(gradients) <= _STEEPEST_C, gradients, np.nan)
 
     def restraint_knm(self, hours: Ints) -> Floats | None:
@@ -51,6 +51,8 @@ class Gradients:
 
         It is 0 in an hour whose gradient is unknown, and `None` if none is measured.
         """
-        if (keys := self.keys.temperature) is None or not self.thermometers:
+        if (temperature := self.settings.temperature) is None or not self.thermometers:
             return None
-        return keys.moment_knm_per_degree * np.nan_to_num(self.measured_c(hours) - keys.gradient_c)
+        return temperature.moment_knm_per_degree * np.nan_to_num(
+            self.measured_c(hours) - temperature.gradient_c
+        )

@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
-from spanwatch.assessment.damage.sections import Paces, SectionRecord
+from spanwatch.assessment.damage.sections import PeriodRates, SectionRecord
 from spanwatch.config.build.bridge import Bridge
 from spanwatch.models.arrays import Floats, Ints
 from spanwatch.models.coded_text import CodedText, coded
@@ -93,19 +93,19 @@ class Loads:
     def _cycles_in(self, periods: Sequence[ConfigurationPeriod]) -> list[Cycles]:
         return [cycles for period in periods for _, cycles in self._cycles[period.first_hour]]
 
-    def paces(self) -> Paces:
+    def period_rates(self) -> PeriodRates:
         """Return each bar's damage a year in each period."""
-        paces = [
+        period_rates = [
             self._rate(period, damage_under(period.member, moments) * self.relief(period))
             for period, moments in zip(self._section.history.periods, self.by_period, strict=True)
         ]
         corroding = None
         if self._section.history.settings.checks.corrosion_from:
-            member, sound = self._section.history.today.member, paces[-1].damage
+            member, sound = self._section.history.today.member, period_rates[-1].damage
             corroded = damage_under(member.corroding(member.bars), self.by_period[-1])
             corroded *= self.relief(self._section.history.today)
             corroding = np.divide(corroded, sound, out=np.ones(len(sound)), where=sound > 0)
-        return Paces(paces, self.notes, self._section.covered.duration_ns, corroding)
+        return PeriodRates(period_rates, self.notes, self._section.covered.duration_ns, corroding)
 
     def _rate(self, period: ConfigurationPeriod, yearly: Floats) -> DamageRate:
         """Return a period's rate, with the damage that its own cycles did beyond it."""

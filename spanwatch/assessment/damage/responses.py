@@ -1,4 +1,8 @@
-"""Bringing the hourly responses of a section's gauges up to date with the ledger."""
+"""Bringing the hourly responses of a section's gauges up to date with the ledger.
+
+A response is how strongly a gauge answers traffic in an hour. The verdicts compare what it measured
+with what the weighed vehicles should have caused.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
@@ -8,7 +12,7 @@ import numpy as np
 
 from spanwatch.assessment.damage.sections import SectionRecord
 from spanwatch.assessment.damage.sensors import GaugeRecord
-from spanwatch.assessment.damage.traffic_hours import GaugedHour, expect_responses
+from spanwatch.assessment.damage.tasks import GaugedHour, expect_responses
 from spanwatch.config.build.bridge import Bridge
 from spanwatch.config.history.periods import History, hour_number
 from spanwatch.config.schema.fields import time_zone
@@ -38,7 +42,7 @@ _REBUILDS = ("added-bars", "repair", "replaced-gauge")
 
 @dataclass(frozen=True)
 class Responses:
-    """Of one gauge, with a column for each hour that it has measured."""
+    """One gauge's responses, with a column of `table` for each hour that it has measured."""
 
     hours: Ints
     table: Floats
@@ -50,7 +54,10 @@ def members_as_built(history: History) -> dict[int, Member]:
 
     A recorded defect may be local, so it does not change what a gauge is expected to read.
     """
-    hours = {FIRST_HOUR, *(hour_number(x.date) for x in history.events if x.kind in _REBUILDS)}
+    hours = {
+        FIRST_HOUR,
+        *(hour_number(event.date) for event in history.events if event.kind in _REBUILDS),
+    }
     return {
         hour: next(period.member for period in history.periods if hour < period.end_hour)
         for hour in sorted(hours)
@@ -96,7 +103,7 @@ def levels_weighed_elsewhere(
     bridge: Bridge,
     found: Mapping[str, Responses],
 ) -> dict[str, Floats]:
-    """Return what WIM leads one to expect of each gauge that it has hardly watched.
+    """Return the response that WIM predicts for each gauge that has hardly overlapped with it.
 
     It is the level of each hour of a working day at a factor of 1, from the last weighed week.
     """
@@ -105,20 +112,19 @@ def levels_weighed_elsewhere(
         for name, own in found.items()
         if own.table[responses.WEIGHED_SHARE].sum() < _WATCHED_HOURS
     ]
-    load_model, member = (
-        bridge.load_models.get(history.settings.id),
-        members_as_built(history)[FIRST_HOUR],
-    )
+    load_model = bridge.load_models.get(history.settings.id)
+    member = members_as_built(history)[FIRST_HOUR]
     if not (unwatched and load_model and len(section.weighed)):
         return {}
     hours = section.weighed.touched_hours()
     hours = hours[section.weighed.by_hour(hours) >= 0.9 * HOUR]
     of_week = hour_of_week(local_hours(hours, time_zone(bridge.settings.timezone)))
-    hours, of_week = (x[of_week < WORKING_HOURS][-WORKING_HOURS:] for x in (hours, of_week))
+    last_week = np.flatnonzero(of_week < WORKING_HOURS)[-WORKING_HOURS:]
+    hours, of_week = hours[last_week], of_week[last_week]
     gauges = [
-        x
-        for x in member.gauges
-        if x.id in unwatched and not np.isin(hours, found[x.id].hours).all()
+        gauge
+        for gauge in member.gauges
+        if gauge.id in unwatched and not np.isin(hours, found[gauge.id].hours).all()
     ]
     always = {gauge.id: IntervalSet.from_pairs([(0, 2**62)]) for gauge in gauges}
     by_hour = [
@@ -151,8 +157,8 @@ def _measured(section: SectionRecord, gauge: GaugeRecord, changed: Ints) -> Resp
     for start in range(0, len(outdated), _HOURS_AT_ONCE):
         columns = outdated[start : start + _HOURS_AT_ONCE]
         blocks = PackedHours.read(source.blocks, hours[columns], real_swings).table()
-        keys = gauge.settings.conditioning
-        rests_at_zero = keys is not None and keys.drift == "remove"
+        conditioning = gauge.settings.conditioning
+        rests_at_zero = conditioning is not None and conditioning.drift == "remove"
         table[np.ix_(np.array(responses.MEASURED), columns)] = responses.measured_responses(
             blocks, rests_at_zero
         )
@@ -168,6 +174,7 @@ def _fill_in_expected(
     map_fn: MapFn,
     progress: Progress | None,
 ) -> None:
+    """Compute the expected responses of the renewed hours that WIM covers."""
     gauges_in = defaultdict[int, list[str]](list)
     for name, own in found.items():
         for hour in own.hours[own.renewed & (own.table[responses.WEIGHED_SHARE] > 0)].tolist():
@@ -177,7 +184,7 @@ def _fill_in_expected(
 
     def gauged_hour(place: int) -> GaugedHour:
         hour = int(hours[place])
-        measured = {x: section.gauges[x].covered.in_hour(hour) for x in gauges_in[hour]}
+        measured = {name: section.gauges[name].covered.in_hour(hour) for name in gauges_in[hour]}
         moment_knm = 0.0 if restraint is None else float(restraint[place])
         return hour, log.packed(hour, hour), measured, moment_knm
 

@@ -46,7 +46,7 @@ _NO_TIME = IntervalSet.from_pairs([])
 
 
 @dataclass(frozen=True)
-class Paces:
+class PeriodRates:
     """A section's rates of damage in each of its periods, with notes on how they were found."""
 
     by_period: Sequence[DamageRate] = ()
@@ -102,7 +102,7 @@ class SectionRecord:
     stale: set[int] = field(default_factory=set)
     """The hours whose damage is out of date."""
     trends: Trends = field(default_factory=Trends)
-    paces: Paces = field(default_factory=Paces)
+    period_rates: PeriodRates = field(default_factory=PeriodRates)
     envelope: Envelope = field(default_factory=lambda: Envelope.empty(1))
 
     @classmethod
@@ -226,8 +226,8 @@ class SectionRecord:
             return None
         period = record_ns([self])[0], until_ns
         opened_ns, growth = settings.opened_ns, settings.traffic.growth_per_year
-        before, paces = self.series.damage_before, self.paces.by_period
-        plain = estimate(measured, before, self.covered, period, opened_ns, growth, paces)
+        before, period_rates = self.series.damage_before, self.period_rates.by_period
+        plain = estimate(measured, before, self.covered, period, opened_ns, growth, period_rates)
         return plain and self.weighting(settings).applied_to(plain, until_ns)
 
     def weighting(self, settings: BridgeFile) -> Weighting:
@@ -239,12 +239,12 @@ class SectionRecord:
             if (spans := self.seen_time(layer.id)) is not None
         }
         zone, first_ns = time_zone(settings.timezone), record_ns([self])[0]
-        read, paces = self._stored_damage, self.paces.by_period
+        read, period_rates = self._stored_damage, self.period_rates.by_period
         if len(self.history.periods) > 1 and not any(
             event.kind in _WORKS for event in self.history.events
         ):
-            read, paces = self._damage_as_drawn, ()  # or a defect could lower a weight
-        record = WeightedRecord(read, zone, self.covered, first_ns, paces, seen)
+            read, period_rates = self._damage_as_drawn, ()  # or a defect could lower a weight
+        record = WeightedRecord(read, zone, self.covered, first_ns, period_rates, seen)
         weighting = Weighting.from_record(record, self.settled_weeks)
         self.settled_weeks = weighting.settled
         return weighting
@@ -390,16 +390,18 @@ def _load_gauges(
     repository: BridgeRepository, bridge: Bridge, history: History
 ) -> dict[str, GaugeRecord]:
     gauges = {}
-    for keys in bridge.settings.gauges:
+    for settings in bridge.settings.gauges:
         if (
-            keys.section == history.settings.id
-            and keys.id in repository.gauges
-            and not keys.traits.is_thermometer
+            settings.section == history.settings.id
+            and settings.id in repository.gauges
+            and not settings.traits.is_thermometer
         ):
-            gauge = gauges[keys.id] = GaugeRecord.from_store(keys, repository.gauges[keys.id])
+            gauge = gauges[settings.id] = GaugeRecord.from_store(
+                settings, repository.gauges[settings.id]
+            )
             if bridge.settings.input.triggered:
                 _include_quiet_time(gauge)
-            gauge.readable = gauge.covered = gauge.readable.without(history.blind(keys.id))
+            gauge.readable = gauge.covered = gauge.readable.without(history.blind(settings.id))
     return gauges
 
 

@@ -1,4 +1,4 @@
-"""Judging a section's gauges from the ledger, and putting the verdicts in force."""
+"""Judging a section's gauges from the ledger, and storing the verdicts."""
 
 from collections.abc import Collection
 
@@ -73,7 +73,9 @@ def judge_gauges(
             verdicts.put_stretches(source.db, source.id, judgement.stretches)
     counted = section.counted
     section.judgement = Judgement(judged, *basis)
-    section.follow(section.verdicts | {name: x.stretches for name, x in judged.items()})
+    section.follow(
+        section.verdicts | {name: judgement.stretches for name, judgement in judged.items()}
+    )
     for name, spans in section.counted.items():
         section.stale |= spans.differing(counted[name]).hours()
 
@@ -86,7 +88,7 @@ def _is_due(
     steps: int,
     changed_hours: Collection[int],
 ) -> bool:
-    """Whether a stream has brought enough, as judging reads the whole record."""
+    """Tell whether enough has changed to judge again, which reads the whole record."""
     if last is None or steps != last.steps:
         return True
     if changed_hours and min(changed_hours) <= last.until_ns // HOUR - UNSETTLED_HOURS + 1:
@@ -99,26 +101,36 @@ def _is_due(
 def _evidence(
     bridge: Bridge, history: History, gauge: GaugeRecord, own: Responses, elsewhere: Floats | None
 ) -> GaugeHours:
-    settings, keys, hours = bridge.settings, gauge.settings, own.hours
+    """Gather all that the verdicts on one gauge rest on."""
+    settings, gauge_settings, hours = bridge.settings, gauge.settings, own.hours
     limits, load_model = settings.verdicts, bridge.load_models.get(history.settings.id)
 
     def events(*kinds: str) -> list[int]:
-        ours = (x for x in history.events if x.kind in kinds and x.gauge in ("", keys.id))
-        return [hour_number(min(x.date, x.data_until or x.date)) for x in ours]
+        ours = (
+            event
+            for event in history.events
+            if event.kind in kinds and event.gauge in ("", gauge_settings.id)
+        )
+        return [hour_number(min(event.date, event.data_until or event.date)) for event in ours]
 
     members = members_as_built(history)
-    placed = {h: x for h, member in members.items() for x in member.gauges if x.id == keys.id}
-    depths = {x.depth_mm for x in placed.values()}
+    placed = {
+        hour: placement
+        for hour, member in members.items()
+        for placement in member.gauges
+        if placement.id == gauge_settings.id
+    }
+    depths = {placement.depth_mm for placement in placed.values()}
     placing = np.searchsorted(list(placed), hours, side="right") - 1
     rate_hz = _least_rate_hz(load_model) if limits.least_rate_hz is None else limits.least_rate_hz
-    gate = keys.conditioning.gate_microstrain if keys.conditioning else 0
+    gate = gauge_settings.conditioning.gate_microstrain if gauge_settings.conditioning else 0
     return GaugeHours(
         limits=Limits(
-            limits.least_share,
-            limits.largest_drop,
-            limits.quiet_share,
-            limits.longest_quiet_hours,
-            limits.fracture_step_microstrain,
+            least_share=limits.least_share,
+            largest_drop=limits.largest_drop,
+            quiet_share=limits.quiet_share,
+            longest_quiet_hours=limits.longest_quiet_hours,
+            fracture_step=limits.fracture_step_microstrain,
         ),
         hours=hours,
         local_hours=local_hours(hours, time_zone(settings.timezone)),
@@ -128,10 +140,12 @@ def _evidence(
         responses=own.table,
         quiet_microstrain=max(limits.quiet_microstrain, gate),
         longest_interval_s=1.001 / rate_hz if rate_hz else np.inf,
-        is_raw=keys.conditioning is None,
-        expected_lean=_expected_lean(history, members[max(placed)], keys.id, load_model),
-        depth_mm=depths.pop() if keys.traits.follows == "strain" and len(depths) == 1 else None,
-        factors=np.array([x.factor for x in placed.values()])[placing],
+        is_raw=gauge_settings.conditioning is None,
+        expected_lean=_expected_lean(history, members[max(placed)], gauge_settings.id, load_model),
+        depth_mm=depths.pop()
+        if gauge_settings.traits.follows == "strain" and len(depths) == 1
+        else None,
+        factors=np.array([placement.factor for placement in placed.values()])[placing],
         weighed_elsewhere=elsewhere,
         replaced=events("replaced-gauge"),
         confirmed=events("confirmed-gauge"),
@@ -154,6 +168,7 @@ def _intervals_s(gauge: GaugeRecord, hours: Ints) -> Floats:
 
 
 def _ceilings(gauge: GaugeRecord, hours: Ints) -> Floats:
+    """Return the level at which the gauge's peaks are flat in each hour, or NaN."""
     flat = {seen.hour: seen.size for seen in gauge.source.observations.of_kind(Kind.FLAT_PEAKS)}
     ceilings, is_flat = np.full(len(hours), np.nan), np.isin(hours, list(flat))
     ceilings[is_flat] = [flat[hour] for hour in hours[is_flat].tolist()]
@@ -189,16 +204,16 @@ def _least_rate_hz(load_model: TrafficLoadModel | None) -> float:
 def _expected_lean(
     history: History, member: Member, name: str, load_model: TrafficLoadModel | None
 ) -> float:
-    """Return the way in which traffic should move a gauge's reading, or 0 if that is open.
+    """Return the sign of the reading that traffic should cause, or 0 if it could be either.
 
     With no influence line, traffic is taken to bend the section as the permanent load does.
     """
     gauge = next(gauge for gauge in member.gauges if gauge.id == name)
     if member.web:
         return float(np.sign(gauge.factor))
-    way = float(np.sign(history.settings.lasting_knm))
+    direction = float(np.sign(history.settings.lasting_knm))
     if load_model and history.settings.influence:
         sagging, hogging = influence_reach(load_model)
-        way = 1.0 if sagging >= 2 * hogging else -1.0 if hogging >= 2 * sagging else 0.0
-    moment_knm = way * max(abs(history.settings.lasting_knm), 1) / 2
+        direction = 1.0 if sagging >= 2 * hogging else -1.0 if hogging >= 2 * sagging else 0.0
+    moment_knm = direction * max(abs(history.settings.lasting_knm), 1) / 2
     return float(np.sign(member.readings(gauge, np.array([moment_knm]))[0]))

@@ -30,7 +30,7 @@ class WeightedRecord:
     zone: tzinfo
     covered: IntervalSet
     first_ns: int
-    paces: Sequence[DamageRate]
+    period_rates: Sequence[DamageRate]
     seen: Mapping[tuple[int, ...], IntervalSet]
     """For the places of bars that some gauge cannot see, the time in which a source could."""
 
@@ -38,7 +38,7 @@ class WeightedRecord:
         """Read the stored hours of a period."""
         hours, damage = self.read_damage(first_hour, end_hour)
         pace, seen = np.ones(damage.shape), np.ones(damage.shape, bool)
-        for period in self.paces:
+        for period in self.period_rates:
             pace[slice(*(hours * HOUR).searchsorted([period.start_ns, period.end_ns]))] = (
                 period.damage * period.counted_bars
             )
@@ -54,7 +54,7 @@ class SettledWeeks:
     """The sums of a record up to an hour. They stay valid until an earlier hour changes."""
 
     end_hour: int
-    paces: Sequence[DamageRate]
+    period_rates: Sequence[DamageRate]
     unseen_bars: tuple[tuple[int, ...], ...]
     sums: WeekSums
     """The sums over the last year."""
@@ -80,7 +80,14 @@ class Weighting:
             return cls(record, None)
         end_hour = (int(covered.ends[-1]) - 1) // HOUR + 1 - _OPEN_HOURS
         is_same = known and (known.end_hour, known.unseen_bars) == (end_hour, unseen)
-        if known and is_same and (known.paces is record.paces or not (known.paces or record.paces)):
+        if (
+            known
+            and is_same
+            and (
+                known.period_rates is record.period_rates
+                or not (known.period_rates or record.period_rates)
+            )
+        ):
             return cls(record, known)
         end_ns, first_hour = end_hour * HOUR, (int(covered.ends[-1]) - YEAR) // HOUR
         if covered.within(first_hour * HOUR, 2**62).duration_ns < WEEK:
@@ -89,7 +96,7 @@ class Weighting:
         span = record.first_ns, end_ns
         settled = SettledWeeks(
             end_hour=end_hour,
-            paces=record.paces,
+            period_rates=record.period_rates,
             unseen_bars=unseen,
             sums=WeekSums.from_record(hourly),
             interval=rate_interval(hourly),

@@ -83,7 +83,7 @@ class ForecastInputs:
         first_ns, until_ns = record_ns([section])
         until_ns = max(until_ns, round(bridge_status.data_until.timestamp()) * SECOND)
         loads = Loads(repository.vehicles, bridge, section, until_ns)
-        section.paces = loads.paces()
+        section.period_rates = loads.period_rates()
         measured = np.array([bar.measured_damage for bar in status.bars])
         estimate = section.estimate(settings, measured, until_ns)
         if estimate is None:

@@ -50,7 +50,7 @@ def record_notes(
 
 def _event_notes(section: SectionRecord) -> Iterator[CodedText]:
     history, name = section.history, section.member.id
-    yield from section.paces.notes
+    yield from section.period_rates.notes
     if len(history.periods) > 1:
         for gauge in section.gauges:
             if gauge not in history.today.member.responses():

@@ -78,9 +78,9 @@ def _steel_demand(
         )
 
     damage = damage + rates * years_from(until_ns)
-    if checks.corrosion_from and section.paces.corroding is not None:
+    if checks.corrosion_from and section.period_rates.corroding is not None:
         corroding = years_from(max(_midnight_ns(checks.corrosion_from), start_ns))
-        damage += rates * (section.paces.corroding - 1) * corroding
+        damage += rates * (section.period_rates.corroding - 1) * corroding
         period += f" With corrosion from {checks.corrosion_from}."
     dates = {"opened": settings.opened, "service_until": checks.service_until}
     if missing := [key for key, day in dates.items() if day is None]:

@@ -86,6 +86,7 @@ def age(summary: "Summary") -> str:
 
 
 def title(alert: Alert) -> str:
+    """Return an alert's title, marked if the alert is unconfirmed."""
     name = word(coded(f"title.{alert.rule}"))
     return f"{name} (unconfirmed)" if alert.unconfirmed else name
 

@@ -1,19 +1,22 @@
-"""From vehicles to moment cycles and expected strains, hour by hour."""
+"""The heavy steps of an assessment. They touch no ledger, so worker processes can run them."""
 
 from collections.abc import Mapping, Sequence
 
-from spanwatch.models.arrays import Floats
+from spanwatch.models.arrays import Floats, Ints
+from spanwatch.models.fatigue.miner import combined_damage
 from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.rainflow.cycle_count import Segment
 from spanwatch.models.section.member import Member
 from spanwatch.models.traffic.load_model import TrafficLoadModel, count_hour
 from spanwatch.models.verdicts.responses import expected_responses
+from spanwatch.store.block_tables import StoredLoadings
 from spanwatch.store.blocks_codec import Row, as_row
+from spanwatch.store.damage_series import packed_effects
 from spanwatch.store.vehicle_log import unpacked
 
 HourOfTraffic = tuple[int, Sequence[bytes], IntervalSet]
 GaugedHour = tuple[int, Sequence[bytes], Mapping[str, IntervalSet], float]
-"""With its vehicles, the time that each gauge has measured, and the moment of a gradient."""
+"""An hour, its vehicles, the time that each gauge has measured, and the moment of a gradient."""
 
 
 def count_traffic(
@@ -24,7 +27,9 @@ def count_traffic(
     cycle_counts = [
         count_hour(load_model, unpacked(blobs), hour, gauged) for hour, blobs, gauged in hours
     ]
-    return section, [(x.segments[0], as_row(*x.counts.valid.values())) for x in cycle_counts]
+    return section, [
+        (count.segments[0], as_row(*count.counts.valid.values())) for count in cycle_counts
+    ]
 
 
 def expect_responses(
@@ -36,3 +41,10 @@ def expect_responses(
         hour: expected_responses(member, load_model, unpacked(blobs), hour, measured, restraint_knm)
         for hour, blobs, measured, restraint_knm in hours
     }
+
+
+def sum_damage(group: StoredLoadings) -> tuple[str, Ints, list[bytes]]:
+    """Return the section, the hours and their packed damage, for hours of one period."""
+    member = group.period.member
+    effect, _ = combined_damage(member, group.hours, group.loadings())
+    return member.id, group.hours, packed_effects(effect.only(group.period.counted_bars))
