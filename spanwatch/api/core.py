@@ -174,7 +174,7 @@ def inspect(
     reading = build_read_options(
         settings, timezone, start, rate_hz, decimal=decimal, date_order=date_order
     )
-    inputs = locate(as_paths(files), reading.keys.ignore)
+    inputs = locate(as_paths(files), reading.settings.ignore)
     traffic = settings.traffic if settings else Traffic()
     meter = Meter(progress, "Reading", sum(file.size for file in inputs))
     return [inspect_file(file, reading, traffic, meter.advance) for file in inputs]

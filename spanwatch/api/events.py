@@ -182,7 +182,7 @@ def list_events(*, bridge: str | None = None, store: PathLike | None = None) -> 
         return [
             event
             for status in records.statuses(db, bridge)
-            for event in events.of_bridge(db, status.id)
+            for event in events.for_bridge(db, status.id)
         ]
 
 
@@ -204,4 +204,4 @@ def list_reassessments(
 
     with open_ledger(store_path(store)) as db, read_snapshot(db):
         bridges = records.statuses(db, bridge)
-        return [change for status in bridges for change in reassessments.of_bridge(db, status.id)]
+        return [change for status in bridges for change in reassessments.for_bridge(db, status.id)]

@@ -98,7 +98,7 @@ def stored_forecasts(*, bridge: str | None = None, store: PathLike | None = None
         return [
             stored
             for status in records.statuses(db, bridge)
-            for stored in forecasts.of_bridge(db, status.id)
+            for stored in forecasts.for_bridge(db, status.id)
         ]
 
 

@@ -97,7 +97,7 @@ def _record_inputs(db: Database, batch: InputBatch, reports: Sequence[FileReport
     context = batch.count_context()
     inputs = zip((batch.inputs[number] for number in sorted(batch.inputs)), reports, strict=True)
     files = [(file, report) for file, report in inputs if isinstance(file, InputRef)]
-    UnchangedFiles(db, context.settings, context.reading).remember(files)
+    UnchangedFiles(db, context.settings, context.read_options).remember(files)
 
 
 def _finish_replacement(repository: BridgeRepository, reports: Sequence[FileReport]) -> None:

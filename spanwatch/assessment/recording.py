@@ -29,7 +29,7 @@ def record(
     with write_transaction(db):
         before = records.one_status(db, bridge)
         updater = _updater_for(db, before)
-        settings, others = updater.bridge.settings, events.of_bridge(db, before.id)
+        settings, others = updater.bridge.settings, events.for_bridge(db, before.id)
         try:
             given = make(events.next_id(db), settings, before.data_until)
             event = complete_event(given, settings, others, before.data_until)
@@ -84,5 +84,5 @@ def _commit(
         other = f"event {error.event.id} would no longer hold: " if is_other else ""
         raise SpanwatchError(f"nothing was {verb}: {other}{error}") from None
     status = updater.reassess(before, progress)
-    (change,) = reassessments.of_bridge(db, status.id, reassessments.last_id(db, status.id))
+    (change,) = reassessments.for_bridge(db, status.id, reassessments.last_id(db, status.id))
     return EventResult(bridge=status, files=(), reassessed=True, event=event, reassessment=change)

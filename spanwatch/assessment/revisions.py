@@ -40,7 +40,7 @@ def apply_revision(db: Database, bridge: Bridge) -> bool:
     if old == settings:
         return False
     try:
-        build_histories(bridge, events.of_bridge(db, settings.id))
+        build_histories(bridge, events.for_bridge(db, settings.id))
     except EventError as error:
         raise BridgeFileError(
             f"{bridge.path}: contradicts event {error.event.id} in the store: {error}. Change the "

@@ -84,7 +84,7 @@ class BridgeUpdater:
         )
         if before and causes:
             reassessments.add(repository.db, difference(before, status, causes))
-        repository.age()
+        repository.compact()
         return status
 
     def follow_events(self, cause: str) -> None:
@@ -97,5 +97,5 @@ class BridgeUpdater:
 
     def _read_histories(self) -> dict[str, History]:
         return build_histories(
-            self.bridge, events.of_bridge(self.repository.db, self.repository.bridge)
+            self.bridge, events.for_bridge(self.repository.db, self.repository.bridge)
         )

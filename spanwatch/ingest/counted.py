@@ -31,7 +31,7 @@ class CountedFile:
     report: FileReport
     cycle_counts: dict[str, CycleCount] = field(default_factory=dict)
     """By gauge."""
-    weighed: Sequence[Spooled[VehicleBatch] | Held[VehicleBatch]] = ()
+    vehicle_batches: Sequence[Spooled[VehicleBatch] | Held[VehicleBatch]] = ()
     """Its vehicles, in memory or in the spool folder."""
     fingerprint: str = ""
     """A hash of its first samples, by which it is recognised under another name."""
@@ -60,7 +60,7 @@ class CountedFile:
     """The lines of text below the header."""
     first_reject: tuple[int, str] = (0, "")
     """The line of the first vehicle that was set aside, and the cause."""
-    weighed_span: tuple[int, int] | None = None
+    vehicle_span: tuple[int, int] | None = None
     """The earliest and the latest time of its plausible vehicles."""
 
     def with_warning(self, text: str) -> "CountedFile":

@@ -53,7 +53,7 @@ def _by_range(ranges: Floats, counts: Floats) -> Floats:
 
 
 def count_exactly(
-    inputs: Sequence[InputRef], reading: ReadOptions, gate: float, progress: Progress | None
+    inputs: Sequence[InputRef], read_options: ReadOptions, gate: float, progress: Progress | None
 ) -> FileCount:
     """Count each channel of some files, leaving out ranges below `gate`.
 
@@ -61,7 +61,7 @@ def count_exactly(
     """
     meter = Meter(progress, "Counting", sum(location.size for location in inputs))
     counters: dict[tuple[str, int], _ChannelCounter] = {}
-    files = [InputFile(location, reading, meter.advance) for location in inputs]
+    files = [InputFile(location, read_options, meter.advance) for location in inputs]
     formats = [_count_file(file, counters, gate) for file in files]
 
     def with_file_name(file: InputFile, texts: Sequence[str]) -> list[str]:

@@ -34,7 +34,7 @@ class CountContext:
 
     settings: BridgeFile
     load_models: Mapping[str, TrafficLoadModel]
-    reading: ReadOptions
+    read_options: ReadOptions
     known: Mapping[str, Sequence[Segment]]
     """By gauge, the time that has been counted already."""
     spool: AnyPath | None
@@ -52,14 +52,14 @@ def count_file(
     `on_read` is told the bytes that are read. With a `layout_cache`, a small file's samples may
     come back as `uncounted`, for `count_files` to count.
     """
-    file = InputFile(location, context.reading, on_read, layout_cache=layout_cache)
+    file = InputFile(location, context.read_options, on_read, layout_cache=layout_cache)
     try:
         counted = _count(file, context)
         if file.clock_went_back and location.part and location.part[0]:  # it needs the earlier rows
             from_start = replace(location, part=(0, 0, location.part[2]), size=location.part[2])
             return count_file(from_start, context, on_read)
         if file.fold_is_unknown:
-            later = _count(InputFile(location, context.reading, use_second_fold=True), context)
+            later = _count(InputFile(location, context.read_options, use_second_fold=True), context)
             return replace(counted, second_fold=later)
     except InputError as error:
         if may_be_skipped(location, error):
@@ -85,10 +85,10 @@ def may_be_skipped(location: InputRef, error: InputError) -> bool:
 def _count(file: InputFile, context: CountContext) -> CountedFile:
     with opened(file) as reader:
         report = FileReport(path=file.location.name, format=reader.name)
-        shard = file.location.share
+        shard = file.location.shard
         undivided = shard is not None and not _is_divisible(file, reader, context)
         if shard and not undivided:
-            file.share = shard
+            file.shard = shard
         elif shard and shard[0] > 0:  # the first shard reads the whole file
             return CountedFile(report)
         if isinstance(reader, WimReader):
@@ -127,9 +127,9 @@ def _spool_vehicles(
         ends += part.vehicles.span_ns if len(part.vehicles) else ()
     return CountedFile(
         replace(report, vehicles_set_aside=rejects),
-        weighed=parts,
+        vehicle_batches=parts,
         first_reject=file.first_reject,
-        weighed_span=(min(ends), max(ends)) if ends else None,
+        vehicle_span=(min(ends), max(ends)) if ends else None,
     )
 
 

@@ -41,25 +41,25 @@ class _ChannelTotals:
 
 
 def inspect_file(
-    location: InputRef, reading: ReadOptions, traffic: Traffic, on_read: Callable[[int], None]
+    location: InputRef, read_options: ReadOptions, traffic: Traffic, on_read: Callable[[int], None]
 ) -> FileInfo:
     """Describe a file: its format, channels or vehicles, period and gaps.
 
     A fault is put into the result, and not raised. A file with no dates is described without times.
     """
-    file = InputFile(location, reading, on_read)
+    file = InputFile(location, read_options, on_read)
     try:
         try:
             info = _inspect(file, traffic, timed=True)
         except UndatedError as error:
             file = InputFile(
-                location, reading, warnings=[str(error).removeprefix(f"{location.name}: ")]
+                location, read_options, warnings=[str(error).removeprefix(f"{location.name}: ")]
             )
             info = _inspect(file, traffic, timed=False)
     except InputError as error:
         return FileInfo(path=location.name, error=str(error))
     if file.fold_is_unknown:
-        file.warnings.append(f"begins in the hour that clocks in {reading.zone} repeat")
+        file.warnings.append(f"begins in the hour that clocks in {read_options.zone} repeat")
     return replace(
         info,
         local_times=file.has_local_times,

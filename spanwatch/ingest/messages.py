@@ -25,7 +25,7 @@ from spanwatch.readers.files.input_file import InputFile
 from spanwatch.readers.payloads import StrainBlock, Vehicle, strain_in, vehicles_in
 from spanwatch.readers.strain.channels import Channel, channel_named, find_channel
 from spanwatch.readers.strain.temperature import Temperatures
-from spanwatch.readers.timestamps.numeric import evenly
+from spanwatch.readers.timestamps.parsing import evenly
 from spanwatch.readers.timestamps.rows import TimestampedRows
 from spanwatch.readers.wim.vehicle_batch import VehicleBatch, checked
 from spanwatch.results.status import FileReport
@@ -79,10 +79,10 @@ def count_messages(batch: Messages, context: CountContext) -> CountedFile:
     weighed: list[VehicleBatch] = []
     unread: dict[int, str] = {}
     protocols = " and ".join(sorted({message.protocol for message in batch.messages}))
-    file = InputFile(InputRef(Path(protocols)), context.reading)
+    file = InputFile(InputRef(Path(protocols)), context.read_options)
     with_vehicles = []
     for number, message in enumerate(batch.messages):
-        source = InputFile(InputRef(Path(message.topic)), context.reading)
+        source = InputFile(InputRef(Path(message.topic)), context.read_options)
         try:
             if message.kind == "strain":
                 strain = strain_in(source, message.payload)
@@ -105,7 +105,7 @@ def count_messages(batch: Messages, context: CountContext) -> CountedFile:
     report = FileReport(path=protocols, format=protocols, vehicles_set_aside=rejects)
     parts = [spooled(VehicleBatch.concatenate(weighed), context.spool)] if weighed else []
     counted = reader.counted(replace(report, warnings=tuple(file.warnings)))
-    return replace(counted, weighed=parts, unread=unread, vehicle_messages=with_vehicles)
+    return replace(counted, vehicle_batches=parts, unread=unread, vehicle_messages=with_vehicles)
 
 
 def _check_time(file: InputFile, first_ns: int, last_ns: int) -> None:
@@ -132,7 +132,7 @@ def _blocks_by_gauge(
             if keys := gauge.conditioning and gauge.conditioning.temperature:
                 if not (thermometer := channel_named(file, channels, keys.column)):
                     raise file.error(f'has no {keys.column!r}, the temperature of "{gauge.id}"')
-                degrees = Temperatures.of([(times, columns[thermometer.column])])
+                degrees = Temperatures.from_readings([(times, columns[thermometer.column])])
             samples = gauge_samples(gauge, times, columns[channel.column], degrees)
             found[gauge.id] = _Block(round(step_ns), samples)
     if not found:

@@ -23,7 +23,7 @@ def work_bytes(source: Input) -> int:
 def read_bytes(batch: InputBatch) -> int:
     """Return the bytes on disk that a batch stands for."""
     files = (file for file in batch.inputs.values() if isinstance(file, InputRef))
-    return sum(file.size // (file.share[1] if file.share else 1) for file in files)
+    return sum(file.size // (file.shard[1] if file.shard else 1) for file in files)
 
 
 def is_worth_sharing(inputs: Iterable[Input]) -> bool:
@@ -48,7 +48,7 @@ def split_batch(
             shards = round(source.size / piece_bytes)
             if shards > 1:
                 for shard in range(shards):
-                    yield replace(batch, inputs={number: replace(source, share=(shard, shards))})
+                    yield replace(batch, inputs={number: replace(source, shard=(shard, shards))})
                 continue
         group[number] = source
         filled += work_bytes(source)
@@ -70,9 +70,9 @@ def merge_pieces(pieces: Iterable[CycleCounts]) -> CycleCounts:
         batch = piece.batch
         for number, source in batch.inputs.items():
             shard = 0
-            if isinstance(source, InputRef) and source.share:
-                shard = source.share[0]
-                source = replace(source, share=None)
+            if isinstance(source, InputRef) and source.shard:
+                shard = source.shard[0]
+                source = replace(source, shard=None)
             inputs[number] = source
             shards[number][shard] = piece.counted[number]
     counted = {}

@@ -36,7 +36,7 @@ def join_shards(shards: Sequence[CountedFile]) -> CountedFile | None:
     pairs = (pair for of_gauge in spans.values() for pair in pairwise(of_gauge))
     if not all(0 < later[0] - earlier[1] < YEAR // 2 for earlier, later in pairs):
         return None
-    vehicle_spans = pairwise(shard.weighed_span for shard in shards if shard.weighed_span)
+    vehicle_spans = pairwise(shard.vehicle_span for shard in shards if shard.vehicle_span)
     if not all(-DAY < later[0] - earlier[1] < YEAR // 2 for earlier, later in vehicle_spans):
         return None  # a station may write its lanes a little out of order
     reports = [shard.report for shard in shards]
@@ -52,14 +52,14 @@ def join_shards(shards: Sequence[CountedFile]) -> CountedFile | None:
         vehicles_set_aside=rejects,
         warnings=(*warnings, *islice(_notes_on_rejects(shards, rejects), 1)),
     )
-    ends = [time_ns for shard in shards for time_ns in shard.weighed_span or ()]
+    ends = [time_ns for shard in shards for time_ns in shard.vehicle_span or ()]
     return CountedFile(
         report,
         dict(cycle_counts),
-        [part for shard in shards for part in shard.weighed],
+        [part for shard in shards for part in shard.vehicle_batches],
         spans={gauge: (parts[0][0], parts[-1][1]) for gauge, parts in spans.items()},
         excerpts=[excerpt for shard in shards for excerpt in shard.excerpts],
-        weighed_span=(min(ends), max(ends)) if ends else None,
+        vehicle_span=(min(ends), max(ends)) if ends else None,
     )
 
 

@@ -59,7 +59,7 @@ class _FileSeries:
 
     def __init__(self, first: int, location: InputRef, context: CountContext) -> None:
         self.first, self._gauges = first, context.settings.gauges
-        self.reader = GaugeReader(InputFile(location, context.reading), {})
+        self.reader = GaugeReader(InputFile(location, context.read_options), {})
         self._waiting, self._values = list[Uncounted](), 0
         self._end: tuple[set[str], int, int] = set(), 0, 0
 

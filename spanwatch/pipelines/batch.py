@@ -65,7 +65,7 @@ def run_bridge(
             paths = [_absolute(path) for path in paths]
         unchanged = UnchangedFiles(db, bridge.settings, options)
         is_known = (lambda file: False) if gives_up_data else unchanged.look_up
-        found = locate(paths, options.keys.ignore, [store, *bridge.own_files], is_known)
+        found = locate(paths, options.settings.ignore, [store, *bridge.own_files], is_known)
         inputs = [file for file in found if file not in unchanged.reports]
         if reassesses_history or is_worth_sharing(inputs):
             executor.start_workers()

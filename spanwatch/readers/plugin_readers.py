@@ -13,7 +13,7 @@ from spanwatch.readers.files.input_file import InputFile
 from spanwatch.readers.plugins import Plugin, PluginFailedError, plugin_call
 from spanwatch.readers.strain.channels import Channel, ChannelBlock, StrainReader
 from spanwatch.readers.text import cells
-from spanwatch.readers.timestamps.numeric import ticks_to_ns
+from spanwatch.readers.timestamps.parsing import ticks_to_ns
 from spanwatch.readers.timestamps.rows import TimestampedRows, drop_undated, in_utc
 from spanwatch.readers.wim.vehicle_batch import MOST_AXLES, WimReader
 

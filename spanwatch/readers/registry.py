@@ -87,7 +87,7 @@ def _open_fixed_width(text: TextFile) -> Reader | None:
 
 def _open_delimited(text: TextFile) -> Reader:
     layout = detect_layout(text)
-    if is_vehicles_text(layout, text.file.reading.keys.wim):
+    if is_vehicles_text(layout, text.file.read_options.settings.wim):
         return VehiclesText(text, layout)
     return StrainText(text, layout)
 
@@ -120,7 +120,7 @@ def opened(file: InputFile) -> Iterator[Reader]:
         InputError: If the file has no known format or cannot be read, or if a plug-in fails.
     """
     try:
-        plugin = _choose_plugin(file.reading.plugins, file.head)
+        plugin = _choose_plugin(file.read_options.plugins, file.head)
     except PluginFailedError as error:
         raise PluginError(*file.error(str(error)).args) from error
     with ExitStack() as stack:
@@ -166,7 +166,7 @@ def _choose_plugin(plugins: Sequence[str], head: bytes) -> Plugin | None:
 
 def _built_in_alternative(file: InputFile) -> str | None:
     """Return the name of the format without a signature that would have found data in a file."""
-    trial = InputFile(file.location, file.reading)
+    trial = InputFile(file.location, file.read_options)
     try:
         reader = _choose_text_reader(TextFile(trial))
     except InputError:

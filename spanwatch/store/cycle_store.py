@@ -151,7 +151,7 @@ class CycleStore:
         query = "UPDATE sources SET taken_as = ? WHERE id = ?"
         self.db.execute(query, [json.dumps(self.stored_settings), self.id])
 
-    def age(self) -> int:
+    def compact(self) -> int:
         """Seal old segments and condense old blocks. Return the number of hours condensed.
 
         Call it only after the new data has been assessed.
@@ -172,7 +172,7 @@ class CycleStore:
     def _renew_long_loads(self, since_hour: int) -> set[int]:
         """Derive the peaks on top of long loads from an hour on. Return the hours that differ."""
         hours = range(since_hour - LONGEST_HOURS, 2**62)
-        zeros = self.observations.of_kind(observations.Kind.NEW_ZERO, hours=hours)
+        zeros = self.observations.by_kind(observations.Kind.NEW_ZERO, hours=hours)
         peaks = long_loads(zeros, since_hour, cache(self.blocks.counted_extremes))
         return self.blocks.replace(LONG_LOADS, peaks, since_hour=since_hour)
 

@@ -48,7 +48,7 @@ class DamageSeries:
     section: str
 
     def put(self, hours: Ints, gauged_ns: Ints, covered_ns: Ints, blobs: Sequence[bytes]) -> None:
-        """Store hours, with blobs from `packed_effects`. Call `settle` afterwards."""
+        """Store hours, with blobs from `pack_hourly_damage`. Call `update_days` afterwards."""
         rows = zip(hours.tolist(), gauged_ns.tolist(), covered_ns.tolist(), blobs, strict=True)
         self.db.executemany(
             "INSERT INTO damage VALUES (?1, ?2, ?3, ?4, ?5, ?6) "
@@ -64,12 +64,12 @@ class DamageSeries:
             worst.append(_unpack_bars([row[-1] for row in page])[:, :, 0].max(axis=1))
         return np.concatenate(hours), np.concatenate(worst)
 
-    def hours_of(self, day: int) -> list[StoredHour]:
+    def hours_in_day(self, day: int) -> list[StoredHour]:
         """Return the stored hours of a day."""
         if not (rows := self._rows(day * 24, day * 24 + 23).fetchall()):
             return []
         by_bar, spectra = zip(*(_unpack_hour(blob) for *_, blob in rows), strict=True)
-        before = self.standing(day) or CumulativeState.new(len(by_bar[0]))
+        before = self.cumulative_state(day) or CumulativeState.new(len(by_bar[0]))
         totals = before.totals(np.array(by_bar)[:, :, 0])
         return [
             StoredHour(hour, gauged_ns, covered_ns, HourlyDamage(*bars.T, spectrum), total)  # type: ignore[call-arg]
@@ -86,7 +86,7 @@ class DamageSeries:
         rows = self.db.execute(query, [self.bridge, self.section])
         return {hour: (gauged_ns, covered_ns) for hour, gauged_ns, covered_ns in rows}
 
-    def standing(self, before_day: int = 2**62) -> CumulativeState | None:
+    def cumulative_state(self, before_day: int = 2**62) -> CumulativeState | None:
         """Return the cumulative state before a day, by default the latest, if there is one."""
         query = (
             f"SELECT standing FROM damage_days WHERE {_THIS_SECTION} AND day < ? ORDER BY day DESC"
@@ -108,13 +108,13 @@ class DamageSeries:
 
     def damage_before(self, hour: int) -> Floats | float:
         """Return each bar's measured damage before an hour, or 0 if nothing is stored before it."""
-        standing = self.standing(hour // 24)
+        standing = self.cumulative_state(hour // 24)
         of_day = [_unpack_hour(row[-1])[0][:, 0] for row in self._rows(hour // 24 * 24, hour - 1)]
         return sum(of_day, standing.damage if standing else 0.0)
 
-    def settle(self, since_hour: int, yield_mpa: Floats | float) -> None:
+    def update_days(self, since_hour: int, yield_mpa: Floats | float) -> None:
         """Recompute the daily cumulative states, from the day of this hour on."""
-        standing = self.standing(since_hour // 24)
+        standing = self.cumulative_state(since_hour // 24)
         for day, rows in groupby(self._rows(since_hour // 24 * 24), lambda row: row[0] // 24):
             hours, gauged_ns, covered_ns, blobs = zip(*rows, strict=True)
             by_bar = _unpack_bars(blobs)
@@ -156,7 +156,7 @@ class DamageSeries:
         )
 
 
-def packed_effects(effect: HourlyDamage) -> list[bytes]:
+def pack_hourly_damage(effect: HourlyDamage) -> list[bytes]:
     """Pack the damage of some hours, as a blob for each."""
     by_bar = np.stack([effect.damage, effect.largest_range_mpa, effect.peak_stress_mpa], axis=2)
     parts = np.full(len(by_bar), by_bar.shape[1]), by_bar, effect.spectrum
@@ -188,3 +188,50 @@ def _unpack_state(blob: bytes) -> CumulativeState:
     return CumulativeState(
         damage, RunningMax(*maxima[:2]), RunningMax(*maxima[2:]), int(numbers[0])
     )
+
+
+@dataclass(frozen=True)
+class HourColumns:
+    """Many hours of a section's damage, with a row for each hour and a column for each bar."""
+
+    hours: Ints
+    damage: Floats
+    largest_range_mpa: Floats
+    peak_stress_mpa: Floats
+    cycles: Floats
+    """By hour, layer and class."""
+
+
+def hour_columns(series: DamageSeries, first_day: int, last_day: int) -> HourColumns | None:
+    """Return the stored hours of some days, both ends included, or `None` if there are none."""
+    rows = series.db.execute(
+        "SELECT hour, effect FROM damage "
+        "WHERE bridge = ? AND section = ? AND hour BETWEEN ? AND ? ORDER BY hour",
+        [series.bridge, series.section, 24 * first_day, 24 * last_day + 23],
+    ).fetchall()
+    if not rows:
+        return None
+    numbers = inflate_rows([blob for _, blob in rows])
+    end = 1 + 3 * int(numbers[0, 0])
+    damage, largest, peak = numbers[:, 1:end].reshape(len(rows), -1, 3).transpose(2, 0, 1)
+    cycles = numbers[:, end:].reshape(len(rows), -1, len(SPECTRUM_EDGES_MPA))
+    return HourColumns(np.array([hour for hour, _ in rows]), damage, largest, peak, cycles)
+
+
+def cache_key(series: DamageSeries, first_day: int, last_day: int) -> tuple[object, ...]:
+    """Return a cache key that changes whenever one of these days does.
+
+    It relies on each hour that is written being queued in the outbox.
+    """
+    section_key = series.bridge, series.section
+    queued = series.db.execute(
+        "SELECT max(id), count(*) FROM outbox "
+        "WHERE bridge = ? AND kind = 'hour' AND section = ? AND number BETWEEN ? AND ?",
+        [*section_key, 24 * first_day, 24 * last_day + 23],
+    ).fetchone()
+    standing = series.db.execute(  # tells apart two stores that have had the same folder
+        "SELECT standing FROM damage_days "
+        "WHERE bridge = ? AND section = ? AND day <= ? ORDER BY day DESC LIMIT 1",
+        [*section_key, last_day],
+    ).fetchone()
+    return *section_key, first_day, last_day, queued, standing

@@ -9,7 +9,7 @@ from spanwatch.store.ledger import Database
 _EVENT = TypeAdapter(Event)
 
 
-def of_bridge(db: Database, bridge: str) -> list[Event]:
+def for_bridge(db: Database, bridge: str) -> list[Event]:
     """Return a bridge's events by date, including those that were withdrawn."""
     rows = db.execute("SELECT event FROM events WHERE bridge = ? ORDER BY id", [bridge])
     return sorted((_EVENT.validate_json(text) for (text,) in rows), key=lambda event: event.date)

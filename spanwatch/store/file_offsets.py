@@ -20,7 +20,7 @@ class FileOffset:
     """A checksum of the first bytes and those before `resume`, to notice a rewritten file."""
 
 
-def of_bridge(db: Database, bridge: str) -> dict[str, FileOffset]:
+def for_bridge(db: Database, bridge: str) -> dict[str, FileOffset]:
     """Return the offsets of a bridge's files, by path."""
     rows = db.execute("SELECT * FROM bookmarks WHERE bridge = ?", [bridge])
     return {os.fsdecode(path): FileOffset(*offset) for _, path, *offset in rows}

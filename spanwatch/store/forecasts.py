@@ -22,7 +22,7 @@ class ForecastFingerprint:
     peak_stress_mpa: float
 
     @classmethod
-    def of(cls, section: SectionStatus, reassessment: int) -> "ForecastFingerprint":
+    def from_section(cls, section: SectionStatus, reassessment: int) -> "ForecastFingerprint":
         """Take the fingerprint of a section, given the number of the bridge's last reassessment."""
         damage = max(bar.damage for bar in section.bars)
         peak = max(bar.peak_stress_mpa for bar in section.bars)
@@ -44,7 +44,7 @@ class ForecastFingerprint:
 _FORECAST, _FINGERPRINT = TypeAdapter(Forecast), TypeAdapter(ForecastFingerprint)
 
 
-def of_bridge(db: Database, bridge: str) -> list[Forecast]:
+def for_bridge(db: Database, bridge: str) -> list[Forecast]:
     """Return a bridge's forecasts in the order of its sections, with the status's outlooks."""
     status = records.load_status(db, bridge)
     texts = dict(db.execute("SELECT section, forecast FROM forecasts WHERE bridge = ?", [bridge]))
@@ -68,7 +68,9 @@ def stale_sections(db: Database, status: BridgeStatus) -> list[str]:
         section.id
         for section in status.sections
         if (
-            fingerprints[section.id].is_behind(ForecastFingerprint.of(section, reassessment))
+            fingerprints[section.id].is_behind(
+                ForecastFingerprint.from_section(section, reassessment)
+            )
             if section.id in fingerprints
             else section.covered_hours >= _WEEK_HOURS
         )

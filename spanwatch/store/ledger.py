@@ -30,7 +30,7 @@ class Database(sqlite3.Connection):
     """A connection to a ledger, with its store's folder and its write lock."""
 
     store: Path
-    turn: threading.Lock
+    write_lock: threading.Lock
 
 
 @contextmanager
@@ -65,7 +65,7 @@ def open_memory_ledger() -> Iterator[Database]:
     db = sqlite3.connect(
         ":memory:", isolation_level=None, check_same_thread=False, factory=Database
     )
-    db.store, db.turn = Path(":memory:"), threading.Lock()
+    db.store, db.write_lock = Path(":memory:"), threading.Lock()
     with closing(db):
         db.execute("PRAGMA foreign_keys = ON")
         _create(db)
@@ -77,7 +77,7 @@ def _connect(store: Path) -> Database:
     db = sqlite3.connect(
         store / FILE_NAME, 5, isolation_level=None, check_same_thread=False, factory=Database
     )
-    db.store, db.turn = store, _write_locks[store.resolve()]
+    db.store, db.write_lock = store, _write_locks[store.resolve()]
     return db
 
 
@@ -149,7 +149,7 @@ def _execute_when_free(db: Database, statement: str) -> None:
 @contextmanager
 def write_transaction(db: Database) -> Iterator[None]:
     """Commit all writes of the block or none. Only one writer runs at a time."""
-    with db.turn:
+    with db.write_lock:
         _execute_when_free(db, "BEGIN IMMEDIATE")
         with db:
             yield

@@ -61,7 +61,7 @@ class ObservationLog:
             self._summaries.clear()
         return {observation.hour for observation in differing}
 
-    def of_kind(self, *kinds: Kind, hours: range = _ALWAYS) -> list[Observation]:
+    def by_kind(self, *kinds: Kind, hours: range = _ALWAYS) -> list[Observation]:
         """Return those that bear on these hours, in order of time."""
         condition = f"kind IN ({', '.join('?' * len(kinds))}) AND hour >= ? AND hour < ?"
         return self._read(condition, *kinds, hours.start, hours.stop)

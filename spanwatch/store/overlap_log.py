@@ -58,7 +58,7 @@ class OverlapLog:
             return np.frombuffer(row[0], "<f4").copy()
         return np.full(HOUR // SPOT_NS, np.nan, "<f4")
 
-    def age(self) -> None:
+    def compact(self) -> None:
         """Delete the spot readings before the last day of each gauge."""
         for source in self._with_new_hour:
             self._db.execute(

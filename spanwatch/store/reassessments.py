@@ -14,7 +14,7 @@ def add(db: Database, record: Reassessment) -> None:
     db.execute("INSERT INTO reassessments VALUES (NULL, ?, ?)", row)
 
 
-def of_bridge(db: Database, bridge: str, since_id: int = 0) -> list[Reassessment]:
+def for_bridge(db: Database, bridge: str, since_id: int = 0) -> list[Reassessment]:
     """Return a bridge's reassessments, oldest first, from the number `since_id` on."""
     query = "SELECT reassessment FROM reassessments WHERE bridge = ? AND id >= ? ORDER BY id"
     return [_RECORD.validate_json(text) for (text,) in db.execute(query, [bridge, since_id])]

@@ -53,10 +53,12 @@ class BridgeRepository:
         query = "SELECT sensor, time_ns FROM heard WHERE bridge = ?"
         return dict(self.db.execute(query, [self.bridge]))
 
-    def age(self) -> None:
+    def compact(self) -> None:
         """Make older data smaller. Call it only after the new data has been assessed."""
-        self.overlaps.age()
+        self.overlaps.compact()
         self.vehicles.summaries.save_missing()
-        if sum(gauge.age() for gauge in self.gauges.values()) > 1000:  # a backfill: shrink the file
+        if (
+            sum(gauge.compact() for gauge in self.gauges.values()) > 1000
+        ):  # a backfill: shrink the file
             for _ in range(self.db.execute("PRAGMA freelist_count").fetchone()[0]):
                 self.db.execute("PRAGMA incremental_vacuum(1)").fetchall()

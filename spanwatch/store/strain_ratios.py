@@ -8,7 +8,7 @@ from spanwatch.models.arrays import Floats, Ints
 from spanwatch.store.ledger import Database
 
 
-def keep_but(db: Database, sources: Collection[int], stale: Collection[int]) -> set[int]:
+def drop_stale_days(db: Database, sources: Collection[int], stale: Collection[int]) -> set[int]:
     """Delete the stale days, and return the days that all these sources still have."""
     rows = [(source, day) for source in sources for day in stale]
     db.executemany("DELETE FROM strain_ratios WHERE source = ? AND day = ?", rows)

@@ -51,7 +51,7 @@ def _hours(db: Database, bridge: BridgeStatus) -> Iterator[tuple[Part, SectionSt
     for section in bridge.sections:
         series = DamageSeries(db, bridge.id, section.id)
         for day in series.days():
-            for stored in series.hours_of(day.day):
+            for stored in series.hours_in_day(day.day):
                 yield {"section": section.id, "hour": stored.hour * HOUR}, section, stored
 
 

@@ -62,9 +62,10 @@ def test_a_wrong_message_adds_nothing_and_says_why(count, kind, content, reason)
     counted = count(kind, content)
     assert counted.unread[0].startswith(f"spanwatch/strip/{kind}: ")
     assert reason in counted.unread[0]
-    assert (counted.report.samples, counted.weighed) == (0, [])
+    assert (counted.report.samples, counted.vehicle_batches) == (0, [])
 
 
 def test_an_impossible_vehicle_is_set_aside_and_the_others_count(count):
     counted = count("vehicles", [LORRY, lorry(60, 1, 72, [150, -100], [3])])
-    assert (len(counted.weighed[0].load().vehicles), counted.report.vehicles_set_aside) == (1, 1)
+    assert len(counted.vehicle_batches[0].load().vehicles) == 1
+    assert counted.report.vehicles_set_aside == 1

@@ -92,7 +92,7 @@ def _renew_totals(bridge: Bridge, section: SectionRecord, earlier: SectionRecord
         section.settled_weeks = weeks
     if section.stale:
         yield_mpa = bridge.settings.alerts.share_of_yield * section.member.yields_mpa
-        section.series.settle(min(section.stale), yield_mpa)
+        section.series.update_days(min(section.stale), yield_mpa)
         section.series.queue(min(section.stale))
 
 

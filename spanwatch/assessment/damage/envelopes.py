@@ -7,7 +7,7 @@ import numpy as np
 from spanwatch.models.arrays import Floats, Ints
 from spanwatch.models.fatigue.envelope import Envelope
 from spanwatch.models.section.periods import FIRST_HOUR, ConfigurationPeriod
-from spanwatch.store.extremes import hourly_extremes
+from spanwatch.store.hourly_blocks import hourly_extremes
 
 if TYPE_CHECKING:
     from spanwatch.assessment.damage.sections import SectionRecord

@@ -8,7 +8,7 @@ import numpy as np
 from spanwatch.assessment.damage.sensors import GaugeRecord
 from spanwatch.config.schema import bridge_file
 from spanwatch.models.arrays import Floats, Ints
-from spanwatch.store.extremes import hourly_extremes
+from spanwatch.store.hourly_blocks import hourly_extremes
 
 _COLDEST_C, _HOTTEST_C = -60, 100
 _STEEPEST_C = 40

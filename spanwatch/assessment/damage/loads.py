@@ -248,7 +248,7 @@ class Loads:
             own = slice(*hours.searchsorted([period.first_hour, period.end_hour]))
             if sampled := weights[own] @ damage[own]:
                 weights[own] *= damage[own].sum() / sampled
-        standing = section.series.standing()
+        standing = section.series.cumulative_state()
         taken = (weights > 0) | np.isin(hours, standing.peak_stress_mpa.hours if standing else [])
         for group in section.loadings(hours[taken]):
             counted = weights[hours.searchsorted(group.hours)]

@@ -151,7 +151,7 @@ def _measured(section: SectionRecord, gauge: GaugeRecord, changed: Ints) -> Resp
     renewed |= hours > stored_hours.max(initial=0) - UNSETTLED_HOURS
     table[responses.SHARES] = shares
     # A step adds to its hour's extremes, but is no answer to traffic.
-    shifted = {step.hour for step in source.observations.of_kind(Kind.SHIFTED)}
+    shifted = {step.hour for step in source.observations.by_kind(Kind.SHIFTED)}
     real_swings = dict.fromkeys(gauge.real - shifted, True)
     outdated = np.flatnonzero(renewed)
     for start in range(0, len(outdated), _HOURS_AT_ONCE):

@@ -29,8 +29,7 @@ from spanwatch.models.verdicts.sight import BlindSpot, blind_spots
 from spanwatch.models.verdicts.stretches import Doubt, VerdictStretch, uncounted_time
 from spanwatch.store.block_tables import PackedHours, StoredLoadings, StoredSource
 from spanwatch.store.cycle_store import CycleStore
-from spanwatch.store.damage_series import DamageSeries
-from spanwatch.store.hour_columns import hour_columns
+from spanwatch.store.damage_series import DamageSeries, hour_columns
 from spanwatch.store.repository import BridgeRepository
 from spanwatch.store.verdicts import load_stretches
 from spanwatch.verification.verifier import Verifier

@@ -78,7 +78,7 @@ class GaugeRecord:
         """Return the gauge's zero steps, in order of time."""
         described = {
             step.start_ns: ZeroStep(step.start_ns, step.size, step.detail)
-            for step in self.source.observations.of_kind(Kind.STEP)
+            for step in self.source.observations.by_kind(Kind.STEP)
         }
         times = self.source.set_aside.step_times()
         return [described.get(time_ns) or ZeroStep(time_ns, None, None) for time_ns in times]
@@ -114,7 +114,7 @@ class GaugeRecord:
         lost = recent.without(self.covered)
         longest_ns = int((lost.ends - lost.starts).max(initial=0))
         since_hour, log = since_ns // HOUR, self.source.observations
-        steps = log.of_kind(Kind.SHIFTED, hours=range(since_hour, 2**62))
+        steps = log.by_kind(Kind.SHIFTED, hours=range(since_hour, 2**62))
         step = max(steps, key=lambda step: abs(step.size), default=None)
         hum, hum_share = log.summary(Kind.HUM, since_hour), 0.0
         if hum:

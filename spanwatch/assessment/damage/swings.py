@@ -45,7 +45,7 @@ def judge_hour(
 def _causes(gauge: "GaugeRecord", hour: int, own: GaugeEvidence) -> list[Observation]:
     """Return the observations that made an hour's blocks doubtful."""
     kinds = Kind.SWING, Kind.TRANSIENT, Kind.SHIFTED
-    if found := gauge.source.observations.of_kind(*kinds, hours=range(hour, hour + 1)):
+    if found := gauge.source.observations.by_kind(*kinds, hours=range(hour, hour + 1)):
         return found
     return [  # a ledger of format 4 has only their time
         Observation(Kind.SWING, hour, start_ns, end_ns, own.hour_range)
@@ -61,7 +61,7 @@ def _gather_evidence(member: Member, gauge: "GaugeRecord", hour: int) -> GaugeEv
         activity=source.activity.read(hours),
         readable=gauge.readable.within(hours.start * HOUR, hours.stop * HOUR),
         doubtful=source.set_aside.gaps(swings=True),
-        observations=source.observations.of_kind(Kind.STEP, Kind.TRANSIENT, hours=hours),
+        observations=source.observations.by_kind(Kind.STEP, Kind.TRANSIENT, hours=hours),
         hour_range=max(high - low, 0),
         in_bars=swing / (high - low) if high > low else 1.0,
     )

@@ -11,7 +11,7 @@ from spanwatch.models.traffic.load_model import TrafficLoadModel, count_hour
 from spanwatch.models.verdicts.responses import expected_responses
 from spanwatch.store.block_tables import StoredLoadings
 from spanwatch.store.blocks_codec import Row, as_row
-from spanwatch.store.damage_series import packed_effects
+from spanwatch.store.damage_series import pack_hourly_damage
 from spanwatch.store.vehicle_log import unpacked
 
 HourOfTraffic = tuple[int, Sequence[bytes], IntervalSet]
@@ -47,4 +47,4 @@ def sum_damage(group: StoredLoadings) -> tuple[str, Ints, list[bytes]]:
     """Return the section, the hours and their packed damage, for hours of one period."""
     member = group.period.member
     effect, _ = combined_damage(member, group.hours, group.loadings())
-    return member.id, group.hours, packed_effects(effect.only(group.period.counted_bars))
+    return member.id, group.hours, pack_hourly_damage(effect.only(group.period.counted_bars))

@@ -79,7 +79,7 @@ def _renew_ratios(db: Database, section: SectionRecord, stale: set[int], until_d
     both = section.gauged.common(section.weighed).within(0, until_day * DAY)
     days = set((both.touched_hours() // 24).tolist())
     sources = {name: gauge.source.id for name, gauge in section.gauges.items()}
-    days -= strain_ratios.keep_but(db, sources.values(), stale)
+    days -= strain_ratios.drop_stale_days(db, sources.values(), stale)
     if not days:
         return
     for name, source in sources.items():

@@ -169,7 +169,7 @@ def _intervals_s(gauge: GaugeRecord, hours: Ints) -> Floats:
 
 def _ceilings(gauge: GaugeRecord, hours: Ints) -> Floats:
     """Return the level at which the gauge's peaks are flat in each hour, or NaN."""
-    flat = {seen.hour: seen.size for seen in gauge.source.observations.of_kind(Kind.FLAT_PEAKS)}
+    flat = {seen.hour: seen.size for seen in gauge.source.observations.by_kind(Kind.FLAT_PEAKS)}
     ceilings, is_flat = np.full(len(hours), np.nan), np.isin(hours, list(flat))
     ceilings[is_flat] = [flat[hour] for hour in hours[is_flat].tolist()]
     return ceilings

@@ -63,8 +63,8 @@ def _forecast(
             own := next((stored for stored in status.sections if stored.id == section), None)
         ) is None:
             return None  # a new bridge file has just dropped it
-        fingerprint = ForecastFingerprint.of(own, reassessments.last_id(db, name))
-        history = build_histories(bridge, events.of_bridge(db, name))[section]
+        fingerprint = ForecastFingerprint.from_section(own, reassessments.last_id(db, name))
+        history = build_histories(bridge, events.for_bridge(db, name))[section]
         try:
             inputs = ForecastInputs.read(BridgeRepository(db, name), bridge, history, status)
         except ValueError as fault:
@@ -165,7 +165,7 @@ def _store_with_alerts(
 
     If the forecast has failed, the last outlook and its alerts stay.
     """
-    earlier = forecasts.of_bridge(db, result.bridge)
+    earlier = forecasts.for_bridge(db, result.bridge)
     last = next((forecast for forecast in earlier if forecast.section == result.section), None)
     forecasts.put(db, result, fingerprint)
     (status,) = records.statuses(db, result.bridge)

@@ -54,7 +54,7 @@ def what_if(
         with read_snapshot(db):
             (status,) = records.statuses(db, name)
             bridge = stored_bridge(db, name)
-            history = build_histories(bridge, events.of_bridge(db, name))[section]
+            history = build_histories(bridge, events.for_bridge(db, name))[section]
             inputs = ForecastInputs.read(BridgeRepository(db, name), bridge, history, status)
             replays = scenario.restriction != Restriction() or scenario.target_years
             replay = _load_replay(inputs, scenario.restriction) if replays else None

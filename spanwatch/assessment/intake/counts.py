@@ -81,16 +81,16 @@ def _check_repeats(repository: BridgeRepository, file: CountedFile) -> CountedFi
 def _add_vehicles(
     repository: BridgeRepository, bridge: Bridge, file: CountedFile, changes: Changes
 ) -> CountedFile:
-    if not file.weighed:
+    if not file.vehicle_batches:
         return replace(file, cycle_counts={})
     file, new, read = weighed_in_its_pass(repository.vehicles, file), 0, 0
-    for spooled in file.weighed:
+    for spooled in file.vehicle_batches:
         vehicles = spooled.load().vehicles
         if fault := lane_without_share(bridge.load_models, vehicles):
             return _without_vehicles(file, f"{fault} in {bridge.path}")
         if reissue := next(reissues(repository.vehicles, vehicles), None):
             return _without_vehicles(file, refusal(reissue))
-    for spooled in file.weighed:
+    for spooled in file.vehicle_batches:
         part = spooled.load()
         added, hours = repository.vehicles.add(part.vehicles, part.rejects)
         new, read = new + added, read + len(part.vehicles)
@@ -98,7 +98,7 @@ def _add_vehicles(
     if new:
         repository.mark_received(WIM)
     report = replace(file.report, vehicles=new, repeats=file.report.repeats + read - new)
-    return replace(file, report=report, cycle_counts={}, weighed=())
+    return replace(file, report=report, cycle_counts={}, vehicle_batches=())
 
 
 def _without_vehicles(file: CountedFile, cause: str) -> CountedFile:
@@ -107,4 +107,4 @@ def _without_vehicles(file: CountedFile, cause: str) -> CountedFile:
     if not file.vehicle_messages:
         return CountedFile(replace(file.report, error=error))
     unread = {**file.unread, **dict.fromkeys(file.vehicle_messages, error)}
-    return replace(file, cycle_counts={}, weighed=(), unread=unread)
+    return replace(file, cycle_counts={}, vehicle_batches=(), unread=unread)

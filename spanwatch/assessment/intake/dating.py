@@ -63,12 +63,14 @@ def with_island_warnings(
 
 
 def _ends_of(file: CountedFile) -> list[int]:
-    return [*(file.weighed_span or ()), *(ns for span in file.spans.values() for ns in span)]
+    return [*(file.vehicle_span or ()), *(ns for span in file.spans.values() for ns in span)]
 
 
 def _may_reach(file: CountedFile, time_ns: int) -> bool:
     """Whether a file may have data after this time. Messages are checked when they are read."""
-    only_rejects = bool(file.weighed) and not file.weighed_span and not file.vehicle_messages
+    only_rejects = (
+        bool(file.vehicle_batches) and not file.vehicle_span and not file.vehicle_messages
+    )
     return only_rejects or max(_ends_of(file), default=0) > time_ns
 
 
@@ -76,7 +78,7 @@ def _times_of(file: CountedFile) -> IntervalSet:
     if file.counted_with is not None:
         return IntervalSet.from_pairs((first, last + 1) for first, last in file.spans.values())
     parts = [counted_time(cycle_count.segments) for cycle_count in file.cycle_counts.values()]
-    for spooled in file.weighed:
+    for spooled in file.vehicle_batches:
         part = spooled.load()
         for times in (part.vehicles.times_ns, part.rejects.times_ns):
             parts.append(IntervalSet.joined(times, times + 1, DAY))

@@ -139,7 +139,7 @@ class _OverlapResolver:
                 yield from ((member, files[member]) for member in series[number])
             else:
                 clashed = True
-        for number in [number for number, file in ambiguous.items() if file.weighed]:
+        for number in [number for number, file in ambiguous.items() if file.vehicle_batches]:
             yield number, ambiguous.pop(number)
         while ambiguous and not clashed:
             *_, number, second = min(
@@ -216,7 +216,7 @@ def weighed_in_its_pass(log: VehicleLog, file: CountedFile) -> CountedFile:
 
     def rank(option: CountedFile) -> tuple[bool, int]:
         vehicles = Vehicles.concatenate(
-            [part.load().vehicles for part in option.weighed]
+            [part.load().vehicles for part in option.vehicle_batches]
         ).distinct()
         stored = log.between(*vehicles.span_ns) if len(vehicles) else vehicles
         together = len(Vehicles.concatenate([stored, vehicles]).distinct())

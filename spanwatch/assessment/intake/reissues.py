@@ -78,10 +78,10 @@ def make_room(log: VehicleLog, files: Mapping[int, CountedFile]) -> dict[int, Co
         for file in files.values()
         if file.spans
     ]
-    if not faults and not any(file.weighed_span for file in files.values()):
+    if not faults and not any(file.vehicle_span for file in files.values()):
         faults.append("--replace needs a WIM file with vehicles")
     check_replaced(faults)
-    placed = {n: weighed_in_its_pass(log, file) for n, file in files.items() if file.weighed_span}
+    placed = {n: weighed_in_its_pass(log, file) for n, file in files.items() if file.vehicle_span}
     places = {number: _place_of(log, file) for number, file in placed.items()}
     for number, (spans, lanes) in places.items():
         removed, names = log.remove(spans, lanes), ", ".join(map(str, lanes))
@@ -98,7 +98,7 @@ def check_replaced(faults: list[str]) -> None:
 def _place_of(log: VehicleLog, file: CountedFile) -> tuple[IntervalSet, np.ndarray]:
     """Return the times and the lanes of the stored vehicles that a file replaces."""
     own, shifts, lanes = [], set[int](), np.empty(0, np.int64)
-    for spooled in file.weighed:
+    for spooled in file.vehicle_batches:
         part = spooled.load()
         own += [vehicles.span_ns for vehicles in part.vehicles.by_hour().values()]
         own += [(time_ns, time_ns + 1) for time_ns in part.rejects.times_ns.tolist()]

@@ -131,7 +131,7 @@ class DataQuality:
     def rests_on_doubtful_swings(self) -> bool:
         """Whether hours with such a swing hold most of the worst bar's measured damage."""
         series, swings = self.section.series, self.doubtful_swings
-        cumulative = series.standing() if swings else None
+        cumulative = series.cumulative_state() if swings else None
         if cumulative is None:
             return False
         bar = int(cumulative.damage.argmax())
@@ -139,7 +139,7 @@ class DataQuality:
         doubtful = sum(
             stored.effect.damage[bar]
             for day in days
-            for stored in series.hours_of(day)
+            for stored in series.hours_in_day(day)
             if stored.hour in swings
         )
         return bool(doubtful > cumulative.damage[bar] / 2)

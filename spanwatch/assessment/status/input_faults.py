@@ -103,7 +103,7 @@ def _traffic_drop(repository: BridgeRepository, bridge: Bridge, section: str) ->
 
 def _restricted_days(repository: BridgeRepository, bridge: Bridge, section: str) -> list[range]:
     """Return the days of each recorded lane closure and weight limit."""
-    if not (recorded := events.of_bridge(repository.db, repository.bridge)):
+    if not (recorded := events.for_bridge(repository.db, repository.bridge)):
         return []
     return [
         range(period.span_ns[0] // DAY, period.span_ns[1] // DAY + 1)

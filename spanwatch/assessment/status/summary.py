@@ -57,7 +57,9 @@ def summarise(
     for section in sections:
         name = section.member.id
         quality = DataQuality(settings, section, station_is_faulty)
-        cumulative = section.series.standing() or CumulativeState.new(len(section.member.bars))
+        cumulative = section.series.cumulative_state() or CumulativeState.new(
+            len(section.member.bars)
+        )
         status = section_status(quality, cumulative, until_ns)
         status = with_checks(settings, section, status, until_ns)
         status = _with_outlook(status, earlier.get(name), revised)

@@ -73,7 +73,9 @@ def _next_page(db: Database, target: Influx) -> tuple[list[int], list[str]]:
 
     @lru_cache(2)
     def load_day(bridge: str, section: str, day: int) -> dict[int, StoredHour]:
-        return {stored.hour: stored for stored in DamageSeries(db, bridge, section).hours_of(day)}
+        return {
+            stored.hour: stored for stored in DamageSeries(db, bridge, section).hours_in_day(day)
+        }
 
     def entry_lines(entry: outbox.Entry) -> Iterable[str]:
         if entry.kind == "alert":

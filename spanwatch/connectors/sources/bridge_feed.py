@@ -113,7 +113,7 @@ class BridgeFeed:
                 self._watcher.bridge_folders(self.name),
                 definition,
                 Path(self._db.store),
-                file_offsets.of_bridge(self._db, self.name),
+                file_offsets.for_bridge(self._db, self.name),
                 partial(self._queue.schedule, self.name),
             )
             unread = dead_letters.files(self._db, self.name)

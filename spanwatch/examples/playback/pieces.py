@@ -45,15 +45,15 @@ Piece = StrainPiece | Vehicles
 
 
 def recorded(
-    bridge: Bridge, paths: Sequence[Path], reading: ReadOptions, block_s: float
+    bridge: Bridge, paths: Sequence[Path], read_options: ReadOptions, block_s: float
 ) -> Iterator[Piece]:
     """Yield the pieces of all files, merged by time. Only the files being played are open."""
     heap: list[tuple[int, int, Piece | None, Iterator[Piece]]] = []
     numbers, block_ns = count(), round(block_s * SECOND)
-    for location in locate(paths, reading.keys.ignore, bridge.own_files):
+    for location in locate(paths, read_options.settings.ignore, bridge.own_files):
         try:
-            if first := next(_file_pieces(bridge, location, reading, block_ns), None):
-                pieces = _file_pieces(bridge, location, reading, block_ns)
+            if first := next(_file_pieces(bridge, location, read_options, block_ns), None):
+                pieces = _file_pieces(bridge, location, read_options, block_ns)
                 heap.append((int(first.times_ns[0]), next(numbers), None, pieces))
         except InputError as error:
             if not may_be_skipped(location, error):
@@ -69,9 +69,9 @@ def recorded(
 
 
 def _file_pieces(
-    bridge: Bridge, location: InputRef, reading: ReadOptions, block_ns: int
+    bridge: Bridge, location: InputRef, read_options: ReadOptions, block_ns: int
 ) -> Iterator[Piece]:
-    file, gauges = InputFile(location, reading), bridge.settings.gauges
+    file, gauges = InputFile(location, read_options), bridge.settings.gauges
     with opened(file) as reader:
         if isinstance(reader, WimReader):
             if reader.by_the_hour:

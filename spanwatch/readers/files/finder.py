@@ -35,7 +35,7 @@ class InputRef:
     part: tuple[int, int, int] | None = None
     """Of a growing text file: the first byte to read, the lines before it, and the end byte."""
 
-    share: tuple[int, int] | None = None
+    shard: tuple[int, int] | None = None
     """Of a large file: the index of the shard to read, and the number of shards."""
     stamp: tuple[int, ...] = ()
     """Its size and times of change, by which a changed file is recognised."""

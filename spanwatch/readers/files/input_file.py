@@ -41,7 +41,7 @@ class ReadOptions:
 
     zone: tzinfo = UTC
     """The time zone of timestamps that state none."""
-    keys: Input = field(default_factory=Input)
+    settings: Input = field(default_factory=Input)
     """The table `[input]` of the bridge file."""
     start: datetime | None = None
     """The time of the first sample, for a file that has no dates."""
@@ -80,7 +80,7 @@ class InputFile:
     """An input that is being read. Its reader records here what it finds out about the file."""
 
     location: InputRef
-    reading: ReadOptions = field(default_factory=ReadOptions)
+    read_options: ReadOptions = field(default_factory=ReadOptions)
     on_read: Callable[[int], None] = lambda size: None
     """It is called with the number of bytes just read, to show progress."""
     use_second_fold: bool = False
@@ -89,7 +89,7 @@ class InputFile:
     It applies only where nothing in the file decides that.
     """
     layout_cache: LayoutCache | None = None
-    share: tuple[int, int] = (0, 1)
+    shard: tuple[int, int] = (0, 1)
     """The index of the shard that a `divisible` reader is to read, and the number of shards."""
     lines: int = 0
     """The lines of text read so far, without the header."""
@@ -136,7 +136,7 @@ class InputFile:
 
     def shard_range(self, amount: int) -> range:
         """Return this shard's part of so many bytes, samples or row groups."""
-        number, count = self.share
+        number, count = self.shard
         return range(amount * number // count, amount * (number + 1) // count)
 
     def check_mostly_read(self, good_rows: int) -> None:

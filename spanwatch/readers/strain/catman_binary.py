@@ -17,7 +17,7 @@ from spanwatch.readers.files.input_file import CUT_SHORT, InputFile
 from spanwatch.readers.strain.catman_text import OVERFLOW, is_time_channel
 from spanwatch.readers.strain.channel_arrays import ChannelArrays, Clock
 from spanwatch.readers.strain.channels import Channel, without_code
-from spanwatch.readers.timestamps.numeric import evenly, given_start_ns
+from spanwatch.readers.timestamps.parsing import evenly, given_start_ns
 from spanwatch.readers.timestamps.rows import NO_TIME, wall_to_utc
 
 _TYPES = {0: "<f8", 1: "<f4", 2: "<u2"}

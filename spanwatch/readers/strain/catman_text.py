@@ -18,7 +18,7 @@ from spanwatch.readers.text import cells
 from spanwatch.readers.text.layout import Layout, detect_decimal, split, trimmed
 from spanwatch.readers.text.table import TableReader
 from spanwatch.readers.text.text_file import TextFile
-from spanwatch.readers.timestamps.dates import TimeParser
+from spanwatch.readers.timestamps.parsing import TimeParser
 from spanwatch.readers.timestamps.rows import LATEST_TIME, drop_undated, wall_to_utc
 
 OVERFLOW = -1_000_000

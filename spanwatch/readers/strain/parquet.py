@@ -15,8 +15,12 @@ from spanwatch.readers.files.unpacking import LARGEST_UNPACKED
 from spanwatch.readers.strain import channel_arrays
 from spanwatch.readers.strain.channels import Channel, ChannelBlock
 from spanwatch.readers.text import cells
-from spanwatch.readers.timestamps.dates import TimeParser
-from spanwatch.readers.timestamps.numeric import number_converter, rate_converter, ticks_to_ns
+from spanwatch.readers.timestamps.parsing import (
+    TimeParser,
+    number_converter,
+    rate_converter,
+    ticks_to_ns,
+)
 from spanwatch.readers.timestamps.rows import TimestampedRows, drop_undated, in_utc
 
 

@@ -22,7 +22,7 @@ from spanwatch.readers.files.input_file import CUT_SHORT, InputFile, UndatedErro
 from spanwatch.readers.strain.channel_arrays import ChannelArrays, Clock
 from spanwatch.readers.strain.channels import Channel
 from spanwatch.readers.text import cells
-from spanwatch.readers.timestamps.numeric import (
+from spanwatch.readers.timestamps.parsing import (
     evenly,
     given_start_ns,
     number_converter,

@@ -28,7 +28,7 @@ class Temperatures:
     degrees: Floats
 
     @classmethod
-    def of(cls, blocks: Iterable[tuple[Ints, Floats]]) -> "Temperatures":
+    def from_readings(cls, blocks: Iterable[tuple[Ints, Floats]]) -> "Temperatures":
         """Smooth blocks of times and °C, leaving out implausible readings."""
         medians: dict[int, float] = {}
         for times, degrees in blocks:
@@ -55,7 +55,7 @@ class Temperatures:
 def read_temperatures(strain_file: InputFile, column: str, gauge: str) -> Temperatures:
     """Read a gauge's temperature column, in a separate pass over the file."""
     file = InputFile(
-        strain_file.location, strain_file.reading, use_second_fold=strain_file.use_second_fold
+        strain_file.location, strain_file.read_options, use_second_fold=strain_file.use_second_fold
     )
     with opened(file) as reader:
         assert not isinstance(reader, WimReader)
@@ -65,4 +65,6 @@ def read_temperatures(strain_file: InputFile, column: str, gauge: str) -> Temper
         if channel.unit.casefold().removeprefix("deg").strip("° ") in ("f", "k"):
             raise file.error(f"{channel.name!r} is in {channel.unit}; a temperature must be in °C")
         segments = ordered_segments(file, reader, [channel])
-        return Temperatures.of((block.times, block.columns[0]) for _, block, _ in segments)
+        return Temperatures.from_readings(
+            (block.times, block.columns[0]) for _, block, _ in segments
+        )

@@ -70,7 +70,7 @@ def _usual_width(rows: Iterable[Sequence[str]]) -> int:
 def detect_layout(text: TextFile) -> Layout:
     """Detect the layout of a text. Raise an `InputError` if it is ambiguous or holds no table."""
     file, lines = text.file, text.head
-    decimal = file.reading.keys.decimal
+    decimal = file.read_options.settings.decimal
     file.check_channels(max(line.count(mark) for line in lines for mark in "\t;,"))
     separator = _detect_separator(file, lines, decimal)
     rows = [split(line, separator) for line in lines]
@@ -204,8 +204,8 @@ def detect_decimal(
 
     Raises an `InputError` where the only marks could also stand between thousands, as in 1.234.
     """
-    if file.reading.keys.decimal:
-        return file.reading.keys.decimal
+    if file.read_options.settings.decimal:
+        return file.read_options.settings.decimal
     numbers = [
         cells.strip_grouping(cell) for row in first_rows for cell in row if cells.is_number(cell)
     ]

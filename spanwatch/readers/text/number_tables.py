@@ -49,7 +49,7 @@ def _read(
     path: Path, decimal: Decimal, wanted: Sequence[str], optional: str | None = None
 ) -> tuple[InputFile, Ints, Floats]:
     """Read the named columns. Return the file, the line of each row, and the rows."""
-    file = InputFile(InputRef(path), ReadOptions(keys=Input(decimal=decimal)))
+    file = InputFile(InputRef(path), ReadOptions(settings=Input(decimal=decimal)))
     text = TextFile(file)
     layout = detect_layout(text)
     names = [normalised_name(name) for name in layout.names]

@@ -81,7 +81,7 @@ class TextFile:
         size = self.block_bytes
         if self.is_plain and not is_packed(self.file.location):  # a small buffer will do
             size = min(size, max(self.file.location.size + 1, HEAD_BYTES))
-        if self.file.share != (0, 1):
+        if self.file.shard != (0, 1):
             self._narrow_to_shard(skip_lines)
         with self.file.open() as raw:
             text = None if self.is_plain else io.TextIOWrapper(raw, self.encoding, "replace")

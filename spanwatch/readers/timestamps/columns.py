@@ -13,8 +13,12 @@ from spanwatch.readers.text import cells
 from spanwatch.readers.text.layout import Layout
 from spanwatch.readers.text.table import TableReader
 from spanwatch.readers.text.text_file import TextFile
-from spanwatch.readers.timestamps.dates import TimeParser, from_calendar
-from spanwatch.readers.timestamps.numeric import number_converter, rate_converter
+from spanwatch.readers.timestamps.parsing import (
+    TimeParser,
+    from_calendar,
+    number_converter,
+    rate_converter,
+)
 from spanwatch.readers.timestamps.rows import NO_TIME, TimestampedRows, drop_undated
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T][\d:.]+(Z|[-+][\d:]+)?")

@@ -108,7 +108,7 @@ def _both_folds(file: InputFile, block: TimestampedRows) -> tuple[Ints, Ints]:
     """Return the times in UTC twice: with a repeated hour as its first fold, and as its second."""
     if not block.local.any():
         return block.times, block.times
-    zone, file.has_local_times = file.reading.zone, True
+    zone, file.has_local_times = file.read_options.zone, True
     first, last = int(block.times.min()) - DAY, int(block.times.max()) + DAY
     offset = zone.utcoffset(to_datetime(first).replace(tzinfo=None))
     steady = last - first < 10 * DAY

@@ -79,7 +79,7 @@ class VehiclesText:
     by_the_hour = False
 
     def __init__(self, text: TextFile, layout: Layout) -> None:
-        self._text, self._layout, self._settings = text, layout, text.file.reading.keys.wim
+        self._text, self._layout, self._settings = text, layout, text.file.read_options.settings.wim
         self._by_role = {role: _role_columns(layout, self._settings, role) for role in _KNOWN_NAMES}
         self._time_columns = _matching(layout, self._settings.time or []) or time_columns(layout)
         text.block_bytes = min(text.block_bytes, BLOCK_BYTES)

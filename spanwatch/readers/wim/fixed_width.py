@@ -14,7 +14,7 @@ from spanwatch.config.schema.units import KN_IN, METRES_IN
 from spanwatch.models.arrays import Flags, Floats, Ints
 from spanwatch.models.time import SECOND
 from spanwatch.readers.text.text_file import TextFile
-from spanwatch.readers.timestamps.dates import from_calendar
+from spanwatch.readers.timestamps.parsing import from_calendar
 from spanwatch.readers.timestamps.rows import NO_TIME, TimestampedRows
 from spanwatch.readers.wim.vehicle_batch import BLOCK_BYTES
 

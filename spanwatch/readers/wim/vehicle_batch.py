@@ -77,7 +77,7 @@ def read_vehicles(file: InputFile, reader: WimReader, limits: Traffic) -> Iterat
     line, cause = file.first_reject
     if rejects >= 10 and not vehicles:
         raise file.error(f"{cause}, and no vehicle is plausible. Check the units", line)
-    if rejects and file.share == (0, 1):  # shards get one warning when they are joined
+    if rejects and file.shard == (0, 1):  # shards get one warning when they are joined
         file.warnings.append(note_on_rejects(rejects, f"{file.row_word} {line}", cause))
 
 

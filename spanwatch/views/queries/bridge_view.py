@@ -63,7 +63,7 @@ class BridgeView:
     @cached_property
     def events(self) -> tuple[Event, ...]:
         """The recorded events, including those that were withdrawn."""
-        return tuple(events.of_bridge(self.db, self.status.id))
+        return tuple(events.for_bridge(self.db, self.status.id))
 
     @cached_property
     def histories(self) -> dict[str, History]:
@@ -73,12 +73,12 @@ class BridgeView:
     @cached_property
     def forecasts(self) -> list[Forecast]:
         """The last forecast of each section that has one."""
-        return forecasts.of_bridge(self.db, self.status.id)
+        return forecasts.for_bridge(self.db, self.status.id)
 
     @property
     def reassessments(self) -> list[Reassessment]:
         """What each event and each new revision did to the figures."""
-        return reassessments.of_bridge(self.db, self.status.id)
+        return reassessments.for_bridge(self.db, self.status.id)
 
     @cached_property
     def alert_history(self) -> list[Alert]:

@@ -10,7 +10,7 @@ import numpy as np
 from spanwatch.models.arrays import Floats, Ints
 from spanwatch.models.fatigue.sn_curves import SNCurve
 from spanwatch.models.section.member import SPECTRUM_EDGES_MPA
-from spanwatch.store.hour_columns import HourColumns, hour_columns, stamp
+from spanwatch.store.damage_series import HourColumns, cache_key, hour_columns
 from spanwatch.views.queries.bridge_view import SectionView
 from spanwatch.views.queries.period import DateRange
 
@@ -55,7 +55,7 @@ class _RollupCache:
         series = section.series
         days = first_day, first_day + _CHUNK_DAYS - 1
         key = series.db.store, series.bridge, series.section, days
-        current = stamp(series, *days)
+        current = cache_key(series, *days)
         with self._lock:
             entry = self._entries.get(key, _CacheEntry(None, None, 0))
             if entry.stamp != current:

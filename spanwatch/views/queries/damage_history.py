@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from spanwatch.models.arrays import Floats, Ints
 from spanwatch.models.time import DAY, HOUR, YEAR
-from spanwatch.store.hour_columns import hour_columns
+from spanwatch.store.damage_series import hour_columns
 from spanwatch.views.queries.bridge_view import SectionView
 from spanwatch.views.queries.period import DateRange
 

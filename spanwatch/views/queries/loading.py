@@ -9,7 +9,7 @@ from spanwatch.models.arrays import Floats
 from spanwatch.models.section.member import SPECTRUM_EDGES_MPA
 from spanwatch.models.time import HOUR, to_datetime
 from spanwatch.results.status import BarStatus
-from spanwatch.store.hour_columns import hour_columns
+from spanwatch.store.damage_series import hour_columns
 from spanwatch.views.queries.bridge_view import SectionView
 from spanwatch.views.queries.daily_rollup import DailyRollup, load_rollup
 from spanwatch.views.queries.period import DateRange
