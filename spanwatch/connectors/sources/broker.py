@@ -43,6 +43,6 @@ class Broker:
         level = re.sub("[%/+#]", lambda mark: f"%{ord(mark[0]):02X}", bridge)
         return f"{self.prefix}/{level}/{kind}"
 
-    def bridge_in_topic(self, topic: str) -> str:
+    def bridge_of(self, topic: str) -> str:
         """Return the id of the bridge that a topic belongs to."""
         return unquote(topic.removeprefix(f"{self.prefix}/").partition("/")[0])

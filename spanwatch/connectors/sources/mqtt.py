@@ -143,7 +143,7 @@ class MqttSubscriber:
         elif self._queue.waiting > 10 * _IN_FLIGHT:  # nothing holds such a sender back
             self._telemetry.problem("QoS 0", "messages sent with QoS 0 were dropped; use QoS 1")
             return
-        bridge = self._broker.bridge_in_topic(topic)
+        bridge = self._broker.bridge_of(topic)
         self._queue.put(bridge, Message(topic, bytes(message.payload)), handle)
 
 
