@@ -107,7 +107,8 @@ def test_an_upload_in_progress_is_no_fault_and_a_broken_file_stops_nothing(site)
         site.file("Ask for the key at the depot.\n", "in/notes.txt")
         (fault,) = eventually(lambda: watch.events("unread"))
         assert "broken.parquet" in fault["message"]
-        assert site.table("unread").reason.tolist() == [fault["message"]]
+        # It is logged before its transaction commits.
+        assert eventually(lambda: site.table("unread").reason.tolist()) == [fault["message"]]
         append(watch.inbox / "broken.parquet", content[-9:])
         watch.reaches(WHOLE)
         assert site.table("unread").empty
