@@ -7,6 +7,12 @@ from dataclasses import dataclass, field
 from spanwatch.config.build.bridge import Bridge
 from spanwatch.config.schema.fields import time_zone
 from spanwatch.ingest.counted import CountedFile
+from spanwatch.ingest.elements import (
+    GaugeInput,
+    VehicleInput,
+    count_gauge_input,
+    count_vehicle_input,
+)
 from spanwatch.ingest.files import CountContext
 from spanwatch.ingest.messages import Messages, count_messages
 from spanwatch.ingest.small_files import count_files
@@ -15,7 +21,7 @@ from spanwatch.readers.files.finder import InputRef
 from spanwatch.readers.files.input_file import ReadOptions
 from spanwatch.readers.files.s3 import AnyPath
 
-Input = InputRef | Messages
+Input = InputRef | Messages | GaugeInput | VehicleInput
 KnownSegments = Mapping[str, Sequence[Segment]]
 """By gauge, the time that is counted already. A further sample in it is a repeat."""
 
@@ -80,7 +86,11 @@ def count_batch(
     context = batch.count_context()
     files = {number: file for number, file in batch.inputs.items() if isinstance(file, InputRef)}
     counted = count_files(files, context, on_read)
-    for number, messages in batch.inputs.items():
-        if isinstance(messages, Messages):
-            counted[number] = count_messages(messages, context)
+    for number, source in batch.inputs.items():
+        if isinstance(source, Messages):
+            counted[number] = count_messages(source, context)
+        elif isinstance(source, GaugeInput):
+            counted[number] = count_gauge_input(source, context)
+        elif isinstance(source, VehicleInput):
+            counted[number] = count_vehicle_input(source, context)
     return counted

@@ -45,6 +45,8 @@ class CountedFile:
     """By gauge, its earliest and its latest time, repeats included."""
     excerpts: Sequence[Excerpt] = ()
     """Some of its readings, to tell a repeat from other readings for the same time."""
+    contradictions: Sequence[str] = ()
+    """Those of its warnings that tell of such other readings, which were left out."""
     vehicle_messages: Sequence[int] = ()
     """Of a batch of messages, the indices of those that brought vehicles."""
 

@@ -63,7 +63,7 @@ class Messages:
     messages: Sequence[Message]
 
 
-class _Block(NamedTuple):
+class SampleBlock(NamedTuple):
     """Evenly spaced samples of one gauge."""
 
     interval_ns: int
@@ -75,7 +75,7 @@ def count_messages(batch: Messages, context: CountContext) -> CountedFile:
 
     A message that cannot be read adds nothing, and is named in `unread`.
     """
-    blocks: dict[str, list[_Block]] = defaultdict(list)
+    blocks: dict[str, list[SampleBlock]] = defaultdict(list)
     weighed: list[VehicleBatch] = []
     unread: dict[int, str] = {}
     protocols = " and ".join(sorted({message.protocol for message in batch.messages}))
@@ -89,7 +89,7 @@ def count_messages(batch: Messages, context: CountContext) -> CountedFile:
                 for gauge_id, block in _blocks_by_gauge(source, strain, context).items():
                     blocks[gauge_id].append(block)
             elif message.kind == "vehicles":
-                weighed += _check_vehicles(source, vehicles_in(source, message.payload), context)
+                weighed += check_vehicles(source, vehicles_in(source, message.payload), context)
                 with_vehicles.append(number)
             elif message.kind == _LOST and message.protocol == "Kafka":
                 raise source.error(message.payload.decode(errors="replace"))
@@ -99,7 +99,7 @@ def count_messages(batch: Messages, context: CountContext) -> CountedFile:
             unread[number] = str(error)
     reader = GaugeReader(file, context.known)
     for gauge in context.settings.gauges:
-        for interval_ns, samples in _join_blocks(blocks[gauge.id]):
+        for interval_ns, samples in join_blocks(blocks[gauge.id]):
             reader.take(gauge, samples, Sampling.unbroken(interval_ns))
     rejects = sum(len(part.rejects.times_ns) for part in weighed)
     report = FileReport(path=protocols, format=protocols, vehicles_set_aside=rejects)
@@ -108,23 +108,25 @@ def count_messages(batch: Messages, context: CountContext) -> CountedFile:
     return replace(counted, vehicle_batches=parts, unread=unread, vehicle_messages=with_vehicles)
 
 
-def _check_time(file: InputFile, first_ns: int, last_ns: int) -> None:
-    """Refuse an impossible time. A wrong clock would leave a gap of years to be estimated."""
+def clock_fault(first_ns: int, last_ns: int) -> str | None:
+    """Say why a time is impossible. A wrong clock would leave a gap of years to be estimated."""
     if first_ns <= YEAR:
-        raise file.error("its time lies before 1971. Check the logger's clock")
+        return "its time lies before 1971. Check the logger's clock"
     if last_ns > time.time_ns() + DAY:
         when = format_time(min(last_ns, 8000 * YEAR))
-        raise file.error(f"its time, {when}, is more than a day ahead. Check the logger's clock")
+        return f"its time, {when}, is more than a day ahead. Check the logger's clock"
+    return None
 
 
 def _blocks_by_gauge(
     file: InputFile, block: StrainBlock, context: CountContext
-) -> dict[str, _Block]:
+) -> dict[str, SampleBlock]:
     """Return the samples of each gauge that has a channel in the message."""
     columns = [np.array(values, np.float64) for values in block.channels.values()]
     channels = [Channel(name, "", column) for column, name in enumerate(block.channels)]
     size, step_ns = len(columns[0]), SECOND / block.rate_hz
-    _check_time(file, block.start, block.start + round(size * step_ns))
+    if fault := clock_fault(block.start, block.start + round(size * step_ns)):
+        raise file.error(fault)
     times, found = evenly(block.start, step_ns, np.arange(size)), {}
     for gauge in context.settings.gauges:
         if channel := find_channel(file, channels, gauge):
@@ -134,7 +136,7 @@ def _blocks_by_gauge(
                     raise file.error(f'has no {keys.column!r}, the temperature of "{gauge.id}"')
                 degrees = Temperatures.from_readings([(times, columns[thermometer.column])])
             samples = gauge_samples(gauge, times, columns[channel.column], degrees)
-            found[gauge.id] = _Block(round(step_ns), samples)
+            found[gauge.id] = SampleBlock(round(step_ns), samples)
     if not found:
         wanted = ", ".join(repr(gauge.column_name) for gauge in context.settings.gauges) or "none"
         names = ", ".join(map(repr, block.channels))
@@ -142,7 +144,7 @@ def _blocks_by_gauge(
     return found
 
 
-def _join_blocks(blocks: list[_Block]) -> Iterator[_Block]:
+def join_blocks(blocks: list[SampleBlock]) -> Iterator[SampleBlock]:
     """Join blocks that follow each other, which is much quicker to count.
 
     After the clock was set back, two runs of blocks overlap. Each stays whole.
@@ -159,17 +161,18 @@ def _join_blocks(blocks: list[_Block]) -> Iterator[_Block]:
             runs.append((step_ns, [samples]))
             open_runs.append(runs[-1])
     for interval_ns, run in runs:
-        yield _Block(interval_ns, Samples.concatenate(run))
+        yield SampleBlock(interval_ns, Samples.concatenate(run))
 
 
-def _check_vehicles(
+def check_vehicles(
     file: InputFile, vehicles: Sequence[Vehicle], context: CountContext
 ) -> list[VehicleBatch]:
     """Put vehicles through the checks of a WIM file, as the rows of its table."""
     if not vehicles:
         return []
     times = [vehicle.time for vehicle in vehicles]
-    _check_time(file, min(times), max(times))
+    if fault := clock_fault(min(times), max(times)):
+        raise file.error(fault)
     rows = [_table_row(vehicle) for vehicle in vehicles]
     columns: list[Floats] = list(np.array(list(zip_longest(*rows)), np.float64))
     block = TimestampedRows(

@@ -60,15 +60,19 @@ def open_ledger(store: Path, create: bool = False) -> Iterator[Database]:
 
 
 @contextmanager
-def open_memory_ledger() -> Iterator[Database]:
-    """Open an empty ledger that is kept in memory only."""
+def open_memory_ledger(content: bytes = b"") -> Iterator[Database]:
+    """Open a ledger that is kept in memory only: an empty one, or one from `db.serialize()`."""
     db = sqlite3.connect(
         ":memory:", isolation_level=None, check_same_thread=False, factory=Database
     )
     db.store, db.write_lock = Path(":memory:"), threading.Lock()
     with closing(db):
+        if content:
+            db.deserialize(content)
         db.execute("PRAGMA foreign_keys = ON")
-        _create(db)
+        if not content:
+            _create(db)
+        _check_format(db, db.store)
         yield db
 
 

@@ -6,8 +6,10 @@ A pipeline of a user's own has the defaults. No result depends on any of it.
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import apache_beam as beam
+from apache_beam.options.pipeline_options import StandardOptions
 from apache_beam.utils.shared import Shared
 
 from spanwatch._version import __version__
@@ -73,3 +75,21 @@ def get_job(pipeline: beam.Pipeline) -> Job:
         pipeline.spanwatch_job = Job()
     job: Job = pipeline.spanwatch_job
     return job
+
+
+def is_users_own(pipeline: beam.Pipeline) -> bool:
+    """Return whether a pipeline is a user's, and not that of `run` or `watch`."""
+    return not hasattr(pipeline, "spanwatch_services")
+
+
+def is_stream(elements: beam.PCollection[Any]) -> bool:
+    """Return whether elements may never end. Not every source says so, so `--streaming` counts."""
+    is_streaming: bool = elements.pipeline.options.view_as(StandardOptions).streaming
+    return is_streaming or not elements.is_bounded
+
+
+def in_global_window(elements: beam.PCollection[Any]) -> beam.PCollection[Any]:
+    """Undo a user's windows and triggers, which would cut the cycles that span them."""
+    if elements.windowing.is_default():
+        return elements
+    return elements | "Unwindow" >> beam.WindowInto(beam.window.GlobalWindows())

@@ -20,6 +20,7 @@ from apache_beam.utils.shared import Shared
 from apache_beam.utils.timestamp import MAX_TIMESTAMP, Timestamp
 
 from spanwatch.connectors.sources.broker import Broker
+from spanwatch.connectors.sources.kafka_settings import Kafka
 from spanwatch.connectors.sources.live_reader import LiveReader, LiveSettings
 from spanwatch.connectors.sources.micro_batch import MicroBatch
 from spanwatch.ingest.batches import InputBatch
@@ -97,6 +98,29 @@ class ReadFromMqtt(ReadLive):
         max_idle_s: float | None = None,
     ) -> None:
         settings = LiveSettings(as_paths(bridge_files), brokers=[broker], store=_path(store))
+        super().__init__(settings, max_idle_s)
+
+
+class ReadFromKafka(ReadLive):
+    """Emits the records of a Kafka cluster, as `InputBatch` elements for `CountCycles`.
+
+    Args:
+        bridge_files: Bridge files, or folders of them. A changed one is loaded again.
+        kafka: The cluster, with its topics and its consumer group.
+        store: The store of the pipeline's `WriteToLedger`. A record's offset is committed once
+            it is stored there, or with no store once the runner has finalised its checkpoint.
+        max_idle_s: End when nothing has come for so many seconds. By default it never ends.
+    """
+
+    def __init__(
+        self,
+        bridge_files: StrPath | Iterable[StrPath],
+        kafka: Kafka,
+        *,
+        store: StrPath | None = None,
+        max_idle_s: float | None = None,
+    ) -> None:
+        settings = LiveSettings(as_paths(bridge_files), brokers=[kafka], store=_path(store))
         super().__init__(settings, max_idle_s)
 
 

@@ -1,32 +1,98 @@
 """Conditioning and rainflow counting."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import apache_beam as beam
 from apache_beam.metrics import Metrics
 from apache_beam.utils.windowed_value import WindowedValue
 
+from spanwatch.errors import InputError
 from spanwatch.ingest.batches import CycleCounts, InputBatch, count_batch
 from spanwatch.ingest.counted import CountedFile
+from spanwatch.ingest.elements import GaugeInput, HourPiece, StrainSegment, cut_at_hours
+from spanwatch.ingest.faults import DeadLetter, faults_in, refuse_batch
 from spanwatch.ingest.sharding import merge_pieces, read_bytes
-from spanwatch.transforms.job import Job, get_job
+from spanwatch.transforms.bridges import Bridges
+from spanwatch.transforms.dead_letters import select, split_off_dead_letters
+from spanwatch.transforms.files import StrPath
+from spanwatch.transforms.job import Job, get_job, in_global_window, is_stream, is_users_own
+from spanwatch.transforms.segments import MergeHours
+
+_GaugeHour = tuple[str, str, int]
+"""A bridge, one of its gauges, and an hour since 1970."""
 
 
 class CountCycles(beam.PTransform):
-    """Reads, conditions and rainflow-counts each batch of inputs, and emits its `CycleCounts`.
+    """Conditions and rainflow-counts `StrainSegment` and `InputBatch` elements into `CycleCounts`.
 
-    It never touches a ledger. On bounded input the pieces of a batch are counted side by side and
-    then merged. On a stream each batch is small, and comes out at once.
+    Segments may come in any order, repeat and overlap. On bounded input, hours and the pieces of a
+    batch are counted side by side and then merged. On a stream each element comes out at once.
+    It never touches a ledger. The output's `dead_letters` has what cannot be read.
+
+    Args:
+        bridge_files: Bridge files, or folders of them. Only segments need them, since a source's
+            batch brings its own.
+
+    Raises:
+        BridgeFileError: A bridge file is wrong.
     """
 
+    def __init__(self, bridge_files: StrPath | Iterable[StrPath] = ()) -> None:
+        super().__init__()
+        self._bridges = Bridges.load(bridge_files)
+
+    def expand(self, elements: beam.PCollection[Any]) -> beam.PCollection[CycleCounts]:
+        if not is_users_own(elements.pipeline):  # `run` and `watch` report faults from the ledger
+            return elements | _CountBatches()
+        bridges, is_unbounded = self._bridges, is_stream(elements)
+        routed = in_global_window(elements) | "CutAtHours" >> beam.FlatMap(_cut, bridges)
+        refused = routed | "Refused" >> select(DeadLetter)
+        batches = routed | "Batches" >> select(InputBatch)
+        pieces = routed | "Pieces" >> select(tuple).with_output_types(tuple[_GaugeHour, Any])
+        if elements.element_type is InputBatch:  # even with `--streaming`, shards must be merged
+            is_unbounded = not elements.is_bounded
+        batches.is_bounded = not is_unbounded
+        counted = [batches | _CountBatches(), pieces | _CountSegments(bridges, is_unbounded)]
+        checked = counted | "Join" >> beam.Flatten() | "FindFaults" >> beam.FlatMap(_with_faults)
+        counts = split_off_dead_letters((checked, refused) | beam.Flatten(), CycleCounts)
+        counts.is_bounded = not is_unbounded
+        return counts
+
+
+class _CountBatches(beam.PTransform):
     def expand(self, batches: beam.PCollection[InputBatch]) -> beam.PCollection[CycleCounts]:
-        job = get_job(batches.pipeline)
         if not batches.is_bounded:
             return batches | "Count" >> beam.Map(_count_live_batch)
+        job = get_job(batches.pipeline)
+        return batches | "Count" >> beam.ParDo(_CountPieces(job)) | _MergeBatches()
+
+
+class _CountSegments(beam.PTransform):
+    def __init__(self, bridges: Bridges, is_unbounded: bool) -> None:
+        super().__init__()
+        self._bridges, self._is_unbounded = bridges, is_unbounded
+
+    def expand(self, pieces: beam.PCollection[Any]) -> beam.PCollection[CycleCounts]:
+        count = beam.MapTuple(_count_hour, bridges=self._bridges)
+        if self._is_unbounded:
+            return pieces | beam.MapTuple(lambda key, piece: (key, [piece])) | "Count" >> count
         return (
-            batches
-            | "Count" >> beam.ParDo(_CountPieces(job))
+            pieces
+            | "GroupByHour" >> beam.GroupByKey()  # so that repeats meet before they are counted
+            | "Count" >> count
+            | "KeyByGauge" >> beam.Map(lambda hour: ((hour.bridge, min(hour.counted)), hour))
+            | "MergeHours" >> beam.CombinePerKey(MergeHours())
+            | beam.Values()
+            | _MergeBatches()
+        )
+
+
+class _MergeBatches(beam.PTransform):
+    def expand(self, pieces: beam.PCollection[CycleCounts]) -> beam.PCollection[CycleCounts]:
+        return (
+            pieces
             | "KeyByBatch" >> beam.Map(lambda counts: (counts.batch.id, counts))
             | "Merge" >> beam.CombinePerKey(MergePieces())
             | beam.Values()
@@ -78,6 +144,40 @@ class _CountPieces(beam.DoFn):
         for piece, result in pending:
             yield piece.with_value(_with_metrics(piece.value, result()))
             self._job.services().on_read(read_bytes(piece.value))
+
+
+def _cut(element: object, bridges: Bridges) -> list[Any]:
+    """Return a segment's pieces by bridge, gauge and hour. A batch passes through."""
+    if isinstance(element, InputBatch):
+        definition = element.definition or bridges.by_id.get(element.bridge)
+        return [replace(element, definition=definition)]
+    if not isinstance(element, StrainSegment):
+        return [DeadLetter(None, f"{element!r:.80} is no StrainSegment", element)]
+    name = None
+    try:
+        bridge = bridges.find(element.bridge)
+        name, pieces = bridge.settings.id, cut_at_hours(element, bridge)
+        return [((name, str(element.gauge), hour), piece) for hour, piece in pieces]
+    except InputError as error:
+        place = f"the segment of gauge {element.gauge!r:.50} from {element.start!s:.50}"
+        return [DeadLetter(name, f"{place}: {error}", element)]
+
+
+def _count_hour(key: _GaugeHour, pieces: Iterable[HourPiece], bridges: Bridges) -> CycleCounts:
+    """Count one hour of a gauge, as a piece of the batch that has all segments of its bridge."""
+    name, gauge, _ = key
+    bridge = bridges.by_id[name]
+    number = [settings.id for settings in bridge.settings.gauges].index(gauge)
+    inputs = {number: GaugeInput(gauge, list(pieces))}
+    batch = InputBatch(bridge=name, definition=bridge, inputs=inputs, id=f"segments of {name}")
+    return _with_metrics(batch, count_batch(batch))
+
+
+def _with_faults(counts: CycleCounts) -> Iterator[Any]:
+    yield counts
+    if counts.batch.definition is None:
+        yield from refuse_batch(counts.batch, f"there is no bridge {counts.bridge!r:.50}")
+    yield from faults_in(counts)
 
 
 def _count_live_batch(batch: InputBatch) -> CycleCounts:

@@ -68,6 +68,7 @@ def _check_repeats(repository: BridgeRepository, file: CountedFile) -> CountedFi
             if overlap := repeat.overlap(repository.overlaps.spots(source, repeat.starts_ns)):
                 repository.overlaps.add(source, overlap, file.report.path)
                 found[excerpt.gauge].append(overlap)
+    warned = len(file.report.warnings)
     for gauge, overlaps in found.items():
         lost_s = sum(overlap.last_ns - overlap.first_ns for overlap in overlaps) / SECOND
         file = file.with_warning(
@@ -75,7 +76,7 @@ def _check_repeats(repository: BridgeRepository, file: CountedFile) -> CountedFi
             f"{format_time(overlaps[0].first_ns)} are left out, as that time has other readings. "
             "Was the clock set back?"
         )
-    return replace(file, excerpts=())
+    return replace(file, excerpts=(), contradictions=file.report.warnings[warned:])
 
 
 def _add_vehicles(

@@ -6,6 +6,7 @@ from datetime import datetime
 
 from influxdb_client import Point
 
+from spanwatch.assessment.in_memory import BarDamage
 from spanwatch.models.section.member import SPECTRUM_EDGES_MPA
 from spanwatch.models.time import HOUR, SECOND, to_ns
 from spanwatch.results.caveats import section_caveats, verdict_of
@@ -48,6 +49,17 @@ def hour_lines(bridge: BridgeStatus, section: SectionStatus, stored: StoredHour)
         yield _line("spanwatch_blocks", tags | {"layer": layer}, fields, time_ns)
     seconds = {"covered_s": stored.covered_ns / SECOND, "gauged_s": stored.gauged_ns / SECOND}
     yield _line("spanwatch_coverage", tags, seconds, time_ns)
+
+
+def row_lines(row: BarDamage) -> Iterator[str]:
+    """Yield the points of a row of `ComputeDamage`: its damage, coverage and caveats."""
+    tags, time_ns = {"bridge": row.bridge, "section": row.section}, to_ns(row.hour)
+    names = "increment", "largest_range_mpa", "peak_stress_mpa"
+    fields = {name: float(getattr(row, name)) for name in names}
+    yield _line("spanwatch_damage", tags | {"bar": row.bar}, fields, time_ns)
+    yield _line("spanwatch_coverage", tags, {"covered_s": float(row.covered_s)}, time_ns)
+    doubt: Fields = {"in_doubt": int(bool(row.caveats)), "caveats": " ".join(row.caveats)}
+    yield _line("spanwatch_sections", tags, doubt, time_ns)
 
 
 def status_lines(bridge: BridgeStatus) -> Iterator[str]:
