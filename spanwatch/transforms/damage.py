@@ -1,5 +1,7 @@
 """From counted cycles to the damage of each bar and hour, with no store."""
 
+# ruff: noqa: B008  (Beam passes state and timers through the defaults of parameters)
+
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -55,7 +57,7 @@ class ComputeDamage(beam.PTransform):
         keyed = routed | "Accepted" >> select(tuple).with_output_types(tuple[str, Any])
         if counts.is_bounded:
             groups = keyed | beam.GroupByKey()
-            assessed = groups | "Assess" >> beam.FlatMapTuple(_assess, bridges=bridges)
+            assessed = groups | "Assess" >> beam.FlatMap(_assess, bridges)
         else:
             assessed = keyed | "Assess" >> beam.ParDo(_AssessHourly(bridges))
         return split_off_dead_letters((assessed, refused) | beam.Flatten(), BarDamage)
@@ -79,7 +81,8 @@ def _key_by_bridge(counts: object, bridges: Bridges) -> Iterator[Any]:
         yield batch.bridge, CycleCounts(replace(batch, definition=None, known={}), counted)
 
 
-def _assess(name: str, elements: Iterable[CycleCounts], bridges: Bridges) -> Iterator[Any]:
+def _assess(group: tuple[str, Iterable[Any]], bridges: Bridges) -> Iterator[Any]:
+    name, elements = group
     for result in MemoryAssessment().add(bridges.by_id[name], elements):
         Metrics.counter("spanwatch", "damage_rows").inc(int(isinstance(result, BarDamage)))
         yield result

@@ -11,7 +11,7 @@ from apache_beam.utils.windowed_value import WindowedValue
 from spanwatch.errors import InputError
 from spanwatch.ingest.batches import CycleCounts, InputBatch, count_batch
 from spanwatch.ingest.counted import CountedFile
-from spanwatch.ingest.elements import GaugeInput, HourPiece, StrainSegment, cut_at_hours
+from spanwatch.ingest.elements import GaugeInput, StrainSegment, cut_at_hours
 from spanwatch.ingest.faults import DeadLetter, faults_in, refuse_batch
 from spanwatch.ingest.sharding import merge_pieces, read_bytes
 from spanwatch.transforms.bridges import Bridges
@@ -75,7 +75,7 @@ class _CountSegments(beam.PTransform):
         self._bridges, self._is_unbounded = bridges, is_unbounded
 
     def expand(self, pieces: beam.PCollection[Any]) -> beam.PCollection[CycleCounts]:
-        count = beam.MapTuple(_count_hour, bridges=self._bridges)
+        count = beam.Map(_count_hour, self._bridges)
         if self._is_unbounded:
             return pieces | beam.MapTuple(lambda key, piece: (key, [piece])) | "Count" >> count
         return (
@@ -163,9 +163,9 @@ def _cut(element: object, bridges: Bridges) -> list[Any]:
         return [DeadLetter(name, f"{place}: {error}", element)]
 
 
-def _count_hour(key: _GaugeHour, pieces: Iterable[HourPiece], bridges: Bridges) -> CycleCounts:
+def _count_hour(group: tuple[_GaugeHour, Iterable[Any]], bridges: Bridges) -> CycleCounts:
     """Count one hour of a gauge, as a piece of the batch that has all segments of its bridge."""
-    name, gauge, _ = key
+    (name, gauge, _), pieces = group
     bridge = bridges.by_id[name]
     number = [settings.id for settings in bridge.settings.gauges].index(gauge)
     inputs = {number: GaugeInput(gauge, list(pieces))}

@@ -10,7 +10,6 @@ from spanwatch.errors import InputError
 from spanwatch.ingest.batches import CycleCounts, InputBatch, count_batch
 from spanwatch.ingest.elements import VehicleInput, WeighedVehicle, check_vehicle
 from spanwatch.ingest.faults import DeadLetter, faults_in
-from spanwatch.readers.payloads import Vehicle
 from spanwatch.transforms.bridges import Bridges
 from spanwatch.transforms.dead_letters import select, split_off_dead_letters
 from spanwatch.transforms.files import StrPath
@@ -44,7 +43,7 @@ class CountTrafficCycles(beam.PTransform):
             groups = keyed | "Singly" >> beam.MapTuple(lambda name, vehicle: (name, [vehicle]))
         else:
             groups = keyed | "ByBridge" >> beam.GroupByKey()
-        counted = groups | "Collect" >> beam.FlatMapTuple(_collect, bridges=bridges)
+        counted = groups | "Collect" >> beam.FlatMap(_collect, bridges)
         counts = split_off_dead_letters((counted, refused) | beam.Flatten(), CycleCounts)
         counts.is_bounded = not is_stream(vehicles)
         return counts
@@ -62,7 +61,8 @@ def _check(vehicle: object, bridges: Bridges) -> Any:
         return DeadLetter(name, f"the vehicle of {vehicle.time!s:.50}: {error}", vehicle)
 
 
-def _collect(name: str, vehicles: Iterable[Vehicle], bridges: Bridges) -> Iterator[Any]:
+def _collect(group: tuple[str, Iterable[Any]], bridges: Bridges) -> Iterator[Any]:
+    name, vehicles = group
     source = VehicleInput(sorted(vehicles, key=lambda vehicle: vehicle.time))
     batch = InputBatch(bridge=name, definition=bridges.by_id[name], inputs={0: source})
     counts = CycleCounts(batch, count_batch(batch))

@@ -1,0 +1,76 @@
+"""The transforms give the damage of `run` on Prism and on Dask, and so does the example."""
+
+import runpy
+from pathlib import Path
+
+import apache_beam as beam
+import numpy as np
+import pytest
+
+from spanwatch import Kafka
+from spanwatch.transforms import ComputeDamage, CountCycles, CountTrafficCycles
+from tests.support import kafka, prism, servers, signals
+from tests.support.beam_jobs import Collected, by_place, overlapping_segments, segment, weighed
+from tests.support.live import block
+from tests.support.reference import close_to
+from tests.support.site import GAUGE, WIM_BRIDGE, edited, strain_text, vehicles_text
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "beam" / "kafka_to_influxdb.py"
+BRIDGE = WIM_BRIDGE + edited(GAUGE, "conditioning = false", "")
+RATE, FROM_S = 20, 3000
+SIGNAL = signals.traffic(1200, RATE) + signals.daily_swing(1200 * RATE, RATE)
+STRAIN = strain_text(FROM_S + np.arange(len(SIGNAL)) / RATE, S1=SIGNAL)
+LORRIES = [(9000, 1, 80, [60, 110, 90], [3.5, 1.3]), (9000.1, 2, 70, [70, 120], [4.0])]
+
+
+def check_against_run(site, pipeline):
+    path = site.file(BRIDGE, "bridge.toml")
+    segments = [*overlapping_segments(SIGNAL, RATE, second=FROM_S), segment(0, [1], gauge="S9")]
+    with pipeline:
+        strain = pipeline | "Strain" >> beam.Create(segments) | CountCycles(path)
+        lorries = pipeline | "WIM" >> beam.Create([weighed(*row) for row in LORRIES])
+        counts = (strain, lorries | CountTrafficCycles(path)) | "Counts" >> beam.Flatten()
+        rows = counts | ComputeDamage(path)
+        # Dask computes only the last step, and what leads to it.
+        collected = Collected((rows, strain.dead_letters) | beam.Flatten(), site.folder)
+    (letter,) = (element for element in collected if hasattr(element, "reason"))
+    found = [element for element in collected if not hasattr(element, "reason")]
+    site.run(path, STRAIN, vehicles_text(LORRIES))
+    assert by_place(found) == close_to(by_place(site.table("damage")))
+    assert len(found) == 30  # three hours of ten bars
+    assert "no such gauge" in letter.reason
+
+
+@prism.isolated()
+def test_bounded_input_on_prism(site):
+    check_against_run(site, beam.Pipeline(argv=prism.flags()))
+
+
+@pytest.mark.ordeal
+def test_bounded_input_on_dask(site):
+    with servers.dask(site.folder, 2) as (address, _):
+        flags = ["--runner=apache_beam.runners.dask.dask_runner.DaskRunner"]
+        flags += [f"--dask_client_address={address}", "--dask_npartitions=3"]
+        check_against_run(site, beam.Pipeline(argv=flags))
+
+
+@prism.isolated(kafka.jars, servers.influxd)
+def test_the_example_takes_kafka_to_influxdb_on_prism(site, influxdb, tmp_path_factory):
+    path = site.file(BRIDGE, "bridge.toml")
+    with kafka.broker(tmp_path_factory.mktemp("kafka")) as address:
+        topics = kafka.Topics(address)
+        topics.settings = Kafka(address)
+        topics.make()
+        for second in [*np.random.default_rng(0).permutation(range(0, 1200, 10)), 0, 595]:
+            values = SIGNAL[second * RATE : (second + 10) * RATE]
+            topics.send("strip", "strain", block(FROM_S + second, RATE, S1=values))
+        topics.send("strip", "strain", b"{no json")
+        topics.flush()
+        main = runpy.run_path(str(EXAMPLE))["main"]
+        main([str(path), address, influxdb, "--max-idle=15", *prism.flags()])
+    points = servers.influx_rows(influxdb, "spanwatch", "SELECT * FROM spanwatch_damage")
+    site.run(path, STRAIN)
+    found = {(x["section"], x["bar"], x["time"] / 1e9): x["increment"] for x in points}
+    assert found == close_to(by_place(site.table("damage")))
+    assert len(found) == 20
+    assert min(found.values()) > 0
