@@ -17,7 +17,7 @@ from spanwatch.errors import InputError
 from spanwatch.ingest.counted import CountedFile
 from spanwatch.ingest.files import CountContext
 from spanwatch.ingest.gauges import GaugeReader, gauge_samples
-from spanwatch.ingest.messages import check_vehicles, clock_fault, join_blocks
+from spanwatch.ingest.messages import SampleBlock, check_vehicles, clock_fault, join_blocks
 from spanwatch.ingest.spool import Held
 from spanwatch.models.arrays import Floats, runs
 from spanwatch.models.conditioning.cells import Samples
@@ -29,7 +29,7 @@ from spanwatch.readers.files.finder import InputRef
 from spanwatch.readers.files.input_file import InputFile
 from spanwatch.readers.payloads import Vehicle
 from spanwatch.readers.strain.temperature import Temperatures
-from spanwatch.readers.timestamps.numeric import evenly
+from spanwatch.readers.timestamps.parsing import evenly
 from spanwatch.readers.wim.vehicle_batch import VehicleBatch
 from spanwatch.results.status import FileReport
 
@@ -93,7 +93,7 @@ class HourPiece:
         rows = self.first_row + np.arange(len(self.values))
         times, degrees = evenly(self.segment_start_ns, self.step_ns, rows), None
         if self.temperatures_c is not None:
-            degrees = Temperatures.of([(times, self.temperatures_c)])
+            degrees = Temperatures.from_readings([(times, self.temperatures_c)])
         return gauge_samples(gauge, times, self.values, degrees)
 
 
@@ -185,7 +185,7 @@ def count_gauge_input(source: GaugeInput, context: CountContext) -> CountedFile:
     gauge = next((gauge for gauge in context.settings.gauges if gauge.id == source.gauge), None)
     if gauge is None:
         return CountedFile(replace(report, error=f"{name}: the bridge file has no such gauge"))
-    file = InputFile(InputRef(Path(name)), context.reading)
+    file = InputFile(InputRef(Path(name)), context.read_options)
     reader = GaugeReader(file, context.known)
     by_hour = defaultdict[int, list[HourPiece]](list)
     for piece in source.pieces:
@@ -194,8 +194,8 @@ def count_gauge_input(source: GaugeInput, context: CountContext) -> CountedFile:
     ends: list[int] = []
     for _, pieces in sorted(by_hour.items()):
         pieces.sort(key=lambda piece: (-len(piece.values), piece.values.tobytes()))
-        joined = join_blocks([(round(piece.step_ns), piece.samples(gauge)) for piece in pieces])
-        for interval_ns, samples in sorted(joined, key=lambda run: -len(run[1].times)):
+        joined = join_blocks([SampleBlock(round(x.step_ns), x.samples(gauge)) for x in pieces])
+        for interval_ns, samples in sorted(joined, key=lambda run: -len(run.samples.times)):
             reader.take(gauge, samples, Sampling.unbroken(interval_ns))
             ends += [int(samples.times[0]), int(samples.times[-1])]
     counted = reader.counted(replace(report, warnings=tuple(file.warnings)))
@@ -205,14 +205,14 @@ def count_gauge_input(source: GaugeInput, context: CountContext) -> CountedFile:
 def count_vehicle_input(source: VehicleInput, context: CountContext) -> CountedFile:
     """Put vehicles into columns, and set the implausible ones aside."""
     report = FileReport(path=source.name, format="WeighedVehicle")
-    file = InputFile(InputRef(Path(report.path)), context.reading)
+    file = InputFile(InputRef(Path(report.path)), context.read_options)
     try:
         batch = VehicleBatch.concatenate(check_vehicles(file, source.vehicles, context))
     except InputError as error:
         return CountedFile(replace(report, error=str(error)))
     return CountedFile(
         replace(report, vehicles_set_aside=len(batch.rejects.times_ns)),
-        weighed=[Held(batch)],
+        vehicle_batches=[Held(batch)],
         weighed_span=batch.vehicles.span_ns if len(batch.vehicles) else None,
     )
 

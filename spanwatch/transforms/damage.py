@@ -176,7 +176,7 @@ def _earliest_ns(counts: CycleCounts) -> int:
     times = []
     for file in counts.counted.values():
         times += [first_ns for first_ns, _ in file.spans.values()]
-        times += [count.segments[0].first_ns for count in file.cycle_counts.values()]
-        weighed = (part.load().vehicles for part in file.weighed)
+        times += [x.first_ns for count in file.cycle_counts.values() for x in count.segments]
+        weighed = (part.load().vehicles for part in file.vehicle_batches)
         times += [vehicles.span_ns[0] for vehicles in weighed if len(vehicles)]
     return min(times, default=0)

@@ -113,7 +113,9 @@ def test_each_wrong_segment_is_a_dead_letter_and_the_rest_is_counted(site, caplo
     wrong = {
         "has no such gauge; it has 'S1'": replace(good, gauge="S9"),
         "there is no bridge 'other'": replace(good, bridge="other"),
-        "08:00:00; give a datetime with its time zone": replace(good, start=datetime(2026, 3, 2, 8)),
+        "08:00:00; give a datetime with its time zone": replace(
+            good, start=datetime(2026, 3, 2, 8)
+        ),
         "start is NaT": replace(good, start=pd.NaT),
         "start is today": replace(good, start="today"),
         "before 1971": replace(good, start=BEGIN.replace(year=1970)),

@@ -53,17 +53,17 @@ def damage(*sizes):
 
 
 def test_an_hour_waits_for_the_watermark_and_late_data_corrects_only_that_hour(site):
-    events = [cycle(10, 900), 1800, cycle(3700, 700), 3599, cycle(3000, 800), 3600]
-    events += [7300, cycle(500, 1000), 7400, cycle(10, 900), 7500, cycle(7600, 600)]
+    events = [cycle(10, 600), 1800, cycle(3700, 900), 3599, cycle(3000, 800), 3600]
+    events += [7300, cycle(500, 700), 7400, cycle(10, 600), 7500, cycle(7600, 1000)]
     rows, refused, counted = play(site, STRAIN_BRIDGE, *events)
     own = [((row.hour - BEGIN).seconds, row.increment) for row in rows if row.bar == "lower-1"]
     assert own == [
-        (0, damage(900, 800)),
-        (3600, damage(700)),
-        (0, damage(900, 800, 1000)),  # the late cycle; the late repeat changes nothing
-        (7200, damage(600)),  # the end of the stream
+        (0, damage(600, 800)),
+        (3600, damage(900)),
+        (0, damage(600, 700, 800)),  # the late cycle; the late repeat changes nothing
+        (7200, damage(1000)),  # the end of the stream
     ]
-    assert increments(rows)[0] == damage(900, 800, 1000)
+    assert increments(rows)[0] == damage(600, 700, 800)
     assert (refused, counted["assessments"]) == ([], 4)
 
 

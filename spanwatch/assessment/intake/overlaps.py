@@ -92,12 +92,22 @@ def is_stale(files: Iterable[CountedFile], then: KnownSegments, now: KnownSegmen
     """Return whether the stored time within any of these files has changed since their count."""
     for file in files:
         for option in filter(None, (file, file.second_fold)):
-            for gauge, (first_ns, last_ns) in option.spans.items():
+            for gauge, (first_ns, last_ns) in _extents(option).items():
                 before = overlapping(then.get(gauge, ()), first_ns, last_ns)
                 after = overlapping(now.get(gauge, ()), first_ns, last_ns)
                 if _times(before, first_ns, last_ns) != _times(after, first_ns, last_ns):
                     return True
     return False
+
+
+def _extents(file: CountedFile) -> dict[str, tuple[int, int]]:
+    """Return each gauge's first and last time. Messages have no `spans`, only what was counted."""
+    counted = {
+        gauge: (min(x.first_ns for x in count.segments), max(x.last_ns for x in count.segments))
+        for gauge, count in file.cycle_counts.items()
+        if gauge not in file.spans and count.segments
+    }
+    return {**counted, **file.spans}
 
 
 def _times(segments: Iterable[Segment], first_ns: int, last_ns: int) -> list[tuple[int, int]]:
