@@ -91,7 +91,7 @@ class MemoryAssessment:
             series = DamageSeries(db, status.id, section.id)
             caveats = section_caveats(status, section.id)
             for day in sorted({x.number // 24 for x in entries if x.section == section.id}):
-                for stored in series.hours_of(day):
+                for stored in series.hours_in_day(day):
                     if self.digests.get((section.id, stored.hour)) == (digest := _digest(stored)):
                         continue
                     self.digests[section.id, stored.hour] = digest

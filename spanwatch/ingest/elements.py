@@ -213,7 +213,7 @@ def count_vehicle_input(source: VehicleInput, context: CountContext) -> CountedF
     return CountedFile(
         replace(report, vehicles_set_aside=len(batch.rejects.times_ns)),
         vehicle_batches=[Held(batch)],
-        weighed_span=batch.vehicles.span_ns if len(batch.vehicles) else None,
+        vehicle_span=batch.vehicles.span_ns if len(batch.vehicles) else None,
     )
 
 

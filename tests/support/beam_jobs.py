@@ -2,7 +2,7 @@
 
 import pickle
 from datetime import UTC, datetime, timedelta
-from itertools import count
+from itertools import count, pairwise
 
 import apache_beam as beam
 import numpy as np
@@ -42,7 +42,7 @@ def overlapping_segments(signal, rate_hz, gauge="S1", second=0, seed=0):
     """Cut a signal at random, let the pieces overlap, repeat some, and shuffle them."""
     random = np.random.default_rng(seed)
     cuts = [0, *np.sort(random.choice(np.arange(1, len(signal)), 11, False)), len(signal)]
-    rows = [(a, b + random.choice([0, 0, 1, 700])) for a, b in zip(cuts, cuts[1:], strict=False)]
+    rows = [(a, b + random.choice([0, 0, 1, 700])) for a, b in pairwise(cuts)]
     pieces = [segment(second + a / rate_hz, signal[a:b], rate_hz, gauge) for a, b in rows]
     return [pieces[index] for index in random.permutation([*range(len(pieces)), 0, 5, 5])]
 

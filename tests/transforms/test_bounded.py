@@ -269,5 +269,5 @@ def test_rows_that_influxdb_does_not_take_fail_the_pipeline(site):
     counts = pipeline | beam.Create([segment(0, [0, 900, 0])]) | CountCycles(path)
     with servers.influxdb(site.folder, auth=True) as url:
         _ = counts | ComputeDamage(path) | WriteToInflux(url)
-        with pytest.raises(Exception, match="it answered 40[13]"):
+        with pytest.raises(Exception, match=r"it answered 40[13]"):
             pipeline.run()
