@@ -3,7 +3,7 @@
 import numpy as np
 
 from spanwatch.transforms import ComputeDamage, CountCycles, ReadFromFolders, ReadFromKafka
-from tests.support.beam_jobs import Collected, increments, local_pipeline
+from tests.support.beam_jobs import Collected, counters, increments, local_pipeline
 from tests.support.kafka import Topics
 from tests.support.live import block
 from tests.support.reference import close_to, damage_of_strain
@@ -18,6 +18,7 @@ def drain(site, source):
         counts = pipeline | source | CountCycles()
         rows = Collected(counts | ComputeDamage(site.folder / "bridge.toml"), site.folder)
         refused = Collected(counts.dead_letters, site.folder)
+    assert counters(pipeline.result)["damage_rows"] == len(list(rows))
     return list(rows), list(refused)
 
 

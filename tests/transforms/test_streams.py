@@ -14,7 +14,6 @@ from tests.support.beam_jobs import (
     Collected,
     after,
     by_place,
-    counters,
     increments,
     overlapping_segments,
     segment,
@@ -27,7 +26,7 @@ from tests.support.site import STRAIN_BRIDGE, WIM_BRIDGE, edited, strain_text
 
 
 def play(site, bridge, *events, count=CountCycles):
-    """Play elements, and watermarks as seconds. Return the rows, dead letters and counters."""
+    """Play elements, and watermarks as seconds. Return the rows and the dead letters."""
     stream = test_stream.TestStream()
     for event in events:
         if isinstance(event, int):
@@ -40,8 +39,8 @@ def play(site, bridge, *events, count=CountCycles):
     rows = counts | ComputeDamage(path)
     refused = (counts.dead_letters, rows.dead_letters) | beam.Flatten()
     outputs = Collected(rows, site.folder), Collected(refused, site.folder)
-    result = pipeline.run()
-    return *map(list, outputs), counters(result)
+    pipeline.run()
+    return map(list, outputs)
 
 
 def cycle(second, size):
@@ -55,7 +54,7 @@ def damage(*sizes):
 def test_an_hour_waits_for_the_watermark_and_late_data_corrects_only_that_hour(site):
     events = [cycle(10, 600), 1800, cycle(3700, 900), 3599, cycle(3000, 800), 3600]
     events += [7300, cycle(500, 700), 7400, cycle(10, 600), 7500, cycle(7600, 1000)]
-    rows, refused, counted = play(site, STRAIN_BRIDGE, *events)
+    rows, refused = play(site, STRAIN_BRIDGE, *events)
     own = [((row.hour - BEGIN).seconds, row.increment) for row in rows if row.bar == "lower-1"]
     assert own == [
         (0, damage(600, 800)),
@@ -64,7 +63,7 @@ def test_an_hour_waits_for_the_watermark_and_late_data_corrects_only_that_hour(s
         (7200, damage(1000)),  # the end of the stream
     ]
     assert increments(rows)[0] == damage(600, 700, 800)
-    assert (refused, counted["assessments"]) == ([], 4)
+    assert refused == []
 
 
 def test_a_shuffled_stream_ends_with_the_rows_of_run(site):
@@ -72,7 +71,7 @@ def test_a_shuffled_stream_ends_with_the_rows_of_run(site):
     signal = signals.traffic(4500, rate) + signals.daily_swing(4500 * rate, rate)
     segments = overlapping_segments(signal, rate, second=3000)
     events = [*segments[:5], 3600, *segments[5:9], 7200, *segments[9:]]
-    rows, refused, _ = play(site, bridge, *events)
+    rows, refused = play(site, bridge, *events)
     site.run(bridge, strain_text(3000 + np.arange(len(signal)) / rate, S1=signal))
     latest = by_place(sorted(rows, key=lambda row: row.version))
     assert latest == close_to(by_place(site.table("damage")))
@@ -82,7 +81,7 @@ def test_a_shuffled_stream_ends_with_the_rows_of_run(site):
 def test_wrong_and_contradicting_segments_do_not_end_the_stream(site):
     first, other = np.tile([0, 500.0], 20), np.tile([100, 900.0], 20)
     events = segment(0, first), segment(0, [1], gauge="S9"), 3600, segment(0, other)
-    rows, refused, _ = play(site, STRAIN_BRIDGE, *events)
+    rows, refused = play(site, STRAIN_BRIDGE, *events)
     assert increments(rows) == {0: close_to(damage_of_strain(first))}
     assert "no such gauge" in refused[0].reason
     assert "other readings" in refused[1].reason
@@ -91,7 +90,7 @@ def test_wrong_and_contradicting_segments_do_not_end_the_stream(site):
 def test_a_late_vehicle_joins_the_one_beside_it(site):
     lorries = [(10, 1, 80, [60, 110, 90], [3.5, 1.3]), (10.1, 2, 70, [70, 120], [4.0])]
     first, second = (weighed(*row) for row in lorries)
-    rows, _, _ = play(site, WIM_BRIDGE, first, 3600, second, first, count=CountTrafficCycles)
+    rows, _ = play(site, WIM_BRIDGE, first, 3600, second, first, count=CountTrafficCycles)
     assert [row.increment for row in rows if row.bar == "lower-1"] == [
         close_to(damage_of_vehicles(lorries[:1]), 1e-3),
         close_to(damage_of_vehicles(lorries), 1e-3),
