@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from numbers import Real
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -226,7 +227,7 @@ def _time_ns(name: str, moment: object) -> int:
 def _numbers(name: str, values: ArrayLike) -> Floats:
     """Return a row of floats, in which a masked value is missing."""
     try:
-        array = np.ma.asarray(values)
+        array: Any = np.ma.asarray(values)
         numbers = array.astype(np.float64).filled(np.nan) if array.dtype.kind in "fiuO" else None
     except (TypeError, ValueError, OverflowError):
         numbers = None
