@@ -13,9 +13,11 @@ class Meter:
         self._progress, self._task, self._total, self._done = progress, task, total, 0
 
     def reach(self, done: int) -> None:
+        """Advance to this amount, unless it has been passed."""
         self.advance(max(0, done - self._done))
 
     def advance(self, amount: int) -> None:
+        """Add to the work done, and report it."""
         self._done = min(self._total, self._done + amount)
         if self._progress and self._total:
             self._progress(self._task, self._done, self._total)

@@ -121,7 +121,7 @@ def _can_fork() -> bool:
     """Return whether forking is safe. A child would find the locks of a caller's threads taken."""
     others = set(threading.enumerate()) - {threading.current_thread()}
     may_have_children = not multiprocessing.current_process().daemon
-    return sys.platform == "linux" and may_have_children and all(x.daemon for x in others)
+    return sys.platform == "linux" and may_have_children and all(other.daemon for other in others)
 
 
 def _prepare_worker(read_end: int, write_end: int, warm_up: Callable[[], object]) -> None:

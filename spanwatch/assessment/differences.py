@@ -19,6 +19,7 @@ _MOST_CAUSES = 50
 
 
 def causes_of_revision(db: Database, before: BridgeStatus) -> list[str]:
+    """Return a line for each key of the bridge file that has changed since a status."""
     number, new = records.last_revision(db, before.id)
     if number == before.revision:
         return ["a gauge was recounted"]
@@ -36,7 +37,7 @@ def _changed_keys(key: str, old: Any, new: Any) -> Iterator[str]:
         return
     before, after = _parts(old), _parts(new)
     if before is None or after is None:
-        yield f"{key.removeprefix('.')}: from {_spelt(old)} to {_spelt(new)}"
+        yield f"{key.removeprefix('.')}: from {_format_value(old)} to {_format_value(new)}"
         return
     for part in before | after:
         yield from _changed_keys(key + part, before.get(part), after.get(part))
@@ -44,27 +45,25 @@ def _changed_keys(key: str, old: Any, new: Any) -> Iterator[str]:
 
 def _parts(value: Any) -> dict[str, Any] | None:
     if isinstance(value, dict):
-        return {f".{name}": each for name, each in value.items()}
-    if isinstance(value, list) and all(isinstance(each, dict) and "id" in each for each in value):
-        return {f'["{each["id"]}"]': each for each in value}
+        return {f".{name}": item for name, item in value.items()}
+    if isinstance(value, list) and all(isinstance(item, dict) and "id" in item for item in value):
+        return {f'["{item["id"]}"]': item for item in value}
     return None
 
 
-def _spelt(value: Any) -> str:
+def _format_value(value: Any) -> str:
     if isinstance(value, dict):
-        value = {name: each for name, each in value.items() if each is not None}
+        value = {name: item for name, item in value.items() if item is not None}
     text = "none" if value is None else json.dumps(value, ensure_ascii=False).removesuffix(".0")
     return text if len(text) <= 100 else f"{text[:99]}…"
 
 
 def difference(before: BridgeStatus, after: BridgeStatus, causes: Sequence[str]) -> Reassessment:
-    old, new = (
-        {(x.id, bar.id): (bar.damage, bar.years_left) for x in each.sections for bar in x.bars}
-        for each in (before, after)
-    )
+    """Return the bars and the alerts that a reassessment has changed."""
+    old, new = _figures_by_bar(before), _figures_by_bar(after)
     bars = []
     for section, bar in new | old:
-        was, now = (each.get((section, bar), (None, None)) for each in (old, new))
+        was, now = old.get((section, bar), (None, None)), new.get((section, bar), (None, None))
         if not all(map(_is_same, was, now)):
             bars.append(
                 BarChange(
@@ -86,6 +85,14 @@ def difference(before: BridgeStatus, after: BridgeStatus, causes: Sequence[str])
         alerts_opened=_alerts_only_in(after, before),
         alerts_resolved=_alerts_only_in(before, after),
     )
+
+
+def _figures_by_bar(status: BridgeStatus) -> dict[tuple[str, str], tuple[float, float | None]]:
+    return {
+        (section.id, bar.id): (bar.damage, bar.years_left)
+        for section in status.sections
+        for bar in section.bars
+    }
 
 
 def _is_same(a: float | None, b: float | None) -> bool:

@@ -52,13 +52,13 @@ def apply_revision(db: Database, bridge: Bridge) -> bool:
         if gauge.id in gauges:
             _adapt(gauges[gauge.id], gauge, bridge)
     log = VehicleLog(db, settings.id)
-    moments = _behind_moments(settings)
-    kept = {
-        x for x, basis in (_behind_moments(old) if old else {}).items() if moments.get(x) == basis
-    }
-    for hour in log.hours() if bridge.load_models.keys() - kept else ():
-        if fault := lane_without_share(bridge.load_models, log.in_hours(hour, hour)):
-            raise BridgeFileError(f"{bridge.path}: in the store, {fault}")
+    moments = _moment_settings(settings)
+    old_moments = _moment_settings(old) if old else {}
+    kept = {section for section, basis in old_moments.items() if moments.get(section) == basis}
+    if bridge.load_models.keys() - kept:
+        for hour in log.hours():
+            if fault := lane_without_share(bridge.load_models, log.in_hours(hour, hour)):
+                raise BridgeFileError(f"{bridge.path}: in the store, {fault}")
     records.add_revision(db, settings.id, number + 1, bridge.text, settings.model_dump_json())
     if stored and _gains_gauges(stored, settings):
         file_offsets.clear(db, settings.id)
@@ -74,10 +74,8 @@ def apply_revision(db: Database, bridge: Bridge) -> bool:
 
 def _keep_suspected_fractures(db: Database, bridge: Bridge) -> None:
     """Refuse a file that drops the gauge behind such an alert, which would close it unanswered."""
-    status, kept = (
-        records.load_status(db, bridge.settings.id),
-        [x.id for x in bridge.settings.gauges],
-    )
+    status = records.load_status(db, bridge.settings.id)
+    kept = [gauge.id for gauge in bridge.settings.gauges]
     for alert in status.alerts if status else ():
         if alert.rule == "suspected_fracture" and alert.gauge not in kept:
             raise BridgeFileError(
@@ -87,27 +85,33 @@ def _keep_suspected_fractures(db: Database, bridge: Bridge) -> None:
             )
 
 
-def _behind_moments(settings: BridgeFile) -> dict[str, object]:
-    """For each section, all that the stored moments of its traffic depend on."""
+def _moment_settings(settings: BridgeFile) -> dict[str, object]:
+    """Return, for each section, all that the stored moments of its traffic depend on."""
     gauges = {(gauge.id, gauge.section) for gauge in settings.gauges}
     lanes = settings.traffic.reverse_lanes
-    return {each.id: (each.lines, build_girder(each), lanes, gauges) for each in settings.sections}
+    return {
+        section.id: (section.lines, build_girder(section), lanes, gauges)
+        for section in settings.sections
+    }
 
 
 def stored_bridge(db: Database, name: str) -> Bridge:
-    """As its last revision has it."""
+    """Return a bridge as its last revision describes it."""
     settings = BridgeFile.model_validate(records.last_revision(db, name)[1])
     return Bridge.from_settings(f'bridge "{name}"', "", settings)
 
 
 def _gains_gauges(stored: dict[str, Any], settings: BridgeFile) -> bool:
-    """Then `watch` reads its files again, unless another zone would make them count twice."""
+    """Return whether `watch` must read its files again for a new gauge.
+
+    It must not if the time zone has changed too, as the files would then count twice.
+    """
     new = {gauge.id for gauge in settings.gauges} - {gauge["id"] for gauge in stored["gauges"]}
     return bool(new) and stored["timezone"] == settings.timezone
 
 
 def ingest_settings(gauge: GaugeSettings) -> dict[str, Any]:
-    """The settings that shape a gauge's samples on their way into the ledger."""
+    """Return the settings that shape a gauge's samples on their way into the ledger."""
     keys = gauge.conditioning
     return {
         "microstrain_in_unit": gauge.microstrain_in_unit,
@@ -117,6 +121,7 @@ def ingest_settings(gauge: GaugeSettings) -> dict[str, Any]:
 
 
 def _adapt(stored: CycleStore, gauge: GaugeSettings, bridge: Bridge) -> None:
+    """Go on with a gauge's new conditioning. Raises `BridgeFileError` for a new unit."""
     before, now = stored.stored_settings, ingest_settings(gauge)
     if before["microstrain_in_unit"] != now["microstrain_in_unit"]:
         raise BridgeFileError(
@@ -131,10 +136,10 @@ def _adapt(stored: CycleStore, gauge: GaugeSettings, bridge: Bridge) -> None:
 
 def delete_gauge_data(db: Database, bridge: Bridge, gauges: Collection[str]) -> None:
     """Drop what these gauges have measured, so that their files can be counted again."""
-    known, stored = (
-        [each.id for each in bridge.settings.gauges],
-        load_cycle_stores(db, bridge.settings.id, "gauge"),
-    )
+    if not gauges:
+        return
+    known = [gauge.id for gauge in bridge.settings.gauges]
+    stored = load_cycle_stores(db, bridge.settings.id, "gauge")
     for name in gauges:
         if name not in known:
             raise BridgeFileError(
@@ -142,5 +147,5 @@ def delete_gauge_data(db: Database, bridge: Bridge, gauges: Collection[str]) -> 
             )
         if name in stored:
             stored[name].delete()
-    for traffic in load_cycle_stores(db, bridge.settings.id, "traffic").values() if gauges else ():
+    for traffic in load_cycle_stores(db, bridge.settings.id, "traffic").values():
         traffic.delete()

@@ -27,11 +27,9 @@ def refused_as_ahead(
     horizon = horizon_ns()
     if not any(_may_reach(file, horizon) for file in files.values()):
         return {}
-    times = {number: _times_of(file) for number, file in files.items()}
-    ahead, refused = (
-        islands_ahead(IntervalSet.union([stored_record(repository), *times.values()])),
-        {},
-    )
+    times = {number: _covered_time(file) for number, file in files.items()}
+    ahead = islands_ahead(IntervalSet.union([stored_record(repository), *times.values()]))
+    refused = {}
     for number, file in files.items():
         if len(ahead) and len(own := times[number].within(int(ahead.starts[0]), 2**63 - 1)):
             error = (
@@ -47,11 +45,9 @@ def with_island_warnings(
     repository: BridgeRepository, files: Mapping[int, CountedFile]
 ) -> dict[int, CountedFile]:
     """Warn of each stored file that begins or ends in a little data far from all the rest."""
-    dated = {n: ends for n, file in files.items() if (ends := _ends_of(file))}
-    islands, warned = (
-        small_islands(stored_record(repository)) if dated else IntervalSet.from_pairs([]),
-        dict(files),
-    )
+    dated = {n: ends for n, file in files.items() if (ends := _end_times(file))}
+    islands = small_islands(stored_record(repository)) if dated else IntervalSet.from_pairs([])
+    warned = dict(files)
     for number, ends in dated.items():
         for start_ns, end_ns in islands.pairs():
             if any(start_ns <= time_ns <= end_ns for time_ns in ends):
@@ -62,7 +58,7 @@ def with_island_warnings(
     return warned
 
 
-def _ends_of(file: CountedFile) -> list[int]:
+def _end_times(file: CountedFile) -> list[int]:
     return [*(file.vehicle_span or ()), *(ns for span in file.spans.values() for ns in span)]
 
 
@@ -71,10 +67,10 @@ def _may_reach(file: CountedFile, time_ns: int) -> bool:
     only_rejects = (
         bool(file.vehicle_batches) and not file.vehicle_span and not file.vehicle_messages
     )
-    return only_rejects or max(_ends_of(file), default=0) > time_ns
+    return only_rejects or max(_end_times(file), default=0) > time_ns
 
 
-def _times_of(file: CountedFile) -> IntervalSet:
+def _covered_time(file: CountedFile) -> IntervalSet:
     if file.counted_with is not None:
         return IntervalSet.from_pairs((first, last + 1) for first, last in file.spans.values())
     parts = [counted_time(cycle_count.segments) for cycle_count in file.cycle_counts.values()]

@@ -82,7 +82,7 @@ def make_room(log: VehicleLog, files: Mapping[int, CountedFile]) -> dict[int, Co
         faults.append("--replace needs a WIM file with vehicles")
     check_replaced(faults)
     placed = {n: weighed_in_its_pass(log, file) for n, file in files.items() if file.vehicle_span}
-    places = {number: _place_of(log, file) for number, file in placed.items()}
+    places = {number: _replaced_spans(log, file) for number, file in placed.items()}
     for number, (spans, lanes) in places.items():
         removed, names = log.remove(spans, lanes), ", ".join(map(str, lanes))
         warning = f"takes the place of {removed:,} stored vehicles in its lanes ({names})"
@@ -91,11 +91,12 @@ def make_room(log: VehicleLog, files: Mapping[int, CountedFile]) -> dict[int, Co
 
 
 def check_replaced(faults: list[str]) -> None:
+    """Raise `InputError` if there is any fault in the files of a replacement."""
     if faults:
         raise InputError("\n".join([*faults, "nothing was replaced, and the store is unchanged"]))
 
 
-def _place_of(log: VehicleLog, file: CountedFile) -> tuple[IntervalSet, np.ndarray]:
+def _replaced_spans(log: VehicleLog, file: CountedFile) -> tuple[IntervalSet, np.ndarray]:
     """Return the times and the lanes of the stored vehicles that a file replaces."""
     own, shifts, lanes = [], set[int](), np.empty(0, np.int64)
     for spooled in file.vehicle_batches:

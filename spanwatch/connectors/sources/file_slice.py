@@ -60,7 +60,7 @@ def slice_file(
     Unless the file is finished, a last line with no end is left for later.
     """
     with Path(path).open("rb") as file:
-        stat, line_end = os.fstat(file.fileno()), lines.line_end_of(file)
+        stat, line_end = os.fstat(file.fileno()), lines.detect_line_end(file)
         start, end = FileOffset(stat.st_size, stat.st_mtime_ns), stat.st_size
         if line_end is None:
             members = [replace(member, found=True) for member in locate([Path(path)], ignore)]

@@ -1,4 +1,4 @@
-"""Places in a text file that may be growing."""
+"""Finding line ends in a text file that may be growing."""
 
 import hashlib
 from typing import BinaryIO
@@ -8,7 +8,7 @@ from spanwatch.readers.registry import is_read_whole
 _BLOCK = 1 << 16
 
 
-def line_end_of(file: BinaryIO) -> bytes | None:
+def detect_line_end(file: BinaryIO) -> bytes | None:
     """Return the bytes that end a file's lines, or `None` if it is not read by the line."""
     file.seek(0)
     head = file.read(_BLOCK)
@@ -23,7 +23,7 @@ def line_end_of(file: BinaryIO) -> bytes | None:
 
 
 def after_line(file: BinaryIO, before: int, line_end: bytes, back: int = 0) -> int:
-    """The place after the last line that ends by `before`, or so many lines further `back`."""
+    """Return the offset after the last line that ends by `before`, or so many lines `back`."""
     while before >= len(line_end):
         start = max(0, before - _BLOCK)
         file.seek(start)
@@ -38,13 +38,14 @@ def after_line(file: BinaryIO, before: int, line_end: bytes, back: int = 0) -> i
 
 
 def count_lines(file: BinaryIO, start: int, end: int) -> int:
+    """Return the number of line ends between two offsets."""
     file.seek(start)
     sizes = (min(1 << 20, end - place) for place in range(start, end, 1 << 20))
     return sum(file.read(size).count(b"\n") for size in sizes)
 
 
 def digest(file: BinaryIO, end: int) -> int:
-    """Of the first bytes and of those before `end`. It changes if the file was written anew."""
+    """Hash the first bytes and those before `end`, to tell whether a file was written anew."""
     hashed = hashlib.blake2b(digest_size=7)
     for start in (0, max(0, end - 4096)):
         file.seek(start)
