@@ -14,7 +14,7 @@ from nptdms import ChannelObject, TdmsWriter
 from pyarrow import parquet
 
 from spanwatch.ingest import files as counted_file
-from spanwatch.ingest import sharding, shards, small_files
+from spanwatch.ingest import sharding, small_files
 from spanwatch.pipelines import batch
 from tests.support.formats import btls
 from tests.support.reference import close_to, damage_of_strain, damage_of_vehicles
@@ -57,14 +57,14 @@ def tdms():
 
 @pytest.fixture
 def joins(monkeypatch):
-    """For each file that was cut, whether its shares stood."""
+    """For each file that was cut, whether its shards stood."""
 
     def joined(parts):
-        whole = shards.join_shards(parts)
+        whole = join_shards(parts)
         outcomes.extend([bool(whole and not whole.undivided)] * (len(parts) > 1))
         return whole
 
-    outcomes = []
+    outcomes, join_shards = [], sharding.join_shards
     monkeypatch.setattr(sharding, "LEAST_BYTES", 1)
     monkeypatch.setattr(sharding, "join_shards", joined)
     return outcomes
@@ -82,7 +82,7 @@ FILES = {
 
 
 @pytest.mark.parametrize("kind", FILES)
-def test_a_file_in_shares_counts_as_it_does_whole(site, joins, kind):
+def test_a_file_in_shards_counts_as_it_does_whole(site, joins, kind):
     content, stands = FILES[kind]
     file = site.file(content())
     whole = site.run(CONDITIONED, file, beam_options=ONE)
@@ -105,7 +105,7 @@ def lorries(seconds, loads=lambda n: [60, 100 + n % 50]):
 @pytest.mark.parametrize(
     ("write", "kn", "head"), [(vehicles_text, 1, 1), (partial(btls, "MON"), 0.981, 0)]
 )
-def test_vehicles_in_shares_count_as_they_do_whole(site, joins, write, kn, head):
+def test_vehicles_in_shards_count_as_they_do_whole(site, joins, write, kn, head):
     seconds = (np.arange(1200) ^ 1) * 2.5  # each pair is out of order
     rows = lorries(seconds.tolist(), lambda n: [60, 900 if n in (700, 1100) else 100 + n % 50])
     lines = site.file(write(rows)).read_text().splitlines(True)
@@ -119,20 +119,20 @@ def test_vehicles_in_shares_count_as_they_do_whole(site, joins, write, kn, head)
     assert measured(cut.bridge)["lower-1"] == close_to(damage_of_vehicles(sound), 0.005)
 
 
-def test_vehicles_with_a_wrong_year_that_fill_a_share_are_still_left_out(site, joins):
+def test_vehicles_with_a_wrong_year_that_fill_a_shard_are_still_left_out(site, joins):
     seconds = 10 * np.arange(1200) + 3e8 * (np.arange(1200) // 300 == 2)
     result = site.run(WIM_BRIDGE, vehicles_text(lorries(seconds)), beam_options=THREE)
     assert (joins, result.files[0].vehicles, result.files[0].bad_rows) == ([False], 900, 300)
 
 
-def test_a_fault_in_one_share_keeps_the_whole_file_out(site, joins):
+def test_a_fault_in_one_shard_keeps_the_whole_file_out(site, joins):
     broken = text([*ROWS[:90_000], "time,S2\n", *ROWS[90_000:]])
     result = site.run(CONDITIONED, broken, beam_options=THREE)
     assert "line 90002: the header changes" in result.files[0].error
     assert measured(result.bridge)["lower-1"] == 0
 
 
-def test_a_share_that_ends_in_autumns_repeated_hour(site, joins):
+def test_a_shard_that_ends_in_autumns_repeated_hour(site, joins):
     seconds, start = np.arange(4 * 3600), np.datetime64("2025-10-26T01:00:00", "ms")
     signal = CLEAN[: len(seconds)]
     content = strain_text(seconds - 3600 * (seconds >= 7200), start, S1=signal)
