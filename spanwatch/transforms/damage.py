@@ -127,7 +127,7 @@ class _AssessHourly(beam.DoFn):
             _set_timer(timer, due, due_ms)
         return ()
 
-    @on_timer(TIMER)
+    @on_timer(TIMER)  # type: ignore[untyped-decorator]
     def release_hours(
         self,
         name: Any = beam.DoFn.KeyParam,

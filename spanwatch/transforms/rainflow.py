@@ -51,7 +51,7 @@ class CountCycles(beam.PTransform):
         refused = routed | "Refused" >> select(DeadLetter)
         batches = routed | "Batches" >> select(InputBatch)
         pieces = routed | "Pieces" >> select(tuple).with_output_types(tuple[_GaugeHour, Any])
-        if elements.element_type is InputBatch:  # even with `--streaming`, shards must be merged
+        if elements.element_type is InputBatch:  # files are one commit, even with `--streaming`
             is_unbounded = not elements.is_bounded
         batches.is_bounded = not is_unbounded
         counted = [batches | _CountBatches(), pieces | _CountSegments(bridges, is_unbounded)]
@@ -158,7 +158,7 @@ def _cut(element: object, bridges: Bridges) -> list[Any]:
         bridge = bridges.find(element.bridge)
         name, pieces = bridge.settings.id, cut_at_hours(element, bridge)
         return [((name, str(element.gauge), hour), piece) for hour, piece in pieces]
-    except InputError as error:
+    except (InputError, TypeError, OverflowError) as error:
         place = f"the segment of gauge {element.gauge!r:.50} from {element.start!s:.50}"
         return [DeadLetter(name, f"{place}: {error}", element)]
 

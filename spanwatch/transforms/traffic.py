@@ -57,7 +57,7 @@ def _check(vehicle: object, bridges: Bridges) -> Any:
         bridge = bridges.find(vehicle.bridge)
         name = bridge.settings.id
         return name, check_vehicle(vehicle, bridge)
-    except InputError as error:
+    except (InputError, TypeError, OverflowError) as error:
         return DeadLetter(name, f"the vehicle of {vehicle.time!s:.50}: {error}", vehicle)
 
 

@@ -101,6 +101,41 @@ def test_conditioned_gauges_with_gaps_give_the_rows_of_run(site):
     assert refused == []
 
 
+def test_a_compensated_gauge_needs_its_temperatures(site):
+    keys = 'conditioning = { temperature = { column = "T", microstrain_per_degree = 10 } }'
+    bridge, seconds = edited(STRAIN_BRIDGE, "conditioning = false", keys), np.arange(12_000) / 20
+    degrees = 20 + seconds / 100
+    signal = signals.traffic(600, 20) + 10 * degrees
+    segments = [segment(0, signal, 20, temperatures_c=degrees), segment(900, signal, 20)]
+    rows, (letter,), _ = assess(site, bridge, segments)
+    site.run(bridge, strain_text(seconds, S1=signal, T=degrees))
+    assert by_place(rows) == close_to(by_place(site.table("damage")))
+    assert increments(rows)[0] > 0
+    assert "give temperatures_c" in letter.reason
+
+
+def test_missing_values_and_single_samples_are_taken(site):
+    masked = StrainSegment("S1", after(3), 1, np.ma.array([5000, 0], mask=[True, False]))
+    singles = [segment(second, [value]) for second, value in enumerate([0, 900, np.inf])]
+    rows, refused, _ = assess(site, STRAIN_BRIDGE, [*singles, masked, segment(4000, [np.nan])])
+    assert (increments(rows), refused) == ({0: close_to(damage_of_strain([0, 900, 0]))}, [])
+
+
+def test_an_element_on_which_the_assessment_fails_leaves_the_others(site):
+    path = site.file(STRAIN_BRIDGE, "bridge.toml")
+
+    def with_a_spoilt_copy(counts):
+        (file,) = counts.counted.values()
+        return [counts, replace(counts, counted={0: replace(file, spans=None)})]
+
+    with local_pipeline() as pipeline:
+        counts = pipeline | beam.Create([segment(0, [0, 900, 0])]) | CountCycles(path)
+        rows = counts | beam.FlatMap(with_a_spoilt_copy) | ComputeDamage(path)
+        collected, refused = Collected(rows, site.folder), Collected(rows.dead_letters, site.folder)
+    assert increments(collected) == {0: close_to(damage_of_strain([0, 900, 0]))}
+    assert ["Spanwatch failed on it" in letter.reason for letter in refused] == [True]
+
+
 def test_a_dead_gauge_is_no_all_clear(site):
     rows, _, _ = assess(site, CONDITIONED, [segment(0, np.full(72_000, 120.0), 10.0)])
     assert {(row.increment, row.covered_s) for row in rows} <= {(0, 0)}

@@ -1,19 +1,29 @@
 """The transforms give the damage of `run` on Prism and on Dask, and so does the example."""
 
 import runpy
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import apache_beam as beam
 import numpy as np
 import pytest
 
-from spanwatch import Kafka
-from spanwatch.transforms import ComputeDamage, CountCycles, CountTrafficCycles
+from spanwatch import Broker, Kafka
+from spanwatch.transforms import ComputeDamage, CountCycles, CountTrafficCycles, ReadFromMqtt, live
 from tests.support import kafka, prism, servers, signals
-from tests.support.beam_jobs import Collected, by_place, overlapping_segments, segment, weighed
-from tests.support.live import block
-from tests.support.reference import close_to
-from tests.support.site import GAUGE, WIM_BRIDGE, edited, strain_text, vehicles_text
+from tests.support.beam_jobs import (
+    Collected,
+    by_place,
+    increments,
+    local_pipeline,
+    overlapping_segments,
+    segment,
+    weighed,
+)
+from tests.support.live import block, eventually, publisher
+from tests.support.reference import close_to, damage_of_strain
+from tests.support.site import GAUGE, STRAIN_BRIDGE, WIM_BRIDGE, edited, strain_text, vehicles_text
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "beam" / "kafka_to_influxdb.py"
 BRIDGE = WIM_BRIDGE + edited(GAUGE, "conditioning = false", "")
@@ -52,6 +62,37 @@ def test_bounded_input_on_dask(site):
         flags = ["--runner=apache_beam.runners.dask.dask_runner.DaskRunner"]
         flags += [f"--dask_client_address={address}", "--dask_npartitions=3"]
         check_against_run(site, beam.Pipeline(argv=flags))
+
+
+def check_live_hours(site, broker, pipeline, monkeypatch):
+    """Send a cycle, wait for its row, and do so again for the same hour, while the source runs."""
+    monkeypatch.setattr(live, "_WATERMARK_LAG_S", 1)
+    path = site.file(STRAIN_BRIDGE, "bridge.toml")
+    counts = pipeline | ReadFromMqtt(path, Broker(broker), max_idle_s=20) | CountCycles()
+    rows = Collected(counts | ComputeDamage(path), site.folder)
+    with ThreadPoolExecutor(1) as thread, publisher(broker) as send:
+        running = thread.submit(lambda: pipeline.run().wait_until_finish())
+
+        def has_come_out(second, size, expected):
+            send("strip/strain", block(second, 1, S1=[0, size, 0]))  # again, until it subscribes
+            time.sleep(0.5)
+            return increments(rows) == {0: close_to(damage_of_strain(expected))}
+
+        eventually(lambda: has_come_out(10, 800, [0, 800, 0]), 60)
+        eventually(lambda: has_come_out(20, 900, [0, 800, 0, 900, 0]), 60)
+        assert running.result() == "DONE"
+    assert len(list(rows)) == 20
+
+
+@pytest.mark.ordeal
+def test_hours_come_out_while_mqtt_runs_on_the_local_runner(site, broker, monkeypatch):
+    check_live_hours(site, broker, local_pipeline(), monkeypatch)
+
+
+@prism.isolated(lambda: servers._mosquitto_program("mosquitto", "sbin"))
+def test_hours_come_out_while_mqtt_runs_on_prism(site, broker, monkeypatch):
+    pipeline = beam.Pipeline(argv=[*prism.flags(), "--streaming"])
+    check_live_hours(site, broker, pipeline, monkeypatch)
 
 
 @prism.isolated(kafka.jars, servers.influxd)
