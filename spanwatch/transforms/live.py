@@ -27,7 +27,7 @@ from spanwatch.ingest.batches import InputBatch
 from spanwatch.transforms.files import StrPath, as_paths
 from spanwatch.transforms.job import Job, Services, get_job
 
-_WATERMARK_LAG_S = 60  # our default for how long data takes to arrive; later data corrects
+WATERMARK_LAG_S = 60  # our default for how long data takes to arrive; later data corrects
 _IDLE_WAIT_S = 1.0  # a reader that did not wait would be polled with a whole core
 _BUSY_WAIT_S = 0.02  # while a batch is in flight, which may need the bundle to end
 _STOP_WAIT_S = 3.0  # for the receipts of the last batches
@@ -231,7 +231,7 @@ class _Reader(UnboundedReader):
         return Timestamp.now()
 
     def get_watermark(self) -> Timestamp:
-        return MAX_TIMESTAMP if self._has_ended else Timestamp.now() - _WATERMARK_LAG_S
+        return MAX_TIMESTAMP if self._has_ended else Timestamp.now() - WATERMARK_LAG_S
 
     def get_checkpoint_mark(self) -> _Checkpoint:
         with self._connection.lock:

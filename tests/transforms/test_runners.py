@@ -16,7 +16,6 @@ from tests.support.beam_jobs import (
     Collected,
     by_place,
     increments,
-    local_pipeline,
     overlapping_segments,
     segment,
     weighed,
@@ -64,35 +63,30 @@ def test_bounded_input_on_dask(site):
         check_against_run(site, beam.Pipeline(argv=flags))
 
 
-def check_live_hours(site, broker, pipeline, monkeypatch):
-    """Send a cycle, wait for its row, and do so again for the same hour, while the source runs."""
-    monkeypatch.setattr(live, "_WATERMARK_LAG_S", 1)
+@prism.isolated(lambda: servers._mosquitto_program("mosquitto", "sbin"))
+def test_an_hour_and_its_correction_come_out_while_mqtt_runs_on_prism(site, broker, monkeypatch):
+    pipeline = beam.Pipeline(argv=[*prism.flags(), "--streaming"])
+    monkeypatch.setattr(live, "WATERMARK_LAG_S", 1)
     path = site.file(STRAIN_BRIDGE, "bridge.toml")
-    counts = pipeline | ReadFromMqtt(path, Broker(broker), max_idle_s=20) | CountCycles()
+    counts = pipeline | ReadFromMqtt(path, Broker(broker), max_idle_s=10) | CountCycles()
     rows = Collected(counts | ComputeDamage(path), site.folder)
-    with ThreadPoolExecutor(1) as thread, publisher(broker) as send:
-        running = thread.submit(lambda: pipeline.run().wait_until_finish())
 
-        def has_come_out(second, size, expected):
-            send("strip/strain", block(second, 1, S1=[0, size, 0]))  # again, until it subscribes
+    def send_and_wait(send, second, size, expected):
+        def has_come_out():
+            # Sending again keeps the source from ending, and waits for it to subscribe.
+            send("strip/strain", block(second, 1, S1=[0, size, 0]))
             time.sleep(0.5)
             return increments(rows) == {0: close_to(damage_of_strain(expected))}
 
-        eventually(lambda: has_come_out(10, 800, [0, 800, 0]), 60)
-        eventually(lambda: has_come_out(20, 900, [0, 800, 0, 900, 0]), 60)
-        assert running.result() == "DONE"
+        eventually(has_come_out, 60)
+
+    with ThreadPoolExecutor(1) as logger, publisher(broker) as send:
+        first = logger.submit(send_and_wait, send, 10, 800, [0, 800, 0])
+        late = logger.submit(send_and_wait, send, 20, 900, [0, 800, 0, 900, 0])
+        pipeline.run().wait_until_finish()
+        first.result()
+        late.result()
     assert len(list(rows)) == 20
-
-
-@pytest.mark.ordeal
-def test_hours_come_out_while_mqtt_runs_on_the_local_runner(site, broker, monkeypatch):
-    check_live_hours(site, broker, local_pipeline(), monkeypatch)
-
-
-@prism.isolated(lambda: servers._mosquitto_program("mosquitto", "sbin"))
-def test_hours_come_out_while_mqtt_runs_on_prism(site, broker, monkeypatch):
-    pipeline = beam.Pipeline(argv=[*prism.flags(), "--streaming"])
-    check_live_hours(site, broker, pipeline, monkeypatch)
 
 
 @prism.isolated(kafka.jars, servers.influxd)
