@@ -20,10 +20,12 @@ from apache_beam.transforms.userstate import (
 from apache_beam.utils.timestamp import Timestamp
 
 from spanwatch.assessment.in_memory import BarDamage, MemoryAssessment
+from spanwatch.connectors.sources.micro_batch import MicroBatch
 from spanwatch.errors import InputError
 from spanwatch.ingest.batches import CycleCounts
 from spanwatch.ingest.faults import DeadLetter, refuse_batch
 from spanwatch.models.time import HOUR, to_ns
+from spanwatch.transforms import live
 from spanwatch.transforms.bridges import Bridges
 from spanwatch.transforms.dead_letters import select, split_off_dead_letters
 from spanwatch.transforms.files import StrPath
@@ -99,7 +101,7 @@ class _Release:
 class _AssessHourly(beam.DoFn):
     """Collects a bridge's counts, and assesses them when the watermark passes an hour.
 
-    An element costs one append and one small read. Only the timer loads the ledger.
+    An element costs one append and one small read. Only a release loads the ledger.
     """
 
     PENDING = BagStateSpec("pending", PickleCoder())
@@ -117,15 +119,23 @@ class _AssessHourly(beam.DoFn):
         timestamp: Any = beam.DoFn.TimestampParam,
         pending: Any = beam.DoFn.StateParam(PENDING),
         due: Any = beam.DoFn.StateParam(DUE_MS),
+        assessment_state: Any = beam.DoFn.StateParam(ASSESSMENT),
+        release_state: Any = beam.DoFn.StateParam(RELEASE),
         timer: Any = beam.DoFn.TimerParam(TIMER),
-    ) -> Iterable[Any]:
-        _, counts = element
+    ) -> Iterator[Any]:
+        name, counts = element
         pending.add(counts)
         # Old data that is stamped with its arrival waits for that, so a replay is assessed in bulk.
         due_ms = max(_end_of_hour_ms(_earliest_ns(counts)), timestamp.micros // 1000)
         if (earlier_ms := due.read()) is None or due_ms < earlier_ms:
             _set_timer(timer, due, due_ms)
-        return ()
+        elif isinstance(counts.batch, MicroBatch):
+            # The local runner fires no timer before the source ends, but a batch tells the time.
+            watermark = timestamp - live.WATERMARK_LAG_S
+            if watermark.micros // 1000 > earlier_ms:
+                yield from self.release_hours(
+                    name, watermark, pending, due, assessment_state, release_state, timer
+                )
 
     @on_timer(TIMER)  # type: ignore[untyped-decorator]
     def release_hours(

@@ -16,6 +16,7 @@ from tests.support.beam_jobs import (
     Collected,
     by_place,
     increments,
+    local_pipeline,
     overlapping_segments,
     segment,
     weighed,
@@ -63,9 +64,8 @@ def test_bounded_input_on_dask(site):
         check_against_run(site, beam.Pipeline(argv=flags))
 
 
-@prism.isolated(lambda: servers._mosquitto_program("mosquitto", "sbin"))
-def test_an_hour_and_its_correction_come_out_while_mqtt_runs_on_prism(site, broker, monkeypatch):
-    pipeline = beam.Pipeline(argv=[*prism.flags(), "--streaming"])
+def check_live_hours(site, broker, pipeline, monkeypatch):
+    """Send a cycle and wait for its row, then a late one and wait for the correction."""
     monkeypatch.setattr(live, "WATERMARK_LAG_S", 1)
     path = site.file(STRAIN_BRIDGE, "bridge.toml")
     counts = pipeline | ReadFromMqtt(path, Broker(broker), max_idle_s=10) | CountCycles()
@@ -87,6 +87,17 @@ def test_an_hour_and_its_correction_come_out_while_mqtt_runs_on_prism(site, brok
         first.result()
         late.result()
     assert len(list(rows)) == 20
+
+
+@pytest.mark.ordeal
+def test_hours_come_out_while_mqtt_runs_on_the_local_runner(site, broker, monkeypatch):
+    check_live_hours(site, broker, local_pipeline(), monkeypatch)
+
+
+@prism.isolated(lambda: servers._mosquitto_program("mosquitto", "sbin"))
+def test_hours_come_out_while_mqtt_runs_on_prism(site, broker, monkeypatch):
+    pipeline = beam.Pipeline(argv=[*prism.flags(), "--streaming"])
+    check_live_hours(site, broker, pipeline, monkeypatch)
 
 
 @prism.isolated(kafka.jars, servers.influxd)
