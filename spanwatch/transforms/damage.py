@@ -27,11 +27,13 @@ from spanwatch.ingest.faults import DeadLetter, refuse_batch
 from spanwatch.models.time import HOUR, to_ns
 from spanwatch.transforms import live
 from spanwatch.transforms.bridges import Bridges
-from spanwatch.transforms.dead_letters import select, split_off_dead_letters
+from spanwatch.transforms.dead_letters import split_off_dead_letters
 from spanwatch.transforms.files import StrPath
 from spanwatch.transforms.job import in_global_window
 
 _MILLISECOND = 1_000_000  # in ns; runners keep event time in milliseconds
+_REFUSED = ""
+"""The key of dead letters. Were they flattened in, the local runner would hold up a stream."""
 
 
 class ComputeDamage(beam.PTransform):
@@ -54,27 +56,29 @@ class ComputeDamage(beam.PTransform):
 
     def expand(self, counts: beam.PCollection[Any]) -> beam.PCollection[BarDamage]:
         bridges = self._bridges
-        routed = in_global_window(counts) | "KeyByBridge" >> beam.FlatMap(_key_by_bridge, bridges)
-        refused = routed | "Refused" >> select(DeadLetter)
-        keyed = routed | "Accepted" >> select(tuple).with_output_types(tuple[str, Any])
+        key_by_bridge = beam.FlatMap(_key_by_bridge, bridges).with_output_types(tuple[str, Any])
+        keyed = in_global_window(counts) | "KeyByBridge" >> key_by_bridge
         if counts.is_bounded:
             groups = keyed | beam.GroupByKey()
             assessed = groups | "Assess" >> beam.FlatMap(_assess, bridges)
         else:
             assessed = keyed | "Assess" >> beam.ParDo(_AssessHourly(bridges))
-        return split_off_dead_letters((assessed, refused) | beam.Flatten(), BarDamage)
+        return split_off_dead_letters(assessed, BarDamage)
 
 
 def _key_by_bridge(counts: object, bridges: Bridges) -> Iterator[Any]:
     """Key an element by its bridge, less the bridge file, which would be stored with each."""
     if not isinstance(counts, CycleCounts):
-        yield DeadLetter(None, f"{counts!r:.80} is no CycleCounts; count it first", counts)
+        yield (
+            _REFUSED,
+            DeadLetter(None, f"{counts!r:.80} is no CycleCounts; count it first", counts),
+        )
         return
     batch = counts.batch
     try:
         bridge = bridges.find(batch.bridge)
     except InputError as error:
-        yield from refuse_batch(batch, str(error))
+        yield from ((_REFUSED, letter) for letter in refuse_batch(batch, str(error)))
         return
     # A count is of no use if it rests on another bridge file, or leaves out the time of a store.
     is_usable = batch.definition and batch.definition.settings == bridge.settings
@@ -85,6 +89,9 @@ def _key_by_bridge(counts: object, bridges: Bridges) -> Iterator[Any]:
 
 def _assess(group: tuple[str, Iterable[Any]], bridges: Bridges) -> Iterator[Any]:
     name, elements = group
+    if name == _REFUSED:
+        yield from elements
+        return
     for result in MemoryAssessment().add(bridges.by_id[name], elements):
         Metrics.counter("spanwatch", "damage_rows").inc(int(isinstance(result, BarDamage)))
         yield result
@@ -124,6 +131,9 @@ class _AssessHourly(beam.DoFn):
         timer: Any = beam.DoFn.TimerParam(TIMER),
     ) -> Iterator[Any]:
         name, counts = element
+        if name == _REFUSED:
+            yield counts
+            return
         pending.add(counts)
         # Old data that is stamped with its arrival waits for that, so a replay is assessed in bulk.
         due_ms = max(_end_of_hour_ms(_earliest_ns(counts)), timestamp.micros // 1000)

@@ -46,19 +46,23 @@ class CountCycles(beam.PTransform):
     def expand(self, elements: beam.PCollection[Any]) -> beam.PCollection[CycleCounts]:
         if not is_users_own(elements.pipeline):  # `run` and `watch` report faults from the ledger
             return elements | _CountBatches()
-        bridges, is_unbounded = self._bridges, is_stream(elements)
+        bridges = self._bridges
         routed = in_global_window(elements) | "CutAtHours" >> beam.FlatMap(_cut, bridges)
-        refused = routed | "Refused" >> select(DeadLetter)
-        batches = routed | "Batches" >> select(InputBatch)
-        pieces = routed | "Pieces" >> select(tuple).with_output_types(tuple[_GaugeHour, Any])
-        if elements.element_type is InputBatch:  # files are one commit, even with `--streaming`
-            is_unbounded = not elements.is_bounded
-        batches.is_bounded = not is_unbounded
-        counted = [batches | _CountBatches(), pieces | _CountSegments(bridges, is_unbounded)]
-        checked = counted | "Join" >> beam.Flatten() | "FindFaults" >> beam.FlatMap(_with_faults)
-        counts = split_off_dead_letters((checked, refused) | beam.Flatten(), CycleCounts)
-        counts.is_bounded = not is_unbounded
-        return counts
+        # Files are one commit, even with `--streaming`.
+        are_files = elements.is_bounded and elements.element_type is InputBatch
+        if is_stream(elements) and not are_files:
+            # With no `Flatten`, at which the local runner would wait for the source to end.
+            counted = routed | "Count" >> beam.Map(_count_at_once, bridges)
+            counted.is_bounded = False
+        else:
+            pieces = routed | "Pieces" >> select(tuple).with_output_types(tuple[_GaugeHour, Any])
+            counted = (
+                pieces | _CountSegments(bridges),
+                routed | "Batches" >> select(InputBatch) | _CountBatches(),
+                routed | "Refused" >> select(DeadLetter),
+            ) | beam.Flatten()
+        checked = counted | "FindFaults" >> beam.FlatMap(_with_faults)
+        return split_off_dead_letters(checked, CycleCounts)
 
 
 class _CountBatches(beam.PTransform):
@@ -70,18 +74,15 @@ class _CountBatches(beam.PTransform):
 
 
 class _CountSegments(beam.PTransform):
-    def __init__(self, bridges: Bridges, is_unbounded: bool) -> None:
+    def __init__(self, bridges: Bridges) -> None:
         super().__init__()
-        self._bridges, self._is_unbounded = bridges, is_unbounded
+        self._bridges = bridges
 
     def expand(self, pieces: beam.PCollection[Any]) -> beam.PCollection[CycleCounts]:
-        count = beam.Map(_count_hour, self._bridges)
-        if self._is_unbounded:
-            return pieces | beam.MapTuple(lambda key, piece: (key, [piece])) | "Count" >> count
         return (
             pieces
             | "GroupByHour" >> beam.GroupByKey()  # so that repeats meet before they are counted
-            | "Count" >> count
+            | "Count" >> beam.Map(_count_hour, self._bridges)
             | "KeyByGauge" >> beam.Map(lambda hour: ((hour.bridge, min(hour.counted)), hour))
             | "MergeHours" >> beam.CombinePerKey(MergeHours())
             | beam.Values()
@@ -173,8 +174,20 @@ def _count_hour(group: tuple[_GaugeHour, Iterable[Any]], bridges: Bridges) -> Cy
     return _with_metrics(batch, count_batch(batch))
 
 
-def _with_faults(counts: CycleCounts) -> Iterator[Any]:
+def _count_at_once(element: Any, bridges: Bridges) -> Any:
+    """Count one output of `_cut` on its own. A dead letter passes through."""
+    if isinstance(element, DeadLetter):
+        return element
+    if isinstance(element, InputBatch):
+        return _count_live_batch(element)
+    key, piece = element
+    return _count_hour((key, [piece]), bridges)
+
+
+def _with_faults(counts: Any) -> Iterator[Any]:
     yield counts
+    if isinstance(counts, DeadLetter):
+        return
     if counts.batch.definition is None:
         yield from refuse_batch(counts.batch, f"there is no bridge {counts.bridge!r:.50}")
     yield from faults_in(counts)
