@@ -61,7 +61,9 @@ def test_bounded_input_on_dask(site):
     with servers.dask(site.folder, 2) as (address, _):
         flags = ["--runner=apache_beam.runners.dask.dask_runner.DaskRunner"]
         flags += [f"--dask_client_address={address}", "--dask_npartitions=3"]
-        check_against_run(site, beam.Pipeline(argv=flags))
+        pipeline = beam.Pipeline(argv=flags)
+        check_against_run(site, pipeline)
+        pipeline.result.client.close()  # Beam leaves it open
 
 
 def check_live_hours(site, broker, pipeline, monkeypatch):
