@@ -99,10 +99,22 @@ class DataQuality:
             return True
         if self.section.is_triggered() or has_open_defect(self.section.history):
             return True
-        # A gauge that has just failed cannot yet be told from a quiet night.
+        # A gauge that has just failed cannot yet be told from a quiet night or weekend.
         gauged, weighed = self.section.gauged, self.section.weighed
         is_weighed = len(weighed) and (not len(gauged) or weighed.ends[-1] > gauged.ends[-1] - HOUR)
-        return not is_weighed and any(judgement.quiet_hours > 1 for judgement in judgements)
+        is_quiet = any(judgement.quiet_hours > 1 for judgement in judgements)
+        return not is_weighed and (is_quiet or self._awaits_working_day())
+
+    def _awaits_working_day(self) -> bool:
+        """Whether the gauges' record has run into a weekend, and no working day has followed."""
+        gauged = self.section.gauged
+        if not len(gauged):
+            return False
+        last_hour = np.array([(gauged.ends[-1] - 1) // HOUR])
+        place = int(hour_of_week(local_hours(last_hour, time_zone(self.settings.timezone)))[0])
+        since_friday = (place - WORKING_HOURS) % HOURS_A_WEEK
+        began_before = gauged.starts[0] < (last_hour[0] - since_friday) * HOUR
+        return bool(began_before and since_friday < 48 + _DAYTIME.stop)
 
     @cached_property
     def doubtful_swings(self) -> dict[int, CodedText]:
