@@ -3,6 +3,8 @@
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from spanwatch.assessment.intake.dating import with_island_warnings
 from spanwatch.assessment.intake.overlaps import ResolvedCounts, weighed_in_its_pass
 from spanwatch.assessment.intake.reissues import refusal, reissues
@@ -11,7 +13,7 @@ from spanwatch.config.build.bridge import Bridge
 from spanwatch.config.build.gauges import build_conditioning
 from spanwatch.ingest.counted import CountedFile
 from spanwatch.models.rainflow.spot_readings import Overlap
-from spanwatch.models.time import SECOND, format_duration, format_time
+from spanwatch.models.time import HOUR, SECOND, format_duration, format_time
 from spanwatch.models.traffic.load_model import lane_without_share
 from spanwatch.models.traffic.vehicles import WIM
 from spanwatch.store import records
@@ -64,9 +66,14 @@ def _check_repeats(repository: BridgeRepository, file: CountedFile) -> CountedFi
     found = defaultdict[str, list[Overlap]](list)
     for excerpt in file.excerpts:
         for repeat in excerpt.repeats:
-            source = repository.gauges[excerpt.gauge].id
-            if overlap := repeat.overlap(repository.overlaps.spots(source, repeat.starts_ns)):
-                repository.overlaps.add(source, overlap, file.report.path)
+            stored = repository.gauges[excerpt.gauge]
+            spots = repository.overlaps.spots(stored.id, repeat.starts_ns)
+            overlap = repeat.overlap(spots)
+            if overlap is None and np.isnan(spots[1:]).any():  # it is older than the last day
+                hours = range(int(repeat.starts_ns[0]) // HOUR, repeat.last_ns // HOUR + 1)
+                overlap = repeat.overlap_by_ranges(stored.activity.read(hours))
+            if overlap:
+                repository.overlaps.add(stored.id, overlap, file.report.path)
                 found[excerpt.gauge].append(overlap)
     warned = len(file.report.warnings)
     for gauge, overlaps in found.items():

@@ -1,7 +1,7 @@
 """Telling a repeat from other readings for the same time, as after a clock was set back.
 
 The ledger keeps no raw signal. For the last day of a gauge it keeps spot readings: the first of
-each five seconds.
+each five seconds. Older data is compared by its range in each ten seconds.
 """
 
 from collections.abc import Sequence
@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from spanwatch.models.arrays import Flags, Floats, Ints
+from spanwatch.models.conditioning.activity import Activity
+from spanwatch.models.conditioning.settings import CELL
 from spanwatch.models.rainflow.cycle_count import GAP_TOLERANCE, Segment, counted_time
 from spanwatch.models.time import SECOND
 
@@ -18,6 +20,8 @@ SPOT_NS = 5 * SECOND
 _LEAST_ROWS = 3  # blocks whose starts jitter overlap by a row or two
 _ROUNDING_NS, _ROUNDING = SECOND // 1000, 0.006  # between two exports of one reading
 _OVERFLOW = 1e6
+_LOADED_MICROSTRAIN = 20.0  # a range that noise and the rounding of stored ranges cannot give
+_LEAST_CELLS = 3
 
 
 class Overlap(NamedTuple):
@@ -56,6 +60,23 @@ class Repeat:
         swing = np.fmax.reduce(self.highs[first:end]) - np.fmin.reduce(self.lows[first:end])
         last_ns = int(self.starts_ns[end]) if end < len(stored) else self.last_ns
         return Overlap(int(self.starts_ns[first]), last_ns, float(np.nan_to_num(swing)))
+
+    def overlap_by_ranges(self, stored: Activity) -> Overlap | None:
+        """Return the part that has its loads at other times than the stored data has them.
+
+        It must both add loads and lack some. A repeat can do one of the two, as it still has the
+        spikes that were set aside, or may be an export at a lower rate.
+        """
+        cells, firsts = np.unique(self.starts_ns // CELL, return_index=True)
+        ranges = np.fmax.reduceat(self.highs, firsts) - np.fmin.reduceat(self.lows, firsts)
+        cells, ranges = cells[1:-1], ranges[1:-1]  # those at the ends may be incomplete
+        before = stored.ranges[cells - stored.first_cell]
+        added = (ranges > _LOADED_MICROSTRAIN) & (ranges > 2 * before)
+        lacking = (before > _LOADED_MICROSTRAIN) & (before > 2 * ranges)
+        if min(added.sum(), lacking.sum()) < _LEAST_CELLS:
+            return None
+        first, last = cells[added | lacking][[0, -1]].tolist()
+        return Overlap(first * CELL, (last + 1) * CELL, float(ranges[added].max()))
 
 
 @dataclass(frozen=True)

@@ -428,3 +428,23 @@ def test_a_gauge_is_held_against_the_source_that_it_follows(before, gain, verdic
     result = site.run(text, logged(days(2, 4), S1=signal))
     assert result.bridge.gauges[0].verdict == verdict
     assert worst(result).damage_per_year == close_to(lorries.damage * 365.25 / 4, 0.25)
+
+
+def test_a_gauge_that_halves_over_its_first_weekend_lowers_no_alert(site):
+    signal = Lorries.draw(5, week=np.ones(168), first_day=3).strain()
+    before = worst(site.run(bridge(False), logged(days(3, 5), S1=signal))).damage
+    text = bridge(False, keys=f"[alerts]\ndamage_warning = 1e-9\ndamage_limit = {0.95 * before}")
+    assert alert(site.run(text), "damage_limit").level == "critical"
+    result = site.run(text, logged(days(5, 7), S1=signal / 2))
+    assert worst(result).damage < 0.8 * before
+    assert alert(result, "damage_limit").level == "critical"
+
+
+def test_other_traffic_is_told_from_a_repeat_after_more_than_a_day(site):
+    signal, morning = TWO_DAYS.strain(), days(0.3, 0.4)
+    signal[round(0.35 * road.DAY_S * road.RATE_HZ) :: 5000][:5] += 900  # spikes
+    site.run(bridge(False), logged(S1=signal))
+    assert site.run(bridge(False), logged(morning, S1=signal)).files[0].warnings == ()
+    result = site.run(bridge(False), logged(morning, S1=Lorries.draw(1, seed=1).strain()))
+    assert "Was the clock set back?" in result.files[0].warnings[0]
+    assert ("input", "S1") in on_the_data(result)
