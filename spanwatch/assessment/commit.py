@@ -60,6 +60,9 @@ def commit_batch(
         reports = tuple(file.report for file in files)
         if batch.replaces_vehicles:
             _finish_replacement(repository, reports)
+            updater.add_cause("stored vehicles were replaced")
+        for gauge in batch.recount:
+            updater.add_cause(f'gauge "{gauge}" was recounted')
         _check_recount(batch.recount, reports, updater.changes)
         _record_inputs(db, batch, reports)
         status = updater.reassess(before, progress)

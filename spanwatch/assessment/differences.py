@@ -22,7 +22,7 @@ def causes_of_revision(db: Database, before: BridgeStatus) -> list[str]:
     """Return a line for each key of the bridge file that has changed since a status."""
     number, new = records.last_revision(db, before.id)
     if number == before.revision:
-        return ["a gauge was recounted"]
+        return []
     old = records.load_settings(db, before.id, before.revision)
     with suppress(ValidationError):  # a key that is newer than that revision has its default
         old = BridgeFile.model_validate(old).model_dump(mode="json")

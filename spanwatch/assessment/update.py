@@ -55,7 +55,7 @@ class BridgeUpdater:
         changes, causes, revised_from = self.changes, self._causes, self._revised_from
         self.changes, self._causes, self._revised_from = Changes(), [], {}
         if changes.everything:
-            causes = causes_of_revision(repository.db, before) if before else []
+            causes = [*causes, *causes_of_revision(repository.db, before)] if before else []
         # A status with no week is from a release that did not judge its data.
         changes.everything |= (
             any(x.week_coverage is None for x in before.sections) if before else False
@@ -86,6 +86,10 @@ class BridgeUpdater:
             reassessments.add(repository.db, difference(before, status, causes))
         repository.compact()
         return status
+
+    def add_cause(self, cause: str) -> None:
+        """Name a reason for the next reassessment, other than a change of the bridge file."""
+        self._causes.append(cause)
 
     def follow_events(self, cause: str) -> None:
         """Mark the hours that a recorded or withdrawn event changes. Raises `EventError`."""

@@ -24,6 +24,8 @@ def main() -> None:
         for line in str(error).split("\n"):
             complain("error", line)
         sys.exit(1)
+    except KeyboardInterrupt:  # while the command is loaded; after that, Typer does the same
+        sys.exit(130)
     finally:
         gc.freeze()
 

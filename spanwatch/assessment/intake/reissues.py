@@ -52,17 +52,21 @@ def reissues(log: VehicleLog, vehicles: Vehicles) -> Iterator[Reissue]:
 
 def refusal(reissue: Reissue) -> str:
     """Say how the vehicles differ from the stored ones, and how to replace those."""
+    return (
+        f"its vehicles from {format_time(reissue.time_ns)} are the same traffic as stored ones, "
+        f"{_describe_changes(reissue)}, and would count twice. To put them in their place, use "
+        "`spanwatch run BRIDGE.toml FILE --replace`"
+    )
+
+
+def _describe_changes(reissue: Reissue) -> str:
     changes = []
     if abs(change := reissue.weight_ratio - 1) >= 0.005:
         changes.append(f"{100 * abs(change):.0f} % {'heavier' if change > 0 else 'lighter'}")
     if abs(reissue.shift_ns) >= SECOND:
         shift = format_duration(abs(reissue.shift_ns) / SECOND)
         changes.append(f"{shift} {'later' if reissue.shift_ns > 0 else 'earlier'}")
-    return (
-        f"its vehicles from {format_time(reissue.time_ns)} are the same traffic as stored ones, "
-        f"{' and '.join(changes) or 'with slightly other times or weights'}, and would count "
-        "twice. To put them in their place, use `spanwatch run BRIDGE.toml FILE --replace`"
-    )
+    return " and ".join(changes) or "with slightly other times or weights"
 
 
 def make_room(log: VehicleLog, files: Mapping[int, CountedFile]) -> dict[int, CountedFile]:
@@ -83,9 +87,11 @@ def make_room(log: VehicleLog, files: Mapping[int, CountedFile]) -> dict[int, Co
     check_replaced(faults)
     placed = {n: weighed_in_its_pass(log, file) for n, file in files.items() if file.vehicle_span}
     places = {number: _replaced_spans(log, file) for number, file in placed.items()}
-    for number, (spans, lanes) in places.items():
+    for number, (spans, lanes, reissue) in places.items():
         removed, names = log.remove(spans, lanes), ", ".join(map(str, lanes))
         warning = f"takes the place of {removed:,} stored vehicles in its lanes ({names})"
+        if reissue:
+            warning += f". They are the same traffic, {_describe_changes(reissue)}"
         placed[number] = placed[number].with_warning(warning)
     return {**files, **placed}
 
@@ -96,15 +102,18 @@ def check_replaced(faults: list[str]) -> None:
         raise InputError("\n".join([*faults, "nothing was replaced, and the store is unchanged"]))
 
 
-def _replaced_spans(log: VehicleLog, file: CountedFile) -> tuple[IntervalSet, np.ndarray]:
-    """Return the times and the lanes of the stored vehicles that a file replaces."""
-    own, shifts, lanes = [], set[int](), np.empty(0, np.int64)
+def _replaced_spans(
+    log: VehicleLog, file: CountedFile
+) -> tuple[IntervalSet, np.ndarray, Reissue | None]:
+    """Return the times and the lanes of the stored vehicles that a file replaces, and how."""
+    own, found, lanes = [], list[Reissue](), np.empty(0, np.int64)
     for spooled in file.vehicle_batches:
         part = spooled.load()
         own += [vehicles.span_ns for vehicles in part.vehicles.by_hour().values()]
         own += [(time_ns, time_ns + 1) for time_ns in part.rejects.times_ns.tolist()]
         lanes = np.union1d(lanes, np.append(part.vehicles.lanes, part.rejects.lanes))
-        shifts.update(reissue.shift_ns for reissue in reissues(log, part.vehicles))
+        found += reissues(log, part.vehicles)
     spans = IntervalSet.from_pairs(own, bridging=DAY)
+    shifts = {reissue.shift_ns for reissue in found}
     twins = [IntervalSet(spans.starts - ns - SECOND, spans.ends - ns + SECOND) for ns in shifts]
-    return IntervalSet.union([spans, *twins]), lanes
+    return IntervalSet.union([spans, *twins]), lanes, found[0] if found else None

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import spanwatch
 from spanwatch import Broker, InputError
 from spanwatch.assessment.intake import overlaps
 from spanwatch.ingest import sharding
@@ -244,7 +245,11 @@ def test_a_reissued_file_is_refused_and_can_replace_the_first(site, how):
         assert how in result.files[-1].error
         assert "--replace" in result.files[-1].error
         assert measured(result.bridge)["lower-1"] == close_to(damage_of_vehicles(LORRIES), 0.005)
-    status = site.run(WIM_BRIDGE, second, replace=True).bridge
+    replaced = site.run(WIM_BRIDGE, second, replace=True)
+    assert how in replaced.files[0].warnings[-1]
+    (change,) = spanwatch.list_reassessments(store=site.store)
+    assert change.causes == ("stored vehicles were replaced",)
+    status = replaced.bridge
     fresh = site.new_store().run(WIM_BRIDGE, second).bridge
     assert (status.vehicles, status.data_from) == (240, fresh.data_from)
     assert status.sections[0].covered_hours == fresh.sections[0].covered_hours
