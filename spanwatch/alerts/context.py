@@ -16,6 +16,7 @@ from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.traffic.station_faults import SilentLane, TrafficDrop, WeightStep
 from spanwatch.models.traffic.vehicles import Vehicles
 from spanwatch.models.verdicts.judge import GaugeJudgement
+from spanwatch.models.verdicts.pauses import DailyPause
 from spanwatch.results.status import BarStatus, SectionStatus, SetAsideTotal
 from spanwatch.verification.verifier import Verifier
 
@@ -49,7 +50,7 @@ class Health:
     longest_gap_s: float
     set_aside: Sequence[SetAsideTotal]
     large_step: Observation | None = None
-    """The largest."""
+    """The largest zero step of `large_step_microstrain` or more."""
     step_denied: bool = False
     hum_microstrain: float = 0.0
     """The largest range of a steady oscillation."""
@@ -82,6 +83,8 @@ class BlindSpots:
     """Whether half a day of data or more holds hardly an hour of a working day's daytime."""
     logger_gaps: IntervalSet
     """The gaps in the last week of the gauges' record, if they are many and long."""
+    daily_pause: DailyPause | None
+    """A triggered logger's pause that keeps coming in the daytime."""
 
 
 @dataclass(frozen=True, kw_only=True)

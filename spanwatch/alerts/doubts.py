@@ -11,6 +11,7 @@ from spanwatch.models.coded_text import CodedText, coded, sentences
 from spanwatch.models.time import HOUR, SECOND, to_datetime
 from spanwatch.models.verdicts.fracture import Collapse
 from spanwatch.models.verdicts.judge import GaugeJudgement
+from spanwatch.models.verdicts.pauses import DailyPause
 from spanwatch.models.verdicts.stretches import Doubt
 
 
@@ -53,6 +54,10 @@ def check_unseen_hours(context: RuleContext) -> Iterator[Finding]:
     if context.is_triggered:
         return
     section, blind_spots = context.section.id, context.blind_spots
+    if pause := blind_spots.daily_pause:
+        message = describe_daily_pause(section, pause)
+        yield Finding(section=section, figure=pause.days, threshold=0, unit="days", message=message)
+        return
     if blind_spots.skips_hours:
         message = sentences(
             coded("unseen_hours.of_week", section=section, hours=blind_spots.hours_of_week),
@@ -72,6 +77,13 @@ def check_unseen_hours(context: RuleContext) -> Iterator[Finding]:
         return
     yield Finding(
         section=section, figure=blind_spots.hours_of_week, threshold=1, unit="h", message=message
+    )
+
+
+def describe_daily_pause(section: str, pause: DailyPause) -> CodedText:
+    """Say how often a triggered logger has paused in the daytime."""
+    return coded(
+        "unseen_hours.daily_pause", section=section, days=pause.days, of_days=pause.of_days
     )
 
 

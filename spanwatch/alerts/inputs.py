@@ -26,7 +26,7 @@ def check_station(context: BridgeContext) -> Iterator[Finding]:
     """Report a WIM station with many vehicles set aside, outages or a faulty lane."""
     if (station := context.station) is None:
         return
-    settings = context.bridge.settings
+    settings, limits = context.bridge.settings, context.bridge.settings.traffic
     yield from _vehicles_set_aside(station, settings.alerts)
     yield from _outages(station, settings.alerts)
     yield from _lost_traffic(station)
@@ -38,7 +38,7 @@ def check_station(context: BridgeContext) -> Iterator[Finding]:
             yield Finding(
                 section=station.section,
                 figure=fault.drop,
-                threshold=settings.traffic.weight_drop,
+                threshold=limits.gross_drop if fault.weighed == "lorries" else limits.weight_drop,
                 message=message,
             )
         else:
@@ -137,6 +137,8 @@ def describe_lane_fault(lane_fault: LaneFault) -> CodedText:
     lane, fault = lane_fault.lane, lane_fault.fault
     if isinstance(fault, WeightStep):
         day = to_datetime(fault.day * DAY).date()
+        if fault.weighed == "lorries":
+            return coded("wim_sensor.gross_step", lane=lane, drop=fault.drop, day=day)
         return coded("wim_sensor.weight_step", lane=lane, drop=fault.drop, day=day)
     return coded(
         "wim_sensor.silent_lane",

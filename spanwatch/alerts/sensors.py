@@ -32,7 +32,7 @@ _ADVICE = {
     Doubt.SIGN: (coded("doubt_advice.invert"), _CONFIRM),
     Doubt.SLOW: (coded("doubt_advice.sample_faster"), _CONFIRM),
     Doubt.NO_TRAFFIC: (coded("doubt_advice.check_unit"), _CONFIRM),
-    Doubt.TRIGGERED: (coded("doubt_advice.set_triggered"), _CONFIRM),
+    Doubt.TRIGGERED: (coded("doubt_advice.set_triggered"),),
 }
 _EFFECTS = {
     Doubt.TRIGGERED: coded("doubt_effect.no_estimate"),

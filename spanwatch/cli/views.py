@@ -1,8 +1,8 @@
 """A bridge's status and a run's result, as tables for people."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import groupby
+from dataclasses import astuple, replace
+from itertools import chain, groupby
 from pathlib import Path
 
 from rich.text import Text
@@ -61,8 +61,16 @@ def show_bridge(bridge: BridgeStatus) -> None:
 
 def _alike_bars(section: SectionStatus) -> Iterator[tuple[str, BarStatus]]:
     """Join neighbours that have the same figures, under a name like "lower-1 to 7"."""
-    for bar, alike in groupby(section.bars, lambda bar: replace(bar, id="")):
-        yield bar_range([neighbour.id for neighbour in alike]), bar
+    for _, group in groupby(section.bars, _but_for_rounding):
+        alike = list(group)
+        yield bar_range([bar.id for bar in alike]), alike[0]
+
+
+def _but_for_rounding(bar: BarStatus) -> list[object]:
+    """Return a bar's figures to nine digits, as sums of equal terms differ in the last few."""
+    values = astuple(replace(bar, id=""))
+    flat = chain.from_iterable(value if isinstance(value, tuple) else [value] for value in values)
+    return [f"{value:.8e}" if isinstance(value, float) else value for value in flat]
 
 
 def _interval(ends: tuple[float, float] | None) -> str:
@@ -80,7 +88,11 @@ def _show_intervals(section: SectionStatus) -> None:
 
 def _show_unconfirmed(section: SectionStatus) -> None:
     table = new_table(
-        "Bars", "Total\ndamage", "Total if\nconfirmed", "Damage\na year", "A year if\nconfirmed"
+        "Bars",
+        "Total\ndamage",
+        "Total by the\nunconfirmed gauge",
+        "Damage\na year",
+        "A year by the\nunconfirmed gauge",
     )
     for name, bar in _alike_bars(section):
         damages = bar.damage, bar.unconfirmed_damage

@@ -13,6 +13,8 @@ WORKING_HOURS = 120
 """The hours from Monday to Friday, which are the first of the week."""
 POOLED_HOURS = 72
 """The hours of one working day, of Saturday and of Sunday."""
+DAYTIME = slice(6, 18)
+"""The local hours of a day in which heavy traffic is expected."""
 _THURSDAY = 72  # the hour of the week with which 1970 began
 
 

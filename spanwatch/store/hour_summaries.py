@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from spanwatch.models.traffic.outages import ACTIVITY, failure_cycle_s, hourly_activity
-from spanwatch.models.traffic.station_faults import LaneDays, lane_days, lane_totals
+from spanwatch.models.traffic.station_faults import LANE_TOTALS, LaneDays, lane_days, lane_totals
 from spanwatch.models.traffic.vehicles import Vehicles
 from spanwatch.store.ledger import Database
 
@@ -98,8 +98,10 @@ class HourSummaries:
             query = "SELECT hour, lanes FROM vehicle_summaries WHERE bridge = ?"
             stored = self._db.execute(query, [self._bridge]).fetchall()
             rows = sorted([*stored, *((row[0], lanes) for row, lanes in self._missing)])[:-1]
-            totals = np.frombuffer(b"".join(lanes for _, lanes in rows), "<f4").reshape(-1, 4)
+            totals = np.frombuffer(b"".join(lanes for _, lanes in rows), "<f4").reshape(
+                -1, LANE_TOTALS
+            )
             hours = np.array([hour for hour, _ in rows], np.int64)
-            sizes = np.array([len(lanes) // 16 for _, lanes in rows], np.int64)
+            sizes = np.array([len(lanes) // (4 * LANE_TOTALS) for _, lanes in rows], np.int64)
             self._lane_days = lane_days(np.repeat(hours, sizes), totals.astype(float))
         return self._lane_days

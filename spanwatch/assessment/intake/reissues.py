@@ -21,6 +21,7 @@ from spanwatch.models.traffic.vehicles import Vehicles
 from spanwatch.store.vehicle_log import VehicleLog
 
 _SAMPLES = 8  # of each part of a file
+_WHOLE_SHARE = 0.95  # of the vehicles that a file replaces; a correction may drop a few
 
 
 def reissues(log: VehicleLog, vehicles: Vehicles) -> Iterator[Reissue]:
@@ -54,8 +55,8 @@ def refusal(reissue: Reissue) -> str:
     """Say how the vehicles differ from the stored ones, and how to replace those."""
     return (
         f"its vehicles from {format_time(reissue.time_ns)} are the same traffic as stored ones, "
-        f"{_describe_changes(reissue)}, and would count twice. To put them in their place, use "
-        "`spanwatch run BRIDGE.toml FILE --replace`"
+        f"{_describe_changes(reissue)}, and would count twice. If the file has all traffic of its "
+        "time and lanes, put it in their place with `spanwatch run BRIDGE.toml FILE --replace`"
     )
 
 
@@ -90,10 +91,20 @@ def make_room(log: VehicleLog, files: Mapping[int, CountedFile]) -> dict[int, Co
     for number, (spans, lanes, reissue) in places.items():
         removed, names = log.remove(spans, lanes), ", ".join(map(str, lanes))
         warning = f"takes the place of {removed:,} stored vehicles in its lanes ({names})"
-        if reissue:
+        if (brought := _vehicle_count(placed[number])) < _WHOLE_SHARE * removed:
+            warning += (
+                f", but has only {brought:,}. If it is only a part of that traffic, the damage is "
+                "now too low: replace it with a file that has all vehicles"
+            )
+        elif reissue:
             warning += f". They are the same traffic, {_describe_changes(reissue)}"
         placed[number] = placed[number].with_warning(warning)
     return {**files, **placed}
+
+
+def _vehicle_count(file: CountedFile) -> int:
+    parts = (spooled.load() for spooled in file.vehicle_batches)
+    return sum(len(part.vehicles) + len(part.rejects.times_ns) for part in parts)
 
 
 def check_replaced(faults: list[str]) -> None:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from spanwatch.alerts.context import BlindSpots
-from spanwatch.alerts.doubts import describe_collapse, describe_doubt
+from spanwatch.alerts.doubts import describe_collapse, describe_daily_pause, describe_doubt
 from spanwatch.assessment.damage.sections import SectionRecord
 from spanwatch.config.history.periods import History
 from spanwatch.config.schema.bridge_file import BridgeFile
@@ -19,8 +19,10 @@ from spanwatch.models.fatigue.weighting import HourlyRecord, WeekSums
 from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.time import DAY, HOUR, SECOND, WEEK, YEAR
 from spanwatch.models.verdicts.judge import GaugeJudgement
+from spanwatch.models.verdicts.pauses import DailyPause, daily_pause
 from spanwatch.models.verdicts.stretches import Doubt, doubts_at
 from spanwatch.models.week import (
+    DAYTIME,
     HOURS_A_WEEK,
     WORKING_HOURS,
     hour_of_week,
@@ -30,7 +32,6 @@ from spanwatch.models.week import (
 
 _SEEN_SHARE = 0.25  # of one hour, in all weeks together
 _WEEK_FOR_AN_INTERVAL = 0.9
-_DAYTIME = slice(6, 18)  # local hours
 _DOUBTFUL_DAYS = 30
 _UNCONFIRMED_HOURS = 4 * HOURS_A_WEEK
 
@@ -81,6 +82,7 @@ class DataQuality:
             skips_hours=self._skips_hours(),
             misses_working_days=self._misses_working_days(),
             logger_gaps=self._logger_gaps(),
+            daily_pause=self._daily_pause(),
         )
 
     @cached_property
@@ -95,7 +97,7 @@ class DataQuality:
         judgements = self.judgements.values()
         if any(judgement.recent or judgement.collapse for judgement in judgements):
             return True
-        if self.blind_spots.layers or self.rests_on_faulty_station:
+        if self.blind_spots.layers or self.blind_spots.daily_pause or self.rests_on_faulty_station:
             return True
         if self.section.is_triggered() or has_open_defect(self.section.history):
             return True
@@ -114,7 +116,7 @@ class DataQuality:
         place = int(hour_of_week(local_hours(last_hour, time_zone(self.settings.timezone)))[0])
         since_friday = (place - WORKING_HOURS) % HOURS_A_WEEK
         began_before = gauged.starts[0] < (last_hour[0] - since_friday) * HOUR
-        return bool(began_before and since_friday < 48 + _DAYTIME.stop)
+        return bool(began_before and since_friday < 48 + DAYTIME.stop)
 
     @cached_property
     def doubtful_swings(self) -> dict[int, CodedText]:
@@ -193,6 +195,8 @@ class DataQuality:
             return
         if self.blind_spots.layers:
             yield coded("unseen_bars.layers", section=name, layers=self.blind_spots.layers)
+        if pause := self.blind_spots.daily_pause:
+            yield describe_daily_pause(name, pause)
         covered_ns = section.covered.duration_ns
         if 0 < covered_ns < WEEK and not self.blind_spots.skips_hours:
             yield coded("caveat.short_record", section=name, covered_s=covered_ns / SECOND)
@@ -276,7 +280,17 @@ class DataQuality:
         gaps = IntervalSet(gaps.starts[is_long], gaps.ends[is_long])
         return gaps if len(gaps) >= 3 and gaps.duration_ns >= DAY else IntervalSet.from_pairs([])
 
+    def _daily_pause(self) -> DailyPause | None:
+        if not self.settings.input.triggered:
+            return None
+        times = [gauge.source.times.T for gauge in self.section.gauges.values()]
+        records = IntervalSet.union(
+            IntervalSet.joined(first, last + interval) for first, last, interval in times
+        )
+        longest_hours = self.settings.verdicts.longest_daytime_pause_hours
+        return daily_pause(records, time_zone(self.settings.timezone), longest_hours)
+
     def _misses_working_days(self) -> bool:
         """Whether half a day of data or more holds hardly an hour of a working day's daytime."""
-        daytime = self._seen_hours[:WORKING_HOURS].reshape(-1, 24)[:, _DAYTIME]
+        daytime = self._seen_hours[:WORKING_HOURS].reshape(-1, 24)[:, DAYTIME]
         return bool(self.section.covered.duration_ns >= DAY / 2 and daytime.sum() < 2)

@@ -11,7 +11,13 @@ from spanwatch.config.history.periods import build_histories
 from spanwatch.models.coded_text import CodedText, coded
 from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.time import DAY, HOUR, SECOND, to_datetime
-from spanwatch.models.traffic.station_faults import TrafficDrop, silences, traffic_drop, weight_step
+from spanwatch.models.traffic.station_faults import (
+    TrafficDrop,
+    front_axle_step,
+    gross_weight_step,
+    silences,
+    traffic_drop,
+)
 from spanwatch.models.wrong_dates import LONG_BREAK_NS, horizon_ns, islands_ahead, small_islands
 from spanwatch.results.status import Alert
 from spanwatch.store import dead_letters, events
@@ -114,13 +120,18 @@ def _restricted_days(repository: BridgeRepository, bridge: Bridge, section: str)
 
 def _lane_faults(repository: BridgeRepository, bridge: Bridge, section: str) -> list[LaneFault]:
     """Return the lanes' silences and steps in weight that no recorded restriction explains."""
-    log = repository.vehicles
+    log, limits = repository.vehicles, bridge.settings.traffic
     dated: list[tuple[int, LaneFault]] = []
     for lane, days in log.summaries.lane_days().items():
         for silence in silences(days):
             is_recent = log.period_ns()[1] - silence.last_day * DAY <= _RECENT_NS
             dated.append((silence.last_day, LaneFault(lane, silence, is_recent)))
-        if step := weight_step(days, bridge.settings.traffic.weight_drop):
+        steps = (
+            front_axle_step(days, limits.weight_drop),
+            gross_weight_step(days, limits.gross_drop),
+        )
+        # A slipped calibration shows in both. One step is told, and one that lasts if any does.
+        if step := max(filter(None, steps), key=lambda step: step.lasts, default=None):
             dated.append((step.day + 2, LaneFault(lane, step, step.lasts)))
     restrictions = _restricted_days(repository, bridge, section) if dated else []
     return [fault for day, fault in dated if not any(day in days for days in restrictions)]

@@ -4,22 +4,28 @@ The limits are our own defaults.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from spanwatch.models.arrays import Floats, Ints
 from spanwatch.models.traffic.vehicles import Vehicles
+from spanwatch.models.week import WORKING_HOURS, hour_of_week
 
 _LORRY_KN = 35.0
-_DAYS_BEFORE, _DAYS_AFTER = 7, 5
+_LEAST_DAYS_BEFORE, _DAYS_BEFORE, _DAYS_AFTER = 3, 7, 5
+_GROSS_POWER = 4
 _SILENT_DAYS, _SILENT_VEHICLES = 3, 200
 _LEAST_LORRIES = 30  # a day
-_LEAST_SCATTER = 0.2  # of the logarithm of one front axle
+_LEAST_SCATTER = 0.2  # of the logarithm of one weight
 _STANDARD_ERRORS = 5
 _BUSY_DAY = 0.7  # quantile of the days: a working day, even in a week with two holidays
 _TRAFFIC_LEFT = 0.4  # the weeks around New Year keep about half
+
+LANE_TOTALS = 5
+"""The columns of `lane_totals`."""
+Weighed = Literal["front axles", "lorries"]
 
 
 class LaneDays(NamedTuple):
@@ -30,6 +36,8 @@ class LaneDays(NamedTuple):
     lorries: Floats
     log_front_kn: Floats
     """The sum over the lorries of the logarithm of the front axle's load."""
+    gross_powers: Floats
+    """The sum over the lorries of the fourth power of the gross weight in kN."""
     all_vehicles: Floats
     """In all lanes."""
 
@@ -49,6 +57,7 @@ class WeightStep(NamedTuple):
     drop: float
     """As a share of the weights before."""
     lasts: bool
+    weighed: Weighed
 
 
 class TrafficDrop(NamedTuple):
@@ -59,12 +68,14 @@ class TrafficDrop(NamedTuple):
 
 
 def lane_totals(vehicles: Vehicles) -> Floats:
-    """Return a row for each lane: its number, vehicles, lorries, and their `log_front_kn`."""
+    """Return a row for each lane: its number, and the four sums of `LaneDays`."""
     front_kn = vehicles.loads_kn[vehicles.first_axles]
     is_lorry = (vehicles.axles > 1) & (vehicles.gross_kn >= _LORRY_KN) & (front_kn > 1)
-    weights = None, is_lorry, np.log(np.where(is_lorry, front_kn, 1))
-    counts, lorries, logs = (np.bincount(vehicles.lanes, weight) for weight in weights)
-    return np.column_stack([np.arange(len(counts)), counts, lorries, logs])[counts > 0]
+    log_front_kn = np.log(np.where(is_lorry, front_kn, 1))
+    gross_powers = np.where(is_lorry, vehicles.gross_kn, 0).astype(float) ** _GROSS_POWER
+    counts = np.bincount(vehicles.lanes)
+    sums = [np.bincount(vehicles.lanes, term) for term in (is_lorry, log_front_kn, gross_powers)]
+    return np.column_stack([np.arange(len(counts)), counts, *sums])[counts > 0]
 
 
 def lane_days(hours: Ints, totals: Floats) -> dict[int, LaneDays]:
@@ -74,11 +85,11 @@ def lane_days(hours: Ints, totals: Floats) -> dict[int, LaneDays]:
     by_lane = {}
     for lane in np.unique(totals[:, 0]):
         own = totals[:, 0] == lane
-        vehicles, lorries, logs = (
+        vehicles, lorries, logs, powers = (
             np.bincount(places[own], column, len(days)).astype(float)
             for column in totals[own, 1:].T
         )
-        by_lane[int(lane)] = LaneDays(days, vehicles, lorries, logs, everything)
+        by_lane[int(lane)] = LaneDays(days, vehicles, lorries, logs, powers, everything)
     return by_lane
 
 
@@ -121,23 +132,47 @@ def _busy_day(vehicles: Floats) -> float:
     return float(np.sort(vehicles)[int(_BUSY_DAY * len(vehicles))])
 
 
-def weight_step(lane: LaneDays, least_drop: float) -> WeightStep | None:
-    """Find a step down of the front axles, whose load depends little on the freight.
+def front_axle_step(lane: LaneDays, least_drop: float) -> WeightStep | None:
+    """Find a step down of the front axles, whose load depends little on the freight."""
+    levels = lane.log_front_kn / np.maximum(lane.lorries, 1)
+    return _step_down(lane, levels, least_drop, "front axles")
+
+
+def gross_weight_step(lane: LaneDays, least_drop: float) -> WeightStep | None:
+    """Find a step down of the lorries' weights, as when axles or the heaviest lorries are lost.
+
+    The heavy lorries do the damage, so each day is taken at its fourth-power mean.
+    """
+    mean_power = np.maximum(lane.gross_powers / np.maximum(lane.lorries, 1), 1)
+    return _step_down(lane, np.log(mean_power) / _GROSS_POWER, least_drop, "lorries")
+
+
+def _step_down(
+    lane: LaneDays, daily_levels: Floats, least_drop: float, weighed: Weighed
+) -> WeightStep | None:
+    """Find a step down in the logarithm of a daily weight.
 
     Only working days are compared. Of several steps, it gives the largest that lasts.
     """
-    working = lane.lorries >= max(_LEAST_LORRIES, 0.6 * np.percentile(lane.lorries, 75))
-    if working.sum() < _DAYS_BEFORE + _DAYS_AFTER:
+    # A weekday may have lost its heavy half to the fault, and still counts. A holiday does not.
+    least_share = np.where(hour_of_week(24 * lane.days) < WORKING_HOURS, 0.35, 0.6)
+    usual = np.percentile(lane.lorries, 75)
+    working = lane.lorries >= np.maximum(_LEAST_LORRIES, least_share * usual)
+    if working.sum() < _LEAST_DAYS_BEFORE + _DAYS_AFTER:
         return None
-    levels = lane.log_front_kn[working] / lane.lorries[working]
-    before = np.median(sliding_window_view(levels[:-_DAYS_AFTER], _DAYS_BEFORE), axis=1)
-    later = sliding_window_view(levels[_DAYS_BEFORE:], _DAYS_AFTER)
+    levels = daily_levels[working]
+    # The record's first days stand in for those before it, so that an early step is found too.
+    padding = np.full(_DAYS_BEFORE - _LEAST_DAYS_BEFORE, np.median(levels[:_LEAST_DAYS_BEFORE]))
+    earlier = sliding_window_view(np.append(padding, levels[:-_DAYS_AFTER]), _DAYS_BEFORE)
+    later = sliding_window_view(levels[_LEAST_DAYS_BEFORE:], _DAYS_AFTER)
+    before = np.median(earlier, axis=1)
     drops = before - np.median(later, axis=1)
     scatter = max(
         1.05 * np.median(np.abs(np.diff(levels))),  # a robust standard deviation of one day
         _LEAST_SCATTER / np.sqrt(np.median(lane.lorries[working])),
     )
-    error = 1.25 * scatter * np.sqrt(1 / _DAYS_BEFORE + 1 / _DAYS_AFTER)
+    days_before = np.minimum(_LEAST_DAYS_BEFORE + np.arange(len(drops)), _DAYS_BEFORE)
+    error = 1.25 * scatter * np.sqrt(1 / days_before + 1 / _DAYS_AFTER)
     found = (-np.expm1(-drops) >= least_drop) & (drops >= _STANDARD_ERRORS * error)
     found &= later.max(axis=1) < before - drops / 2
     if not found.any():
@@ -145,7 +180,6 @@ def weight_step(lane: LaneDays, least_drop: float) -> WeightStep | None:
     lasting = found & (np.median(levels[-_DAYS_AFTER:]) < before - drops / 2)
     candidates = lasting if lasting.any() else found
     # A median hides the first days after the step, so the day is told by the means.
-    means = sliding_window_view(levels[:-_DAYS_AFTER], _DAYS_BEFORE).mean(axis=1)
-    place = int(np.where(candidates, means - later.mean(axis=1), -np.inf).argmax())
-    day = int(lane.days[working][place + _DAYS_BEFORE])
-    return WeightStep(day, float(-np.expm1(-drops[place])), bool(lasting.any()))
+    place = int(np.where(candidates, earlier.mean(axis=1) - later.mean(axis=1), -np.inf).argmax())
+    day = int(lane.days[working][place + _LEAST_DAYS_BEFORE])
+    return WeightStep(day, float(-np.expm1(-drops[place])), bool(lasting.any()), weighed)

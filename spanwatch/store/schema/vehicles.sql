@@ -33,7 +33,7 @@ CREATE TABLE IF NOT EXISTS vehicle_summaries (
     busy_before INTEGER NOT NULL,    -- the minutes with a vehicle, before and after that wait
     busy_after INTEGER NOT NULL,
     unflagged_axle_kn REAL NOT NULL, -- the heaviest on a vehicle with no flag, or 0
-    lanes BLOB NOT NULL,             -- for each: lane, vehicles, lorries, their sum of ln(front axle in kN); as float32
+    lanes BLOB NOT NULL,             -- the rows of `lane_totals` in models/traffic/station_faults.py, as float32
     PRIMARY KEY (bridge, hour)
 ) WITHOUT ROWID;
 

@@ -266,6 +266,14 @@ def test_a_reissue_that_overlaps_in_part_replaces_only_that_part(site):
     assert site.damage(WIM_BRIDGE) == close_to(damage_of_vehicles(LORRIES[:130] + later), 0.005)
 
 
+def test_a_replacement_with_half_the_vehicles_says_so(site):
+    site.run(WIM_BRIDGE, vehicles_text(LORRIES[:101]))
+    half = vehicles_text(reissued(LORRIES[:101:2], 1.02, 0))
+    (warning,) = site.run(WIM_BRIDGE, half, replace=True).files[0].warnings
+    assert "101 stored vehicles" in warning
+    assert "has only 51" in warning
+
+
 @pytest.mark.parametrize(
     ("other", "cause"),
     [
@@ -400,6 +408,35 @@ def test_weights_that_step_down_open_an_alert(site):
     (alert,) = alerts(site.run(WIM_BRIDGE, csv(table)).bridge, "wim_sensor")
     assert "lighter around 2026-03-17" in alert.message
     assert alert.figure == pytest.approx(0.1, abs=0.02)
+
+
+def test_weights_that_step_down_after_three_days_open_an_alert(site):
+    table = load_model(9)
+    table.loc[table.index >= 3 * 24, ["load_1_kn", "load_2_kn"]] *= 0.85
+    (alert,) = alerts(site.run(WIM_BRIDGE, csv(table)).bridge, "wim_sensor")
+    assert alert.figure == pytest.approx(0.15, abs=0.02)
+
+
+def without_last_axle(table):
+    return table.assign(load_3_kn=np.nan, spacing_2_m=np.nan)
+
+
+def without_heaviest_half(table):
+    return table[table.load_3_kn < table.load_3_kn.median()]
+
+
+@pytest.mark.parametrize("fault", [without_last_axle, without_heaviest_half])
+def test_a_station_that_loses_axles_or_heavy_lorries_opens_an_alert(site, fault):
+    table = load_model(23, week_with_holiday)
+    freight_kn = np.random.default_rng(1).uniform(20, 150, len(table)).round()
+    table = table.assign(load_3_kn=freight_kn, spacing_2_m=1.3)
+    is_later = table.index >= 14 * 24
+    assert not alerts(site.run(WIM_BRIDGE, csv(table)).bridge, "wim_sensor")
+    faulty = pd.concat([table[~is_later], fault(table[is_later])])
+    status = site.new_store().run(WIM_BRIDGE, csv(faulty)).bridge
+    (alert,) = alerts(status, "wim_sensor")
+    assert "lorries in lane 1 became" in alert.message
+    assert "They may be too low" in status.sections[0].caveats[0]
 
 
 def test_an_overweight_vehicle_that_the_station_doubts_hides_no_other(site):

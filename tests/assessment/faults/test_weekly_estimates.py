@@ -138,6 +138,17 @@ def test_a_triggered_logger_that_was_down_for_a_day_has_a_gap(site):
     assert "sensor" in rules(result)
 
 
+def test_a_triggered_logger_that_stops_at_noon_each_day_is_in_doubt(site):
+    lorries = Lorries.draw(4.5, an_hour=10, week=road.LORRY_BAN)
+    text = bridge(wim=False, keys="[input]\ntriggered = true")
+    is_morning = lorries.seconds % DAY_S < 13 * 3600
+    status = site.run(text, triggered(lorries.where(is_morning))).bridge
+    (alert,) = [alert for alert in status.alerts if alert.rule == "unseen_hours"]
+    assert "on 3 of its last 3 working days" in alert.message
+    assert alert.message in status.sections[0].caveats
+    assert "unseen_hours" not in rules(site.run(text, triggered(lorries.where(~is_morning))))
+
+
 def test_a_logger_on_a_timer_is_not_taken_for_a_triggered_one(site):
     lorries = Lorries.draw(1, an_hour=120, week=np.ones(168), scatter=0)
     rows = np.flatnonzero(np.arange(DAY_S * RATE_HZ) % (1800 * RATE_HZ) < 240 * RATE_HZ)
