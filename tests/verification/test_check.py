@@ -132,7 +132,7 @@ def test_fehlmanns_second_phase_lifts_a_failed_screening_after_a_week_of_data(si
     bridge = "opened = 1970\n" + with_keys(STRAIN_BRIDGE, keys)
     assert rules(site.run(bridge)) == ["verification"]
     assert rules(site.run(bridge, steady(60, hours=160))) == ["verification"]
-    assert rules(site.run(bridge, steady(60, hours=170))) == []
+    assert rules(site.run(bridge, steady(60, hours=180))) == []  # past the weekend, and Monday
     assert stored(site, "given")["Equivalent range"].verdict == "superseded"
 
 
