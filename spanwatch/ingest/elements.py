@@ -18,12 +18,19 @@ from spanwatch.errors import InputError
 from spanwatch.ingest.counted import CountedFile
 from spanwatch.ingest.files import CountContext
 from spanwatch.ingest.gauges import GaugeReader, gauge_samples
-from spanwatch.ingest.messages import SampleBlock, check_vehicles, clock_fault, join_blocks
+from spanwatch.ingest.messages import (
+    SampleBlock,
+    check_vehicles,
+    clock_fault,
+    fill_holes,
+    join_blocks,
+)
 from spanwatch.ingest.spool import Held
 from spanwatch.models.arrays import Floats, runs
 from spanwatch.models.conditioning.cells import Samples
 from spanwatch.models.rainflow.sampling import Sampling
-from spanwatch.models.time import HOUR, SECOND, to_ns
+from spanwatch.models.rainflow.spot_readings import Origin
+from spanwatch.models.time import HOUR, SECOND, format_time, to_ns
 from spanwatch.models.traffic.load_model import lane_without_share
 from spanwatch.models.traffic.vehicles import NO_VEHICLES
 from spanwatch.readers.files.finder import InputRef
@@ -83,6 +90,7 @@ class HourPiece:
     """The part of a checked segment that lies in one hour."""
 
     segment_start_ns: int
+    segment_rows: int
     step_ns: float
     first_row: int
     """Its place in the segment, so that cutting leaves the time of each sample as it was."""
@@ -142,7 +150,7 @@ def cut_at_hours(segment: StrainSegment, bridge: Bridge) -> Iterator[tuple[int, 
             raise InputError(f"it has {len(values)} values, but {len(degrees)} temperatures")
     for hour, rows in runs(evenly(start_ns, step_ns, np.arange(len(values))) // HOUR):
         own_degrees = None if degrees is None else degrees[rows]
-        yield hour, HourPiece(start_ns, step_ns, rows.start, values[rows], own_degrees)
+        yield hour, HourPiece(start_ns, len(values), step_ns, rows.start, values[rows], own_degrees)
 
 
 def check_vehicle(vehicle: WeighedVehicle, bridge: Bridge) -> Vehicle:
@@ -180,6 +188,7 @@ def count_gauge_input(source: GaugeInput, context: CountContext) -> CountedFile:
     """Condition and count a gauge's pieces, each sample once. Their order does not matter.
 
     Where they overlap, the longer unbroken run of an hour stands, as the longer of two files does.
+    Its missing values are taken from the others.
     """
     name = source.name
     report = FileReport(path=name, format="StrainSegment")
@@ -195,12 +204,31 @@ def count_gauge_input(source: GaugeInput, context: CountContext) -> CountedFile:
     ends: list[int] = []
     for _, pieces in sorted(by_hour.items()):
         pieces.sort(key=lambda piece: (-len(piece.values), piece.values.tobytes()))
-        joined = join_blocks([SampleBlock(round(x.step_ns), x.samples(gauge)) for x in pieces])
-        for interval_ns, samples in sorted(joined, key=lambda run: -len(run.samples.times)):
+        blocks = [SampleBlock(round(piece.step_ns), piece.samples(gauge)) for piece in pieces]
+        joined = sorted(join_blocks(blocks), key=lambda run: -len(run.samples.times))
+        for run, (interval_ns, samples) in zip(joined, fill_holes(joined), strict=True):
             reader.take(gauge, samples, Sampling.unbroken(interval_ns))
+            if reader.excerpts[-1].repeats:
+                origins = _segments_in(run.samples, pieces, blocks)
+                reader.excerpts[-1] = replace(reader.excerpts[-1], origins=origins)
             ends += [int(samples.times[0]), int(samples.times[-1])]
     counted = reader.counted(replace(report, warnings=tuple(file.warnings)))
     return replace(counted, spans={gauge.id: (min(ends), max(ends))})
+
+
+def _segments_in(
+    run: Samples, pieces: Sequence[HourPiece], blocks: Sequence[SampleBlock]
+) -> list[Origin]:
+    """Name the segments whose pieces were joined into a run, in order of time."""
+    origins = set()
+    for piece, (_, own) in zip(pieces, blocks, strict=True):
+        first = int(run.times.searchsorted(own.times[0]))
+        part = run[first : first + len(own.times)]
+        if np.array_equal(part.times, own.times) and part.values.tobytes() == own.values.tobytes():
+            start = format_time(piece.segment_start_ns)
+            name = f"the segment of {piece.segment_rows:,} values that starts at {start}"
+            origins.add(Origin(int(own.times[0]), int(own.times[-1]), name))
+    return sorted(origins)
 
 
 def count_vehicle_input(source: VehicleInput, context: CountContext) -> CountedFile:

@@ -142,7 +142,7 @@ class GaugeReader:
         intake = take_samples(samples, sampling, known, conditioned=conditioning is not None)
         cycle_count.add(intake.cycle_count, conditioning)
         self.excerpts.append(
-            take_excerpt(gauge.id, samples.times, samples.values, sampling.interval_ns, known)
+            take_excerpt(gauge.id, samples, sampling.interval_ns, known, conditioning)
         )
         self.samples += intake.counted
         self.missing += intake.missing

@@ -99,7 +99,7 @@ def count_messages(batch: Messages, context: CountContext) -> CountedFile:
             unread[number] = str(error)
     reader = GaugeReader(file, context.known)
     for gauge in context.settings.gauges:
-        for interval_ns, samples in join_blocks(blocks[gauge.id]):
+        for interval_ns, samples in fill_holes(list(join_blocks(blocks[gauge.id]))):
             reader.take(gauge, samples, Sampling.unbroken(interval_ns))
     rejects = sum(len(part.rejects.times_ns) for part in weighed)
     report = FileReport(path=protocols, format=protocols, vehicles_set_aside=rejects)
@@ -162,6 +162,32 @@ def join_blocks(blocks: list[SampleBlock]) -> Iterator[SampleBlock]:
             open_runs.append(runs[-1])
     for interval_ns, run in runs:
         yield SampleBlock(interval_ns, Samples.concatenate(run))
+
+
+def fill_holes(blocks: Sequence[SampleBlock]) -> Iterator[SampleBlock]:
+    """Yield each block with its missing values taken from the others of its rate and time."""
+    for block in blocks:
+        if len(blocks) > 1 and np.isnan(block.samples.values).any():
+            yield _filled_from(block, blocks)
+        else:
+            yield block
+
+
+def _filled_from(block: SampleBlock, others: Sequence[SampleBlock]) -> SampleBlock:
+    times, half_ns = block.samples.times, block.interval_ns // 2
+    values, thermal = block.samples.values.copy(), block.samples.thermal.copy()
+    for interval_ns, other in others:
+        is_apart = other.times[0] > times[-1] or other.times[-1] < times[0]
+        if is_apart or interval_ns != block.interval_ns:
+            continue
+        holes = np.flatnonzero(np.isnan(values))
+        nearest = other.times.searchsorted(times[holes] - half_ns).clip(max=len(other.times) - 1)
+        is_found = np.abs(other.times[nearest] - times[holes]) <= half_ns
+        is_found &= ~np.isnan(other.values[nearest])
+        values[holes[is_found]] = other.values[nearest[is_found]]
+        if len(thermal):
+            thermal[holes[is_found]] = other.thermal[nearest[is_found]]
+    return SampleBlock(block.interval_ns, Samples(times, values, thermal))
 
 
 def check_vehicles(

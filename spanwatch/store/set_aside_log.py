@@ -8,6 +8,9 @@ import json
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
+from spanwatch.models.arrays import Ints
 from spanwatch.models.conditioning.observations import Kind
 from spanwatch.models.conditioning.set_aside import Reason, SetAside
 from spanwatch.models.intervals import IntervalSet
@@ -163,6 +166,17 @@ class SetAsideLog:
     def records(self) -> Iterator[SetAside]:
         """Yield the records that are not lifted, in order of time."""
         return self._records("NOT lifted")
+
+    def holes_between(self, first_ns: int, last_ns: int) -> list[SetAside]:
+        """Return the records that touch this time, but for spikes and those that are lifted."""
+        # The table has no index by time, and a batch may ask for each of many files.
+        holes, starts, ends = self._cached("holes", self._holes)
+        return [holes[row] for row in np.flatnonzero((ends > first_ns) & (starts <= last_ns))]
+
+    def _holes(self) -> tuple[list[SetAside], Ints, Ints]:
+        holes = list(self._records(f"NOT lifted AND reason != '{Reason.SPIKE}'"))
+        starts = np.array([hole.start_ns for hole in holes], np.int64)
+        return holes, starts, np.array([hole.end_ns for hole in holes], np.int64)
 
     def _records(self, condition: str, *values: int) -> Iterator[SetAside]:
         rows = self.db.execute(

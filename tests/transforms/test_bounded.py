@@ -180,6 +180,19 @@ def test_other_readings_for_the_same_time_are_a_dead_letter_and_the_longer_stand
     rows, (letter,), _ = assess(site, STRAIN_BRIDGE, segments)
     assert increments(rows) == {0: close_to(damage_of_strain(longer))}
     assert "are left out, as that time has other readings" in letter.reason
+    assert "the segment of 40 values that starts at 2026-03-02 08:00:20" in letter.reason
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_segment_fills_the_missing_values_of_another(site, order):
+    signal = signals.traffic(600, 20)
+    holed = signal.copy()
+    holed[2000:8000] = np.nan
+    segments = [segment(0, holed, 20), segment(100, signal[2000:8000], 20)][::order]
+    rows, refused, _ = assess(site, CONDITIONED, segments)
+    site.run(CONDITIONED, strain_text(np.arange(len(signal)) / 20, S1=signal))
+    assert by_place(rows) == close_to(by_place(site.table("damage")))
+    assert ({row.covered_s for row in rows}, refused) == ({600}, [])
 
 
 def test_a_fleet_keeps_its_bridges_apart(site):

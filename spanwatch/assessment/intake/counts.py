@@ -1,6 +1,7 @@
 """Taking files and messages into the ledger, so that each sample and each vehicle counts once."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,12 +13,19 @@ from spanwatch.assessment.revisions import ingest_settings
 from spanwatch.config.build.bridge import Bridge
 from spanwatch.config.build.gauges import build_conditioning
 from spanwatch.ingest.counted import CountedFile
-from spanwatch.models.rainflow.spot_readings import Overlap
+from spanwatch.models.rainflow.spot_readings import Overlap, Repeat
 from spanwatch.models.time import HOUR, SECOND, format_duration, format_time
 from spanwatch.models.traffic.load_model import lane_without_share
 from spanwatch.models.traffic.vehicles import WIM
 from spanwatch.store import records
+from spanwatch.store.cycle_store import CycleStore
 from spanwatch.store.repository import BridgeRepository
+
+_HAS_OTHER_READINGS = "that time has other readings. Was the clock set back?"
+_WAS_SET_ASIDE = (
+    "that time is stored with missing or faulty readings. To count them, put them in the place "
+    "of those, and run all of the gauge's files with --recount."
+)
 
 
 @dataclass
@@ -63,27 +71,46 @@ def _remember_readings(repository: BridgeRepository, file: CountedFile) -> None:
 
 def _check_repeats(repository: BridgeRepository, file: CountedFile) -> CountedFile:
     """Record the rows that were left out as repeats but differ from what is stored, and warn."""
-    found = defaultdict[str, list[Overlap]](list)
+    found = defaultdict[tuple[str, str], list[Overlap]](list)
     for excerpt in file.excerpts:
         for repeat in excerpt.repeats:
             stored = repository.gauges[excerpt.gauge]
-            spots = repository.overlaps.spots(stored.id, repeat.starts_ns)
-            overlap = repeat.overlap(spots)
-            if overlap is None and np.isnan(spots[1:]).any():  # it is older than the last day
-                hours = range(int(repeat.starts_ns[0]) // HOUR, repeat.last_ns // HOUR + 1)
-                overlap = repeat.overlap_by_ranges(stored.activity.read(hours))
-            if overlap:
+            for overlap, cause in _other_readings(repository, stored, repeat):
+                names = [
+                    origin.name
+                    for origin in excerpt.origins
+                    if origin.first_ns < overlap.last_ns and overlap.first_ns <= origin.last_ns
+                ]
                 repository.overlaps.add(stored.id, overlap, file.report.path)
-                found[excerpt.gauge].append(overlap)
+                origin = f" They are from {names[0]}." if names else ""
+                if len(names) > 1:
+                    origin = f" They are from {names[0]}, and from {len(names) - 1:,} after it."
+                found[excerpt.gauge, cause + origin].append(overlap)
     warned = len(file.report.warnings)
-    for gauge, overlaps in found.items():
+    for (gauge, cause), overlaps in found.items():
         lost_s = sum(overlap.last_ns - overlap.first_ns for overlap in overlaps) / SECOND
         file = file.with_warning(
             f'{format_duration(lost_s)} of gauge "{gauge}" from '
-            f"{format_time(overlaps[0].first_ns)} are left out, as that time has other readings. "
-            "Was the clock set back?"
+            f"{format_time(overlaps[0].first_ns)} are left out, as {cause}"
         )
     return replace(file, excerpts=(), contradictions=file.report.warnings[warned:])
+
+
+def _other_readings(
+    repository: BridgeRepository, stored: CycleStore, repeat: Repeat
+) -> Iterator[tuple[Overlap, str]]:
+    """Yield each part of a repeat that is none, with the reason why it does not count."""
+    first_ns = int(repeat.starts_ns[0])
+    spots = repository.overlaps.spots(stored.id, repeat.starts_ns)
+    overlap = repeat.overlap(spots)
+    if overlap is None and np.isnan(spots[1:]).any():  # it is older than the last day
+        hours = range(first_ns // HOUR, repeat.last_ns // HOUR + 1)
+        overlap = repeat.overlap_by_ranges(stored.activity.read(hours))
+    if overlap:
+        yield overlap, _HAS_OTHER_READINGS
+    holes = stored.set_aside.holes_between(first_ns, repeat.last_ns)
+    for part in repeat.in_holes(holes, overlap):
+        yield part, _WAS_SET_ASIDE
 
 
 def _add_vehicles(

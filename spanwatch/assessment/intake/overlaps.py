@@ -1,12 +1,15 @@
 """Resolving overlaps among the inputs of a batch, and with the ledger, before the commit.
 
 Inputs are counted side by side, so two of them may bring the same time. The longer one stands, and
-the other is counted again without that time. Nothing here writes, so it needs no lock.
+the other is counted again without that time. One that has readings which another lacks goes first.
+Nothing here writes, so it needs no lock.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from spanwatch.assessment.intake.dating import refused_as_ahead
 from spanwatch.ingest.batches import CycleCounts, InputBatch, KnownSegments, count_batch
@@ -14,6 +17,7 @@ from spanwatch.ingest.counted import CountedFile
 from spanwatch.ingest.sharding import merge_pieces, split_batch
 from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.rainflow.cycle_count import CycleCount, Segment, counted_time, overlapping
+from spanwatch.models.rainflow.spot_readings import SPOT_NS, Excerpt
 from spanwatch.models.traffic.vehicles import Vehicles
 from spanwatch.readers.files.finder import natural_order
 from spanwatch.store import records
@@ -51,7 +55,7 @@ class ResolvedCounts:
                 for cycle_count in self.cycle_counts(gauge)
                 for segment in cycle_count.segments
             ]
-            known[gauge] = sorted([*known.get(gauge, ()), *new], key=lambda x: x.first_ns)
+            known[gauge] = sorted([*known.get(gauge, ()), *new], key=lambda part: part.first_ns)
         return known
 
 
@@ -103,7 +107,10 @@ def is_stale(files: Iterable[CountedFile], then: KnownSegments, now: KnownSegmen
 def _extents(file: CountedFile) -> dict[str, tuple[int, int]]:
     """Return each gauge's first and last time. Messages have no `spans`, only what was counted."""
     counted = {
-        gauge: (min(x.first_ns for x in count.segments), max(x.last_ns for x in count.segments))
+        gauge: (
+            min(segment.first_ns for segment in count.segments),
+            max(segment.last_ns for segment in count.segments),
+        )
         for gauge, count in file.cycle_counts.items()
         if gauge not in file.spans and count.segments
     }
@@ -111,7 +118,7 @@ def _extents(file: CountedFile) -> dict[str, tuple[int, int]]:
 
 
 def _times(segments: Iterable[Segment], first_ns: int, last_ns: int) -> list[tuple[int, int]]:
-    return [(max(x.first_ns, first_ns), min(x.last_ns, last_ns)) for x in segments]
+    return [(max(part.first_ns, first_ns), min(part.last_ns, last_ns)) for part in segments]
 
 
 def _count_again(
@@ -122,6 +129,23 @@ def _count_again(
     return merge_pieces(
         CycleCounts(piece, result()) for piece, result in zip(pieces, results, strict=True)
     ).counted
+
+
+def _holes_filled(files: Mapping[int, CountedFile]) -> Counter[int]:
+    """Count each input's spot readings at times for which another has only missing values."""
+    filled = Counter[int]()
+    if len(files) < 2 or not any(file.report.missing for file in files.values()):
+        return filled
+    by_gauge = defaultdict[str, list[tuple[int, Excerpt]]](list)
+    for number, file in files.items():
+        for excerpt in file.excerpts:
+            by_gauge[excerpt.gauge].append((number, excerpt))
+    for excerpts in by_gauge.values():
+        owners = np.concatenate([np.full(len(part.spots), number) for number, part in excerpts])
+        slots = np.concatenate([part.times_ns for _, part in excerpts]) // SPOT_NS
+        is_missing = np.isnan(np.concatenate([part.spots for _, part in excerpts]))
+        filled.update(owners[~is_missing & np.isin(slots, slots[is_missing])].tolist())
+    return filled
 
 
 class _OverlapResolver:
@@ -135,8 +159,9 @@ class _OverlapResolver:
         self._taken: dict[str, IntervalSet] = defaultdict(lambda: IntervalSet.from_pairs([]))
 
     def accept(self, files: Mapping[int, CountedFile]) -> Iterator[tuple[int, CountedFile]]:
-        """Yield the inputs that stand, longest first. There is at least one, if any is given.
+        """Yield the inputs that stand. There is at least one, if any is given.
 
+        Those that fill the holes of others come first, and then the longest.
         A file that begins in the hour that autumn repeats waits until all others have their place.
         """
         ambiguous = {number: file for number, file in sorted(files.items()) if file.second_fold}
@@ -144,7 +169,8 @@ class _OverlapResolver:
         for number in sorted(files.keys() - ambiguous):
             first = files[number].counted_with
             series[number if first is None else first].append(number)
-        for number in sorted(series, key=lambda n: (-files[n].report.samples, n)):
+        filled = _holes_filled(files)
+        for number in sorted(series, key=lambda n: (-filled[n], -files[n].report.samples, n)):
             if self._add(files[number]):
                 yield from ((member, files[member]) for member in series[number])
             else:
