@@ -115,6 +115,8 @@ def _ingest(updater: BridgeUpdater, counts: CycleCounts) -> list[DeadLetter]:
     batch = replace(counts.batch, definition=updater.bridge)
     resolved = resolve_overlaps(updater.repository, replace(counts, batch=batch), WorkerPool())
     stored = dict(zip(sorted(batch.inputs), updater.ingest(resolved), strict=True))
+    for number, file in resolved.files.items():  # a dead letter names the first implausible one
+        stored[number] = replace(stored[number], vehicle_batches=file.vehicle_batches)
     reported = set(faults_in(counts))
     refused = [fault for fault in faults_in(CycleCounts(batch, stored)) if fault not in reported]
     for file in stored.values():

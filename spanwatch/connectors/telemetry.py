@@ -60,7 +60,7 @@ class Telemetry:
         self._pending.pop(key, None)
         if text is None and key in self.problems:
             self.problems.pop(key, "")
-            log_event(logging.INFO, "recovered", f"{key}: is well again", part=key)
+            log_event(logging.INFO, "recovered", f"{key}: the problem has ended", part=key)
         elif text is not None and self.problems.get(key) != text:
             self.problems[key] = text
             log_event(logging.ERROR, "problem", text, part=key)

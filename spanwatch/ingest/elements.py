@@ -42,6 +42,7 @@ from spanwatch.readers.wim.vehicle_batch import VehicleBatch
 from spanwatch.results.status import FileReport
 
 _SLOWEST_HZ, _FASTEST_HZ = 1e-3, 1e6
+_LONGEST_REPR = 80  # characters
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +136,8 @@ def cut_at_hours(segment: StrainSegment, bridge: Bridge) -> Iterator[tuple[int, 
     rate_hz: object = segment.rate_hz
     if not isinstance(rate_hz, Real) or not _SLOWEST_HZ <= float(rate_hz) <= _FASTEST_HZ:
         raise InputError(
-            f"rate_hz is {rate_hz!r:.50}; give a number from {_SLOWEST_HZ} to {_FASTEST_HZ:,.0f}"
+            f"rate_hz is {short_repr(rate_hz)}; "
+            f"give a number from {_SLOWEST_HZ} to {_FASTEST_HZ:,.0f}"
         )
     start_ns, step_ns = _time_ns("start", segment.start), SECOND / float(rate_hz)
     values, degrees = _numbers("values", segment.values), None
@@ -246,8 +248,22 @@ def count_vehicle_input(source: VehicleInput, context: CountContext) -> CountedF
     )
 
 
+def short_repr(value: object) -> str:
+    """Return a value's `repr` on one line. A long one is cut between words, and ends in "..."."""
+    text = " ".join(repr(value).split())
+    if len(text) <= _LONGEST_REPR:
+        return text
+    start = text[:_LONGEST_REPR]
+    return f"{start.rpartition(' ')[0] or start} ..."
+
+
 def _time_ns(name: str, moment: object) -> int:
-    if not isinstance(moment, datetime) or moment.tzinfo is None:
+    if not isinstance(moment, datetime):
+        raise InputError(
+            f"{name} is the {type(moment).__name__} {short_repr(moment)}; "
+            "give a datetime with its time zone"
+        )
+    if moment.tzinfo is None:
         raise InputError(f"{name} is {moment!s:.50}; give a datetime with its time zone")
     return to_ns(moment) + int(getattr(moment, "nanosecond", 0))
 
@@ -260,7 +276,7 @@ def _numbers(name: str, values: ArrayLike) -> Floats:
     except (TypeError, ValueError, OverflowError):
         numbers = None
     if numbers is None or numbers.ndim != 1 or not len(numbers):
-        raise InputError(f"{name} is {values!r:.50}; give one row of numbers")
+        raise InputError(f"{name} is {short_repr(values)}; give one row of numbers")
     return np.ascontiguousarray(numbers)
 
 

@@ -4,7 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from spanwatch.ingest.batches import CycleCounts, InputBatch
+from spanwatch.ingest.counted import CountedFile
 from spanwatch.ingest.messages import Messages
+from spanwatch.models.conditioning.set_aside import Reason
+from spanwatch.models.time import format_time
 
 
 @dataclass(frozen=True)
@@ -33,8 +36,19 @@ def faults_in(counts: CycleCounts) -> Iterator[DeadLetter]:
             reason = f"{report.path}: rows that cannot be read: {report.bad_rows:,} ({examples})"
             yield DeadLetter(counts.bridge, reason)
         if report.vehicles_set_aside:
-            reason = f"{report.path}: set aside as implausible: {report.vehicles_set_aside:,}"
-            yield DeadLetter(counts.bridge, reason)
+            count = report.vehicles_set_aside
+            reason = f"{report.path}: set aside as implausible: {count:,}"
+            yield DeadLetter(counts.bridge, reason + _first_reject(file))
+
+
+def _first_reject(file: CountedFile) -> str:
+    """Say when the first implausible vehicle came and what is wrong with it, if that is kept."""
+    for part in file.vehicle_batches:
+        rejects = part.load().rejects
+        if len(rejects.times_ns):
+            when, cause = format_time(int(rejects.times_ns[0])), list(Reason)[rejects.reasons[0]]
+            return f" (the first at {when}: {cause})"
+    return ""
 
 
 def refuse_batch(batch: InputBatch, cause: str) -> Iterator[DeadLetter]:

@@ -3,7 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain, zip_longest
 from pathlib import Path
 from typing import NamedTuple
@@ -39,6 +39,8 @@ class Message:
 
     topic: str
     payload: bytes
+    place: str = field(default="", compare=False)
+    """Where the broker keeps it, for the reason of a dead letter."""
 
     @property
     def protocol(self) -> str:
@@ -96,7 +98,7 @@ def count_messages(batch: Messages, context: CountContext) -> CountedFile:
             else:
                 raise source.error("the topic ends in neither /strain nor /vehicles")
         except InputError as error:
-            unread[number] = str(error)
+            unread[number] = f"{error} ({message.place})" if message.place else str(error)
     reader = GaugeReader(file, context.known)
     for gauge in context.settings.gauges:
         for interval_ns, samples in fill_holes(list(join_blocks(blocks[gauge.id]))):

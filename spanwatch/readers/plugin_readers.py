@@ -66,7 +66,7 @@ def _blocks(file: InputFile, frames: Iterator[object]) -> Iterator[_Block]:
         rows, has_frames = rows + len(frame), True
         yield list(frame.columns), drop_undated(file, numbers, times, index.tz is None, columns)
     if not has_frames:
-        raise file.error("gave no DataFrame")
+        raise file.error("the reader yielded no DataFrame for this file")
     if not rows:
         file.warnings.append(f"has no rows, by {file.plugin}")
     file.on_read(file.location.size)

@@ -37,6 +37,9 @@ class Bridges:
         if isinstance(name, str) and name in self.by_id:
             return self.by_id[name]
         if not self.by_id:
-            raise InputError("this step was given no bridge file")
+            raise InputError(
+                "this step was given no bridge file, which segments and vehicles need. "
+                'Pass it to the transform, as in CountCycles("bridge.toml")'
+            )
         cause = "it names no bridge" if name is None else f"there is no bridge {name!r:.50}"
         raise InputError(f"{cause}; this step has {', '.join(map(repr, self.by_id)):.200}")

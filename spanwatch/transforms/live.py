@@ -5,6 +5,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,7 @@ _IDLE_WAIT_S = 1.0  # a reader that did not wait would be polled with a whole co
 _BUSY_WAIT_S = 0.02  # while a batch is in flight, which may need the bundle to end
 _STOP_WAIT_S = 3.0  # for the receipts of the last batches
 _BUNDLE_S = 1.0
+_RECEIPT_WARNING_S = 15.0  # a user's pipeline may lack the sink for which its source waits
 
 
 class ReadLive(beam.PTransform):
@@ -74,8 +76,8 @@ class ReadFromFolders(ReadLive):
         store: StrPath | None = None,
         max_idle_s: float | None = None,
     ) -> None:
-        settings = LiveSettings(as_paths(bridge_files), as_paths(folders), store=_path(store))
-        super().__init__(settings, max_idle_s)
+        settings = LiveSettings(as_paths(bridge_files), as_paths(folders))
+        super().__init__(_with_store(settings, store), max_idle_s)
 
 
 class ReadFromMqtt(ReadLive):
@@ -97,8 +99,8 @@ class ReadFromMqtt(ReadLive):
         store: StrPath | None = None,
         max_idle_s: float | None = None,
     ) -> None:
-        settings = LiveSettings(as_paths(bridge_files), brokers=[broker], store=_path(store))
-        super().__init__(settings, max_idle_s)
+        settings = LiveSettings(as_paths(bridge_files), brokers=[broker])
+        super().__init__(_with_store(settings, store), max_idle_s)
 
 
 class ReadFromKafka(ReadLive):
@@ -120,12 +122,14 @@ class ReadFromKafka(ReadLive):
         store: StrPath | None = None,
         max_idle_s: float | None = None,
     ) -> None:
-        settings = LiveSettings(as_paths(bridge_files), brokers=[kafka], store=_path(store))
-        super().__init__(settings, max_idle_s)
+        settings = LiveSettings(as_paths(bridge_files), brokers=[kafka])
+        super().__init__(_with_store(settings, store), max_idle_s)
 
 
-def _path(store: StrPath | None) -> Path | None:
-    return None if store is None else Path(store)
+def _with_store(settings: LiveSettings, store: StrPath | None) -> LiveSettings:
+    if store is None:
+        return settings
+    return replace(settings, store=Path(store), receipt_warning_s=_RECEIPT_WARNING_S)
 
 
 class _Connection:

@@ -11,7 +11,7 @@ from apache_beam.utils.windowed_value import WindowedValue
 from spanwatch.errors import InputError
 from spanwatch.ingest.batches import CycleCounts, InputBatch, count_batch
 from spanwatch.ingest.counted import CountedFile
-from spanwatch.ingest.elements import GaugeInput, StrainSegment, cut_at_hours
+from spanwatch.ingest.elements import GaugeInput, StrainSegment, cut_at_hours, short_repr
 from spanwatch.ingest.faults import DeadLetter, faults_in, refuse_batch
 from spanwatch.ingest.sharding import merge_pieces, read_bytes
 from spanwatch.transforms.bridges import Bridges
@@ -153,14 +153,14 @@ def _cut(element: object, bridges: Bridges) -> list[Any]:
         definition = element.definition or bridges.by_id.get(element.bridge)
         return [replace(element, definition=definition)]
     if not isinstance(element, StrainSegment):
-        return [DeadLetter(None, f"{element!r:.80} is no StrainSegment", element)]
+        return [DeadLetter(None, f"{short_repr(element)} is no StrainSegment", element)]
     name = None
     try:
         bridge = bridges.find(element.bridge)
         name, pieces = bridge.settings.id, cut_at_hours(element, bridge)
         return [((name, str(element.gauge), hour), piece) for hour, piece in pieces]
     except (InputError, TypeError, OverflowError) as error:
-        place = f"the segment of gauge {element.gauge!r:.50} from {element.start!s:.50}"
+        place = f"the segment of gauge {short_repr(element.gauge)} from {element.start!s:.50}"
         return [DeadLetter(name, f"{place}: {error}", element)]
 
 

@@ -8,7 +8,7 @@ from apache_beam.metrics import Metrics
 
 from spanwatch.errors import InputError
 from spanwatch.ingest.batches import CycleCounts, InputBatch, count_batch
-from spanwatch.ingest.elements import VehicleInput, WeighedVehicle, check_vehicle
+from spanwatch.ingest.elements import VehicleInput, WeighedVehicle, check_vehicle, short_repr
 from spanwatch.ingest.faults import DeadLetter, faults_in
 from spanwatch.transforms.bridges import Bridges
 from spanwatch.transforms.dead_letters import select, split_off_dead_letters
@@ -51,7 +51,7 @@ class CountTrafficCycles(beam.PTransform):
 
 def _check(vehicle: object, bridges: Bridges) -> Any:
     if not isinstance(vehicle, WeighedVehicle):
-        return DeadLetter(None, f"{vehicle!r:.80} is no WeighedVehicle", vehicle)
+        return DeadLetter(None, f"{short_repr(vehicle)} is no WeighedVehicle", vehicle)
     name = None
     try:
         bridge = bridges.find(vehicle.bridge)

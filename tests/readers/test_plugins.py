@@ -196,7 +196,7 @@ FAULTY = {
     "has its format (ZeroDivisionError": plugin("pass", detect="1 / 0"),
     "(OSError: bad checksum)": changing_the_example('yield frame\nraise OSError("bad checksum")'),
     "'NoneType' object is not iterable": plugin("pass"),
-    "gave no DataFrame": plugin("return []"),
+    "yielded no DataFrame for this file": plugin("return []"),
     "must yield DataFrames": changing_the_example("return frame"),
     "gave a dict": changing_the_example("yield dict(frame)"),
     "gave a RangeIndex": changing_the_example("yield frame.reset_index(drop=True)"),

@@ -152,7 +152,7 @@ def test_each_wrong_segment_is_a_dead_letter_and_the_rest_is_counted(site, caplo
             good, start=datetime(2026, 3, 2, 8)
         ),
         "start is NaT": replace(good, start=pd.NaT),
-        "start is today": replace(good, start="today"),
+        "start is the str 'today'": replace(good, start="today"),
         "before 1971": replace(good, start=BEGIN.replace(year=1970)),
         "more than a day ahead": replace(good, start=BEGIN.replace(year=9000)),
         "rate_hz is 0": replace(good, rate_hz=0),
@@ -162,7 +162,8 @@ def test_each_wrong_segment_is_a_dead_letter_and_the_rest_is_counted(site, caplo
         "values is [[1, 2]]": replace(good, values=[[1, 2]]),
         "values is ['a']": replace(good, values=["a"]),
         "values is None": replace(good, values=None),
-        "is no StrainSegment": {"gauge": "S1"},
+        "{'gauge': 'S1'} is no StrainSegment": {"gauge": "S1"},
+        "'strain', ... is no StrainSegment": ["strain"] * 20,
     }
     rows, refused, counted = assess(site, STRAIN_BRIDGE, [*wrong.values(), good])
     assert increments(rows) == {0: close_to(damage_of_strain([0, 900, 0]))}
@@ -193,6 +194,13 @@ def test_a_segment_fills_the_missing_values_of_another(site, order):
     site.run(CONDITIONED, strain_text(np.arange(len(signal)) / 20, S1=signal))
     assert by_place(rows) == close_to(by_place(site.table("damage")))
     assert ({row.covered_s for row in rows}, refused) == ({600}, [])
+
+
+def test_segments_with_no_bridge_file_say_where_to_give_it(site):
+    with local_pipeline() as pipeline:
+        counts = pipeline | beam.Create([segment(0, [0, 900, 0])]) | CountCycles()
+        refused = Collected(counts.dead_letters, site.folder)
+    assert ['CountCycles("bridge.toml")' in letter.reason for letter in refused] == [True]
 
 
 def test_a_fleet_keeps_its_bridges_apart(site):
@@ -243,7 +251,9 @@ def test_vehicles_that_meet_on_the_bridge_add_up_and_wrong_ones_are_dead_letters
         "give a datetime with its time zone": replace(lorries[0], time=datetime(2026, 3, 2)),
         "3 loads need 2 spacings, not 0": replace(lorries[0], spacings_m=()),
         "speed_kmh: it should be a valid number": replace(lorries[0], speed_kmh="fast"),
-        "set aside as implausible: 1": replace(lorries[0], time=after(99), speed_kmh=900),
+        "implausible: 1 (the first at 2026-03-02 08:01:39 UTC: impossible speed)": replace(
+            lorries[0], time=after(99), speed_kmh=900
+        ),
         "is no WeighedVehicle": 7,
     }
     elements = [*lorries[::-1], replace(lorries[1], loads_kn=np.array([70, 120])), *wrong.values()]

@@ -1,7 +1,11 @@
 """The live sources in a user's pipeline, with no store."""
 
+from contextlib import closing
+
 import numpy as np
 
+from spanwatch.connectors.sources.live_reader import LiveReader, LiveSettings
+from spanwatch.connectors.telemetry import Telemetry
 from spanwatch.transforms import ComputeDamage, CountCycles, ReadFromFolders, ReadFromKafka
 from tests.support.beam_jobs import Collected, counters, increments, local_pipeline
 from tests.support.kafka import Topics
@@ -30,6 +34,17 @@ def test_a_folder_is_read_to_its_end(site):
     rows, refused = drain(site, ReadFromFolders(path, site.folder / "inbox", max_idle_s=3))
     assert sum(increments(rows).values()) == close_to(damage_of_strain(SIGNAL), 1e-6)
     assert ["c.csv: has no column of a gauge" in letter.reason for letter in refused] == [True]
+
+
+def test_a_source_whose_store_gets_nothing_keeps_warning(site, caplog):
+    path = site.file(STRAIN_BRIDGE, "bridge.toml")
+    settings = LiveSettings([path], store=site.store, receipt_warning_s=0)
+    with closing(LiveReader(settings, Telemetry())) as reader:
+        while not reader.next_batch(1):
+            pass
+        reader.collect_receipts()
+        reader.collect_receipts()
+    assert caplog.text.count("end the pipeline with WriteToLedger on this store") == 2
 
 
 def test_kafka_records_count_once_and_their_offsets_are_committed(site, kafka):

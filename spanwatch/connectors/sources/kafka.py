@@ -298,7 +298,8 @@ class KafkaSubscriber:
         elif self._offsets.needs(bridge, partition, offset):
             payload = record.value() or b""
             handle = self._offsets.hand_out(bridge, partition, offset, len(payload))
-            self._queue.put(bridge, Message(partition.topic, payload), handle)
+            place = f"partition {record.partition()}, offset {offset}"
+            self._queue.put(bridge, Message(partition.topic, payload, place), handle)
         self._offsets.advance(partition, offset + 1)
         self._read_errors.pop(partition, None)
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import math
 import socket
 import time
 from collections.abc import Collection, Sequence
@@ -44,6 +45,8 @@ class LiveSettings:
     """The store whose receipts it waits for. With none, it waits for the runner's checkpoints."""
     min_commit_interval_s: float = 0.5
     """The least time between two batches of a bridge, unless it has a backlog."""
+    receipt_warning_s: float = math.inf
+    """Until the store has a first receipt, a warning is logged each time that this has passed."""
 
 
 class LiveReader:
@@ -59,6 +62,7 @@ class LiveReader:
         self._feeds: dict[str, BridgeFeed] = {}
         self._in_flight: dict[str, BridgeFeed] = {}
         self._refreshed_at = time.monotonic()
+        self._warn_at = time.monotonic() + settings.receipt_warning_s
         telemetry.messages_waiting.set_function(lambda: queue.waiting)
         paths = settings.bridge_files
         is_fleet = len(paths) > 1 or any(path.is_dir() for path in paths)
@@ -121,11 +125,20 @@ class LiveReader:
                 for feed in list(self._in_flight.values()):
                     assert feed.in_flight
                     if receipt := receipts.load(self._db, feed.name, feed.in_flight.batch.id):
+                        self._warn_at = math.inf
                         self._settle(feed, receipt)
                     elif time.monotonic() - feed.in_flight.since > _RESEND_S:
                         self._settle(feed, Receipt(is_stored=False))
         except StoreError as error:
             self._report(error)
+        if self._settings.store and self._in_flight and time.monotonic() >= self._warn_at:
+            self._warn_at = time.monotonic() + self._settings.receipt_warning_s
+            message = (
+                f"{self._settings.store}: the source is waiting for its first batch to be stored "
+                "here. Unless that step is only slow, end the pipeline with WriteToLedger on this "
+                "store, or give the source no store"
+            )
+            log_event(logging.WARNING, "no receipt", message)
 
     def finalize(self, batch_ids: Collection[str]) -> None:
         """Acknowledge the batches that the runner has committed, if there is no store to ask."""

@@ -147,6 +147,7 @@ def test_what_cannot_be_read_is_kept_and_a_record_with_no_key_is_a_problem(site,
     reasons = site.table("unread").reason
     assert len(reasons) == 2
     assert reasons.str.match(f"{topics.settings.prefix}.strain: .*JSON").all()
+    assert reasons.str.contains(r"\(partition \d+, offset \d+\)$").all()
 
 
 def test_records_that_were_deleted_unread_open_an_alert(site, topics):
