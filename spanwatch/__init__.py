@@ -9,16 +9,14 @@ from spanwatch.api.checks import check, miner
 from spanwatch.api.core import (
     acknowledge,
     backup,
-    count,
     demo,
     export,
-    init,
-    inspect,
     list_alerts,
     run,
     status,
 )
 from spanwatch.api.events import list_events, list_reassessments, record_event, withdraw_event
+from spanwatch.api.files import count, init, inspect
 from spanwatch.api.forecasts import forecast, renew_forecasts, stored_forecasts, what_if
 from spanwatch.api.live import replay, watch
 from spanwatch.api.simulation import simulate

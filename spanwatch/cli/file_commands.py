@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from spanwatch.api import core
+from spanwatch.api import files as files_api
 from spanwatch.api._arguments import DateOrder
 from spanwatch.cli import file_views
 from spanwatch.cli.options import (
@@ -32,7 +32,7 @@ def init(
     if file and not output and file.suffix.casefold() == ".toml":
         file, output = None, file
     with progress_bars() as progress:
-        path = core.init(
+        path = files_api.init(
             output or "bridge.toml", gauges_from=file, decimal=decimal, progress=progress
         )
     out.print(plain(f"Wrote {path}. Its section is invented: put in your bridge's values."))
@@ -55,7 +55,7 @@ def inspect(
 ) -> None:
     """Show what is understood of a file: format, channels, units, rate, span and gaps."""
     with progress_bars() as progress:
-        found = core.inspect(
+        found = files_api.inspect(
             files,
             bridge_file=bridge_file,
             timezone=timezone,
@@ -85,7 +85,7 @@ def count(
 ) -> None:
     """Rainflow-count each channel of a file, as it is written."""
     with progress_bars() as progress:
-        result = core.count(files, gate=gate, decimal=decimal, progress=progress)
+        result = files_api.count(files, gate=gate, decimal=decimal, progress=progress)
     if as_json:
         print_json(result)
     else:

@@ -1,15 +1,14 @@
-"""The file formats that Spanwatch reads, and the choice among them by a file's content.
+"""Chooses the format of a file by its content.
 
-To add a format, write its reader and give it an entry in `_WHOLE_FILE_FORMATS` or `_TEXT_FORMATS`.
+To add a format, write its reader and list it in `whole_file_formats.py` or `text_formats.py`.
 Other packages add theirs through an entry point: see `spanwatch.formats`.
 
 A signature is a mark by which a format is known for certain. A file that has a built-in format's
 signature is always read as that. About any other file, the plug-ins are asked first.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import PurePath
 
 from spanwatch.errors import InputError
@@ -23,93 +22,18 @@ from spanwatch.readers.plugins import (
     installed_plugins,
     plugin_suffixes,
 )
-from spanwatch.readers.strain.catman_binary import CatmanBinary, is_catman_binary
-from spanwatch.readers.strain.catman_text import CatmanText, is_catman_text
 from spanwatch.readers.strain.channels import StrainReader
-from spanwatch.readers.strain.delimited import StrainText, Toa5, is_toa5
-from spanwatch.readers.text.layout import detect_layout
+from spanwatch.readers.strain.delimited import StrainText
 from spanwatch.readers.text.text_file import TextFile, detect_encoding
-from spanwatch.readers.wim.delimited import VehiclesText, is_vehicles_text
-from spanwatch.readers.wim.fixed_width import FixedWidth, detect_record
-from spanwatch.readers.wim.siwim import Siwim, is_siwim, is_xml
+from spanwatch.readers.text_formats import TEXT_FORMATS
+from spanwatch.readers.whole_file_formats import REFUSED, WHOLE_FILE_FORMATS, WholeFileFormat
+from spanwatch.readers.wim.siwim import Siwim, is_xml
 from spanwatch.readers.wim.vehicle_batch import WimReader
 
 Reader = StrainReader | WimReader
 
 _FEW_ROWS = 4
 _SIGNATURE_LINES = 10
-
-
-@dataclass(frozen=True)
-class _WholeFileFormat:
-    """A format that is not read by the line, so that a file which grows is read again whole."""
-
-    suffixes: Sequence[str]
-    """A file with such a name must be read, or it is an error."""
-    has_signature: Callable[[bytes], bool]
-    """It is given the first bytes of a file."""
-    open: Callable[[InputFile, ExitStack], Reader]
-    """The stack closes what the reader needs open."""
-
-
-@dataclass(frozen=True)
-class _TextFormat:
-    """A format that is read by the line."""
-
-    suffixes: Sequence[str]
-    """A file with such a name must be read, or it is an error."""
-    has_signature: Callable[[Sequence[str]], bool] | None
-    """It is given the first lines of a file. `None` for a format that has no signature."""
-    open: Callable[[TextFile], Reader | None]
-    """It returns `None` for a text that turns out to have another format."""
-
-
-def _open_tdms(file: InputFile, stack: ExitStack) -> Reader:
-    from spanwatch.readers.strain.tdms import Tdms  # npTDMS is slow to import
-
-    return Tdms(file, stack.enter_context(file.seekable()))
-
-
-def _open_parquet(file: InputFile, stack: ExitStack) -> Reader:
-    from spanwatch.readers.strain.parquet import Parquet  # pyarrow.parquet is slow to import
-
-    return Parquet(file, stack.enter_context(file.seekable()))
-
-
-def _open_catman_binary(file: InputFile, stack: ExitStack) -> Reader:
-    return CatmanBinary(file, stack.enter_context(file.seekable()))
-
-
-def _open_fixed_width(text: TextFile) -> Reader | None:
-    record = detect_record(text)
-    return FixedWidth(text, record) if record else None
-
-
-def _open_delimited(text: TextFile) -> Reader:
-    layout = detect_layout(text)
-    if is_vehicles_text(layout, text.file.read_options.settings.wim):
-        return VehiclesText(text, layout)
-    return StrainText(text, layout)
-
-
-_WHOLE_FILE_FORMATS = (
-    _WholeFileFormat([".tdms"], lambda head: head.startswith(b"TDSm"), _open_tdms),
-    _WholeFileFormat([".parquet"], lambda head: head[:4] == b"PAR1" and 0 in head, _open_parquet),
-    _WholeFileFormat([".bin"], is_catman_binary, _open_catman_binary),
-    _WholeFileFormat([], is_siwim, lambda file, _: Siwim(file)),
-)
-_TEXT_FORMATS = (
-    _TextFormat([".asc"], is_catman_text, CatmanText),
-    _TextFormat([".dat"], is_toa5, Toa5),
-    _TextFormat([".mon", ".wgt"], None, _open_fixed_width),
-    _TextFormat([".csv", ".tsv"], None, _open_delimited),  # it takes any text, so it stands last
-)
-_REFUSED = {
-    b"PK\x03\x04": "is a zip archive inside another; unpack the outer one",
-    b'"TOB': "is a binary table of a Campbell logger; convert it to TOA5",
-    b"\xd0\xcf\x11\xe0": "is a workbook or a document; save its data as CSV",
-}
-"""The first bytes of files that no built-in format reads, with what to do about them."""
 
 
 @contextmanager
@@ -145,13 +69,13 @@ def is_read_whole(head: bytes) -> bool:
 def is_named_like_data(file_name: str) -> bool:
     """Return whether a name ends in the suffix of a format, built in or not, or of an archive."""
     suffixes = {*PACKED_SUFFIXES, *plugin_suffixes(installed_plugins())}
-    for entry in _WHOLE_FILE_FORMATS + _TEXT_FORMATS:
+    for entry in WHOLE_FILE_FORMATS + TEXT_FORMATS:
         suffixes.update(entry.suffixes)
     return PurePath(file_name).suffix.casefold() in suffixes
 
 
-def _whole_file_format(head: bytes) -> _WholeFileFormat | None:
-    return next((entry for entry in _WHOLE_FILE_FORMATS if entry.has_signature(head)), None)
+def _whole_file_format(head: bytes) -> WholeFileFormat | None:
+    return next((entry for entry in WHOLE_FILE_FORMATS if entry.has_signature(head)), None)
 
 
 def _choose_plugin(plugins: Sequence[str], head: bytes) -> Plugin | None:
@@ -159,7 +83,7 @@ def _choose_plugin(plugins: Sequence[str], head: bytes) -> Plugin | None:
     if not plugins or not head or _whole_file_format(head):
         return None
     lines = head.decode(detect_encoding(head), "replace").splitlines()[:_SIGNATURE_LINES]
-    if any(entry.has_signature and entry.has_signature(lines) for entry in _TEXT_FORMATS):
+    if any(entry.has_signature and entry.has_signature(lines) for entry in TEXT_FORMATS):
         return None
     return find_plugin(plugins, head)
 
@@ -179,7 +103,7 @@ def _built_in_alternative(file: InputFile) -> str | None:
 def _open_built_in(file: InputFile, stack: ExitStack) -> Reader:
     if entry := _whole_file_format(file.head):
         return entry.open(file, stack)
-    for start, cause in _REFUSED.items():
+    for start, cause in REFUSED.items():
         if file.head.startswith(start):
             raise file.error(cause)
     if is_xml(file.head):
@@ -206,7 +130,7 @@ def _open_text(text: TextFile) -> Reader:
 
 
 def _choose_text_reader(text: TextFile) -> Reader:
-    for entry in _TEXT_FORMATS:
+    for entry in TEXT_FORMATS:
         is_possible = entry.has_signature is None or entry.has_signature(text.head)
         if is_possible and (reader := entry.open(text)):
             return reader

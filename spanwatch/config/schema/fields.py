@@ -122,3 +122,7 @@ Positive = Annotated[float, Field(gt=0, le=1e12)]
 Factor = Annotated[float, Field(gt=0, le=10)]
 Millimetres = Annotated[float, Field(ge=20, le=100_000)]  # the floor catches metres
 Metres = Annotated[float, Field(ge=0.1, le=500)]  # the ceiling catches millimetres
+
+
+Names = Annotated[list[str], BeforeValidator(lambda one: [one] if isinstance(one, str) else one)]
+"""A list of names, or one name alone."""

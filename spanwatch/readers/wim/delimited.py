@@ -10,8 +10,8 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from spanwatch.config.schema.inputs import WimColumns
 from spanwatch.config.schema.units import KMH_IN, KN_IN, METRES_IN, Sizes, unit_size
+from spanwatch.config.schema.wim import WimColumns
 from spanwatch.readers.text import cells
 from spanwatch.readers.text.layout import Layout
 from spanwatch.readers.text.text_file import TextFile
