@@ -89,10 +89,9 @@ def _prepare_ledger(db: Database, batch: InputBatch) -> bool:
     """
     assert batch.definition
     delete_gauge_data(db, batch.definition, batch.recount)
-    gives_up_data = batch.replaces_vehicles or bool(batch.recount)
-    if gives_up_data:
+    if batch.replaces_stored_data:
         read_files.clear(db, batch.bridge)
-    return apply_revision(db, batch.definition) or gives_up_data
+    return apply_revision(db, batch.definition) or batch.replaces_stored_data
 
 
 def _record_inputs(db: Database, batch: InputBatch, reports: Sequence[FileReport]) -> None:

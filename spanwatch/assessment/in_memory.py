@@ -86,11 +86,14 @@ class MemoryAssessment:
     def _changed_rows(
         self, db: Database, status: BridgeStatus, last_entry: int
     ) -> Iterator[BarDamage]:
-        entries = [x for x in outbox.entries_after(db, last_entry, _ALL) if x.kind == "hour"]
+        entries = [
+            entry for entry in outbox.entries_after(db, last_entry, _ALL) if entry.kind == "hour"
+        ]
         for section in status.sections:
             series = DamageSeries(db, status.id, section.id)
             caveats = section_caveats(status, section.id)
-            for day in sorted({x.number // 24 for x in entries if x.section == section.id}):
+            days = {entry.number // 24 for entry in entries if entry.section == section.id}
+            for day in sorted(days):
                 for stored in series.hours_in_day(day):
                     if self.digests.get((section.id, stored.hour)) == (digest := _digest(stored)):
                         continue
@@ -121,7 +124,9 @@ def _ingest(updater: BridgeUpdater, counts: CycleCounts) -> list[DeadLetter]:
     refused = [fault for fault in faults_in(CycleCounts(batch, stored)) if fault not in reported]
     for file in stored.values():
         report = file.report
-        refused += [DeadLetter(batch.bridge, f"{report.path}: {x}") for x in file.contradictions]
+        refused += [
+            DeadLetter(batch.bridge, f"{report.path}: {text}") for text in file.contradictions
+        ]
         for warning in report.warnings:
             if warning not in file.contradictions:
                 _log.warning("%s: %s", report.path, warning)

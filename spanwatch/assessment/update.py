@@ -58,7 +58,7 @@ class BridgeUpdater:
             causes = [*causes, *causes_of_revision(repository.db, before)] if before else []
         # A status with no week is from a release that did not judge its data.
         changes.everything |= (
-            any(x.week_coverage is None for x in before.sections) if before else False
+            any(section.week_coverage is None for section in before.sections) if before else False
         )
         if changes.everything:
             revised_from = dict.fromkeys(self.histories, FIRST_HOUR)

@@ -52,6 +52,11 @@ class InputBatch:
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
     """The pieces of a batch that was split have the same."""
 
+    @property
+    def replaces_stored_data(self) -> bool:
+        """Whether stored vehicles or a gauge's stored data are deleted to make room for it."""
+        return self.replaces_vehicles or bool(self.recount)
+
     def count_context(self) -> CountContext:
         """Return what the counting of its inputs needs to know."""
         assert self.definition

@@ -27,11 +27,12 @@ def run_pipeline(
     batch: InputBatch, store: Path, executor: Executor, meter: Meter, progress: Progress | None
 ) -> Commit:
     """Take one batch of files through the pipeline, and return its commit."""
-    from spanwatch.transforms import CountCycles, WriteToLedger  # imports Beam
+    from spanwatch.transforms import WriteToLedger  # imports Beam
     from spanwatch.transforms.files import ReadBatch
+    from spanwatch.transforms.rainflow import CountBatches
 
     with executor.new_pipeline(meter, progress) as pipeline:
-        counts = pipeline | ReadBatch(replace(batch, spool=executor.spool)) | CountCycles()
+        counts = pipeline | ReadBatch(replace(batch, spool=executor.spool)) | CountBatches()
         commits = executor.on_this_machine(counts) | WriteToLedger(store)
         commit: Commit = executor.run_for_result(commits)
     return commit
@@ -54,7 +55,6 @@ def run_bridge(
     assert options
     if request.replaces_vehicles and request.recount:
         raise InputError("--replace is for WIM files and --recount for gauges; run them apart")
-    gives_up_data = request.replaces_vehicles or bool(request.recount)
     reads_s3 = any(isinstance(as_any_path(path), ObjectPath) for path in paths)
     with (
         connect_to_runner(runner, beam_options, reads_s3) as executor,
@@ -64,15 +64,16 @@ def run_bridge(
         if executor.is_cluster:  # its workers stand in other folders
             paths = [_absolute(path) for path in paths]
         unchanged = UnchangedFiles(db, bridge.settings, options)
-        is_known = (lambda file: False) if gives_up_data else unchanged.look_up
+        is_known = (lambda file: False) if request.replaces_stored_data else unchanged.look_up
         found = locate(paths, options.settings.ignore, [store, *bridge.own_files], is_known)
         inputs = [file for file in found if file not in unchanged.reports]
         if reassesses_history or is_worth_sharing(inputs):
             executor.start_workers()
         meter, commits = Meter(progress, "Reading", sum(file.size for file in inputs)), []
         bytes_done = 0
-        # Stored data is given up only for all of its replacement, so that is one batch.
-        for files in [inputs] if gives_up_data else _batches(inputs, executor.workers):
+        # Stored data is deleted only for all of its replacement, so that is one batch.
+        batches = [inputs] if request.replaces_stored_data else _batches(inputs, executor.workers)
+        for files in batches:
             known = known_segments(BridgeRepository(db, request.bridge), request.recount)
             batch = replace(request, inputs=dict(enumerate(files)), known=known)
             if files:

@@ -14,7 +14,7 @@ from spanwatch.pipelines.runners.local import new_pipeline, run_to_end
 from spanwatch.transforms.job import Job, Services
 from spanwatch.transforms.ledger import DeliverOutbox, WriteToLedger
 from spanwatch.transforms.live import ReadLive
-from spanwatch.transforms.rainflow import CountCycles
+from spanwatch.transforms.rainflow import CountBatches
 
 
 def watch(
@@ -35,7 +35,7 @@ def watch(
     _ = (
         pipeline
         | ReadLive(sources)
-        | CountCycles()
+        | CountBatches()
         | WriteToLedger(sources.store)
         | DeliverOutbox(sources.store, influx, recipients)
     )

@@ -32,7 +32,7 @@ def load_settings(db: Database, bridge: str, revision: int) -> dict[str, Any]:
     return dict(json.loads(db.execute(query, [bridge, revision]).fetchone()[0]))
 
 
-def latest_revision(db: Database, bridge: str) -> int:
+def last_revision_number(db: Database, bridge: str) -> int:
     """Return the number of a stored bridge's last revision."""
     query = "SELECT max(number) FROM revisions WHERE bridge = ?"
     return int(db.execute(query, [bridge]).fetchone()[0])
@@ -46,12 +46,12 @@ def add_revision(db: Database, bridge: str, number: int, text: str, settings: st
     )
 
 
-def watch_at(db: Database, path: Path, bridge: str) -> None:
+def put_watched_file(db: Database, path: Path, bridge: str) -> None:
     """Note which bridge a watched file describes, for the time when it cannot be read."""
     db.execute("INSERT OR REPLACE INTO watched VALUES (?, ?)", [bytes(path.absolute()), bridge])
 
 
-def bridge_watched_at(db: Database, path: Path) -> str | None:
+def bridge_of_watched_file(db: Database, path: Path) -> str | None:
     """Return the bridge that a watched file described when it was last good."""
     query = "SELECT bridge FROM watched WHERE path = ?"
     row = db.execute(query, [bytes(path.absolute())]).fetchone()

@@ -196,7 +196,9 @@ def _earliest_ns(counts: CycleCounts) -> int:
     times = []
     for file in counts.counted.values():
         times += [first_ns for first_ns, _ in file.spans.values()]
-        times += [x.first_ns for count in file.cycle_counts.values() for x in count.segments]
+        times += [
+            segment.first_ns for count in file.cycle_counts.values() for segment in count.segments
+        ]
         weighed = (part.load().vehicles for part in file.vehicle_batches)
         times += [vehicles.span_ns[0] for vehicles in weighed if len(vehicles)]
     return min(times, default=0)

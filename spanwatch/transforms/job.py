@@ -77,11 +77,6 @@ def get_job(pipeline: beam.Pipeline) -> Job:
     return job
 
 
-def is_users_own(pipeline: beam.Pipeline) -> bool:
-    """Return whether a pipeline is a user's, and not that of `run` or `watch`."""
-    return not hasattr(pipeline, "spanwatch_services")
-
-
 def is_stream(elements: beam.PCollection[Any]) -> bool:
     """Return whether elements may never end. Not every source says so, so `--streaming` counts."""
     is_streaming: bool = elements.pipeline.options.view_as(StandardOptions).streaming

@@ -1,5 +1,6 @@
 """Conditioning and rainflow counting."""
 
+import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -17,9 +18,10 @@ from spanwatch.ingest.sharding import merge_pieces, read_bytes
 from spanwatch.transforms.bridges import Bridges
 from spanwatch.transforms.dead_letters import select, split_off_dead_letters
 from spanwatch.transforms.files import StrPath
-from spanwatch.transforms.job import Job, get_job, in_global_window, is_stream, is_users_own
+from spanwatch.transforms.job import Job, get_job, in_global_window, is_stream
 from spanwatch.transforms.segments import MergeHours
 
+_log = logging.getLogger("spanwatch")
 _GaugeHour = tuple[str, str, int]
 """A bridge, one of its gauges, and an hour since 1970."""
 
@@ -44,8 +46,6 @@ class CountCycles(beam.PTransform):
         self._bridges = Bridges.load(bridge_files)
 
     def expand(self, elements: beam.PCollection[Any]) -> beam.PCollection[CycleCounts]:
-        if not is_users_own(elements.pipeline):  # `run` and `watch` report faults from the ledger
-            return elements | _CountBatches()
         bridges = self._bridges
         routed = in_global_window(elements) | "CutAtHours" >> beam.FlatMap(_cut, bridges)
         # Files are one commit, even with `--streaming`.
@@ -58,14 +58,19 @@ class CountCycles(beam.PTransform):
             pieces = routed | "Pieces" >> select(tuple).with_output_types(tuple[_GaugeHour, Any])
             counted = (
                 pieces | _CountSegments(bridges),
-                routed | "Batches" >> select(InputBatch) | _CountBatches(),
+                routed | "Batches" >> select(InputBatch) | CountBatches(),
                 routed | "Refused" >> select(DeadLetter),
             ) | beam.Flatten()
         checked = counted | "FindFaults" >> beam.FlatMap(_with_faults)
         return split_off_dead_letters(checked, CycleCounts)
 
 
-class _CountBatches(beam.PTransform):
+class CountBatches(beam.PTransform):
+    """Counts `InputBatch` elements. It is the part of `CountCycles` that `run` and `watch` need.
+
+    It has no dead letters: what cannot be read stays in the counts, for `WriteToLedger` to report.
+    """
+
     def expand(self, batches: beam.PCollection[InputBatch]) -> beam.PCollection[CycleCounts]:
         if not batches.is_bounded:
             return batches | "Count" >> beam.Map(_count_live_batch)
@@ -198,6 +203,9 @@ def _count_live_batch(batch: InputBatch) -> CycleCounts:
     try:
         return _with_metrics(batch, count_batch(batch) if batch.definition else {})
     except Exception:  # noqa: BLE001  (no input may end the stream)
+        _log.warning(
+            "%s: counting a batch failed, so the next step tries again", batch.bridge, exc_info=True
+        )
         return CycleCounts(batch)
 
 

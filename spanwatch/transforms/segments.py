@@ -22,12 +22,12 @@ class MergeHours(beam.CombineFn):
         return _GaugeCount()
 
     def add_input(self, total: "_GaugeCount", hour: CycleCounts) -> "_GaugeCount":
-        ((total.number, source),) = hour.batch.inputs.items()
+        number = min(hour.batch.inputs)  # an hour has only one input
+        source, file = hour.batch.inputs[number], hour.counted[number]
         assert isinstance(source, GaugeInput)
-        file = hour.counted[total.number]
         count = file.cycle_counts.get(source.gauge, CycleCount())
         files = [replace(file, cycle_counts={})]
-        total.add(_GaugeCount(replace(hour.batch, inputs={}), total.number, count, [source], files))
+        total.add(_GaugeCount(replace(hour.batch, inputs={}), number, count, [source], files))
         return total
 
     def merge_accumulators(self, totals: Iterable["_GaugeCount"]) -> "_GaugeCount":

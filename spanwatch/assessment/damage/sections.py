@@ -7,7 +7,8 @@ import numpy as np
 
 from spanwatch.alerts.context import Health, Trends
 from spanwatch.assessment.damage.gradients import Gradients
-from spanwatch.assessment.damage.sensors import GaugeRecord, judge_swings
+from spanwatch.assessment.damage.sensors import GaugeRecord
+from spanwatch.assessment.damage.swings import judge_swings
 from spanwatch.assessment.damage.weighting import SettledWeeks, WeightedRecord, Weighting
 from spanwatch.assessment.intake.counts import Changes
 from spanwatch.config.build.bridge import Bridge

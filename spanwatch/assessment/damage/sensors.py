@@ -1,18 +1,15 @@
 """Which of the stored data of a section's gauges counts, and how sound each gauge is."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from spanwatch.alerts.context import Health
-from spanwatch.assessment.damage.swings import judge_hour
 from spanwatch.config.schema import bridge_file
 from spanwatch.models.coded_text import CodedText
-from spanwatch.models.conditioning.cross_check import HOURS_AROUND, Verdict
 from spanwatch.models.conditioning.observations import Kind, ZeroStep
 from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.rainflow.blocks import Blocks
 from spanwatch.models.rainflow.cycle_count import Segment
-from spanwatch.models.section.member import Member
 from spanwatch.models.time import HOUR, SECOND
 from spanwatch.results.status import GaugeStatus
 from spanwatch.store.cycle_store import CycleStore
@@ -131,32 +128,3 @@ class GaugeRecord:
             hum_s=hum.detail_sum if hum else 0.0,
             hum_share=hum_share,
         )
-
-
-def judge_swings(
-    member: Member,
-    gauges: Mapping[str, GaugeRecord],
-    earlier: Mapping[str, GaugeRecord],
-    changed: Collection[int],
-) -> None:
-    """Decide, for each gauge and hour with a swing, a transient or a large step, whether it counts.
-
-    That is done here and not on reading, as the other gauges' data may come in other files, and
-    later.
-    """
-    around = range(-HOURS_AROUND, HOURS_AROUND + 1)
-    for name, gauge in gauges.items():
-        known = earlier.get(name)
-        for hour in gauge.source.blocks.doubtful_hours():
-            if known and hour in known.verdicts and not any(hour + n in changed for n in around):
-                verdict = Verdict(known.verdicts[hour], known.doubts.get(hour))
-            else:
-                verdict = judge_hour(member, gauges, name, hour)
-            gauge.verdicts[hour] = verdict.counts
-            if verdict.doubt:
-                gauge.doubts[hour] = verdict.doubt
-        if gauge.verdicts:
-            real = IntervalSet.from_pairs((hour * HOUR, (hour + 1) * HOUR) for hour in gauge.real)
-            rejected = gauge.source.set_aside.gaps(swings=True).without(real)
-            gauge.covered = gauge.readable.without(rejected)
-            gauge.source.set_aside.lift(gauge.real)

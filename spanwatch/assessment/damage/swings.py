@@ -1,8 +1,8 @@
-"""Judging one hour's swings, transients and large steps from the ledger."""
+"""Judging each hour's swings, transients and large steps from the ledger."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Mapping
 
+from spanwatch.assessment.damage.sensors import GaugeRecord
 from spanwatch.config.schema.conditioning import ConditioningSettings
 from spanwatch.models.coded_text import coded
 from spanwatch.models.conditioning.cross_check import (
@@ -13,16 +13,41 @@ from spanwatch.models.conditioning.cross_check import (
     swing_in_bars,
 )
 from spanwatch.models.conditioning.observations import Kind, Observation
+from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.section.member import Member
 from spanwatch.models.time import HOUR
 
-if TYPE_CHECKING:
-    from spanwatch.assessment.damage.sensors import GaugeRecord
+
+def judge_swings(
+    member: Member,
+    gauges: Mapping[str, GaugeRecord],
+    earlier: Mapping[str, GaugeRecord],
+    changed: Collection[int],
+) -> None:
+    """Decide, for each gauge and hour with a swing, a transient or a large step, whether it counts.
+
+    That is done here and not on reading, as the other gauges' data may come in other files, and
+    later.
+    """
+    around = range(-HOURS_AROUND, HOURS_AROUND + 1)
+    for name, gauge in gauges.items():
+        known = earlier.get(name)
+        for hour in gauge.source.blocks.doubtful_hours():
+            if known and hour in known.verdicts and not any(hour + n in changed for n in around):
+                verdict = Verdict(known.verdicts[hour], known.doubts.get(hour))
+            else:
+                verdict = _judge_hour(member, gauges, name, hour)
+            gauge.verdicts[hour] = verdict.counts
+            if verdict.doubt:
+                gauge.doubts[hour] = verdict.doubt
+        if gauge.verdicts:
+            real = IntervalSet.from_pairs((hour * HOUR, (hour + 1) * HOUR) for hour in gauge.real)
+            rejected = gauge.source.set_aside.gaps(swings=True).without(real)
+            gauge.covered = gauge.readable.without(rejected)
+            gauge.source.set_aside.lift(gauge.real)
 
 
-def judge_hour(
-    member: Member, gauges: Mapping[str, "GaugeRecord"], name: str, hour: int
-) -> Verdict:
+def _judge_hour(member: Member, gauges: Mapping[str, GaugeRecord], name: str, hour: int) -> Verdict:
     """Decide whether a gauge's doubtful blocks of this hour count.
 
     The ledger holds them together, so they count if any of their causes does. The doubt is that
@@ -42,7 +67,7 @@ def judge_hour(
     return Verdict(True, coded("swing.largest_denied", gauge=name))
 
 
-def _causes(gauge: "GaugeRecord", hour: int, own: GaugeEvidence) -> list[Observation]:
+def _causes(gauge: GaugeRecord, hour: int, own: GaugeEvidence) -> list[Observation]:
     """Return the observations that made an hour's blocks doubtful."""
     kinds = Kind.SWING, Kind.TRANSIENT, Kind.SHIFTED
     if found := gauge.source.observations.by_kind(*kinds, hours=range(hour, hour + 1)):
@@ -53,7 +78,7 @@ def _causes(gauge: "GaugeRecord", hour: int, own: GaugeEvidence) -> list[Observa
     ]
 
 
-def _gather_evidence(member: Member, gauge: "GaugeRecord", hour: int) -> GaugeEvidence:
+def _gather_evidence(member: Member, gauge: GaugeRecord, hour: int) -> GaugeEvidence:
     hours, source = range(hour - HOURS_AROUND, hour + HOURS_AROUND + 1), gauge.source
     low, high = gauge.extremes_in(hour)
     swing = swing_in_bars(member, member.responses()[gauge.settings.id], low, high)

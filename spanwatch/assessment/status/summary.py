@@ -40,7 +40,7 @@ def summarise(
     settings, db = bridge.settings, repository.db
     now = datetime.now(UTC)
     from_ns, until_ns = record_ns(sections)
-    revision = records.latest_revision(db, settings.id)
+    revision = records.last_revision_number(db, settings.id)
     revised = before is None or reassessed
     known = before.alerts if before else ()
     earlier = {section.id: section for section in before.sections} if before else {}

@@ -73,7 +73,7 @@ class BridgeSession:
             before = records.load_status(db, name)
             is_revised = apply_revision(db, bridge)
             updater = BridgeUpdater(BridgeRepository(db, name), bridge, is_revised)
-            records.watch_at(db, Path(bridge.path), name)
+            records.put_watched_file(db, Path(bridge.path), name)
             status = updater.reassess(before, debouncer=self._debouncer)
         if is_revised and before:
             message = f"{bridge.path}: reassessed as revision {status.revision}"

@@ -74,7 +74,7 @@ class BridgeRegistry:
             if other and other.path != bridge.path:
                 raise BridgeFileError(f'{path}: id: "{other.settings.id}" is taken by {other.path}')
         except BridgeFileError as error:
-            name = records.bridge_watched_at(self._db, path)
+            name = records.bridge_of_watched_file(self._db, path)
             if path not in self._by_path and name and name not in self.bridges:
                 self._put(path, self._stored(path, name))
             stays = "\nThe last good version stays in force" if path in self._by_path else ""
