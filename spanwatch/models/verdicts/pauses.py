@@ -40,6 +40,8 @@ def daily_pause(records: IntervalSet, zone: tzinfo, longest_hours: int) -> Daily
     is_empty[rows, hours % 24] = False
     is_judged = hour_of_week(24 * days) < WORKING_HOURS
     is_judged[[0, -1]] = False  # the record begins and ends within these
-    windows = sliding_window_view(is_empty[is_judged, DAYTIME], longest_hours + 1, axis=1)
-    paused, judged = int(windows.all(axis=2).any(axis=1).sum()), int(is_judged.sum())
+    daytime = is_empty[is_judged, DAYTIME]
+    windows = sliding_window_view(daytime, longest_hours + 1, axis=1)
+    paused = sum(bool(of_day.all(axis=1).any()) for of_day in windows)
+    judged = len(daytime)
     return DailyPause(paused, judged) if paused >= max(_LEAST_DAYS, judged / 2) else None
