@@ -59,13 +59,13 @@ class WorkerPool:
     def is_started(self) -> bool:
         return self._executor is not None
 
-    def start(self, warm_up: Callable[[], object]) -> None:
-        """Fork the workers, where that is safe. Each calls `warm_up` while it has no work yet."""
+    def start(self) -> None:
+        """Fork the workers, where that is safe."""
         if self.size < 2 or self.is_started or not _can_fork():
             return
         read_end, self._lifeline = os.pipe()
         try:
-            prepare = partial(_prepare_worker, read_end, self._lifeline, warm_up)
+            prepare = partial(_prepare_worker, read_end, self._lifeline)
             context = multiprocessing.get_context("fork")
             self._executor = ProcessPoolExecutor(self.size, context, prepare)
             self._executor.submit(int)  # the first task forks them all
@@ -124,12 +124,11 @@ def _can_fork() -> bool:
     return sys.platform == "linux" and may_have_children and all(other.daemon for other in others)
 
 
-def _prepare_worker(read_end: int, write_end: int, warm_up: Callable[[], object]) -> None:
+def _prepare_worker(read_end: int, write_end: int) -> None:
     gc.freeze()  # what it has inherited, such as an open ledger, is not for it to close
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
     os.close(write_end)
     threading.Thread(target=_exit_with_parent, args=[read_end], daemon=True).start()
-    warm_up()
 
 
 def _exit_with_parent(read_end: int) -> None:

@@ -16,6 +16,7 @@ from spanwatch.ingest.elements import (
 from spanwatch.ingest.files import CountContext
 from spanwatch.ingest.messages import Messages, count_messages
 from spanwatch.ingest.small_files import count_files
+from spanwatch.ingest.spool import Held, Spooled, spooled
 from spanwatch.models.rainflow.cycle_count import Segment
 from spanwatch.readers.files.finder import InputRef
 from spanwatch.readers.files.input_file import ReadOptions
@@ -24,6 +25,9 @@ from spanwatch.readers.files.s3 import AnyPath
 Input = InputRef | Messages | GaugeInput | VehicleInput
 KnownSegments = Mapping[str, Sequence[Segment]]
 """By gauge, the time that is counted already. A further sample in it is a repeat."""
+PieceKey = tuple[str, int, tuple[int, int] | None]
+ReadAhead = dict[PieceKey, Callable[[], "CountedPiece"]]
+"""For pieces that are being counted already, a function that waits for the result."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +61,13 @@ class InputBatch:
         """Whether stored vehicles or a gauge's stored data are deleted to make room for it."""
         return self.replaces_vehicles or bool(self.recount)
 
+    @property
+    def piece_key(self) -> PieceKey:
+        """What tells a piece from the other pieces of its batch: its first input and its shard."""
+        number = min(self.inputs, default=0)
+        first = self.inputs.get(number)
+        return self.id, number, first.shard if isinstance(first, InputRef) else None
+
     def count_context(self) -> CountContext:
         """Return what the counting of its inputs needs to know."""
         assert self.definition
@@ -80,6 +91,25 @@ class CycleCounts:
     def bridge(self) -> str:
         """The bridge's id."""
         return self.batch.bridge
+
+
+@dataclass(frozen=True)
+class CountedPiece:
+    """The counts of a piece of a batch. They wait in its spool folder, to keep a shuffle small."""
+
+    batch: InputBatch
+    counted: Spooled[Mapping[int, CountedFile]] | Held[Mapping[int, CountedFile]]
+
+    def load(self) -> CycleCounts:
+        """Return the counts."""
+        return CycleCounts(self.batch, self.counted.load())
+
+
+def count_piece(
+    piece: InputBatch, on_read: Callable[[int], None] = lambda size: None
+) -> CountedPiece:
+    """Count a piece of a batch, and leave the counts in its spool folder if it has one."""
+    return CountedPiece(piece, spooled(count_batch(piece, on_read), piece.spool))
 
 
 def count_batch(

@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
-import numpy as np
-
 
 @dataclass(frozen=True)
 class CodedText:
@@ -42,7 +40,7 @@ def sentences(*texts: CodedText | None) -> CodedText:
 
 
 def _plain(value: object) -> Any:
-    if isinstance(value, np.generic):
+    if hasattr(value, "item"):  # a NumPy scalar, known without the time to import NumPy
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)  # JSON has no such number

@@ -27,12 +27,13 @@ def run_pipeline(
     batch: InputBatch, store: Path, executor: Executor, meter: Meter, progress: Progress | None
 ) -> Commit:
     """Take one batch of files through the pipeline, and return its commit."""
-    from spanwatch.transforms import WriteToLedger  # imports Beam
-    from spanwatch.transforms.files import ReadBatch
-    from spanwatch.transforms.rainflow import CountBatches
+    with executor.spooling(batch) as batch:
+        executor.read_ahead(batch)
+        from spanwatch.transforms import WriteToLedger  # imports Beam, which takes a second
+        from spanwatch.transforms.files import ReadBatch
+        from spanwatch.transforms.rainflow import CountBatches
 
-    with executor.new_pipeline(meter, progress) as pipeline:
-        counts = pipeline | ReadBatch(replace(batch, spool=executor.spool)) | CountBatches()
+        counts = executor.new_pipeline(meter, progress) | ReadBatch(batch) | CountBatches()
         commits = executor.on_this_machine(counts) | WriteToLedger(store)
         commit: Commit = executor.run_for_result(commits)
     return commit

@@ -4,22 +4,27 @@ import argparse
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from importlib import import_module
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from spanwatch.errors import SpanwatchError
+from spanwatch.ingest.batches import InputBatch, ReadAhead, count_piece
+from spanwatch.ingest.sharding import split_batch
 from spanwatch.ingest.spool import Spooled, spool_folder
 from spanwatch.models.rainflow import counting
 from spanwatch.progress import Meter, Progress
 from spanwatch.readers.files.s3 import AnyPath, ObjectPath, as_any_path
 from spanwatch.workers import WorkerPool, usable_cores
 
-if TYPE_CHECKING:  # Beam is imported once the workers are forked, and load their kernels meanwhile
+if TYPE_CHECKING:  # Beam is imported once the workers are forked and have work
     import apache_beam as beam
 
     from spanwatch.pipelines.runners.options import Cluster
 
+_PIECES_AHEAD = 2  # for each worker
 _CLUSTER_RUNNERS = ("prism", "dask", "flink")
 """Each has a module in `runners`, with a function `connect`."""
 
@@ -35,14 +40,29 @@ class Executor:
         self.is_cluster = cluster is not None
         self.workers = cluster.workers if cluster else pool.size
         self._stop = threading.Event()
+        self._read_ahead: ReadAhead = {}
 
     def start_workers(self) -> None:
         """Fork the worker pool, which repays its start only for much work."""
-        self.pool.start(warm_up=lambda: counting.join([]))  # Numba's first call takes 0.5 s
+        counting.join([])  # Numba's first call takes 0.5 s, and the workers inherit its work
+        self.pool.start()
 
     @contextmanager
-    def new_pipeline(self, meter: Meter, progress: Progress | None) -> Iterator["beam.Pipeline"]:
-        """Give an empty pipeline, with a spool folder that lasts as long as the context."""
+    def spooling(self, batch: InputBatch) -> Iterator[InputBatch]:
+        """Give the batch with a spool folder, which lasts as long as the context."""
+        with spool_folder(self._temp) as self.spool:
+            yield replace(batch, spool=self.spool)
+
+    def read_ahead(self, batch: InputBatch) -> None:
+        """Have the workers begin with the first pieces, or they would wait for Beam's import."""
+        if self.pool.is_started:
+            pieces = islice(split_batch(batch, self.workers), _PIECES_AHEAD * self.workers)
+            self._read_ahead = {
+                piece.piece_key: self.pool.submit(count_piece, piece) for piece in pieces
+            }
+
+    def new_pipeline(self, meter: Meter, progress: Progress | None) -> "beam.Pipeline":
+        """Return an empty pipeline for the batch that is being spooled."""
         from spanwatch.pipelines.runners import local
         from spanwatch.transforms.job import SPOOL_MARKER, Job, Services
 
@@ -55,12 +75,13 @@ class Executor:
             if progress:
                 progress(task, done, total)
 
-        with spool_folder(self._temp) as self.spool:
-            (self.spool / SPOOL_MARKER).write_bytes(b"")
-            self._job = Job(self.workers, self.spool)
-            self._services = Services(self.pool, on_read, on_progress, stop=self._stop)
-            pipeline = self._cluster.new_pipeline() if self._cluster else local.new_pipeline()
-            yield self._job.attach(pipeline, self._services)
+        (self.spool / SPOOL_MARKER).write_bytes(b"")
+        self._job = Job(self.workers, self.spool)
+        self._services = Services(
+            self.pool, self._read_ahead, on_read, on_progress, stop=self._stop
+        )
+        pipeline = self._cluster.new_pipeline() if self._cluster else local.new_pipeline()
+        return self._job.attach(pipeline, self._services)
 
     def on_this_machine(self, elements: "beam.PCollection") -> "beam.PCollection":
         """Bring a collection of one element to this machine, which has the store.

@@ -15,6 +15,7 @@ from apache_beam.utils.shared import Shared
 from spanwatch._version import __version__
 from spanwatch.connectors.telemetry import Telemetry
 from spanwatch.errors import SpanwatchError
+from spanwatch.ingest.batches import ReadAhead
 from spanwatch.progress import Progress
 from spanwatch.readers.files.s3 import AnyPath
 from spanwatch.workers import WorkerPool
@@ -28,6 +29,8 @@ class Services:
     """Objects of the process that started the job. A worker elsewhere gets these defaults."""
 
     pool: WorkerPool = field(default_factory=WorkerPool)
+    read_ahead: ReadAhead = field(default_factory=dict)
+    """The pieces that the pool began to count while Beam was being imported."""
     on_read: Callable[[int], None] = lambda size: None
     """Is told of the bytes as they are read."""
     progress: Progress | None = None

@@ -1,7 +1,7 @@
 """Conditioning and rainflow counting."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,11 +10,11 @@ from apache_beam.metrics import Metrics
 from apache_beam.utils.windowed_value import WindowedValue
 
 from spanwatch.errors import InputError
-from spanwatch.ingest.batches import CycleCounts, InputBatch, count_batch
-from spanwatch.ingest.counted import CountedFile
+from spanwatch.ingest.batches import CountedPiece, CycleCounts, InputBatch, count_batch, count_piece
 from spanwatch.ingest.elements import GaugeInput, StrainSegment, cut_at_hours, short_repr
 from spanwatch.ingest.faults import DeadLetter, faults_in, refuse_batch
 from spanwatch.ingest.sharding import merge_pieces, read_bytes
+from spanwatch.ingest.spool import Held
 from spanwatch.transforms.bridges import Bridges
 from spanwatch.transforms.dead_letters import select, split_off_dead_letters
 from spanwatch.transforms.files import StrPath
@@ -75,7 +75,12 @@ class CountBatches(beam.PTransform):
         if not batches.is_bounded:
             return batches | "Count" >> beam.Map(_count_live_batch)
         job = get_job(batches.pipeline)
-        return batches | "Count" >> beam.ParDo(_CountPieces(job)) | _MergeBatches()
+        return (
+            batches
+            | "Count" >> beam.ParDo(_CountPieces(job))
+            | _MergeBatches()
+            | "Measure" >> beam.Map(_with_metrics)
+        )
 
 
 class _CountSegments(beam.PTransform):
@@ -91,15 +96,16 @@ class _CountSegments(beam.PTransform):
             | "KeyByGauge" >> beam.Map(lambda hour: ((hour.bridge, min(hour.counted)), hour))
             | "MergeHours" >> beam.CombinePerKey(MergeHours())
             | beam.Values()
+            | "AsPiece" >> beam.Map(lambda gauge: CountedPiece(gauge.batch, Held(gauge.counted)))
             | _MergeBatches()
         )
 
 
 class _MergeBatches(beam.PTransform):
-    def expand(self, pieces: beam.PCollection[CycleCounts]) -> beam.PCollection[CycleCounts]:
+    def expand(self, pieces: beam.PCollection[CountedPiece]) -> beam.PCollection[CycleCounts]:
         return (
             pieces
-            | "KeyByBatch" >> beam.Map(lambda counts: (counts.batch.id, counts))
+            | "KeyByBatch" >> beam.Map(lambda piece: (piece.batch.id, piece))
             | "Merge" >> beam.CombinePerKey(MergePieces())
             | beam.Values()
         )
@@ -108,18 +114,18 @@ class _MergeBatches(beam.PTransform):
 class MergePieces(beam.CombineFn):
     """Merges the counts of a batch's pieces, in any order and any grouping."""
 
-    def create_accumulator(self) -> list[CycleCounts]:
+    def create_accumulator(self) -> list[CountedPiece]:
         return []
 
-    def add_input(self, pieces: list[CycleCounts], piece: CycleCounts) -> list[CycleCounts]:
+    def add_input(self, pieces: list[CountedPiece], piece: CountedPiece) -> list[CountedPiece]:
         pieces.append(piece)
         return pieces
 
-    def merge_accumulators(self, groups: Iterable[list[CycleCounts]]) -> list[CycleCounts]:
+    def merge_accumulators(self, groups: Iterable[list[CountedPiece]]) -> list[CountedPiece]:
         return [piece for pieces in groups for piece in pieces]
 
-    def extract_output(self, pieces: list[CycleCounts]) -> CycleCounts:
-        return merge_pieces(pieces)
+    def extract_output(self, pieces: list[CountedPiece]) -> CycleCounts:
+        return merge_pieces(piece.load() for piece in pieces)
 
 
 class _CountPieces(beam.DoFn):
@@ -130,25 +136,26 @@ class _CountPieces(beam.DoFn):
 
     def start_bundle(self) -> None:
         self._job.check_worker()
-        self._pending: list[tuple[WindowedValue, Callable[[], dict[int, CountedFile]]]] = []
+        self._pending: list[tuple[WindowedValue, Callable[[], CountedPiece]]] = []
 
     def process(
         self,
         piece: InputBatch,
         timestamp: Any = beam.DoFn.TimestampParam,
         window: Any = beam.DoFn.WindowParam,
-    ) -> Iterator[CycleCounts]:
+    ) -> Iterator[CountedPiece]:
         services = self._job.services()
         if services.pool.is_started:
-            result = services.pool.submit(count_batch, piece)
+            begun = services.read_ahead.pop(piece.piece_key, None)
+            result = begun or services.pool.submit(count_piece, piece)
             self._pending.append((WindowedValue(piece, timestamp, [window]), result))
         else:
-            yield _with_metrics(piece, count_batch(piece, services.on_read))
+            yield count_piece(piece, services.on_read)
 
     def finish_bundle(self) -> Iterator[WindowedValue]:
         pending, self._pending = self._pending, []
         for piece, result in pending:
-            yield piece.with_value(_with_metrics(piece.value, result()))
+            yield piece.with_value(result())
             self._job.services().on_read(read_bytes(piece.value))
 
 
@@ -176,7 +183,7 @@ def _count_hour(group: tuple[_GaugeHour, Iterable[Any]], bridges: Bridges) -> Cy
     number = [settings.id for settings in bridge.settings.gauges].index(gauge)
     inputs = {number: GaugeInput(gauge, list(pieces))}
     batch = InputBatch(bridge=name, definition=bridge, inputs=inputs, id=f"segments of {name}")
-    return _with_metrics(batch, count_batch(batch))
+    return _with_metrics(CycleCounts(batch, count_batch(batch)))
 
 
 def _count_at_once(element: Any, bridges: Bridges) -> Any:
@@ -201,7 +208,7 @@ def _with_faults(counts: Any) -> Iterator[Any]:
 def _count_live_batch(batch: InputBatch) -> CycleCounts:
     """Count a batch. If Spanwatch fails on it, leave it for the sink to find the input at fault."""
     try:
-        return _with_metrics(batch, count_batch(batch) if batch.definition else {})
+        return _with_metrics(CycleCounts(batch, count_batch(batch) if batch.definition else {}))
     except Exception:  # noqa: BLE001  (no input may end the stream)
         _log.warning(
             "%s: counting a batch failed, so the next step tries again", batch.bridge, exc_info=True
@@ -209,10 +216,10 @@ def _count_live_batch(batch: InputBatch) -> CycleCounts:
         return CycleCounts(batch)
 
 
-def _with_metrics(batch: InputBatch, counted: Mapping[int, CountedFile]) -> CycleCounts:
-    files = counted.values()
+def _with_metrics(counts: CycleCounts) -> CycleCounts:
+    files = counts.counted.values()
     Metrics.counter("spanwatch", "samples_counted").inc(sum(file.report.samples for file in files))
     Metrics.counter("spanwatch", "bad_rows").inc(sum(file.report.bad_rows for file in files))
     unreadable = sum(bool(file.report.error) + len(file.unread) for file in files)
     Metrics.counter("spanwatch", "unreadable_inputs").inc(unreadable)
-    return CycleCounts(batch, counted)
+    return counts

@@ -16,14 +16,14 @@ from tests.support.site import CASES, STRAIN_BRIDGE, WIM_BRIDGE, measured, peak
 def while_counting(monkeypatch):
     """A list of functions, each of which is called once as a batch is counted."""
 
-    def count_batch(batch, *arguments):
-        counted = batches.count_batch(batch, *arguments)
+    def count_piece(batch, *arguments):
+        counted = batches.count_piece(batch, *arguments)
         while actions:
             actions.pop()()
         return counted
 
     actions = []
-    monkeypatch.setattr(rainflow, "count_batch", count_batch)
+    monkeypatch.setattr(rainflow, "count_piece", count_piece)
     return actions
 
 
