@@ -16,7 +16,7 @@ from spanwatch.readers.wim.vehicle_batch import note_on_rejects
 
 LEAST_BYTES = 16 << 20
 _MOST_BYTES = 512 << 20
-_PIECES_PER_WORKER = 4  # so that the workers end together
+_PIECES_PER_WORKER = 2  # more would let the workers end together, but each cut costs a join
 _BYTES_PER_FILE = 100_000  # what opening one costs
 
 

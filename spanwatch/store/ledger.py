@@ -11,7 +11,6 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from spanwatch.errors import LedgerUnavailableError, StoreError
-from spanwatch.store.migrations import migrate
 from spanwatch.store.sql_script import run_script
 
 FORMAT_VERSION = 5
@@ -129,6 +128,8 @@ def _check_format(db: Database, path: Path) -> None:
             f"{FORMAT_VERSION}. Upgrade Spanwatch"
         )
     if version < FORMAT_VERSION:
+        from spanwatch.store.migrations import migrate  # imports NumPy
+
         with write_transaction(db):
             migrate(db, FORMAT_VERSION)
 
