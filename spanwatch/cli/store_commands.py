@@ -1,5 +1,6 @@
 """The commands that work on a store."""
 
+import gc
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -120,6 +121,7 @@ def run(
     republish: Republish = False,
 ) -> None:
     """Take in measurements, and bring damage and alerts up to date."""
+    gc.set_threshold(2_000_000, 20, 20)  # more objects than its imports make: see `cli.main`
     influx = influx_from_flags(influx_url, influx_bucket, influx_org, influx_api, republish)
     with progress_bars() as progress:
         result = core.run(

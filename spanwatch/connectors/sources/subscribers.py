@@ -5,7 +5,6 @@ from typing import Protocol
 
 from spanwatch.connectors.sources.broker import Broker
 from spanwatch.connectors.sources.kafka_settings import Kafka, require_kafka_extra
-from spanwatch.connectors.sources.mqtt import MqttPublisher, MqttSubscriber
 from spanwatch.connectors.sources.queue import BridgeQueue
 from spanwatch.connectors.telemetry import Telemetry
 
@@ -55,6 +54,8 @@ def new_subscriber(
         from spanwatch.connectors.sources.kafka import KafkaSubscriber
 
         return KafkaSubscriber(settings, settings.group or default_id, queue, telemetry)
+    from spanwatch.connectors.sources.mqtt import MqttSubscriber  # a run needs no client
+
     return MqttSubscriber(settings, settings.client_id or default_id, queue, telemetry)
 
 
@@ -65,4 +66,6 @@ def new_publisher(settings: BrokerSettings) -> Publisher:
         from spanwatch.connectors.sources.kafka_cluster import KafkaPublisher
 
         return KafkaPublisher(settings)
+    from spanwatch.connectors.sources.mqtt import MqttPublisher
+
     return MqttPublisher(settings)

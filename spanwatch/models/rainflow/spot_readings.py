@@ -177,7 +177,8 @@ def take_excerpt(
 def _spot_rows(times: Ints, interval_ns: int) -> Ints:
     first, last = -(-int(times[0]) // SPOT_NS), int(times[-1]) // SPOT_NS
     if last - first < len(times):
-        rows = np.unique(times.searchsorted(np.arange(first, last + 1) * SPOT_NS))
+        rows = times.searchsorted(np.arange(first, last + 1) * SPOT_NS)
+        rows = rows[np.diff(rows, prepend=-1) > 0]
     else:
         rows = np.flatnonzero(np.diff(times // SPOT_NS, prepend=first - 1))
     return np.asarray(rows[times[rows] % SPOT_NS <= interval_ns])  # or else it follows a hole
