@@ -24,6 +24,7 @@ if TYPE_CHECKING:  # Beam is imported once the workers are forked and have work
 
     from spanwatch.pipelines.runners.options import Cluster
 
+_PIECES_AHEAD = 2  # for each worker
 _CLUSTER_RUNNERS = ("prism", "dask", "flink")
 """Each has a module in `runners`, with a function `connect`."""
 
@@ -53,9 +54,9 @@ class Executor:
             yield replace(batch, spool=self.spool)
 
     def read_ahead(self, batch: InputBatch) -> None:
-        """Have the workers begin with a piece each, or they would wait for Beam's import."""
+        """Have the workers begin with the first pieces, or they would wait for Beam's import."""
         if self.pool.is_started:
-            pieces = islice(split_batch(batch, self.workers), self.workers)
+            pieces = islice(split_batch(batch, self.workers), _PIECES_AHEAD * self.workers)
             self._read_ahead = {
                 piece.piece_key: self.pool.submit(count_piece, piece) for piece in pieces
             }

@@ -28,8 +28,12 @@ class ReadBatch(beam.PTransform):
         self._batch = batch
 
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection[InputBatch]:
-        pieces = list(split_batch(self._batch, get_job(begin.pipeline).workers))
-        return begin | beam.Create(pieces, reshuffle=len(pieces) > 1).with_output_types(InputBatch)
+        job = get_job(begin.pipeline)
+        pieces = list(split_batch(self._batch, job.workers))
+        runner_shares_work = len(pieces) > 1 and not job.services().pool.is_started
+        return begin | beam.Create(pieces, reshuffle=runner_shares_work).with_output_types(
+            InputBatch
+        )
 
 
 class ReadFiles(ReadBatch):
