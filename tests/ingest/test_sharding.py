@@ -66,6 +66,7 @@ def joins(monkeypatch):
 
     outcomes, join_shards = [], sharding.join_shards
     monkeypatch.setattr(sharding, "LEAST_BYTES", 1)
+    monkeypatch.setattr(sharding, "_PIECES_PER_WORKER", 4)
     monkeypatch.setattr(sharding, "join_shards", joined)
     return outcomes
 
