@@ -1,8 +1,11 @@
 """Reading the outbox, and how far each target has taken it.
 
-A target is an InfluxDB server, or a recipient together with one bridge.
+A target is an InfluxDB server, or a recipient together with one bridge. While a recipient has
+taken only some of what waits, further rows of `targets` are its receipts.
 """
 
+import hashlib
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 from spanwatch.store.ledger import Database
@@ -53,3 +56,35 @@ def alert_entries(db: Database, bridge: str) -> list[Entry]:
         "WHERE bridge = ? AND kind = 'alert' ORDER BY id"
     )
     return [Entry._make(row) for row in db.execute(query, [bridge])]
+
+
+def alert_entries_after(db: Database, entry_id: int) -> list[Entry]:
+    """Return the entries for changes of alerts that follow this one, oldest first."""
+    query = (
+        "SELECT id, bridge, kind, section, number FROM outbox "
+        "WHERE id > ? AND kind = 'alert' ORDER BY id"
+    )
+    return [Entry._make(row) for row in db.execute(query, [entry_id])]
+
+
+def receipts(db: Database, target: str) -> list[tuple[int, str]]:
+    """Return what was noted for a target since it last took everything: alert ids with a note."""
+    prefix = _receipt_prefix(target)
+    rows = db.execute("SELECT published, name FROM targets WHERE name GLOB ?", [f"{prefix}*"])
+    return [(alert, name.removeprefix(f"{prefix}{alert} ")) for alert, name in rows]
+
+
+def add_receipts(db: Database, target: str, notes: Iterable[tuple[int, str]]) -> None:
+    """Note how far some alerts have got to a target that has not taken all of them."""
+    prefix = _receipt_prefix(target)
+    rows = [(f"{prefix}{alert} {note}", alert) for alert, note in notes]
+    db.executemany("INSERT OR IGNORE INTO targets VALUES (?, ?)", rows)
+
+
+def delete_receipts(db: Database, target: str) -> None:
+    """Forget a target's receipts, once it has taken everything."""
+    db.execute("DELETE FROM targets WHERE name GLOB ?", [f"{_receipt_prefix(target)}*"])
+
+
+def _receipt_prefix(target: str) -> str:
+    return f"receipt {hashlib.sha256(target.encode(errors='replace')).hexdigest()[:32]} "

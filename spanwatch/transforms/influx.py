@@ -17,7 +17,8 @@ class WriteToInflux(beam.PTransform):
     """Writes each `BarDamage` to InfluxDB. A later row for an hour replaces the earlier one.
 
     If the server does not take the rows, the bundle fails, and the runner repeats it or gives up.
-    Points that the server refuses for good, as for their age, are logged and counted.
+    Points that the server refuses for good, as for their age, are logged and counted, and the rest
+    are written.
 
     Args:
         influx: The server and the bucket, or just the server's URL.

@@ -34,9 +34,18 @@ def webhook():
 
 @contextmanager
 def mailbox():
-    """Run a mail server, and give the list of its messages, which has its `url`."""
+    """Run a mail server, and give the list of its messages, which has its `url`.
+
+    It refuses the mailbox `gone`.
+    """
 
     class Mailbox(list):
+        async def handle_RCPT(self, server, session, envelope, address, options):  # noqa: N802
+            if address.startswith("gone@"):
+                return "550 5.1.1 No such mailbox"
+            envelope.rcpt_tos.append(address)
+            return "250 OK"
+
         async def handle_DATA(self, server, session, envelope):  # noqa: N802
             self.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
             return "250 OK"

@@ -10,17 +10,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from spanwatch.connectors.sinks.influx_target import Influx
-from spanwatch.connectors.sinks.recipients import Recipient
+from spanwatch.connectors.sinks.recipients import Recipient, labels
 from spanwatch.connectors.telemetry import Telemetry, log_event
 from spanwatch.models.time import SECOND, to_ns
 from spanwatch.results.levels import LEVELS
-from spanwatch.results.status import BridgeStatus
+from spanwatch.results.status import BridgeStatus, Notification
 from spanwatch.store import records
 from spanwatch.store.ledger import Database, open_ledger, store_errors
 
 _MIN_INTERVAL_S = 0.25  # so that one request carries many commits
 _POLL_S = 2.0  # for what another process has written, such as an acknowledgement
 _MAX_BACKOFF_S = 20.0
+_MAX_REFUSED_BACKOFF_S = 300.0  # services block clients that keep repeating what was refused
 _BACKFILL_IDLE_S = 3.0  # with no old data for so long, a backfill has ended
 _MAX_HOLD_S = 900.0
 _STOP_WAIT_S = 10.0
@@ -38,6 +39,8 @@ class _Inflow:
     grew_at: float = -math.inf
     backfill_ends: float = 0.0
     max_severity: int = 0
+    grave_alerts: frozenset[tuple[int, str]] = frozenset()
+    """The id and the level of each open alert that is critical or an emergency."""
 
 
 class OutboxDispatcher:
@@ -54,8 +57,9 @@ class OutboxDispatcher:
         self._inflows: dict[str, _Inflow] = {}
         self._stopping = threading.Event()
         tasks: dict[str, DeliveryTask] = {"influxdb": self._publish} if influx else {}
-        for number, recipient in enumerate(recipients, 1):
-            notifier = _AlertNotifier(recipient, self._is_backfilling, self._inflows)
+        named = zip(recipients, labels(recipients), strict=True)
+        for number, (recipient, label) in enumerate(named, 1):
+            notifier = _AlertNotifier(recipient, label, self._is_backfilling, self._inflows)
             tasks[f"recipient {number}"] = notifier
         self._wake_ups = {name: threading.Event() for name in tasks}
         self._threads = [
@@ -89,8 +93,11 @@ class OutboxDispatcher:
             inflow.backfill_ends = now
         if grown_s:
             inflow.data_until_ns, inflow.grew_at = until_ns, now
-        levels = (LEVELS.index(alert.level) for alert in status.alerts if alert.state == "open")
-        inflow.max_severity = max(levels, default=0)
+        alerts = [alert for alert in status.alerts if alert.state == "open"]
+        inflow.max_severity = max((LEVELS.index(alert.level) for alert in alerts), default=0)
+        inflow.grave_alerts = frozenset(
+            (alert.id, alert.level) for alert in alerts if LEVELS.index(alert.level) >= _CRITICAL
+        )
         self._inflows[status.id] = inflow
         self._wake_all()
 
@@ -118,8 +125,10 @@ class OutboxDispatcher:
                 self._telemetry.problem(name, fault)
                 if is_last_round:
                     return
-                backoff_s = min(max(2 * backoff_s, 1), _MAX_BACKOFF_S) if fault else 0
-                if not self._stopping.wait(backoff_s or _MIN_INTERVAL_S) and not fault:
+                # A notifier times its own retries, and must wake for each new alert.
+                backs_off = fault and not isinstance(task, _AlertNotifier)
+                backoff_s = min(max(2 * backoff_s, 1), _MAX_BACKOFF_S) if backs_off else 0
+                if not self._stopping.wait(backoff_s or _MIN_INTERVAL_S) and not backs_off:
                     wake_up.wait(_POLL_S)
 
     def _publish(self, db: Database) -> str | None:
@@ -134,43 +143,80 @@ class OutboxDispatcher:
         return fault
 
 
+@dataclass
+class _Failure:
+    """Why a recipient lacks some alerts of a bridge, and when they are sent again."""
+
+    error: str
+    backoff_s: float
+    retry_at: float
+
+
 class _AlertNotifier:
-    """Notifies one recipient. A backfill gets one summary, unless an alert turns critical."""
+    """Notifies one recipient. A backfill gets one summary, unless an alert turns critical.
+
+    What has failed is tried again at growing intervals. A new alert never waits for those.
+    """
 
     def __init__(
         self,
         recipient: Recipient,
+        label: str,
         is_backfilling: Callable[[str], bool],
         inflows: dict[str, _Inflow],
     ) -> None:
-        self._recipient, self._is_backfilling, self._inflows = recipient, is_backfilling, inflows
+        self._recipient, self._label = recipient, label
+        self._is_backfilling, self._inflows = is_backfilling, inflows
         self._last_entry = 0
-        self._notified_severity: dict[str, int] = {}
-        self._waiting_since: dict[str, float] = {}
+        self._grave_alerts_tried: dict[str, frozenset[tuple[int, str]]] = {}
+        self._changed_at: dict[str, float] = {}
+        self._failures: dict[str, _Failure] = {}
 
     def __call__(self, db: Database) -> str | None:
-        from spanwatch.connectors.sinks.notifications import notify  # imports Apprise
+        began = time.monotonic()
+        while (bridge := self._most_urgent(db, began)) is not None:
+            self._notify(db, bridge)
+        return next((failure.error for failure in self._failures.values()), None)
 
+    def _most_urgent(self, db: Database, retries_due_by: float) -> str | None:
+        """Return the bridge to tell of next. It looks again each time, as a send can take long."""
         changed, self._last_entry = records.bridges_with_alerts_after(db, self._last_entry)
-        inflows, now, failure = dict(self._inflows), time.monotonic(), None
-        for bridge in changed | (inflows.keys() - self._notified_severity.keys()):
-            self._waiting_since.setdefault(bridge, now)
-        waiting = self._waiting_since.keys() & inflows
-        for bridge in sorted(waiting, key=lambda name: -inflows[name].max_severity):
-            severity = inflows[bridge].max_severity
-            has_risen = severity > self._notified_severity.setdefault(bridge, 0)
-            is_urgent = severity >= _CRITICAL and has_risen
-            is_overdue = now - self._waiting_since[bridge] >= _MAX_HOLD_S
-            if self._is_backfilling(bridge) and not (is_urgent or is_overdue):
-                continue
-            (sent,) = notify(db, bridge, [self._recipient])
-            if sent.error:
-                failure = sent.error
-                continue
-            del self._waiting_since[bridge]
-            self._notified_severity[bridge] = severity
-            if sent.alerts:
-                log_event(
-                    logging.INFO, "notified", sent.recipient, bridge=bridge, alerts=sent.alerts
-                )
-        return failure
+        inflows, now = dict(self._inflows), time.monotonic()
+        for bridge in changed | (inflows.keys() - self._grave_alerts_tried.keys()):
+            self._changed_at.setdefault(bridge, now)
+        ranks = {}
+        for bridge, inflow in inflows.items():
+            tried = self._grave_alerts_tried.setdefault(bridge, frozenset())
+            is_changed = bridge in self._changed_at
+            is_urgent = is_changed and not inflow.grave_alerts <= tried
+            is_overdue = is_changed and now - self._changed_at[bridge] >= _MAX_HOLD_S
+            failure = self._failures.get(bridge)
+            is_retry_due = failure is not None and failure.retry_at <= retries_due_by
+            is_ready = is_changed and not self._is_backfilling(bridge)
+            if is_urgent or is_overdue or is_retry_due or is_ready:
+                ranks[bridge] = (is_urgent, inflow.max_severity, is_changed)
+        return max(ranks, key=lambda bridge: ranks[bridge], default=None)
+
+    def _notify(self, db: Database, bridge: str) -> None:
+        from spanwatch.connectors.sinks.notifications import notify_one  # imports Apprise
+
+        grave_alerts, earlier = self._inflows[bridge].grave_alerts, self._failures.get(bridge)
+        retries = earlier is None or earlier.retry_at <= time.monotonic()
+        try:
+            with store_errors(db.store):
+                sent, is_refused = notify_one(db, bridge, self._recipient, self._label, retries)
+        except Exception as error:  # noqa: BLE001  (one bridge must not hold up the others)
+            cause = f"{self._label} has to wait for the alerts of {bridge}: {error}"
+            sent, is_refused = Notification(recipient=self._label, alerts=0, error=cause), False
+        self._changed_at.pop(bridge, None)
+        self._grave_alerts_tried[bridge] = grave_alerts
+        if sent.alerts:
+            log_event(logging.INFO, "notified", sent.recipient, bridge=bridge, alerts=sent.alerts)
+        if not sent.error:
+            self._failures.pop(bridge, None)
+        elif earlier and not retries and is_refused:
+            return  # nothing new has failed that a sooner retry could mend
+        else:
+            longest_s = _MAX_REFUSED_BACKOFF_S if is_refused else _MAX_BACKOFF_S
+            backoff_s = min(2 * earlier.backoff_s if earlier else 1, longest_s)
+            self._failures[bridge] = _Failure(sent.error, backoff_s, time.monotonic() + backoff_s)

@@ -1,6 +1,6 @@
 """Publishing the ledger's outbox to InfluxDB."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import closing
 from functools import cache, lru_cache
 
@@ -27,29 +27,58 @@ def publish(db: Database, target: Influx, progress: Progress | None = None) -> P
         if target.republish:
             _mark_published(db, target, 0)
         meter = Meter(progress, "Publishing", waiting(db, target))
-        points = 0
-        refusal = None
+        points, refusals = 0, list[str]()
         end = outbox.last_id(db)  # fixed now, as a stream would add entries for ever
-        while True:
-            with read_snapshot(db):
-                entry_ids, lines = _next_page(db, target)
-            for start in range(0, len(lines), _LINES):
-                try:
-                    writer.write(lines[start : start + _LINES])
-                except PartlyRefusedError as error:
-                    refusal = (
-                        f"{target.url} refused some points for good: {error}. Once that is "
-                        "mended, as by a longer retention, run with --republish"
-                    )
-                except NotWrittenError as error:
-                    cause = f"{target.url}: {error}. The points wait for the next try"
-                    return Publication(points=points, error=cause)
-            if entry_ids:
-                _mark_published(db, target, entry_ids[-1])
-            points += len(lines)
-            meter.advance(len(entry_ids))
-            if not entry_ids or entry_ids[-1] >= end:
-                return Publication(points=points, error=refusal)
+        is_first_page = True
+        try:
+            while True:
+                with read_snapshot(db):
+                    entry_ids, lines = _next_page(db, target)
+                is_last_page = not entry_ids or entry_ids[-1] >= end
+                if is_first_page and not is_last_page:
+                    # Alerts overtake a backlog. They are written again, and reported, in turn.
+                    _write(writer, _alert_lines_after(db, entry_ids[-1]))
+                is_first_page = False
+                refusals += _write(writer, lines)
+                if entry_ids:
+                    _mark_published(db, target, entry_ids[-1])
+                points += len(lines)
+                meter.advance(len(entry_ids))
+                if is_last_page:
+                    return Publication(points=points, error=_report(target, refusals))
+        except NotWrittenError as error:
+            cause = f"{target.url}: {error}. The points wait for the next try"
+            earlier = _report(target, refusals)
+            return Publication(points=points, error=f"{earlier}. {cause}" if earlier else cause)
+
+
+def _write(writer: InfluxWriter, lines: Sequence[str]) -> list[str]:
+    """Write the lines, and return what the server has said of those that it refused."""
+    refusals = []
+    for start in range(0, len(lines), _LINES):
+        try:
+            writer.write(lines[start : start + _LINES])
+        except PartlyRefusedError as error:
+            refusals.append(str(error))
+    return refusals
+
+
+def _report(target: Influx, refusals: Sequence[str]) -> str | None:
+    if not refusals:
+        return None
+    more = f" (and more, in {len(refusals) - 1:,} later batches)" if len(refusals) > 1 else ""
+    return (
+        f"{target.url} refused some points for good: {refusals[0]}{more}. Once that is mended, "
+        "as by a longer retention, run with --republish"
+    )
+
+
+def _alert_lines_after(db: Database, entry_id: int) -> list[str]:
+    load_alerts = cache(lambda bridge: records.alert_history(db, bridge))
+    with read_snapshot(db):
+        entries = outbox.alert_entries_after(db, entry_id)
+        alerts = [load_alerts(entry.bridge)[entry.number] for entry in entries]
+    return [line_protocol.alert_line(alert, alert.since) for alert in alerts]
 
 
 def waiting(db: Database, target: Influx) -> int:

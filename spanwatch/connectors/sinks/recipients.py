@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -45,3 +46,15 @@ def from_environment() -> list[Recipient]:
         for url in os.environ.get(f"SPANWATCH_NOTIFY_{level.upper()}", "").split()
     }
     return [Recipient(url, level) for url, level in lowest.items()]  # type: ignore[arg-type]
+
+
+def labels(recipients: Sequence[Recipient]) -> list[str]:
+    """Return a name for each recipient that shows no secret. Those that are alike are numbered."""
+    names = []
+    for recipient in recipients:
+        scheme = recipient.url.partition("://")[0] if "://" in recipient.url else "unknown"
+        names.append(f"the {scheme:.20} recipient from level {recipient.from_level}")
+    return [
+        f"{name} (number {names[: index + 1].count(name)})" if names.count(name) > 1 else name
+        for index, name in enumerate(names)
+    ]

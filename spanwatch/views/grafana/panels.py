@@ -1,4 +1,7 @@
-"""Grafana's dashboard. Its queries are InfluxQL, which InfluxDB 1, 2 and 3 all take."""
+"""Grafana's dashboard. Its queries are InfluxQL, which InfluxDB 1, 2 and 3 all take.
+
+InfluxDB 3 Core limits how much history a query may read: see `docs/grafana.md`.
+"""
 
 from typing import Any
 
@@ -211,7 +214,8 @@ def dashboard(datasource: str) -> Json:
         "uid": "spanwatch",
         "title": "Spanwatch",
         "description": "Fatigue damage of the bars of monitored bridges. The colours mark the "
-        "default thresholds; the alerts follow each bridge’s own.",
+        "default thresholds; the alerts follow each bridge’s own. The tables read the whole "
+        "history, which InfluxDB 3 Core refuses after about three days.",
         "tags": ["spanwatch"],
         "schemaVersion": 39,
         "timezone": "utc",

@@ -31,7 +31,7 @@ def _rule(name: str, source: str, query: str, test: str, *bounds: float) -> Json
         "condition": "C",
         "data": data,
         "for": "0s",
-        "execErrState": "Error",
+        "execErrState": "Error",  # a query that fails must not pass for an all-clear
     }
 
 
