@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support import formats, reference
-from tests.support.formats import IN_KN, LORRIES, WIM_FILES, btls, siwim, tmg
+from tests.support.formats import IN_KN, LORRIES, WIM_FILES, btls, nswd, siwim, tmg, tmg_with_bars
 from tests.support.reference import close_to
 from tests.support.site import WIM_BRIDGE, at, edited, measured, vehicles_text
 
@@ -62,11 +62,12 @@ def test_a_cut_record_is_a_bad_row(site):
     assert (file.vehicles, file.bad_row_examples) == (2, ("line 3: is no whole MON record",))
 
 
-def test_the_swiss_columns_need_their_units(site):
+def test_the_swiss_columns_need_their_units_unless_they_are_the_usual_ones(site):
+    in_tonnes = table(SWISS, "%Y%m%d;%-H%M%S.%f", 9.81, 0.01)
+    assert "set load_unit under [input.wim]" in site.run(WIM_BRIDGE, in_tonnes).files[0].error
+    assert site.damage(WIM_BRIDGE + '[input.wim]\nload_unit = "t"', in_tonnes) == DAMAGE
     text = table(SWISS, "%Y%m%d;%-H%M%S.%f", 9.81e-3, 0.01)
-    assert "set speed_unit under [input.wim]" in site.run(WIM_BRIDGE, text).files[0].error
-    units = '[input.wim]\nload_unit = "kg"\nspacing_unit = "cm"\nspeed_unit = "km/h"'
-    assert site.damage(WIM_BRIDGE + units, text) == DAMAGE
+    assert site.new_store().damage(WIM_BRIDGE, text) == DAMAGE
     assert str(site.table("vehicles").time[0]) == "2026-03-02 08:00:01.250000+00:00"
 
 
@@ -111,6 +112,65 @@ def test_tmg_vehicles_cross_one_at_a_time_and_equal_records_are_no_repeats(site)
     )
     assert result.bridge.sections[0].covered_hours == 1
     assert "in the hour from 2026-03-02 08:00:00" in result.bridge.alerts[0].message
+
+
+def test_tmg_with_bars_gives_the_vehicles_of_the_fixed_width_records(site):
+    lorries = [([12_000, 38_000], [148]), ([9000, 17_000, 16_000], [150, 43])] * 2
+    marked = tmg_with_bars(lorries) + b"W|17|000123|1|1|2026|03|02|09|m\n"
+    files = site.run(WIM_BRIDGE, marked, tmg(lorries)).files
+    assert [(x.format, x.vehicles, x.repeats, x.bad_rows) for x in files] == [
+        ("TMG with bars", 4, 0, 0),
+        ("TMG", 0, 4, 0),
+    ]
+
+
+def test_a_tmg_record_with_bars_that_is_cut_in_its_last_weight_is_a_bad_row(site):
+    (file,) = site.run(WIM_BRIDGE, tmg_with_bars([([30_000, 2500], [148])] * 3)[:-2]).files
+    assert (file.vehicles, file.bad_row_examples) == (2, ("line 3: is no whole TMG record",))
+
+
+def test_a_tmg_file_of_several_stations_gets_a_warning(site):
+    lorry = [([12_000, 18_000], [148])]
+    with_bars = tmg_with_bars(lorry) + tmg_with_bars(lorry, station="000124")
+    fixed = tmg(lorry) + tmg(lorry).replace(b"000123", b"000124")
+    for file in site.run(WIM_BRIDGE, with_bars, fixed).files:
+        assert "has 2 stations" in file.warnings[0]
+
+
+def test_the_hour_marks_of_tmg_2001_are_no_vehicles(site):
+    lines = ["W17000123112603020805   017002060045110", "W170001231126030209-1"]
+    (file,) = site.run(WIM_BRIDGE, "\n".join([*lines, "W170001231126030210 0"])).files
+    assert (file.format, file.vehicles, file.bad_rows) == ("TMG 2001", 1, 0)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("W17000123112603020805   030002120148180", "TMG 2001, which is metric"),
+        ("I17000123112026030208000125W    0550", "individual vehicle records"),
+    ],
+)
+def test_tmg_records_that_are_not_read_are_named(line, cause, site):
+    assert cause in site.run(WIM_BRIDGE, f"{line}\n" * 3).files[0].error
+
+
+def test_siwim_text_gives_the_vehicles_of_its_xml(site):
+    result = site.run(WIM_BRIDGE, nswd(), siwim())
+    assert [(x.format, x.vehicles, x.repeats, x.warnings) for x in result.files] == [
+        ("SiWIM text", 3, 0, ()),
+        ("SiWIM XML", 0, 3, ()),
+    ]
+    assert measured(result.bridge)["lower-1"] == DAMAGE
+
+
+@pytest.mark.parametrize(("flags", "doubted"), [("00000000", False), ("000000C0", True)])
+def test_an_overweight_alert_is_unconfirmed_if_siwim_text_flags_the_vehicle(flags, doubted, site):
+    header = "Timestamp,Warning_flags,Lane,v,N,WGV,W1,W2,A1"
+    exported = f"{header}\n2026-03-02-08-00-00-250,{flags},1,20.0,2,410,90,320,4.5\n"
+    for content in (nswd([(0.25, 1, 72, [90, 320], [4.5])], flags), exported):
+        alerts = site.new_store().run(WIM_BRIDGE, content).bridge.alerts
+        assert [bool(x.unconfirmed) for x in alerts if x.rule == "overweight_axle"] == [doubted]
+        assert str(site.table("vehicles").time[0]) == "2026-03-02 08:00:00.250000+00:00"
 
 
 def test_siwim_times_may_step_backward(site):

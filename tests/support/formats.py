@@ -163,3 +163,24 @@ def siwim(lorries=IN_KN):
 
 WIM_FILES = {kind: btls(kind) for kind in ("CASTOR", "BeDIT", "DITIS", "MON")}
 WIM_FILES |= {"SiWIM XML": siwim(), "vehicle table": vehicles_text(IN_KN).encode()}
+
+
+def tmg_with_bars(lorries, station="000123"):
+    """Return TMG weight records with bars, from loads in lb and spacings in tenths of a foot."""
+    lines = []
+    for loads, gaps in lorries:
+        axles = [value for pair in zip(loads, [*gaps, ""], strict=True) for value in pair][:-1]
+        fields = ["W", 17, station, 1, 1, 2026, "03", "02", "08", 9, "", sum(loads), len(loads)]
+        lines.append("|".join(map(str, fields + axles)))
+    return "\n".join([*lines, ""]).encode()
+
+
+def nswd(lorries=IN_KN, flags="00000000"):
+    """Return SiWIM's NSWD text."""
+    lines = []
+    for seconds, lane, kmh, loads, gaps in lorries:
+        stamp = f"{at(seconds).item():%Y-%m-%d-%H-%M-%S-%f}"[:-3]
+        numbers = [round(value, 4) for value in (sum(loads), *loads, sum(gaps), *gaps)]
+        fields = [stamp, 0, "site", "00000001", flags, lane, kmh / 3.6, len(loads), 40, 11]
+        lines.append("\t".join(map(str, [*fields, *numbers, 12.5, 1.0, 3.2])))
+    return "\n".join([*lines, ""]).encode()

@@ -15,6 +15,7 @@ from spanwatch.models.traffic.reissues import (
     SAMPLE,
     Reissue,
     are_repeats,
+    are_unlike_repeats,
     find_reissue,
 )
 from spanwatch.models.traffic.vehicles import Vehicles
@@ -49,6 +50,24 @@ def reissues(log: VehicleLog, vehicles: Vehicles) -> Iterator[Reissue]:
         reach_ns = FARTHEST_NS if len(stored.within(first_ns, end_ns)) else NEAR_NS
         if found := find_reissue(sample, log.between(first_ns - reach_ns, end_ns + reach_ns)):
             yield found
+
+
+def with_note_on_unlike_repeats(
+    log: VehicleLog, file: CountedFile, vehicles: Vehicles
+) -> CountedFile:
+    """Warn of a file's vehicles that will pass as repeats of stored ones, but differ from them."""
+    hours = vehicles.times_ns // HOUR
+    times_ns: list[int] = []
+    for hour in np.intersect1d(hours, log.spans().starts // HOUR).tolist():
+        new = vehicles[hours == hour]
+        times_ns += new.times_ns[are_unlike_repeats(new, log.in_hours(hour, hour))].tolist()
+    if not times_ns:
+        return file
+    return file.with_warning(
+        f"{len(times_ns):,} vehicles have the time, lane and weight of stored ones, but another "
+        f"speed or other axles, first at {format_time(min(times_ns))}. Each pair counts once. If "
+        "they are different vehicles, put both into one file, and run that with --replace"
+    )
 
 
 def refusal(reissue: Reissue) -> str:

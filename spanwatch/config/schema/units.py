@@ -67,10 +67,22 @@ def stored_per(unit: str, kind: GaugeKindName) -> float | None:
     return None if size_mm is None else size_mm * 1e6 / gauge_kind.base_mm
 
 
+# `1,000 lb` and `1.000 kg` are left out, as their mark can be read in two ways.
+_SCALED = re.compile(r"\s*(1/)?(0[.,]0{0,6}[1-9]\d{0,6}|[1-9]\d{0,6})\s*([^\d.,]+)", re.ASCII)
+
+
 def unit_size(unit: str, sizes: Sizes) -> float | None:
-    """Look up a unit's size, or return `None`. `km/h` may also be `kmh` or `km_h`."""
+    """Look up a unit's size, or return `None`.
+
+    `km/h` may also be `kmh` or `km_h`, and may have a scale: `0.01 km/h` or `1/100 km/h`.
+    """
 
     def bare(name: str) -> str:
         return re.sub("[/_]", "", _plain(name))
 
-    return next((size for name, size in sizes.items() if bare(name) == bare(unit)), None)
+    size = next((size for name, size in sizes.items() if bare(name) == bare(unit)), None)
+    if size is None and (scaled := _SCALED.fullmatch(unit)):
+        scale, whole = float(scaled[2].replace(",", ".")), unit_size(scaled[3], sizes)
+        if whole is not None:
+            return whole / scale if scaled[1] else whole * scale
+    return size

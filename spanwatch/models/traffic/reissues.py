@@ -5,6 +5,7 @@ reissue, most vehicles have a twin at one shift in time and one ratio of weights
 own defaults.
 """
 
+from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
 
@@ -22,6 +23,8 @@ NEAR_NS = 2 * HOUR + 600 * SECOND
 """The largest shift that is sought when the new vehicles share no time with stored ones."""
 _SHIFT_BIN_NS, _RATIO_BIN = 2 * SECOND, 0.06
 _LEAST_UNSHIFTED, _LEAST_SHIFTED, _LEAST_APART = 3, 5, 20
+_TOLERANCES = (0, 0.3, 0.02, 0.02, 0.5)
+"""By how much two records of one vehicle can differ in each of the `_traits`."""
 
 
 class Reissue(NamedTuple):
@@ -35,20 +38,38 @@ class Reissue(NamedTuple):
 
 def are_repeats(new: Vehicles, stored: Vehicles) -> Flags:
     """Flag the new vehicles that `Vehicles.distinct` takes for one of the sorted `stored`."""
-    start, end = (stored.times_ns.searchsorted(new.times_ns, side) for side in ("left", "right"))
     repeats = np.zeros(len(new), bool)
+    for _, is_repeat in _matches(new, stored):
+        repeats |= is_repeat
+    return repeats
+
+
+def are_unlike_repeats(new: Vehicles, stored: Vehicles) -> Flags:
+    """Flag the repeats whose speed, length or spread of load differs by more than rounding."""
+    repeats, twins = np.zeros((2, len(new)), bool)
+    traits = list(zip(_traits(new), _traits(stored), _TOLERANCES, strict=True))
+    for row, is_repeat in _matches(new, stored):
+        repeats |= is_repeat
+        alike = [np.abs(ours - theirs[row]) <= tolerance for ours, theirs, tolerance in traits]
+        twins |= is_repeat & np.all(alike, axis=0)
+    return repeats & ~twins
+
+
+def _matches(new: Vehicles, stored: Vehicles) -> Iterator[tuple[Ints, Flags]]:
+    """Yield, for each new vehicle, the next stored row of its time, and whether it repeats that."""
+    start, end = (stored.times_ns.searchsorted(new.times_ns, side) for side in ("left", "right"))
     gross_kn = new.gross_kn
     stored_kn = stored.gross_kn
     for step in range(int((end - start).max(initial=0))):
         row = np.minimum(start + step, len(stored) - 1)
-        repeats |= (
+        is_repeat = (
             (start + step < end)
             & (stored.lanes[row] == new.lanes)
             & (stored.directions[row] == new.directions)
             & (stored.axles[row] == new.axles)
             & (np.abs(stored_kn[row] - gross_kn) <= SAME_WEIGHT * np.fmax(stored_kn[row], gross_kn))
         )
-    return repeats
+        yield row, is_repeat
 
 
 def find_reissue(sample: Vehicles, stored: Vehicles) -> Reissue | None:
@@ -99,9 +120,7 @@ def _look_alikes(sample: Vehicles, stored: Vehicles) -> tuple[Ints, Ints]:
         (sample.lanes[:, np.newaxis] == stored.lanes)
         & (sample.axles[:, np.newaxis] == stored.axles)
     )
-    for ours, theirs, tolerance in zip(
-        _traits(sample), _traits(stored), (0, 0.3, 0.02, 0.02, 0.5), strict=True
-    ):
+    for ours, theirs, tolerance in zip(_traits(sample), _traits(stored), _TOLERANCES, strict=True):
         close = np.abs(ours[pairs[0]] - theirs[pairs[1]]) <= tolerance
         pairs = pairs[0][close], pairs[1][close]
     return pairs[0], pairs[1]

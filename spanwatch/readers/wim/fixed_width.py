@@ -4,8 +4,9 @@ Character positions count from 1, and fields can touch. Only MON has been checke
 files.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from spanwatch.config.schema.units import KN_IN, METRES_IN
 from spanwatch.models.arrays import Flags, Floats, Ints
 from spanwatch.models.time import SECOND
+from spanwatch.readers.files.input_file import InputFile
 from spanwatch.readers.text.text_file import TextFile
 from spanwatch.readers.timestamps.parsing import from_calendar
 from spanwatch.readers.timestamps.rows import NO_TIME, TimestampedRows
@@ -46,6 +48,8 @@ class RecordLayout:
     """The unit of weights, in kN."""
     metres: float
     """The unit of spacings, in m."""
+    hour_marks: Sequence[bytes] = ()
+    """The classes that mark an hour with missing data or with no lorry, and are no vehicle."""
 
 
 def _btls(
@@ -88,20 +92,36 @@ _MON = RecordLayout(
     kn=KN_IN["kg"],
     metres=METRES_IN["mm"],
 )
-_TMG = RecordLayout(
+TMG_DIRECTIONS = {point: 2 if 5 <= point <= 8 else 1 for point in range(10)}
+"""By the point of the compass: south to north-west run against the influence line."""
+TMG = RecordLayout(
     "TMG",
     calendar=((12, 15), (16, 17), (18, 19), (20, 21)),
     seconds=[],
     speed=None,
     gross=(27, 32),
     axles=(33, 34),
-    direction=(10, {point: 2 if 5 <= point <= 8 else 1 for point in range(10)}),
+    direction=(10, TMG_DIRECTIONS),
     lane=11,
     first_axle=35,
     widths=(5, 0, 4),
     kn=KN_IN["lb"],
     metres=METRES_IN["ft"] / 10,
+    hour_marks=(b"m", b"d"),
 )
+_TMG_2001 = replace(
+    TMG,
+    name="TMG 2001",
+    calendar=((12, 13), (14, 15), (16, 17), (18, 19)),
+    gross=(25, 28),
+    axles=(29, 30),
+    first_axle=31,
+    widths=(3, 0, 3),
+    kn=KN_IN["100 kg"],
+    metres=METRES_IN["dm"],
+    hour_marks=(b"-1", b"0", b"00"),
+)
+_LONGEST_WHEELBASE_M = 9.0  # of a usual lorry. In tenths of a foot, it would seem three times that
 _RECORDS = (
     _MON,
     _btls("DITIS", 4, 2, {1: 1, 2: 2}, (3, 3, 3)),
@@ -117,18 +137,60 @@ def detect_record(text: TextFile) -> RecordLayout | None:
     delimited = sum(any(mark in line[4:] for mark in b",;\t:.") for line in lines)
     if not lines or 2 * delimited > len(lines):
         return None
-    if 2 * sum(line[:1] in b"Ww" and line[11:21].isdigit() for line in lines) >= len(lines):
-        return _TMG
+    if 2 * sum(line[:1] in b"Ww" and line[11:19].isdigit() for line in lines) >= len(lines):
+        return _tmg_edition(text, lines)
     scores = {}
     for number, record in enumerate(_RECORDS):
-        block, valid = _parse(record, lines, np.arange(len(lines)))
-        loads = np.column_stack(block.columns[5::2])
-        valid &= np.isin(block.columns[1], [1, 2]) & (block.columns[4] > 0)
-        valid &= (~np.isnan(loads)).sum(axis=1) == block.columns[4]
-        adds_up = valid & np.isclose(np.nansum(loads, axis=1), block.columns[3], 0.1, 5)
-        if 2 * valid.sum() >= len(lines) and adds_up.any():
-            scores[number] = int(adds_up.sum())
+        whole, adding_up = _fit(record, lines)
+        if 2 * whole >= len(lines) and adding_up:
+            scores[number] = adding_up
     return _RECORDS[max(scores, key=scores.__getitem__)] if scores else None
+
+
+def _fit(record: RecordLayout, lines: Sequence[bytes]) -> tuple[int, int]:
+    """Count the lines that are vehicles in a format, and those whose axles also add up."""
+    block, valid = _parse(record, lines, np.arange(len(lines)))
+    loads = np.column_stack(block.columns[5::2])
+    valid &= np.isin(block.columns[1], [1, 2]) & (block.columns[4] > 0)
+    valid &= (~np.isnan(loads)).sum(axis=1) == block.columns[4]
+    adds_up = valid & np.isclose(np.nansum(loads, axis=1), block.columns[3], 0.1, 5)
+    return int(valid.sum()), int(adds_up.sum())
+
+
+def _tmg_edition(text: TextFile, lines: Sequence[bytes]) -> RecordLayout:
+    """Return the edition of TMG that fits best. Refuse the older one if it is not metric."""
+
+    def score(record: RecordLayout) -> tuple[int, int]:
+        whole, adding_up = _fit(record, lines)
+        return adding_up, whole + sum(_marks_an_hour(record, line) for line in lines)
+
+    if score(TMG) >= score(_TMG_2001):
+        return TMG
+    block, valid = _parse(_TMG_2001, lines, np.arange(len(lines)))
+    wheelbases = block.columns[6][valid & (block.columns[6] > 0)]
+    if len(wheelbases) and np.median(wheelbases) > _LONGEST_WHEELBASE_M:
+        raise text.file.error(
+            f"has the layout of TMG 2001, which is metric, but its first axles would lie "
+            f"{np.median(wheelbases):.1f} m apart. Export it in metric units, or as a later edition"
+        )
+    return _TMG_2001
+
+
+def _marks_an_hour(record: RecordLayout, line: bytes) -> bool:
+    """Return whether a TMG record stands for an hour, and not for a vehicle."""
+    after_hour = record.calendar[-1][1]
+    if line[after_hour : after_hour + 2].strip().lower() not in record.hour_marks:
+        return False
+    return record is TMG or not line[record.first_axle - 1 :].strip(b" 0\r")
+
+
+def note_stations(file: InputFile, stations: Collection[str]) -> None:
+    """Warn if a file holds the vehicles of several stations, as a state's TMG file may."""
+    if len(stations) > 1:
+        names = ", ".join(f"{name!r:.30}" for name in sorted(stations)[:3])
+        file.warnings.append(
+            f"has {len(stations):,} stations, such as {names}. All count as traffic on this bridge"
+        )
 
 
 def _is_filled(line: bytes) -> bool:
@@ -145,14 +207,14 @@ class FixedWidth:
 
     def rows(self) -> Iterator[TimestampedRows]:
         """Yield the vehicles in the columns that `WimReader.rows` describes."""
-        first = self._text.first_line(0)
+        first, stations = self._text.first_line(0), set[bytes]()
         if not self.by_the_hour:  # or equal records would be taken for repeats
             self._text.mark_resumable()
         for block in self._text.blocks(0):
             texts = bytes(block).removesuffix(b"\n").split(b"\n")
             lines = [n for n, text in enumerate(texts) if _is_filled(text)]
-            if self.by_the_hour:  # these classes mark an hour with missing data, or with no lorry
-                lines = [n for n in lines if texts[n][21:23].strip().lower() not in (b"m", b"d")]
+            if self.by_the_hour:
+                lines = [n for n in lines if not _marks_an_hour(self._record, texts[n])]
             for start in range(0, len(lines), 20_000):
                 chunk = lines[start : start + 20_000]
                 rows, valid = _parse(
@@ -163,9 +225,12 @@ class FixedWidth:
                     self._text.file.bad_rows.add(
                         int(rows.lines[~valid][0]), cause, int((~valid).sum())
                     )
+                if self.by_the_hour:
+                    stations.update(texts[n][3:9] for n in compress(chunk, valid.tolist()))
                 yield rows[valid]
             first += len(texts)
             self._text.file.lines += len(texts)
+        note_stations(self._text.file, [name.decode("latin-1") for name in stations])
 
 
 def _parse(

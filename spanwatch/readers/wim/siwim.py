@@ -7,6 +7,8 @@ from datetime import UTC, datetime
 from xml.parsers import expat
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from spanwatch.models.time import to_ns
 from spanwatch.readers.files.input_file import InputFile
@@ -17,6 +19,9 @@ from spanwatch.readers.wim.vehicle_batch import BLOCK_BYTES, MOST_AXLES
 
 DEEPEST = 64
 _LONGEST_VALUE = 200
+_TO_SECOND = r"(\d{4}-\d\d-\d\d)-(\d\d)-(\d\d)-(\d\d)"
+DASHED_TIME = rf"{_TO_SECOND}(?:-\d{{3}})?"
+"""A time as SiWIM writes it."""
 _STAMP = re.compile(r"(\d{4})\D(\d\d)\D(\d\d)\D(\d\d)\D(\d\d)\D(\d\d)(?:\D(\d{3}))?", re.ASCII)
 _FIELDS = {("ts",), ("lane",), ("v",), ("naxles",), ("gvw",), ("acws", "w"), ("ads", "d")}
 _FIELDS |= {("flags",)}
@@ -125,7 +130,7 @@ class Siwim:
             numbers.get(name, [math.nan])[0] for name in ("lane", "v", "gvw", "naxles")
         )
         loads, spacings = numbers.get("w", []), numbers.get("d", [])
-        flags = _flags(self._fields.get("flags", [""])[0])
+        flags = hex_flags(self._fields.get("flags", [""])[0])
         row = [flags, lane, 1.0, 3.6 * (speed or 0), gross, axles]
         for axle in range(max(len(loads), 1)):
             row.append(loads[axle] if axle < len(loads) else math.nan)
@@ -141,11 +146,17 @@ class Siwim:
         return drop_undated(self._file, np.array(lines), np.array(times), True, list(table.T))
 
 
-def _flags(text: str) -> float:
+def hex_flags(text: str) -> float:
     """Read hexadecimal flags. Any that are not understood still mark the vehicle, as 1."""
     if re.fullmatch(r"(?i)(0x)?0*[\da-f]{1,13}", text):
         return float(int(text, 16))
-    return float(bool(text))
+    return float(bool(text) and cells.to_number(text, None) != 0)
+
+
+def in_iso_form(stamps: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Respell SiWIM's times, like `2013-08-04-00-02-44-683`. Other texts stay as they are."""
+    to_second = pc.replace_substring_regex(stamps, f"^{_TO_SECOND}", r"\1 \2:\3:\4")
+    return pc.replace_substring_regex(to_second, r"^(\S+ [\d:]{8})-(\d{3})$", r"\1.\2")
 
 
 def _time_ns(text: str) -> int:

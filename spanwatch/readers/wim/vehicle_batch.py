@@ -9,8 +9,8 @@ import numpy as np
 from spanwatch.config.schema.traffic import Traffic
 from spanwatch.models.arrays import Flags, Floats, Ints
 from spanwatch.models.conditioning.set_aside import Reason
-from spanwatch.models.time import HOUR
-from spanwatch.models.traffic.vehicles import Rejects, Vehicles
+from spanwatch.models.time import HOUR, to_datetime
+from spanwatch.models.traffic.vehicles import SAME_WEIGHT, Rejects, Vehicles
 from spanwatch.readers.files.input_file import InputFile
 from spanwatch.readers.timestamps.rows import TimestampedRows, TimestampOutlierFilter, in_utc
 
@@ -57,7 +57,7 @@ def read_vehicles(file: InputFile, reader: WimReader, limits: Traffic) -> Iterat
     plausible.
     """
     outliers, seen = TimestampOutlierFilter(file), dict[int, int]()
-    vehicles, rejects = 0, 0
+    vehicles, rejects, twins_ns = 0, 0, list[Ints]()
     for block in map(outliers.apply, in_utc(file, reader.rows())):
         flags = None
         if getattr(reader, "has_flags", False):
@@ -69,6 +69,10 @@ def read_vehicles(file: InputFile, reader: WimReader, limits: Traffic) -> Iterat
                 block.lines, _hashed_times(block, seen), block.local, block.columns
             )
         batch, lines = checked(block, limits, reader.by_the_hour, flags)
+        if (ranks := _ranks_among_twins(batch.vehicles)).any():
+            times = batch.vehicles.times_ns
+            twins_ns.append(times[ranks > 0])
+            batch = replace(batch, vehicles=replace(batch.vehicles, times_ns=times + ranks))
         if len(lines) and not rejects:
             file.first_reject = int(lines[0]), list(Reason)[batch.rejects.reasons[0]]
         vehicles, rejects = vehicles + len(batch.vehicles), rejects + len(lines)
@@ -79,6 +83,42 @@ def read_vehicles(file: InputFile, reader: WimReader, limits: Traffic) -> Iterat
         raise file.error(f"{cause}, and no vehicle is plausible. Check the units", line)
     if rejects and file.shard == (0, 1):  # shards get one warning when they are joined
         file.warnings.append(note_on_rejects(rejects, f"{file.row_word} {line}", cause))
+    if twins_ns:
+        file.warnings.append(
+            f"{sum(map(len, twins_ns)):,} vehicles have the time and lane of another and nearly "
+            f"its weight, first at {to_datetime(int(twins_ns[0][0])):%Y-%m-%d %H:%M:%S} UTC. "
+            "Their records differ, so each is counted"
+        )
+
+
+def _ranks_among_twins(vehicles: Vehicles) -> Ints:
+    """Rank the differing records that `Vehicles.distinct` would take for one vehicle.
+
+    The heaviest has rank 0, like any vehicle without a twin, and equal records have equal ranks.
+    Added to the times as nanoseconds, the ranks keep the twins apart, the same at every reading.
+    """
+    ranks = np.zeros(len(vehicles), np.int64)
+    rows = sharing_a_time(vehicles.times_ns)
+    if not len(rows):
+        return ranks
+    some = vehicles[rows]
+    moments = np.add.reduceat(some.loads_kn * some.offsets_m, some.first_axles)
+    traits = np.array([moments, some.lengths_m, some.speeds_m_s, -some.gross_kn])
+    keys = np.array([some.axles, some.directions, some.lanes, some.times_ns])
+    order = np.lexsort([*traits, *keys])
+    gross = some.gross_kn[order]
+    is_twin = ~np.diff(keys[:, order]).any(axis=0) & (gross[1:] >= (1 - SAME_WEIGHT) * gross[:-1])
+    changes = np.append(0, np.cumsum(np.diff(traits[:, order]).any(axis=0)))
+    at_heaviest = np.maximum.accumulate(np.where(np.append(False, is_twin), 0, changes))
+    ranks[rows[order]] = changes - at_heaviest
+    return ranks
+
+
+def sharing_a_time(times: Ints) -> Ints:
+    """Return the rows whose time another row has too."""
+    order = np.argsort(times, kind="stable")
+    pairs = np.flatnonzero(np.diff(times[order]) == 0)
+    return np.union1d(order[pairs], order[pairs + 1])
 
 
 def note_on_rejects(count: int, place: str, cause: str) -> str:
