@@ -26,7 +26,8 @@ from spanwatch.readers.strain.channels import StrainReader
 from spanwatch.readers.strain.delimited import StrainText
 from spanwatch.readers.text.text_file import TextFile, detect_encoding
 from spanwatch.readers.text_formats import TEXT_FORMATS
-from spanwatch.readers.whole_file_formats import REFUSED, WHOLE_FILE_FORMATS, WholeFileFormat
+from spanwatch.readers.unread_formats import refuse_if_known
+from spanwatch.readers.whole_file_formats import WHOLE_FILE_FORMATS, WholeFileFormat
 from spanwatch.readers.wim.siwim import Siwim, is_xml
 from spanwatch.readers.wim.vehicle_batch import WimReader
 
@@ -102,13 +103,18 @@ def _built_in_alternative(file: InputFile) -> str | None:
 
 def _open_built_in(file: InputFile, stack: ExitStack) -> Reader:
     if entry := _whole_file_format(file.head):
-        return entry.open(file, stack)
-    for start, cause in REFUSED.items():
-        if file.head.startswith(start):
-            raise file.error(cause)
+        reader = entry.open(file, stack)
+        return _open_sheet(reader) if isinstance(reader, TextFile) else reader
+    refuse_if_known(file)
     if is_xml(file.head):
         return Siwim(file)  # its parser names the root element of any other XML
     return _open_text(TextFile(file))
+
+
+def _open_sheet(text: TextFile) -> Reader:
+    reader = _choose_text_reader(text)
+    reader.name = f"{reader.name} in Excel"
+    return reader
 
 
 def _open_text(text: TextFile) -> Reader:

@@ -15,6 +15,9 @@ from spanwatch.readers.files.s3 import AnyPath, ObjectPath, as_any_path
 
 ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")
 ZIP_FAULTS = (zipfile.BadZipFile, NotImplementedError, OSError, EOFError, ValueError)
+WORKBOOK_MEMBER = "xl/workbook.xml"
+DEWESOFT = "is a binary file of Dewesoft; export it as text, MATLAB or MDF"
+DEWESOFT_SUFFIXES = (".dxd", ".dxz", ".d7d", ".d7z")
 _MOST_MEMBERS = 100_000
 
 
@@ -144,7 +147,7 @@ def _s3_inputs(prefix: ObjectPath, ignore: Sequence[str]) -> list[InputRef]:
 
 
 def _members(location: InputRef, ignore: Sequence[str]) -> list[InputRef]:
-    """Return the members of a zip archive, or else the file itself. Nothing is extracted."""
+    """Return the members of a zip archive, or else the file itself, as for a workbook."""
     try:
         with location.path.open("rb") as file:
             if file.read(4) not in ZIP_STARTS:
@@ -156,8 +159,16 @@ def _members(location: InputRef, ignore: Sequence[str]) -> list[InputRef]:
             entries = archive.infolist()
     except ZIP_FAULTS as error:
         return [replace(location, fault=f"is a damaged zip archive ({error})")]
+    if any(entry.filename == WORKBOOK_MEMBER for entry in entries):
+        return [location]
+    if location.file_name.casefold().endswith(DEWESOFT_SUFFIXES):
+        return [replace(location, fault=DEWESOFT)]
     if any(entry.filename in ("[Content_Types].xml", "mimetype") for entry in entries):
-        return [replace(location, fault="is a workbook or a document; save its data as CSV")]
+        return [
+            replace(
+                location, fault="is a document, or a workbook but no .xlsx; save its data as CSV"
+            )
+        ]
     if len(entries) > _MOST_MEMBERS:
         return [replace(location, fault=f"has more than {_MOST_MEMBERS:,} members")]
     members = [

@@ -7,13 +7,21 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
 from functools import cached_property
-from tempfile import SpooledTemporaryFile
+from pathlib import Path
+from tempfile import SpooledTemporaryFile, TemporaryDirectory
 from typing import IO
 
 from spanwatch.config.schema.inputs import Input
 from spanwatch.errors import InputError, printable
 from spanwatch.readers.files.finder import InputRef
-from spanwatch.readers.files.unpacking import ANY_RATIO_UP_TO, UnreadableError, is_packed, unpacked
+from spanwatch.readers.files.unpacking import (
+    ANY_RATIO_UP_TO,
+    LARGEST_UNPACKED,
+    UnreadableError,
+    check_size,
+    is_packed,
+    unpacked,
+)
 from spanwatch.readers.plugins import installed_plugins
 
 HEAD_BYTES = 1 << 18
@@ -21,6 +29,8 @@ MOST_CHANNELS = 4096
 CUT_SHORT = "is cut short; only the samples that it holds are counted"
 EXAMPLES = 5
 _IN_MEMORY_BYTES = 64 << 20
+_MOST_WARNINGS = 20
+_MOST_SAMPLES_IN_BYTE = 1100  # deflate packs a constant about 1,030 times
 
 
 class ForeignFileError(InputError):
@@ -112,6 +122,19 @@ class InputFile:
     """The line of the first vehicle that was set aside, and the cause."""
     bad_rows: BadRows = field(default_factory=BadRows)
     warnings: list[str] = field(default_factory=list)
+    converted: InputRef | None = None
+    """A temporary file that is read in its place, such as a workbook's sheet as text."""
+
+    def warn(self, warning: str) -> None:
+        """Add a warning, unless the file has it already, or has too many to read."""
+        if len(self.warnings) >= _MOST_WARNINGS:
+            warning = "has more warnings, which are not shown"
+        if (warning := printable(warning)) not in self.warnings:
+            self.warnings.append(warning)
+
+    def warn_for_library(self, library: str, warning: str) -> None:
+        """Pass on what a library has said about the file."""
+        self.warn(f"makes {library} warn: {' '.join(warning.split()):.200}")
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         """Return an error that names the file, the line if one is given, and the cause."""
@@ -151,6 +174,26 @@ class InputFile:
         if count > MOST_CHANNELS:
             raise self.error(f"has {count:,} channels; the limit is {MOST_CHANNELS:,}")
 
+    def check_samples(self, count: int, size: int) -> None:
+        """Refuse a file of `size` bytes that claims more samples than it or the limit can hold."""
+        most = min(LARGEST_UNPACKED // 8, max(ANY_RATIO_UP_TO // 8, _MOST_SAMPLES_IN_BYTE * size))
+        if count > most:
+            raise self.error(f"claims {count:,} samples; the limit for its size is {most:,}")
+
+    def check_unpacked(self, size: int, packed_size: int = LARGEST_UNPACKED) -> None:
+        """Refuse the file if its content is larger than that of a compressed file may be."""
+        try:
+            check_size(size, packed_size)
+        except UnreadableError as error:
+            raise self.error(str(error)) from None
+
+    def read_instead(self, path: Path) -> None:
+        """From now on, take the content from a converted copy. Messages still name the input."""
+        self.converted = InputRef(path, size=path.stat().st_size)
+        del self.head
+        self.on_read(self.location.size)  # converting it was most of the work
+        self.on_read = lambda size: None
+
     @cached_property
     def head(self) -> bytes:
         """The first bytes of the file, decompressed, from which its format is detected."""
@@ -171,7 +214,7 @@ class InputFile:
     @contextmanager
     def _open(self, on_read: Callable[[int], None], start: int = 0) -> Iterator[io.BufferedReader]:
         try:
-            with unpacked(self.location, on_read, start) as stream:
+            with unpacked(self.converted or self.location, on_read, start) as stream:
                 yield stream
         except UnreadableError as error:
             raise self.error(str(error)) from None
@@ -179,9 +222,10 @@ class InputFile:
     @contextmanager
     def seekable(self) -> Iterator[IO[bytes]]:
         """Open the whole file for random access. A compressed one is first copied out."""
+        location = self.converted or self.location
         try:
-            if not is_packed(self.location):
-                with self.location.path.open("rb") as plain:
+            if not is_packed(location):
+                with location.path.open("rb") as plain:
                     yield plain
                 return
             with SpooledTemporaryFile(_IN_MEMORY_BYTES) as copy:
@@ -189,5 +233,20 @@ class InputFile:
                     shutil.copyfileobj(stream, copy)
                 copy.seek(0)
                 yield copy
+        except OSError as error:
+            raise self.error(str(error.strerror or error)) from None
+
+    @contextmanager
+    def on_disk(self) -> Iterator[Path]:
+        """Yield an absolute path to the content. A compressed or remote file is first copied."""
+        try:
+            if isinstance(self.location.path, Path) and not is_packed(self.location):
+                yield self.location.path.absolute()
+                return
+            with TemporaryDirectory(prefix="spanwatch-") as folder:
+                path = Path(folder) / "input"
+                with self._open(lambda size: None) as stream, path.open("wb") as copy:
+                    shutil.copyfileobj(stream, copy)
+                yield path
         except OSError as error:
             raise self.error(str(error.strerror or error)) from None

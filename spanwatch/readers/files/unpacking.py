@@ -39,7 +39,8 @@ class _MeteredStream(io.RawIOBase):
         return size
 
 
-def _check_size(unpacked: int, packed: int) -> None:
+def check_size(unpacked: int, packed: int) -> None:
+    """Raise `UnreadableError` if so many packed bytes should not unpack to so many."""
     if unpacked > LARGEST_UNPACKED or unpacked > max(ANY_RATIO_UP_TO, _MOST_RATIO * packed):
         raise UnreadableError(
             f"unpacks to more than {_MOST_RATIO} times its size, or to more than "
@@ -65,7 +66,7 @@ def unpacked(
     def count_unpacked(size: int) -> None:
         nonlocal unpacked_bytes
         unpacked_bytes += size
-        _check_size(unpacked_bytes, packed_bytes)
+        check_size(unpacked_bytes, packed_bytes)
 
     try:
         with ExitStack() as stack:
@@ -84,7 +85,7 @@ def unpacked(
                 entry = archive.infolist()[location.member]
                 if entry.flag_bits & 1:
                     raise UnreadableError("is encrypted; unpack it first")
-                _check_size(entry.file_size, entry.compress_size)
+                check_size(entry.file_size, entry.compress_size)
                 ratio = entry.compress_size / max(entry.file_size, 1)
                 member = stack.enter_context(archive.open(entry))
                 stream = io.BufferedReader(

@@ -9,11 +9,11 @@ import numpy as np
 from spanwatch.models.arrays import Floats, Ints
 from spanwatch.readers.files.input_file import InputFile
 from spanwatch.readers.strain.channels import Channel, ChannelBlock
-from spanwatch.readers.timestamps.rows import drop_undated
+from spanwatch.readers.timestamps.rows import TimestampedRows, drop_undated, in_utc
 
 BLOCK_VALUES = 2_000_000
 Clock = Callable[[int, int], Ints]
-"""A function that returns the times, in UTC, of the samples from one index up to another."""
+"""A function that returns the times of the samples from one index up to another."""
 
 
 class ChannelArrays(ABC):
@@ -38,6 +38,10 @@ class ChannelArrays(ABC):
     def _clock(self, channel: Channel) -> tuple[Hashable, Clock]:
         """Return a key that is equal for channels on the same clock, and that clock."""
 
+    def _is_local(self, channel: Channel) -> bool:
+        """Return whether a channel's clock gives local times, and not UTC."""
+        return False
+
     def values(self) -> Iterator[list[Floats]]:
         """Yield every channel, block by block."""
         for start, end in self._blocks(self.channels, 1):
@@ -52,15 +56,18 @@ class ChannelArrays(ABC):
             groups[key, self._length(channel)].append(channel)
             clocks[channel] = clock
         for group in groups.values():
-            for start, end in self._blocks(group, len(group) / len(channels)):
-                times = clocks[group[0]](start, end)
-                columns = [self._part(channel, start, end) for channel in group]
-                size = min(len(times), *map(len, columns))  # less only where a file is cut
-                lines, columns = (
-                    np.arange(start, start + size) + 1,
-                    [column[:size] for column in columns],
-                )
-                yield group, drop_undated(self._file, lines, times[:size], False, columns)
+            blocks = self._timestamped(group, clocks[group[0]], len(group) / len(channels))
+            for block in in_utc(self._file, blocks) if self._is_local(group[0]) else blocks:
+                yield group, block
+
+    def _timestamped(
+        self, group: Sequence[Channel], clock: Clock, fraction: float
+    ) -> Iterator[TimestampedRows]:
+        for start, end in self._blocks(group, fraction):
+            times, columns = clock(start, end), [self._part(each, start, end) for each in group]
+            size = min(len(times), *map(len, columns))  # less only where a file is cut
+            lines, columns = np.arange(size) + start + 1, [column[:size] for column in columns]
+            yield drop_undated(self._file, lines, times[:size], self._is_local(group[0]), columns)
 
     def _part(self, channel: Channel, start: int, end: int) -> Floats:
         end = min(end, self._length(channel))

@@ -9,6 +9,7 @@ import struct
 from collections import Counter
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import IO, Any
 
 import numpy as np
@@ -35,7 +36,20 @@ _LEAD_IN = 28  # bytes before the header of each segment
 _BIG_ENDIAN = 1 << 6
 _UNFINISHED = 2**64 - 1  # the length of a segment that was never closed
 
-log_manager.set_level(logging.CRITICAL)  # its warnings name no file, and Spanwatch gives its own
+_UNKNOWN_SCALE = "Unsupported scale type: "
+_ABOUT_A_CUT = ("Last segment", "Data size")
+_logged: ContextVar[list[str]] = ContextVar("logged")
+
+
+class _LogCollector(logging.Handler):
+    """Hands npTDMS's warnings, which name no file, to the reader that is calling it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        _logged.get([]).append(record.getMessage())
+
+
+log_manager.console_handler.addFilter(lambda record: _logged.get(None) is None)
+logging.getLogger("nptdms").addHandler(_LogCollector())
 
 
 class Tdms(ChannelArrays):
@@ -46,9 +60,11 @@ class Tdms(ChannelArrays):
     def __init__(self, file: InputFile, stream: IO[bytes]) -> None:
         super().__init__(file)
         ends = list(_segment_ends(file, stream))
+        self._is_cut = bool(file.warnings)
         if not (size := ends[-1] if ends else 0):
             raise file.error("is TDMS, but ends or is damaged in its first header")
-        with self._as_file_errors():
+        self._unknown_scales: dict[int, str] = {}
+        with self._as_file_errors() as logged:
             # npTDMS keeps the last value of a property, but a waveform begins at its first.
             self._starts = {
                 track.path: track.properties["wf_start_time"]
@@ -62,7 +78,11 @@ class Tdms(ChannelArrays):
             file.check_channels(len(self._tracks))
             if any(len(track) > size for track in self._tracks):
                 raise ValueError("a channel has more values than the file has bytes")
-            kinds = [track.dtype.kind for track in self._tracks]
+            kinds = []
+            for column, track in enumerate(self._tracks):
+                kinds.append(track.dtype.kind)  # for this, npTDMS looks up the channel's scale
+                while logged and logged[-1].startswith(_UNKNOWN_SCALE):
+                    self._unknown_scales[column] = logged.pop().removeprefix(_UNKNOWN_SCALE)
         self._time_channels = [
             column
             for column, track in enumerate(self._tracks)
@@ -81,14 +101,21 @@ class Tdms(ChannelArrays):
         ]
 
     @contextmanager
-    def _as_file_errors(self) -> Iterator[None]:
-        """Turn npTDMS's errors into an error of the file."""
+    def _as_file_errors(self) -> Iterator[list[str]]:
+        """Turn npTDMS's errors and warnings into those of the file. Yield the warnings so far."""
+        logged: list[str] = []
+        token = _logged.set(logged)
         try:
-            yield
+            yield logged
         except InputError:
             raise
         except Exception as error:  # npTDMS has no error type of its own
             raise self._file.error(f"is a damaged TDMS file ({error!s:.200})") from error
+        finally:
+            _logged.reset(token)
+        for warning in logged:
+            if not (self._is_cut and warning.startswith(_ABOUT_A_CUT)):
+                self._file.warn_for_library("npTDMS", warning)
 
     def _unit(self, column: int) -> str:
         track = self._tracks[column]
@@ -101,6 +128,11 @@ class Tdms(ChannelArrays):
         return np.asarray(self._raw(channel.column, start, end), np.float64)
 
     def _raw(self, column: int, start: int, end: int) -> np.ndarray:
+        if column in self._unknown_scales:  # npTDMS would return the values unscaled
+            raise self._file.error(
+                f"channel {self._tracks[column].name!r} has a scale of the type "
+                f"{self._unknown_scales[column]!r:.50}, which cannot be applied. Save scaled values"
+            )
         with self._as_file_errors():
             return np.asarray(self._tracks[column].read_data(start, end - start))
 
@@ -145,7 +177,7 @@ class Tdms(ChannelArrays):
 
         It must have as many values, unless the file is cut short.
         """
-        track, cut = self._tracks[column], bool(self._file.warnings)
+        track, cut = self._tracks[column], self._is_cut
         candidates = [
             n for n in self._time_channels if self._tracks[n].group_name == track.group_name
         ]
