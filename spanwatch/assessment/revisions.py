@@ -7,6 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from spanwatch.config.build.bridge import Bridge
+from spanwatch.config.build.directions import loaded_sign
 from spanwatch.config.build.load_models import build_girder
 from spanwatch.config.history.periods import EventError, build_histories
 from spanwatch.config.schema.bridge_file import BridgeFile, GaugeSettings
@@ -51,6 +52,7 @@ def apply_revision(db: Database, bridge: Bridge) -> bool:
     for gauge in settings.gauges:
         if gauge.id in gauges:
             _adapt(gauges[gauge.id], gauge, bridge)
+            _adapt_histograms(gauges[gauge.id], gauge, bridge, old)
     log = VehicleLog(db, settings.id)
     moments = _moment_settings(settings)
     old_moments = _moment_settings(old) if old else {}
@@ -132,6 +134,22 @@ def _adapt(stored: CycleStore, gauge: GaugeSettings, bridge: Bridge) -> None:
     if (keys and ConditioningSettings.model_validate(keys)) != gauge.conditioning:
         gate = max(before["largest_gate"], now["largest_gate"])
         stored.seal(conditioning=now["conditioning"], largest_gate=gate, changed=True)
+
+
+def _adapt_histograms(
+    stored: CycleStore, gauge: GaugeSettings, bridge: Bridge, old: BridgeFile | None
+) -> None:
+    """Note new keys of stored histograms. Raises `BridgeFileError` if their side of rest turns."""
+    if "loaded_sign" not in stored.stored_settings:
+        return
+    if stored.stored_settings["loaded_sign"] != loaded_sign(bridge, gauge):
+        raise BridgeFileError(
+            f'{bridge.path}: gauges["{gauge.id}"]: traffic now moves this gauge the other way than '
+            "when its histograms were stored. Run all its files again with --recount"
+        )
+    earlier = [other.histogram for other in (old.gauges if old else ()) if other.id == gauge.id]
+    if earlier != [gauge.histogram]:
+        stored.record_settings(other_bins=True)
 
 
 def delete_gauge_data(db: Database, bridge: Bridge, gauges: Collection[str]) -> None:

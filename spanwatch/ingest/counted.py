@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from spanwatch.ingest.spool import Held, Spooled
 from spanwatch.models.arrays import Floats, Ints
 from spanwatch.models.rainflow.cycle_count import CycleCount
+from spanwatch.models.rainflow.histograms import Histogram
 from spanwatch.models.rainflow.spot_readings import Excerpt
 from spanwatch.readers.wim.vehicle_batch import VehicleBatch
 from spanwatch.results.status import FileReport
@@ -49,6 +50,8 @@ class CountedFile:
     """Those of its warnings that tell of such other readings, which were left out."""
     vehicle_messages: Sequence[int] = ()
     """Of a batch of messages, the indices of those that brought vehicles."""
+    histograms: Mapping[str, Sequence[Histogram]] = field(default_factory=dict)
+    """By gauge, the records that its logger has counted itself, repeats included."""
 
     uncounted: Uncounted | None = None
     counted_with: int | None = None

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from spanwatch.models.arrays import Floats
-from spanwatch.models.rainflow.counting import Cycles, Residue, count_piece, finish
+from spanwatch.models.rainflow.counting import NO_RESIDUE, Cycles, Residue, count_piece, finish
 from spanwatch.progress import Meter, Progress
 from spanwatch.readers.files.finder import InputRef
 from spanwatch.readers.files.input_file import InputFile, ReadOptions
+from spanwatch.readers.histograms.reader import HistogramReader
 from spanwatch.readers.registry import opened
 from spanwatch.readers.wim.vehicle_batch import WimReader
 from spanwatch.results.status import ChannelCount, FileCount
@@ -37,9 +38,13 @@ class _ChannelCounter:
         self._residues.append(Residue.in_hour(rest, 0))
         self._add_cycles(cycles)
 
+    def add_counted(self, table: Floats) -> None:
+        """Add rows of range and cycles that a logger has counted."""
+        self._tables.append(table[table[:, 0] >= self._gate])
+
     def table(self) -> Floats:
         """Close the residue, and return a row of range and cycles for each distinct range."""
-        self._add_cycles(finish(self._residues).cycles)
+        self._add_cycles(finish(self._residues or [NO_RESIDUE]).cycles)
         return _by_range(*np.concatenate(self._tables).T)
 
     def _add_cycles(self, cycles: Cycles) -> None:
@@ -107,6 +112,10 @@ def _count_file(
             )
             if file_counters[-1].unit != channel.unit:
                 raise file.error(f"{channel.name!r} changes its unit to {channel.unit!r}")
+        if isinstance(reader, HistogramReader):
+            for counter, channel in zip(file_counters, reader.channels, strict=True):
+                counter.add_counted(reader.totals(channel))
+            return reader.name
         for columns in reader.values():
             rows += max(int(np.count_nonzero(~np.isnan(values))) for values in columns)
             for counter, values in zip(file_counters, columns, strict=True):

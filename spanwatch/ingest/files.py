@@ -8,6 +8,7 @@ from spanwatch.config.schema.bridge_file import BridgeFile
 from spanwatch.errors import InputError
 from spanwatch.ingest.counted import CountedFile
 from spanwatch.ingest.gauges import GaugeReader
+from spanwatch.ingest.histograms import read_histograms
 from spanwatch.ingest.spool import spooled
 from spanwatch.models.rainflow.cycle_count import Segment
 from spanwatch.models.traffic.load_model import TrafficLoadModel
@@ -21,6 +22,7 @@ from spanwatch.readers.files.input_file import (
 )
 from spanwatch.readers.files.s3 import AnyPath
 from spanwatch.readers.files.unpacking import is_packed
+from spanwatch.readers.histograms.reader import HistogramReader
 from spanwatch.readers.registry import is_named_like_data, opened
 from spanwatch.readers.wim.vehicle_batch import WimReader, read_vehicles
 from spanwatch.results.status import FileReport
@@ -93,6 +95,8 @@ def _count(file: InputFile, context: CountContext) -> CountedFile:
             return CountedFile(report)
         if isinstance(reader, WimReader):
             counted = _spool_vehicles(file, reader, context, report)
+        elif isinstance(reader, HistogramReader):
+            counted = read_histograms(file, reader, context.settings.gauges, report)
         elif not file.head.strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe"):
             counted = CountedFile(report)
             file.warnings.append("is empty")

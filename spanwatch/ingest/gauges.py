@@ -14,6 +14,7 @@ from spanwatch.ingest.counted import CountedFile, Uncounted
 from spanwatch.models.arrays import Floats, Ints
 from spanwatch.models.conditioning.cells import Samples
 from spanwatch.models.rainflow.cycle_count import GAP_TOLERANCE, CycleCount, Segment, overlapping
+from spanwatch.models.rainflow.histograms import is_histogram
 from spanwatch.models.rainflow.sampling import Sampling, is_readable, take_samples
 from spanwatch.models.rainflow.spot_readings import Excerpt, take_excerpt
 from spanwatch.models.time import format_time
@@ -147,7 +148,17 @@ class GaugeReader:
         self.samples += intake.counted
         self.missing += intake.missing
         self.repeats += intake.repeated
-        if intake.contradiction_ns is None or gauge.id in self._contradicted:
+        if gauge.id in self._contradicted:
+            return
+        if intake.repeated and (binned := next(filter(is_histogram, known), None)):
+            self._contradicted.add(gauge.id)
+            self._file.warnings.append(
+                f'samples of gauge "{gauge.id}" from {format_time(max(binned.first_ns, span[0]))} '
+                "are left out, as histograms have counted their time. To count the samples, run "
+                "all of the gauge's files with --recount"
+            )
+            return
+        if intake.contradiction_ns is None:
             return
         self._contradicted.add(gauge.id)
         when = format_time(intake.contradiction_ns)

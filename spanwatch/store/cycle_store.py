@@ -33,6 +33,7 @@ from spanwatch.models.rainflow.cycle_count import (
     provisional,
 )
 from spanwatch.models.time import DAY, HOUR
+from spanwatch.models.verdicts.histograms import KINDS, HistogramRecord
 from spanwatch.store.activity_log import ActivityLog
 from spanwatch.store.blocks_codec import Row
 from spanwatch.store.boundary_buffers import BoundaryBuffers
@@ -75,6 +76,34 @@ class CycleStore:
     def times(self) -> Ints:
         """A row for each segment, with its first time, its last time and its interval."""
         return _segment_times(self.segments)
+
+    @cached_property
+    def histograms(self) -> HistogramRecord:
+        """What is known of the time that a logger has counted itself."""
+        return HistogramRecord(self.observations.by_kind(*KINDS))
+
+    def put_histogram(self, segment: Segment, counts: Counts) -> set[int]:
+        """Store a histogram's segment, which joins no other. Return the hours that have changed.
+
+        Its blocks stay a part of their own, as condensing would round their shares of a cycle.
+        """
+        self._put(segment)
+        query = "UPDATE stretches SET sealed = 1 WHERE source = ? AND first_ns = ?"
+        self.db.execute(query, [self.id, segment.first_ns])
+        for hour, blocks in counts.valid.items():
+            self.blocks.put(hour, segment.first_ns, blocks)
+        self.observations.add(segment.first_ns, counts.observations)
+        self._forget_segments()
+        return set(counts.valid)
+
+    def drop_histogram(self, segment: Segment) -> set[int]:
+        """Delete a histogram's segment, and return the hours that have changed."""
+        self._forget_segments()
+        return self._delete(segment.first_ns)
+
+    def _forget_segments(self) -> None:
+        for cached in ("segments", "times", "histograms"):
+            vars(self).pop(cached, None)
 
     def add(
         self, cycle_counts: Sequence[CycleCount], conditioning: Conditioning | None
@@ -147,6 +176,10 @@ class CycleStore:
         self._open.forget()
         query = "UPDATE stretches SET sealed = 1, residue = ? WHERE source = ?"
         self.db.execute(query, [_pack_residue(NO_RESIDUE), self.id])
+        self.record_settings(**stored_settings)
+
+    def record_settings(self, **stored_settings: Any) -> None:
+        """Add to the settings that have shaped the stored data."""
         self.stored_settings |= stored_settings
         query = "UPDATE sources SET taken_as = ? WHERE id = ?"
         self.db.execute(query, [json.dumps(self.stored_settings), self.id])

@@ -220,6 +220,15 @@ class SectionRecord:
             [self.covered, *(gauge.measured for gauge in self.gauges.values())]
         )
 
+    @property
+    def spread(self) -> IntervalSet:
+        """The covered time whose hours are not told apart, as only long histograms count in it."""
+        long = {name: gauge.source.histograms.spread for name, gauge in self.gauges.items()}
+        if not any(map(len, long.values())):
+            return _NO_TIME
+        resolved = (spans.without(long[name]) for name, spans in self.counted.items())
+        return self.gauged.without(IntervalSet.union(resolved))
+
     def estimate(self, settings: BridgeFile, measured: Floats, until_ns: int) -> Estimate | None:
         """Scale the measured damage to the rest of the time, if the record stands for that."""
         if self.is_triggered():
@@ -406,7 +415,9 @@ def _load_gauges(
 
 
 def _include_quiet_time(gauge: GaugeRecord) -> None:
-    """Take the time between a triggered logger's records as measured."""
-    whole = IntervalSet.joined(gauge.measured.starts, gauge.measured.ends, _LONGEST_QUIET_NS)
+    """Take the time between a triggered logger's records as measured. A histogram is none."""
+    sampled = gauge.measured.without(gauge.source.histograms.time)
+    whole = IntervalSet.joined(sampled.starts, sampled.ends, _LONGEST_QUIET_NS)
+    whole = IntervalSet.union([whole, gauge.measured])
     gauge.readable = IntervalSet.union([gauge.readable, whole.without(gauge.measured)])
     gauge.measured = whole

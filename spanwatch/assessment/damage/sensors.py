@@ -10,6 +10,7 @@ from spanwatch.models.conditioning.observations import Kind, ZeroStep
 from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.rainflow.blocks import Blocks
 from spanwatch.models.rainflow.cycle_count import Segment
+from spanwatch.models.rainflow.histograms import is_histogram
 from spanwatch.models.time import HOUR, SECOND
 from spanwatch.results.status import GaugeStatus
 from spanwatch.store.cycle_store import CycleStore
@@ -88,10 +89,11 @@ class GaugeRecord:
         period_ns = (
             max(until_ns, self.segments[-1].last_ns + interval_ns) - self.segments[0].first_ns
         )
+        is_sampled = interval_ns and not is_histogram(self.segments[-1])
         return GaugeStatus(
             id=self.settings.id,
             section=self.settings.section,
-            rate_hz=SECOND / interval_ns if interval_ns else None,
+            rate_hz=SECOND / interval_ns if is_sampled else None,
             covered_hours=sound_ns / HOUR,
             coverage=sound_ns / period_ns if period_ns else None,
             set_aside=log.totals(),

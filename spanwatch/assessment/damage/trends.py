@@ -87,6 +87,7 @@ def _renew_ratios(db: Database, section: SectionRecord, stale: set[int], until_d
         table[responses.SIZE] *= table[responses.WEIGHED_SHARE] ** 0.2
         usable = (table[responses.SHARES] >= LEAST_COVERED_SHARE).all(axis=0)
         usable &= np.isin(doubts_at(section.verdicts[name], hours), _SHOW_A_RISE)
+        usable &= section.gauges[name].source.histograms.time.by_hour(hours) == 0
         hours, table = hours[usable], table[:, usable]
         for day in days:
             columns = slice(*hours.searchsorted([24 * day, 24 * day + 24]))

@@ -14,17 +14,17 @@ from spanwatch.assessment.damage.responses import (
 from spanwatch.assessment.damage.sections import Judgement, SectionRecord
 from spanwatch.assessment.damage.sensors import GaugeRecord
 from spanwatch.config.build.bridge import Bridge
+from spanwatch.config.build.directions import expected_lean
 from spanwatch.config.history.periods import History, hour_number
 from spanwatch.config.schema.fields import time_zone
 from spanwatch.models.arrays import Flags, Floats, Ints
 from spanwatch.models.conditioning.observations import Kind
 from spanwatch.models.intervals import IntervalSet
-from spanwatch.models.section.member import Member
 from spanwatch.models.time import HOUR, SECOND, YEAR
 from spanwatch.models.traffic.load_model import TrafficLoadModel
+from spanwatch.models.verdicts import responses
 from spanwatch.models.verdicts.evidence import GaugeHours, GaugeStep, Limits
 from spanwatch.models.verdicts.judge import judge
-from spanwatch.models.verdicts.sight import influence_reach
 from spanwatch.models.week import local_hours
 from spanwatch.progress import Progress
 from spanwatch.store import verdicts
@@ -124,6 +124,9 @@ def _evidence(
     placing = np.searchsorted(list(placed), hours, side="right") - 1
     rate_hz = _least_rate_hz(load_model) if limits.least_rate_hz is None else limits.least_rate_hz
     gate = gauge_settings.conditioning.gate_microstrain if gauge_settings.conditioning else 0
+    histograms = gauge.source.histograms
+    binned = histograms.by_hour(hours, gauge.measured, own.table[responses.LARGEST])
+    other_bins = hours[1:][np.diff(binned.bin_width) != 0].tolist()
     return GaugeHours(
         limits=Limits(
             least_share=limits.least_share,
@@ -137,11 +140,14 @@ def _evidence(
         interval_s=_intervals_s(gauge, hours),
         seems_triggered=_seems_triggered(gauge, hours) & (not settings.input.triggered),
         ceilings=_ceilings(gauge, hours),
-        responses=own.table,
+        responses=histograms.with_spread_traffic(hours, own.table),
         quiet_microstrain=max(limits.quiet_microstrain, gate),
         longest_interval_s=1.001 / rate_hz if rate_hz else np.inf,
         is_raw=gauge_settings.conditioning is None,
-        expected_lean=_expected_lean(history, members[max(placed)], gauge_settings.id, load_model),
+        expected_lean=expected_lean(
+            history.settings, members[max(placed)], gauge_settings.id, load_model
+        ),
+        histograms=binned,
         depth_mm=depths.pop()
         if gauge_settings.traits.follows == "strain" and len(depths) == 1
         else None,
@@ -149,7 +155,7 @@ def _evidence(
         weighed_elsewhere=elsewhere,
         replaced=events("replaced-gauge"),
         confirmed=events("confirmed-gauge"),
-        changes=events("added-bars", "repair", "restriction"),
+        changes=[*events("added-bars", "repair", "restriction"), *other_bins],
         steps=[
             GaugeStep(step.time_ns // HOUR, step.size_microstrain, step.response_after)
             for step in gauge.steps()
@@ -199,21 +205,3 @@ def _least_rate_hz(load_model: TrafficLoadModel | None) -> float:
     ordinates = np.abs(np.interp(places, line.positions_m, line.ordinates_m))
     pulse_m = 2 * line.length_m * np.mean(ordinates >= ordinates.max() / 2)
     return float(_SAMPLES_A_PULSE * _SPEED_M_S / pulse_m)
-
-
-def _expected_lean(
-    history: History, member: Member, name: str, load_model: TrafficLoadModel | None
-) -> float:
-    """Return the sign of the reading that traffic should cause, or 0 if it could be either.
-
-    With no influence line, traffic is taken to bend the section as the permanent load does.
-    """
-    gauge = next(gauge for gauge in member.gauges if gauge.id == name)
-    if member.web:
-        return float(np.sign(gauge.factor))
-    direction = float(np.sign(history.settings.lasting_knm))
-    if load_model and history.settings.influence:
-        sagging, hogging = influence_reach(load_model)
-        direction = 1.0 if sagging >= 2 * hogging else -1.0 if hogging >= 2 * sagging else 0.0
-    moment_knm = direction * max(abs(history.settings.lasting_knm), 1) / 2
-    return float(np.sign(member.readings(gauge, np.array([moment_knm]))[0]))

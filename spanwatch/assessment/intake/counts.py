@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from spanwatch.assessment.intake.dating import with_island_warnings
+from spanwatch.assessment.intake.histograms import store_histograms
 from spanwatch.assessment.intake.overlaps import ResolvedCounts, weighed_in_its_pass
-from spanwatch.assessment.intake.reissues import refusal, reissues
+from spanwatch.assessment.intake.reissues import refusal, reissues, with_note_on_unlike_repeats
 from spanwatch.assessment.revisions import ingest_settings
 from spanwatch.config.build.bridge import Bridge
 from spanwatch.config.build.gauges import build_conditioning
@@ -54,6 +55,7 @@ def store_counts(
             )
             changes.gauge_hours[gauge.id] |= stored.add(cycle_counts, build_conditioning(gauge))
             repository.mark_received(gauge.id)
+    taken = store_histograms(repository, bridge, taken, changes.gauge_hours)
     for file in taken.values():
         _remember_readings(repository, file)
     taken = {number: _check_repeats(repository, file) for number, file in taken.items()}
@@ -127,6 +129,7 @@ def _add_vehicles(
             return _without_vehicles(file, refusal(reissue))
     for spooled in file.vehicle_batches:
         part = spooled.load()
+        file = with_note_on_unlike_repeats(repository.vehicles, file, part.vehicles)
         added, hours = repository.vehicles.add(part.vehicles, part.rejects)
         new, read = new + added, read + len(part.vehicles)
         changes.vehicle_hours |= hours

@@ -74,6 +74,8 @@ def _covered_time(file: CountedFile) -> IntervalSet:
     if file.counted_with is not None:
         return IntervalSet.from_pairs((first, last + 1) for first, last in file.spans.values())
     parts = [counted_time(cycle_count.segments) for cycle_count in file.cycle_counts.values()]
+    for histograms in file.histograms.values():
+        parts.append(IntervalSet.from_pairs((one.start_ns, one.end_ns) for one in histograms))
     for spooled in file.vehicle_batches:
         part = spooled.load()
         for times in (part.vehicles.times_ns, part.rejects.times_ns):

@@ -15,9 +15,10 @@ from spanwatch.config.schema.bridge_file import BridgeFile
 from spanwatch.config.schema.fields import time_zone
 from spanwatch.models.arrays import Floats
 from spanwatch.models.coded_text import CodedText, coded, sentences
+from spanwatch.models.conditioning.observations import Kind
 from spanwatch.models.fatigue.weighting import HourlyRecord, WeekSums
 from spanwatch.models.intervals import IntervalSet
-from spanwatch.models.time import DAY, HOUR, SECOND, WEEK, YEAR
+from spanwatch.models.time import DAY, HOUR, SECOND, WEEK, YEAR, to_datetime
 from spanwatch.models.verdicts.judge import GaugeJudgement
 from spanwatch.models.verdicts.pauses import DailyPause, daily_pause
 from spanwatch.models.verdicts.stretches import Doubt, doubts_at
@@ -32,6 +33,7 @@ from spanwatch.models.week import (
 
 _SEEN_SHARE = 0.25  # of one hour, in all weeks together
 _WEEK_FOR_AN_INTERVAL = 0.9
+_MOST_SPREAD = 0.1
 _DOUBTFUL_DAYS = 30
 _UNCONFIRMED_HOURS = 4 * HOURS_A_WEEK
 
@@ -64,8 +66,20 @@ class DataQuality:
 
     @property
     def week_coverage(self) -> float:
-        """The share of the week's hours that the counted data has seen."""
-        return float(self._seen_hours.mean())
+        """The share of the week's hours that the counted data has seen, each by itself."""
+        if not len(spread := self.section.spread):
+            return float(self._seen_hours.mean())
+        resolved, zone = self.section.covered.without(spread), time_zone(self.settings.timezone)
+        return float((hours_by_hour_of_week(resolved, zone) >= _SEEN_SHARE).mean())
+
+    @cached_property
+    def _rests_on_long_records(self) -> bool:
+        """Whether long histograms, whose evenly spread days hide all scatter, shape the rate."""
+        if not len(spread := self.section.spread):
+            return False
+        last_year = int(self.section.covered.ends[-1]) - YEAR, 2**62
+        covered_ns = self.section.covered.within(*last_year).duration_ns
+        return spread.within(*last_year).duration_ns > _MOST_SPREAD * covered_ns
 
     @cached_property
     def blind_spots(self) -> BlindSpots:
@@ -101,11 +115,22 @@ class DataQuality:
             return True
         if self.section.is_triggered() or has_open_defect(self.section.history):
             return True
+        if self._ends_in_closed_bins():
+            return True
         # A gauge that has just failed cannot yet be told from a quiet night or weekend.
         gauged, weighed = self.section.gauged, self.section.weighed
         is_weighed = len(weighed) and (not len(gauged) or weighed.ends[-1] > gauged.ends[-1] - HOUR)
         is_quiet = any(judgement.quiet_hours > 1 for judgement in judgements)
         return not is_weighed and (is_quiet or self._awaits_working_day())
+
+    def _ends_in_closed_bins(self) -> bool:
+        """Whether a gauge's last data is a histogram that may have left out the largest cycles."""
+        for name in self.judgements:
+            gauge = self.section.gauges[name]
+            closed = gauge.source.observations.summary(Kind.CLOSED_BINS)
+            if closed and closed.last_ns >= gauge.measured.ends[-1]:
+                return True
+        return False
 
     def _awaits_working_day(self) -> bool:
         """Whether the gauges' record has run into a weekend, and no working day has followed."""
@@ -160,6 +185,8 @@ class DataQuality:
 
     def interval(self) -> Floats | None:
         """Return the factors that bound each bar's rate, if the record has seen most of a week."""
+        if self._rests_on_long_records:
+            return None
         settled = (
             self.section.settled_weeks if self.week_coverage >= _WEEK_FOR_AN_INTERVAL else None
         )
@@ -169,6 +196,8 @@ class DataQuality:
         """Return the days until the week is whole and this bar's rate is precise enough."""
         covered_ns = self.section.covered.duration_ns
         if not covered_ns or self.section.is_triggered() or self.blind_spots.skips_hours:
+            return None
+        if self._rests_on_long_records:
             return None
         needed_ns = float(WEEK - covered_ns)
         ahead = np.arange(HOURS_A_WEEK) + until_ns // HOUR
@@ -184,6 +213,7 @@ class DataQuality:
         """Yield each reason why the figures cannot be taken as they stand."""
         section, name = self.section, self.section.member.id
         yield from self._gauge_caveats()
+        yield from self._histogram_caveats()
         if self.rests_on_faulty_station:
             yield coded("caveat.faulty_station", section=name)
         if self.rests_on_doubtful_swings:
@@ -200,7 +230,7 @@ class DataQuality:
         covered_ns = section.covered.duration_ns
         if 0 < covered_ns < WEEK and not self.blind_spots.skips_hours:
             yield coded("caveat.short_record", section=name, covered_s=covered_ns / SECOND)
-        elif covered_ns and self.week_coverage < 1:
+        elif covered_ns and not self._seen_hours.all():
             yield coded("unseen_hours.of_week", section=name, hours=self.blind_spots.hours_of_week)
 
     def _gauge_caveats(self) -> Iterator[CodedText]:
@@ -216,6 +246,23 @@ class DataQuality:
                 yield sentences(describe_doubt(name, judgement), coded("caveat.not_measured"))
             elif last.counts and last.doubt:
                 yield sentences(last.doubt.describe(name), coded("caveat.counted"))
+
+    def _histogram_caveats(self) -> Iterator[CodedText]:
+        for name, gauge in self.section.gauges.items():
+            log, binned = gauge.source.observations, gauge.source.histograms.time
+            if counted_ns := binned.common(self.section.counted[name]).duration_ns:
+                yield coded("caveat.histograms", gauge=name, duration_s=counted_ns / SECOND)
+            if highest := log.summary(Kind.HIGHEST_BIN):
+                yield coded(
+                    "caveat.highest_bin",
+                    gauge=name,
+                    range_microstrain=highest.largest,
+                    last=to_datetime(highest.last_ns),
+                )
+            if closed := log.summary(Kind.CLOSED_BINS):
+                yield coded("caveat.closed_bins", gauge=name, range_microstrain=closed.largest)
+        if self._rests_on_long_records:
+            yield coded("caveat.long_records", section=self.section.member.id)
 
     def unconfirmed_rates(self) -> Floats | None:
         """Return each bar's damage a year if the unconfirmed gauges were believed."""
@@ -262,7 +309,7 @@ class DataQuality:
     def _skips_hours(self) -> bool:
         """Whether the record goes on for days, but keeps missing a tenth of the week's hours."""
         covered = self.section.covered
-        if self.week_coverage > 0.9 or len(covered) < 3 or covered.duration_ns < DAY / 2:
+        if self._seen_hours.mean() > 0.9 or len(covered) < 3 or covered.duration_ns < DAY / 2:
             return False
         first_ns, end_ns = int(covered.starts[0]), int(covered.ends[-1])
         period = IntervalSet.from_pairs([(first_ns, min(end_ns, first_ns + WEEK))])

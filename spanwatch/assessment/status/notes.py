@@ -41,6 +41,8 @@ def record_notes(
             yield coded("gauge_note.no_data", gauge=gauge.id, column=gauge.column_name)
         elif source.stored_settings.get("changed"):
             yield coded("gauge_note.other_conditioning", gauge=gauge.id)
+        elif source.stored_settings.get("other_bins"):
+            yield coded("gauge_note.other_bins", gauge=gauge.id)
     for section in sections:
         for record in section.gauges.values():
             yield from signal_notes(record)

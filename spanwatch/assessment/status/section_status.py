@@ -10,6 +10,7 @@ from spanwatch.config.schema.bridge_file import BridgeFile
 from spanwatch.models.arrays import Floats
 from spanwatch.models.fatigue.cumulative import CumulativeState
 from spanwatch.models.fatigue.estimates import traffic_years
+from spanwatch.models.rainflow.histograms import HISTOGRAM_INTERVAL_NS
 from spanwatch.models.section.member import largest_damage_under
 from spanwatch.models.time import HOUR, YEAR
 from spanwatch.results.status import BarStatus, SectionStatus
@@ -89,7 +90,8 @@ def _gated_bound(section: SectionRecord) -> Floats:
     for name, gauge in section.gauges.items():
         if not (gate := gauge.source.stored_settings["largest_gate"]):
             continue
-        first, last, interval = gauge.source.times.T
+        times = gauge.source.times
+        first, last, interval = times[times[:, 2] != HISTOGRAM_INTERVAL_NS].T
         samples = (1 + (last - first) / np.maximum(interval, 1)).sum()
         by_period = [
             largest_damage_under(period.member, period.member.responses()[name], gate)

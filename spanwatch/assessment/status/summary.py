@@ -84,7 +84,14 @@ def summarise(
         conditioned = {gauge.section for gauge in settings.gauges if gauge.conditioning}
         debouncer.begin(until_ns, conditioned, revised)
     alerts, changed = reconcile(
-        settings, known, raised + on_inputs, records.new_alert_ids(db), now, debouncer, held
+        settings,
+        known,
+        raised + on_inputs,
+        records.new_alert_ids(db),
+        now,
+        debouncer,
+        held,
+        announced=lambda alert: records.announced_figure(db, alert),
     )
     notes = (
         *(caveat for status in statuses for caveat in status.coded_caveats),

@@ -28,6 +28,7 @@ from spanwatch.config.schema.fields import (
     WrongKeyError,
     ZoneName,
 )
+from spanwatch.config.schema.histograms import HistogramSettings
 from spanwatch.config.schema.influence import Influence
 from spanwatch.config.schema.inputs import Input
 from spanwatch.config.schema.life import (
@@ -213,6 +214,7 @@ class GaugeSettings(SettingsTable):
     conditioning: Annotated[ConditioningSettings | None, BeforeValidator(_switch_or_table)] = (
         ConditioningSettings()
     )
+    histogram: HistogramSettings | None = None
 
     @property
     def traits(self) -> GaugeKind:
@@ -248,6 +250,8 @@ class GaugeSettings(SettingsTable):
         for key in self.traits.forbidden_keys:
             if getattr(self, key) is not None:
                 raise WrongKeyError(key, f'does not belong to kind = "{self.kind}"')
+        if self.histogram and self.traits.is_thermometer:
+            raise WrongKeyError("histogram", f'does not belong to kind = "{self.kind}"')
         for key in self.traits.required_keys:
             if getattr(self, key) is None:
                 raise WrongKeyError(key, f"is missing, and needed for a {self.traits.noun}")

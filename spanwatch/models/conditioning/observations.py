@@ -34,6 +34,14 @@ class Kind(StrEnum):
     """Peaks of a noisy gauge that all end at one reading: that reading, and their number."""
     NOISELESS = "noiseless"
     """The gauge rests on one value between vehicles."""
+    HISTOGRAM = "histogram"
+    """A logger's own count, or a part of one: the width of a bin, and the record's seconds."""
+    LOWEST_BIN_ONLY = "lowest bin only"
+    """A histogram with no cycle above its lowest bin: its largest range, and its cycles."""
+    HIGHEST_BIN = "highest bin"
+    """Cycles in a bin that takes all larger ones too: its upper edge, and their number."""
+    CLOSED_BINS = "closed bins"
+    """A histogram that leaves out larger cycles: the edge and the cycles of its highest bin."""
 
 
 @dataclass(frozen=True)

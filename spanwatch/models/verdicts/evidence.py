@@ -10,6 +10,7 @@ import numpy as np
 
 from spanwatch.models.arrays import Flags, Floats, Ints
 from spanwatch.models.verdicts import responses
+from spanwatch.models.verdicts.histograms import HistogramHours
 from spanwatch.models.week import POOLED_HOURS, hour_of_week, pooled_hour
 
 _USUAL_RANK = 12  # so many hours may be larger than the usual largest range
@@ -58,6 +59,7 @@ class GaugeHours:
     """Whether it has no conditioning, so that its readings may be peaks that a logger picked."""
     expected_lean: float
     """The way in which traffic should move its reading, for the time without WIM. 0 if unknown."""
+    histograms: HistogramHours
     depth_mm: float | None = None
     """Strain gauges at one depth should read the same, but for their factors."""
     factors: Floats | float = 1.0
@@ -106,13 +108,16 @@ class GaugeHours:
 
     @cached_property
     def largest(self) -> Floats:
-        """The largest range, or 0 in an hour of noise: many cycles about rest, few near the top."""
+        """The largest range, or 0 in an hour of noise.
+
+        Noise is many cycles about rest with few near the top, or only a histogram's lowest bin.
+        """
         rows = self.responses
         large = rows[responses.LARGE_CYCLES]
         is_noise = large >= np.maximum(0.02 * self.samples, _LEAST_NOISE_CYCLES)
         is_noise &= rows[responses.TOP_CYCLES] <= 0.05 * large
         is_noise &= np.abs(rows[responses.LEAN]) < 0.3
-        return np.where(is_noise, 0, rows[responses.LARGEST])
+        return np.where(is_noise | self.histograms.is_blank, 0, rows[responses.LARGEST])
 
     @cached_property
     def usual_largest(self) -> Floats:
@@ -155,6 +160,11 @@ class GaugeHours:
     def is_busy(self) -> Flags:
         """Whether the hour shows a vehicle that no sound neighbour could miss."""
         return self.shows_vehicle & (self.largest >= _BUSY_SHARE * self.usual_largest)
+
+    @cached_property
+    def may_hide_busy_hour(self) -> Flags:
+        """Whether a vehicle that makes a neighbour busy could lie in the hour's lowest bin."""
+        return self.histograms.hidden_range > _BUSY_SHARE * self.usual_largest
 
     @cached_property
     def level(self) -> Floats:
@@ -228,29 +238,37 @@ def find_neighbours(gauges: Sequence[GaugeHours]) -> list[Neighbours]:
     """Return the neighbours of each of a section's gauges."""
     hours = np.unique(np.concatenate([gauge.hours for gauge in gauges]))
     columns = [hours.searchsorted(gauge.hours) for gauge in gauges]
-    busy = np.zeros((len(gauges), len(hours)), bool)
+    busy, is_exact = np.zeros((2, len(gauges), len(hours)), bool)
     relative, absolute, excess = np.full((3, len(gauges), len(hours)), np.nan)
     for row, (gauge, own) in enumerate(zip(gauges, columns, strict=True)):
-        busy[row, own] = gauge.is_busy
+        is_resolved, is_binned = ~gauge.histograms.is_spread, gauge.histograms.is_binned
+        busy[row, own] = gauge.is_busy & is_resolved
         is_known = gauge.is_busy & (gauge.typical_largest > 0) & (gauge.measured_share >= 0.99)
+        is_known &= is_resolved
         excess[row, own[is_known]] = gauge.largest[is_known] / gauge.typical_largest[is_known]
-        level = np.where(gauge.measured_share >= 0.9, gauge.level, np.nan)
+        level = np.where((gauge.measured_share >= 0.9) & is_resolved, gauge.level, np.nan)
         absolute[row, own] = level - np.log(np.abs(gauge.factors))
+        is_exact[row, own] = ~is_binned
         for installation in gauge.installations:
             if len(known := _known(level[installation])):
                 relative[row, own[installation]] = level[installation] - np.quantile(known, 0.75)
     others_are_busy = busy.sum(axis=0) > busy
     others = _median_of_others(np.where(busy, relative, np.nan))
     by_peers = np.full(absolute.shape, np.nan)
+    # Upper edges of bins overstate a level, so a histogram is no measure for its peers.
     for depth_mm in {gauge.depth_mm for gauge in gauges} - {None}:
         rows = [row for row, gauge in enumerate(gauges) if gauge.depth_mm == depth_mm]
-        peers = _median_of_others(np.where(busy[rows], absolute[rows], np.nan))
+        peers = _median_of_others(np.where((busy & is_exact)[rows], absolute[rows], np.nan))
         by_peers[rows] = absolute[rows] - peers
     return [
         Neighbours(
             gauges=[other for other in gauges if other is not gauge],
             are_busy=others_are_busy[row, own],
-            level=np.where(gauge.measured_share >= 0.9, others[row, own], np.nan),
+            level=np.where(
+                (gauge.measured_share >= 0.9) & ~gauge.histograms.is_spread,
+                others[row, own],
+                np.nan,
+            ),
             own_by_peers=by_peers[row, own],
             largest_by_typical=np.fmax.reduce(
                 np.delete(excess[:, own], row, axis=0), initial=np.nan

@@ -153,14 +153,15 @@ def _judge_gauge(gauge: GaugeHours, neighbours: Neighbours) -> _Hourly:
         hourly.doubts[collapse.row :] = Doubt.FRACTURE
         hourly.is_established[collapse.row :] = True
 
-    idle = _unconfirmed(gauge, _shows_no_traffic(gauge)) & (gauge.weighed_share == 0)
+    idle = _unconfirmed(gauge, _shows_no_traffic(gauge))
+    idle &= (gauge.weighed_share == 0) | (gauge.histograms.hidden_range > 0)
     working_hours = gauge.measured_share[idle & (gauge.hour_of_week < WORKING_HOURS)].sum()
     hourly.add(Doubt.NO_TRAFFIC, idle, bool(working_hours >= _ESTABLISHED_WORKING_HOURS))
     triggered = _unconfirmed(gauge, gauge.seems_triggered) & (gauge.weighed_share < 0.9)
     hourly.add(Doubt.TRIGGERED, triggered & (hourly.doubts == Doubt.NONE))
     for doubt, flags in (
-        (Doubt.CLIPPED, _is_clipped(gauge)),
-        (Doubt.OVER_WIM, drops.over_share(gauge, by_wim)),
+        (Doubt.CLIPPED, _is_clipped(gauge) | gauge.histograms.overflows),
+        (Doubt.OVER_WIM, drops.over_share(gauge, by_wim) & ~gauge.histograms.is_binned),
         (Doubt.RISE, drops.rises(gauge, neighbours, usable & (hourly.doubts == Doubt.NONE))),
     ):
         hourly.add(doubt, _unconfirmed(gauge, flags) & (hourly.doubts == Doubt.NONE))
@@ -200,7 +201,7 @@ def _agrees_with_wim(gauge: GaugeHours, is_low: Flags) -> Flags:
 
 
 def _is_slow(gauge: GaugeHours) -> Flags:
-    slow = gauge.interval_s > gauge.longest_interval_s
+    slow = (gauge.interval_s > gauge.longest_interval_s) & ~gauge.histograms.is_binned
     if gauge.is_raw and (answers := slow & gauge.shows_vehicle).any():
         large_cycles = gauge.responses[responses.LARGE_CYCLES, answers].sum()
         if large_cycles >= _PICKED_PEAKS * gauge.samples[answers].sum():
@@ -216,7 +217,8 @@ def _has_wrong_sign(gauge: GaugeHours) -> Flags:
     # One vehicle can swing either way, on a girder that it twists.
     weights = np.minimum(gauge.responses[responses.LARGE_CYCLES] / 8, 1)
     scores = -3 * weights * np.sign(expected * measured)
-    return drops.lasting_runs(gauge, np.where(is_clear, scores, np.nan))
+    has_sign = ~gauge.histograms.is_binned
+    return drops.lasting_runs(gauge, np.where(is_clear & has_sign, scores, np.nan)) & has_sign
 
 
 def _is_clipped(gauge: GaugeHours) -> Flags:

@@ -14,6 +14,7 @@ _MISSED_HOURS, _MANY_MISSED_HOURS = 3, 6
 _SURPRISE = 12.0  # −ln of the chance that so many hours are quiet, by their place in the week
 _MOST_SURPRISE_AN_HOUR = 3.0
 _SHORTEST_FAILURE_HOURS = 6
+_ABOVE_LOWEST_BIN = 1.25
 _BY_LONGEST_QUIET = 4  # Christmas is about so many Sundays
 
 
@@ -31,18 +32,22 @@ def missed_vehicles(gauge: GaugeHours) -> Floats:
     """Return the vehicles that WIM saw in each quiet hour, if the gauge must have shown one."""
     expected = gauge.usual_share_of_wim * gauge.responses[responses.EXPECTED_LARGEST]
     is_missed = ~gauge.shows_vehicle & (expected > 2 * gauge.quiet_limit)
+    is_missed &= expected > _ABOVE_LOWEST_BIN * gauge.histograms.hidden_range
     return np.where(is_missed, gauge.responses[responses.VEHICLES], 0)
 
 
 def judge_quiet_hours(gauge: GaugeHours, neighbours: Neighbours) -> QuietHours:
     """Compare each run of quiet hours with WIM, the neighbours and the gauge's own weeks."""
     has_failed, is_established = np.zeros((2, len(gauge)), bool)
-    missed = missed_vehicles(gauge)
+    missed, others_are_busy = (
+        missed_vehicles(gauge),
+        neighbours.are_busy & ~gauge.may_hide_busy_hour,
+    )
     for installation in gauge.installations:
         rows = np.flatnonzero(~gauge.shows_vehicle[installation]) + installation.start
         if len(rows):
             has_failed[rows], is_established[rows] = _judge_runs(
-                gauge, installation, rows, missed[rows], neighbours.are_busy[rows]
+                gauge, installation, rows, missed[rows], others_are_busy[rows]
             )
     return QuietHours(has_failed, is_established)
 

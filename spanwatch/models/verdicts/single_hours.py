@@ -23,17 +23,19 @@ def unexplained_swings(
 ) -> dict[int, CodedText]:
     """Return the hours whose largest range no vehicle seems to have caused, with what it did."""
     rows = gauge.responses
-    largest = gauge.responses[responses.LARGEST]
+    largest = gauge.responses[responses.LARGEST] - gauge.histograms.bin_width  # the least it was
     stands_out = (gauge.typical_largest > 0) & (largest > _STANDS_OUT * gauge.typical_largest)
     if not stands_out.any():
         return {}
     usual_lean = np.median(rows[responses.LEAN, gauge.shows_vehicle])
     swings_back = (abs(usual_lean) >= 0.6) & (rows[responses.LEAN] * np.sign(usual_lean) < 0.4)
+    swings_back &= ~gauge.histograms.is_binned
     # A vehicle at the turn of the hour may have been weighed in the next.
     expected = np.pad(rows[responses.EXPECTED_LARGEST], 1)
     expected = np.fmax(np.fmax(expected[:-2], expected[2:]), expected[1:-1])
     not_weighed = (gauge.weighed_share >= 0.99) & (largest > 2 * expected)
     is_alone = largest > _STANDS_OUT * neighbours.largest_by_typical * gauge.typical_largest
+    is_alone &= ~gauge.histograms.is_spread
     reasons = {
         coded("swing.beyond_others", gauge=name): is_alone,
         coded("swing.both_ways", gauge=name): swings_back,

@@ -1,0 +1,1 @@
+"""Readers of rainflow histograms that a logger has counted itself."""
