@@ -39,6 +39,8 @@ class Finding:
     """What ends the alert's message, after any hint for an inspector."""
     hours: int = 0
     unconfirmed: bool = False
+    can_open: bool = True
+    """False if it is only too close to call, which keeps an alert but opens none."""
 
 
 @dataclass(frozen=True)

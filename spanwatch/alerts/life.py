@@ -9,6 +9,8 @@ from spanwatch.models.coded_text import CodedText, coded, sentences
 from spanwatch.results.forecasts import coded_probability, round_interval
 from spanwatch.results.status import SectionStatus
 
+_STANDARD_ERRORS = 2
+
 
 def check_broken_bars(context: RuleContext) -> Iterator[Finding]:
     """Report the recorded fractures that are not repaired."""
@@ -32,22 +34,27 @@ def check_broken_bars(context: RuleContext) -> Iterator[Finding]:
 
 
 def check_failure_probability(section: SectionStatus, limits: AlertSettings) -> Iterator[Finding]:
-    """Report a failure before the next inspection that is too likely."""
+    """Report a failure before the next inspection that is too likely.
+
+    A probability that is under the limit by less than its sampling error ends no alert.
+    """
     if (outlook := section.outlook) is None:
         return
     probability, limit = outlook.failure_before_inspection, limits.failure_probability
-    if probability.bound != "at most" and probability.value >= limit:
+    is_reached = probability.bound != "at most" and probability.value >= limit
+    if probability.value + _STANDARD_ERRORS * (probability.error or 0) >= limit:
         yield Finding(
             section=section.id,
             bar=_most_damaged_whole_bar(section),
             figure=probability.value,
             threshold=limit,
             message=coded(
-                "failure_probability.reached",
+                "failure_probability.reached" if is_reached else "failure_probability.within_error",
                 inspection=outlook.next_inspection,
                 probability=coded_probability(probability),
                 limit=limit,
             ),
+            can_open=is_reached,
         )
 
 

@@ -36,6 +36,8 @@ class AlertRule:
     """Whether a change of its alert has to last, under `watch`."""
     figure_grows: bool = False
     """Whether its figure grows by itself, so that growth does not void an acknowledgement."""
+    counts_defects: bool = False
+    """Whether its figure counts defects, so that each one more opens its alert again."""
 
     @property
     def cause(self) -> str:
@@ -119,6 +121,7 @@ RULES: tuple[AlertRule, ...] = (
         level="critical",
         measures=IF_NOT_VERIFIED,
         check=life.check_broken_bars,
+        counts_defects=True,
         ends_in_doubt=True,
     ),
     ForecastRule(
@@ -255,7 +258,8 @@ def evaluate_section(context: RuleContext) -> list[Raised]:
             continue
         for finding in findings:
             raised.append((rule, finding))
-            context.raised.add(rule.name)
+            if finding.can_open:
+                context.raised.add(rule.name)
     return [(rule, _with_hint(rule, finding, context)) for rule, finding in _by_alert(raised)]
 
 

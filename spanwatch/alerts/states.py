@@ -1,6 +1,6 @@
 """The life of an alert: it opens, may be acknowledged, escalates, and resolves."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -13,7 +13,8 @@ from spanwatch.results.levels import LEVELS
 from spanwatch.results.status import Alert
 from spanwatch.results.wording import word
 
-_WORSE = 1.1  # times the figure that was acknowledged
+_WORSE = 1.1  # times the figure that was announced or acknowledged
+_WORSE_ON_DATA = 2.0  # for an open alert on the data, as a faulty logger can add to it every second
 
 
 def reconcile(
@@ -24,11 +25,13 @@ def reconcile(
     now: datetime,
     debouncer: AlertDebouncer | None = None,
     held: Collection[str] = (),
+    announced: Callable[[Alert], float] = lambda alert: alert.figure,
 ) -> tuple[list[Alert], list[Alert]]:
     """Bring the alerts from `before` in line with the rules that hold now.
 
     Return the unresolved alerts, gravest first, and the alerts whose state or rule has changed.
     In the sections that are `held`, no alert on the bridge resolves or falls to a lower level.
+    `announced` gives the figure that an alert had at its last change of state.
     """
     unmatched = {(alert.section, alert.cause, alert.gauge): alert for alert in before}
     alerts, changed = [], []
@@ -46,18 +49,18 @@ def reconcile(
         alert = _new_alert(settings, rule, finding, now)
         known = unmatched.pop((alert.section, alert.cause, alert.gauge), None)
         if known is None:
-            if not waits(alert, rising=True):
+            if finding.can_open and not waits(alert, rising=True):
                 alerts.append(replace(alert, id=next(new_ids)))
                 changed.append(alerts[-1])
             continue
         if is_held(known) and LEVELS.index(alert.level) < LEVELS.index(known.level):
             alerts.append(_as_held(known))
             continue
-        rising = _opens_again(known, alert)
+        rising = finding.can_open and _opens_again(known, alert, announced)
         if (rising or known.rule != alert.rule) and waits(alert, rising):
             alerts.append(known)
             continue
-        alert = replace(alert, id=known.id) if rising else _as_continued(known, alert)
+        alert = _as_reopened(known, alert) if rising else _as_continued(known, alert)
         if alert.since != known.since:
             changed.append(alert)
         alerts.append(alert)
@@ -122,16 +125,31 @@ def _as_held(alert: Alert) -> Alert:
     )
 
 
-def _opens_again(known: Alert, alert: Alert) -> bool:
-    """Tell whether the alert has become worse. An acknowledgement covers only what was known."""
+def _opens_again(known: Alert, alert: Alert, announced: Callable[[Alert], float]) -> bool:
+    """Tell whether the alert has become worse than what people were told, or have acknowledged."""
     if LEVELS.index(alert.level) > LEVELS.index(known.level):
         return True
-    if known.acknowledgement is None:
-        return False
-    has_another_fault = alert.unit != known.unit
-    is_now_confirmed = known.unconfirmed and not alert.unconfirmed
-    if has_another_fault or is_now_confirmed:
+    if known.unconfirmed and not alert.unconfirmed:
         return True
-    if RULE_BY_NAME[alert.rule].figure_grows:
+    rule, seen = RULE_BY_NAME[alert.rule], known.acknowledgement
+    if alert.unit != known.unit:  # another fault, whose figure cannot be compared
+        return seen is not None
+    if rule.figure_grows:
         return False
-    return alert.figure > _WORSE * known.acknowledgement.figure or alert.hours > known.hours
+    if rule.counts_defects:
+        return alert.figure > known.figure
+    if seen:
+        return alert.figure > _WORSE * seen.figure or alert.hours > known.hours
+    if alert.hours > known.hours and LEVELS.index(alert.level) >= LEVELS.index("critical"):
+        return True
+    if alert.figure <= known.figure:
+        return False
+    if rule.is_on_data:
+        return alert.figure >= _WORSE_ON_DATA * announced(known)
+    return alert.figure > _WORSE * announced(known)
+
+
+def _as_reopened(known: Alert, alert: Alert) -> Alert:
+    """Return the alert as open anew. One that nobody has acknowledged gains no time by that."""
+    due = alert.due if known.acknowledgement else min(alert.due, known.due)
+    return replace(alert, id=known.id, due=due)

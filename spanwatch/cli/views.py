@@ -1,6 +1,6 @@
 """A bridge's status and a run's result, as tables for people."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import astuple, replace
 from itertools import chain, groupby
 from pathlib import Path
@@ -22,6 +22,7 @@ from spanwatch.results.status import (
     RunResult,
     SectionStatus,
 )
+from spanwatch.results.years_left import shown_years_left
 from spanwatch.views.components import estimate_wording
 from spanwatch.views.components.formatting import bar_range, count, describe_set_aside, ratio, years
 
@@ -45,7 +46,7 @@ def show_bridge(bridge: BridgeStatus) -> None:
         out.print(f"Data from {span}{vehicles}")
     for section in bridge.sections:
         out.print()
-        _show_section(section, section_caveats(bridge, section.id))
+        _show_section(bridge, section)
     out.print()
     _show_sensors(bridge)
     for alert in bridge.alerts:
@@ -102,13 +103,13 @@ def _show_unconfirmed(section: SectionStatus) -> None:
     out.print(table)
 
 
-def _show_section(section: SectionStatus, caveats: Sequence[str]) -> None:
+def _show_section(bridge: BridgeStatus, section: SectionStatus) -> None:
     facts = "cracked" if section.cracked else "uncracked"
     if section.coverage is not None:
         facts += f", {format_duration(section.covered_hours * 3600)} of data"
         facts += f", {_percent(section.coverage)} of the time covered"
     out.print(plain(f"Section {section.id}: {facts}"))
-    show_caveats(caveats)
+    show_caveats(section_caveats(bridge, section.id))
     table = new_table(
         "Bars",
         "Measured\ndamage",
@@ -124,7 +125,7 @@ def _show_section(section: SectionStatus, caveats: Sequence[str]) -> None:
         table.add_row(
             plain(name + _remarks(bar)),
             *map(_figure, (*damages, bar.damage_per_year)),
-            years(bar.years_left),
+            years(shown_years_left(bridge, section.id, bar)),
             f"{bar.largest_range_mpa:.1f}",
         )
     out.print(table)

@@ -148,6 +148,16 @@ def acknowledge(db: Database, number: int, by: str, note: str) -> Alert:
     raise StoreError(f"alert {number} is resolved or unknown. `spanwatch alerts` lists the others")
 
 
+def announced_figure(db: Database, alert: Alert) -> float:
+    """Return the figure that an alert had when its state last changed."""
+    query = (
+        "SELECT alert FROM alert_history WHERE bridge = ? AND json_extract(alert, '$.id') = ? "
+        "ORDER BY id DESC LIMIT 1"
+    )
+    row = db.execute(query, [alert.bridge, alert.id]).fetchone()
+    return _ALERT.validate_json(row[0]).figure if row else alert.figure
+
+
 def recent_alert_changes(db: Database, limit: int) -> list[Alert]:
     """Return the latest changes of the alerts of all bridges, newest first."""
     rows = db.execute("SELECT alert FROM alert_history ORDER BY id DESC LIMIT ?", [limit])

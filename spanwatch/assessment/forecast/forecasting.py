@@ -184,7 +184,15 @@ def _store_with_alerts(
     )
     is_revised = last is not None and last.revision != result.revision
     held = [new.id] if (in_doubt or has_defect) and not is_revised else []
-    alerts, changed = reconcile(settings, own, found, ids, datetime.now(UTC), held=held)
+    alerts, changed = reconcile(
+        settings,
+        own,
+        found,
+        ids,
+        datetime.now(UTC),
+        held=held,
+        announced=lambda alert: records.announced_figure(db, alert),
+    )
     alerts = [*(alert for alert in status.alerts if alert not in own), *alerts]
     status = replace(
         status,

@@ -123,5 +123,6 @@ class Channel:
 def _fits(service: Any, title: str, body: str) -> bool:
     """Count the title with the body, and bytes for characters, as the strictest services do."""
     markup = service.resolve_format(_TEXT)
-    text = service.dialect_convert(convert_between(_TEXT, markup, f"{title}\n{body}"), markup)
+    converted = convert_between(_TEXT, markup, f"{title}\n{body}")  # type: ignore[no-untyped-call]
+    text = service.dialect_convert(converted, markup)
     return bool(len(text.encode(errors="replace")) <= _USABLE_SHARE * service.body_maxlen)
