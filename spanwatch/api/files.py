@@ -27,7 +27,8 @@ def init(
 
     Args:
         output: The file to write.
-        gauges_from: A logger's file. The bridge file gets a gauge for each of its channels.
+        gauges_from: A logger's file. The bridge file gets a gauge for each of its channels that
+            can be one, or the map `[input.wim]` if the file is a table of vehicles.
         decimal: The decimal mark of text files. By default it is detected.
         progress: Called with a task's name, the amount done and the total.
 
@@ -39,17 +40,25 @@ def init(
         SpanwatchError: `output` exists already, or cannot be written.
     """
     from spanwatch.examples.draft import draft
+    from spanwatch.readers.files.finder import locate
+    from spanwatch.readers.files.input_file import InputFile
+    from spanwatch.readers.wim.draft_map import draft_wim_map
 
-    path, channels = Path(output), None
+    path, channels, wim_maps = Path(output), None, {}
     if gauges_from is not None:
+        reading = build_read_options(decimal=decimal)
+        for location in locate(as_paths(gauges_from)):
+            if wim_map := draft_wim_map(InputFile(location, reading)):
+                wim_maps[location.name] = wim_map
         found = inspect(gauges_from, decimal=decimal, progress=progress)
-        if all(file.error for file in found):
-            raise InputError(found[0].error)
+        found = [file for file in found if file.path not in wim_maps]
+        if not wim_maps and all(file.error for file in found):
+            raise InputError(found[0].error if found else f"{gauges_from}: holds no file to read")
         by_name = {channel.name: channel for file in found for channel in file.channels}
         channels = list(by_name.values())
     try:
         with path.open("x", encoding="utf-8") as file:
-            file.write(draft(path.stem, channels))
+            file.write(draft(path.stem, channels, next(iter(wim_maps.values()), None)))
     except FileExistsError:
         raise SpanwatchError(f"{path}: exists already. Choose another name") from None
     except OSError as error:

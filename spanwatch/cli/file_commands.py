@@ -21,7 +21,7 @@ from spanwatch.cli.terminal import complain, out, plain, print_json, progress_ba
 def init(
     file: Annotated[
         Path | None,
-        Argument(help="A logger's file to draft the gauges from, or the .toml file to write."),
+        Argument(help="A file of strain or vehicles to draft from, or the .toml file to write."),
     ] = None,
     output: Annotated[
         Path | None, Option("--output", "-o", help="The file to write.", show_default="bridge.toml")
@@ -37,7 +37,7 @@ def init(
         )
     out.print(plain(f"Wrote {path}. Its section is invented: put in your bridge's values."))
     if file:
-        out.print("Check each gauge's bar and unit, and the timezone.")
+        out.print("Check the timezone, and each line that is marked as a guess.")
     out.print(plain(f"Then: spanwatch run {path} {file or 'FILE…'}"), soft_wrap=True)
 
 

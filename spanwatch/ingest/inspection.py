@@ -7,12 +7,14 @@ import numpy as np
 
 from spanwatch.config.schema.traffic import Traffic
 from spanwatch.errors import InputError
+from spanwatch.ingest.histograms import describe_histograms
 from spanwatch.models.arrays import Floats
 from spanwatch.models.intervals import IntervalSet
 from spanwatch.models.rainflow.cycle_count import GAP_TOLERANCE
 from spanwatch.models.time import HOUR, SECOND, to_datetime
 from spanwatch.readers.files.finder import InputRef
 from spanwatch.readers.files.input_file import InputFile, ReadOptions, UndatedError
+from spanwatch.readers.histograms.reader import HistogramReader
 from spanwatch.readers.registry import opened
 from spanwatch.readers.strain.channels import Channel, StrainReader, ordered_segments
 from spanwatch.readers.wim.vehicle_batch import WimReader, read_vehicles
@@ -74,6 +76,10 @@ def _inspect(file: InputFile, traffic: Traffic, timed: bool) -> FileInfo:
         info = FileInfo(path=file.location.name, format=reader.name)
         if isinstance(reader, WimReader):
             return _describe_vehicles(info, file, reader, traffic)
+        if isinstance(reader, HistogramReader):
+            return describe_histograms(info, file, reader)
+        if not reader.channels and len(file.head.strip().splitlines()) > 1:
+            raise file.error("has no column of numbers beside the time")
         totals = {channel: _ChannelTotals(channel) for channel in reader.channels}
         if timed and totals:
             info = _describe_signals(info, file, reader, totals)

@@ -1,6 +1,7 @@
 """The interface of strain readers, and the steps they share: finding channels and ordering rows."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -16,6 +17,8 @@ from spanwatch.readers.timestamps.clock_steps import ClockSteps
 from spanwatch.readers.timestamps.rows import TimestampedRows, TimestampOutlierFilter
 
 _MOST_CLASHES = 0.01  # share of rows
+
+_LEAST_ROWS = 4096  # counting has a fixed cost for each block
 
 _SHORT_UNITS = {"temperature": ("f", "k"), "length": ("in", "mil")}
 """Units that are recognised only for these quantities. Elsewhere they may be part of a name."""
@@ -92,6 +95,21 @@ def find_channel(
     return found
 
 
+def gathered(blocks: Iterable[ChannelBlock]) -> Iterator[ChannelBlock]:
+    """Join the short blocks of each group of channels, as one of a single row shows no rate."""
+    waiting: dict[tuple[Channel, ...], list[TimestampedRows]] = defaultdict(list)
+    rows = Counter[tuple[Channel, ...]]()
+    for channels, block in blocks:
+        group = tuple(channels)
+        waiting[group].append(block)
+        rows[group] += len(block)
+        if rows[group] >= _LEAST_ROWS:
+            del rows[group]
+            yield group, TimestampedRows.concatenate(waiting.pop(group))
+    for group, parts in waiting.items():
+        yield group, TimestampedRows.concatenate(parts)
+
+
 def ordered_segments(
     file: InputFile, reader: StrainReader, channels: Sequence[Channel]
 ) -> Iterator[tuple[Sequence[Channel], TimestampedRows, int]]:
@@ -140,7 +158,8 @@ def _sort_and_deduplicate(file: InputFile, block: TimestampedRows) -> tuple[Time
         if len(clashes) > max(3, _MOST_CLASHES * len(block)):
             raise file.error(
                 f"{cause}, one of {len(clashes):,}. Either the times have lost their fractions "
-                "of a second, or the clock was set back and timezone does not say so",
+                "of a second, or the clock was set back and timezone does not say so, or the rows "
+                "are from several sensors and sensor_column under [input] does not say so",
                 line,
             )
         file.bad_rows.add(line, cause, len(clashes))

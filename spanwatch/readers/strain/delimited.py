@@ -8,6 +8,7 @@ import numpy as np
 
 from spanwatch.models.arrays import Floats
 from spanwatch.readers.strain.channels import Channel, ChannelBlock, without_code
+from spanwatch.readers.strain.column_roles import ColumnRoles, LabelCheck, with_one_sensor
 from spanwatch.readers.text import cells
 from spanwatch.readers.text.layout import Layout, detect_decimal, split, trimmed
 from spanwatch.readers.text.table import TableReader
@@ -24,8 +25,9 @@ class StrainText:
 
     name = "delimited text"
 
-    def __init__(self, text: TextFile, layout: Layout) -> None:
-        self._text, self._layout, self._time_columns = text, layout, time_columns(layout)
+    def __init__(self, text: TextFile, layout: Layout, roles: ColumnRoles) -> None:
+        self._text, self._layout, self._roles = text, layout, roles
+        self._time_columns = roles.time
         bare = list(map(cells.without_unit, layout.names))
         self.divisible = text.is_plain and bool(self._time_columns)
         self.has_rows = bool(layout.first_rows)
@@ -37,7 +39,7 @@ class StrainText:
                 name,
             )
             for column, name in enumerate(layout.names)
-            if name and column not in self._time_columns
+            if name and column not in (*roles.time, *roles.ignored)
         ]
         with_text = {
             channel.column for channel in named if _holds_words(layout.column(channel.column))
@@ -50,11 +52,16 @@ class StrainText:
 
         They are read as channels only if a gauge names them.
         """
+        self._labels = [column for column in roles.constant if column in with_text]
+        if self._labels:
+            text.check_block = LabelCheck(text, layout, self._labels)
 
     @property
     def signature(self) -> tuple[int, object]:
         """The lines above the data, and all else that was detected, to compare two files by."""
         layout = self._layout
+        if self._labels:  # a few rows do not show whether they change
+            return layout.lines_above, object()
         first = [
             re.sub(r"\d+", "0", cell) for n in self._time_columns for cell in layout.column(n)[:1]
         ]
@@ -75,17 +82,20 @@ class StrainText:
 
     def segments(self, channels: Sequence[Channel]) -> Iterator[ChannelBlock]:
         """Yield these channels with their times in UTC, block by block."""
-        columns = [channel.column for channel in channels]
-        blocks = read_timestamped(
-            self._text, self._layout, self._time_columns, columns, whole_rows=False
-        )
-        for block in in_utc(self._text.file, blocks):
+        blocks = in_utc(self._text.file, self._timestamped([each.column for each in channels]))
+        for block in with_one_sensor(self._text, self._layout, self._roles.constant, blocks):
             yield (
                 channels,
                 TimestampedRows(
                     block.lines, block.times, block.local, self._without_error_codes(block.columns)
                 ),
             )
+
+    def _timestamped(self, columns: Sequence[int]) -> Iterator[TimestampedRows]:
+        """Yield these columns with their times. A subclass applies its header's start or zone."""
+        return read_timestamped(
+            self._text, self._layout, self._time_columns, columns, whole_rows=False
+        )
 
     def _without_error_codes(self, columns: list[Floats]) -> list[Floats]:
         """Return the columns. A subclass replaces its format's error codes with NaN here."""
@@ -122,7 +132,8 @@ class Toa5(StrainText):
             (filled[2][1] + [""] * len(names))[: len(names)],
         )
         decimal = "." if separator == "," else detect_decimal(text.file, first_rows, separator)
-        super().__init__(text, Layout(separator, decimal, names, units, above, first_rows))
+        layout = Layout(separator, decimal, names, units, above, first_rows)
+        super().__init__(text, layout, ColumnRoles(time_columns(layout)))
         self.channels = [channel for channel in self.channels if channel.name.upper() != "RECORD"]
 
     def _without_error_codes(self, columns: list[Floats]) -> list[Floats]:

@@ -37,6 +37,19 @@ class Layout:
             row[index] for row in self.first_rows if row[index:] and row[index] not in cells.MISSING
         ]
 
+    def find(self, names: Sequence[str]) -> list[int]:
+        """Return the columns of these names, in their order, without those that the table lacks.
+
+        Letter case counts for nothing, and a name may be given without its unit.
+        """
+        full = [cells.fold_name(name) for name in self.names]
+        bare = [cells.split_unit(name)[0] for name in full]
+        return [
+            full.index(name) if name in full else bare.index(name)
+            for name in map(cells.fold_name, names)
+            if name in full or name in bare
+        ]
+
 
 def split(line: str, separator: str) -> list[str]:
     """Split a line into cells, with quotes and outer blanks removed."""
@@ -54,7 +67,8 @@ def trimmed(row: Sequence[str]) -> Sequence[str]:
     return row[: max((index + 1 for index, cell in enumerate(row) if cell), default=0)]
 
 
-def _is_data(row: Sequence[str]) -> bool:
+def is_data(row: Sequence[str]) -> bool:
+    """Return whether a row begins with a number or a time, or mostly holds such values."""
     filled = [cell for cell in row if cell not in cells.MISSING]
     if not filled or cells.is_comment(filled[0]) or any(map(cells.is_time_name, filled)):
         return False
@@ -63,7 +77,7 @@ def _is_data(row: Sequence[str]) -> bool:
 
 def _usual_width(rows: Iterable[Sequence[str]]) -> int:
     """Return the commonest number of cells in a row of data, or 0 if there is no such row."""
-    widths = Counter(map(len, islice(filter(_is_data, rows), _DECIDING_ROWS)))
+    widths = Counter(map(len, islice(filter(is_data, rows), _DECIDING_ROWS)))
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
@@ -80,10 +94,10 @@ def detect_layout(text: TextFile) -> Layout:
     file.check_channels(width - 1)
     first = _first_data_row(rows, width)
     names, units, lines_above = _detect_header(rows[:first], width)
-    first_rows = [row for row in rows[lines_above:] if _is_data(row)]
+    first_rows = [row for row in rows[lines_above:] if is_data(row)]
     if separator == " " and names and width == len(names) + 1:  # the time has a blank in it
         first_rows = [split(join_date_and_clock(line), " ") for line in lines[lines_above:]]
-        first_rows = [row for row in first_rows if _is_data(row)]
+        first_rows = [row for row in first_rows if is_data(row)]
     if not names:
         names = [
             f"column {n + 1}" for n in range(max(map(len, map(trimmed, first_rows)), default=0))
@@ -110,14 +124,14 @@ def _first_data_row(rows: Sequence[Sequence[str]], width: int) -> int:
     A title may begin with a date, or hold numbers. So the data begins below any row that names the
     time column.
     """
-    is_data = (n for n, row in enumerate(rows) if _is_data(row) and len(trimmed(row)) > (width > 1))
-    early = list(islice(is_data, 5))
+    data = (n for n, row in enumerate(rows) if is_data(row) and len(trimmed(row)) > (width > 1))
+    early = list(islice(data, 5))
     above = rows[: early[-1]] if early else []
-    header = next((n for n, row in enumerate(above) if _is_header(row, width)), -1)
+    header = next((n for n, row in enumerate(above) if is_header(row, width)), -1)
     return next((n for n in early if n > header), len(rows))
 
 
-def _is_header(row: Sequence[str], width: int) -> bool:
+def is_header(row: Sequence[str], width: int) -> bool:
     """Return whether a row is a header that names the time column."""
     is_wide = width - 1 <= len(row) and len(trimmed(row)) > 1
     return is_wide and any(map(cells.is_time_name, row)) and not any(map(cells.is_value, row))
@@ -135,7 +149,7 @@ def _detect_separator(file: InputFile, lines: Sequence[str], decimal: str | None
         if separator in whole and _usual_width(split(line, separator) for line in lines) > 1:
             return separator
     rows = [split(line, ",") for line in lines]
-    data = list(islice(filter(_is_data, rows), _DECIDING_ROWS))
+    data = list(islice(filter(is_data, rows), _DECIDING_ROWS))
     spaced = [join_date_and_clock(line).split() for line in lines[-_DECIDING_ROWS:] if "," in line]
     by_blanks = all(
         len(row) > 1 and all(cells.is_value(cell) and cell[-1] != "," for cell in row)
@@ -161,7 +175,7 @@ def _detect_header(
     above: Sequence[list[str]], width: int
 ) -> tuple[Sequence[str], Sequence[str], int]:
     """Return the names, the units, and the number of lines before the data."""
-    filled = [(n, trimmed(row)) for n, row in enumerate(above) if any(row) and not _is_data(row)]
+    filled = [(n, trimmed(row)) for n, row in enumerate(above) if any(row) and not is_data(row)]
     wide = [(n, row) for n, row in filled if len(row) > 1 or width < 2] or filled
     uncommented = [(n, row) for n, row in wide if not row[0].startswith("#")]
     rows = uncommented or [(n, _uncommented(row)) for n, row in wide if 0 <= len(row) - width <= 1]
@@ -169,7 +183,7 @@ def _detect_header(
     if not rows:
         return [], [], len(above)
     line, last = rows[-1]
-    named = [at for at, (_, row) in enumerate(rows) if _is_header(row, width)]
+    named = [at for at, (_, row) in enumerate(rows) if is_header(row, width)]
     if named:  # below it may be rows of units and of descriptions
         at = next((at for at in reversed(named) if not _is_units(rows[at][1])), named[0])
         units = next((row for _, row in rows[at + 1 :] if _is_units(row)), [])

@@ -64,35 +64,47 @@ class TableReader:
     """Whether one bad cell drops its row. A row may then also be shorter than the header."""
 
     def __iter__(self) -> Iterator[ParsedRows]:
-        file = self.text.file
-        is_small = file.location.size <= self.text.block_bytes
+        is_small = self.text.file.location.size <= self.text.block_bytes
         for parsed in self._blocks() if is_small else _prefetch(self._blocks()):
-            if parsed.is_mostly_bad:
-                line, cause = parsed.faults[0]
-                raise file.error(f"{cause}. {len(parsed.faults):,} more bad rows follow", line)
-            for line, cause in parsed.faults:
-                file.bad_rows.add(line, cause)
-                file.bad_rows.not_numbers += cause.endswith(_NO_NUMBER)
-            if parts := [part for part in parsed.parts if len(part.lines)]:
-                yield parts[0] if len(parts) == 1 else _concatenate(parts)
+            yield from self._good_rows(parsed)
+
+    def read_lines(self, block: Block, first_line: int) -> Iterator[ParsedRows]:
+        """Parse only these lines, for a format that has further headers among its rows."""
+        return self._good_rows(self._parse_block(block, first_line)[0])
+
+    def _good_rows(self, parsed: _ParsedBlock) -> Iterator[ParsedRows]:
+        """Record the bad rows of a block, and yield the others if there are any."""
+        file = self.text.file
+        if parsed.is_mostly_bad:
+            line, cause = parsed.faults[0]
+            raise file.error(f"{cause}. {len(parsed.faults):,} more bad rows follow", line)
+        for line, cause in parsed.faults:
+            file.bad_rows.add(line, cause)
+            file.bad_rows.not_numbers += cause.endswith(_NO_NUMBER)
+        if parts := [part for part in parsed.parts if len(part.lines)]:
+            yield parts[0] if len(parts) == 1 else _concatenate(parts)
 
     def _blocks(self) -> Iterator[_ParsedBlock]:
         first = line = self.text.first_line(self.layout.lines_above)
         for block in self.text.blocks(self.layout.lines_above):
-            parsed = _ParsedBlock()
-            if self.layout.separator == " ":
-                block = normalise.single_spaced(bytes(block), self.layout)
-            if not block.endswith(b"\n"):
-                block = self._terminate_last_line(bytes(block).rstrip(b"\0\x1a"), line, parsed)
-            if rows := self._parse_compiled(block, line):
-                parsed.parts.append(rows)
-                line += len(rows.lines)
-            else:
-                block, lines, size = normalise.filled_lines(bytes(block), self.layout.separator)
-                self._parse(block, line + lines, parsed)
-                line += size
+            parsed, size = self._parse_block(block, line)
+            line += size
             self.text.file.lines = line - first
             yield parsed
+
+    def _parse_block(self, block: Block, line: int) -> tuple[_ParsedBlock, int]:
+        """Parse a block that begins in this line. Also return its number of lines."""
+        parsed = _ParsedBlock()
+        if self.layout.separator == " ":
+            block = normalise.single_spaced(bytes(block), self.layout)
+        if not block.endswith(b"\n"):
+            block = self._terminate_last_line(bytes(block).rstrip(b"\0\x1a"), line, parsed)
+        if rows := self._parse_compiled(block, line):
+            parsed.parts.append(rows)
+            return parsed, len(rows.lines)
+        block, lines, size = normalise.filled_lines(bytes(block), self.layout.separator)
+        self._parse(block, line + lines, parsed)
+        return parsed, size
 
     def _terminate_last_line(self, block: bytes, first: int, parsed: _ParsedBlock) -> bytes:
         """Terminate the file's last line, or drop it as a bad row if it was cut off."""

@@ -3,11 +3,11 @@
 import codecs
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import replace
 
-from spanwatch.readers.files.input_file import HEAD_BYTES, InputFile
+from spanwatch.readers.files.input_file import HEAD_BYTES, BadRows, InputFile
 from spanwatch.readers.files.unpacking import is_packed
 
 BLOCK_BYTES = 16 << 20
@@ -46,6 +46,8 @@ class TextFile:
 
     def __init__(self, file: InputFile) -> None:
         self.file, self.block_bytes = file, BLOCK_BYTES
+        self.check_block: Callable[[Block], None] = lambda block: None
+        """It is shown each block before that is parsed, and may refuse the file."""
         self.encoding = detect_encoding(file.head)
         text = file.head.decode(self.encoding, "replace")
         if len(re.findall("[\0-\x08\x0e-\x19]", text[:2000].rstrip("\0"))) > 2:
@@ -66,6 +68,20 @@ class TextFile:
         """Return a copy whose `head` has only so many lines."""
         other = copy(self)
         other.head = self.head[:lines]
+        return other
+
+    def without_titles(self, lines: int) -> "TextFile":
+        """Return a copy in whose `head` so many of the first lines are blank."""
+        other = copy(self)
+        other.head = [""] * lines + self.head[lines:]
+        return other
+
+    def for_extra_pass(self) -> "TextFile":
+        """Return a copy whose reading reports neither progress nor bad rows a second time."""
+        other = copy(self)
+        file = other.file = copy(self.file)
+        file.on_read, file.bad_rows, file.warnings = lambda size: None, BadRows(), []
+        file.shard = (0, 1)  # a shard that is being read has narrowed its `location` already
         return other
 
     def mark_resumable(self) -> None:
@@ -95,6 +111,7 @@ class TextFile:
                 if not block:
                     return
                 self._check_lines(block)
+                self.check_block(block)
                 yield block
 
     def _narrow_to_shard(self, skip_lines: int) -> None:

@@ -1,17 +1,19 @@
 """Finding the time columns of delimited text, and reading its rows with their times."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spanwatch.config.schema.units import SECONDS_IN, unit_size
 from spanwatch.models.arrays import Floats, Ints
 from spanwatch.models.time import SECOND
+from spanwatch.readers.files.input_file import InputFile
 from spanwatch.readers.text import cells
 from spanwatch.readers.text.layout import Layout
-from spanwatch.readers.text.table import TableReader
+from spanwatch.readers.text.table import ParsedRows, TableReader
 from spanwatch.readers.text.text_file import TextFile
 from spanwatch.readers.timestamps.parsing import (
     TimeParser,
@@ -23,27 +25,64 @@ from spanwatch.readers.timestamps.rows import NO_TIME, TimestampedRows, drop_und
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T][\d:.]+(Z|[-+][\d:]+)?")
 _COMPACT_DATE = r"(19|20|21)\d\d[01]\d[0-3]\d"
+_ALSO_TEMPERATURES = ("t", "ts")
 
 
 def time_columns(layout: Layout) -> list[int]:
-    """Return the column with the time, or the two with date and time of day, or none."""
-    indices = sorted(
-        range(len(layout.names)), key=lambda n: not cells.is_time_name(layout.names[n])
-    )
-    named = [n for n in indices if cells.is_time_name(layout.names[n])]
+    """Return the likeliest of `time_candidates`, for a format that leaves no doubt."""
+    return next(iter(time_candidates(layout)), [])
 
-    def first_column_like(pattern: str) -> list[int]:
-        return next(([n] for n in indices if _mostly_match(pattern, layout.column(n))), [])
 
-    if both := first_column_like(cells.DATE_AND_CLOCK):
-        return both
-    if (clock := first_column_like(cells.CLOCK)) and (date := first_column_like(cells.DATE)):
-        return date + clock
-    if len(named) > 1 and (
-        date := [n for n in named if _mostly_match(_COMPACT_DATE, layout.column(n))]
-    ):
-        return [date[0], next(n for n in named if n != date[0])]
-    return named[:1] or clock
+def time_candidates(layout: Layout) -> list[list[int]]:
+    """Return each column that can be the time, or pair of date and time of day.
+
+    Dates go before bare numbers. Columns that are named like a time stand first.
+    """
+    named = [n for n, name in enumerate(layout.names) if cells.is_time_name(name)]
+    indices = sorted(range(len(layout.names)), key=lambda n: n not in named)
+
+    def distinct(columns: list[int]) -> list[int]:
+        """Leave out copies of a column, and unnamed ones that stand still or are mostly empty."""
+        by_content = {tuple(layout.column(n)): n for n in reversed(columns)}
+        columns = [n for n in columns if n in by_content.values()]
+        running = [
+            n
+            for n in columns
+            if n in named
+            or (
+                len(set(layout.column(n))) > 1
+                and 2 * len(layout.column(n)) > len(layout.first_rows)
+            )
+        ]
+        return running or columns
+
+    def columns_like(pattern: str) -> list[int]:
+        return distinct([n for n in indices if _mostly_match(pattern, layout.column(n))])
+
+    if stamps := columns_like(cells.DATE_AND_CLOCK):
+        return [[n] for n in stamps]
+    clocks = columns_like(cells.CLOCK)
+    if clocks and (dates := columns_like(cells.DATE)):
+        return [[date, clock] for date in dates for clock in clocks]
+    named = distinct([n for n in named if not _is_temperature(layout, n)])
+    dates = [n for n in named if _mostly_match(_COMPACT_DATE, layout.column(n))]
+    if pairs := [[date, clock] for date in dates for clock in named if clock not in dates]:
+        return pairs
+    return [[n] for n in named or clocks]
+
+
+def _is_temperature(layout: Layout, column: int) -> bool:
+    """Return whether a column `T` or `Ts` is a measurement, by its unit or its ups and downs."""
+    name, unit = cells.split_unit(layout.names[column])[0], layout.units[column]
+    if name.casefold() not in _ALSO_TEMPERATURES:
+        return False
+    if cells.is_unit(unit):
+        return unit_size(unit, SECONDS_IN) is None
+    numbers = [cells.to_number(cell, None) for cell in layout.column(column)]
+    steps = np.diff([number for number in numbers if number is not None and abs(number) < 1e30])
+    if len(steps) > 1 and not steps.any():
+        return True
+    return min(int((steps > 0).sum()), int((steps < 0).sum())) > max(1, len(steps) / 10)
 
 
 def _mostly_match(pattern: str, texts: Sequence[str]) -> bool:
@@ -60,51 +99,75 @@ def read_timestamped(
     time_indices: Sequence[int],
     columns: Sequence[int],
     whole_rows: bool,
+    stated_start: Callable[[], int] | None = None,
 ) -> Iterator[TimestampedRows]:
-    """Yield the given columns with their times, leaving out rows that have no valid time.
-
-    With no time column, the times come from the start and the rate that the user gave.
-    """
-    file = text.file
+    """Yield the given columns with their times, leaving out rows that have no valid time."""
     if not layout.first_rows:
         return
-    if not time_indices:
-        to_times, done = rate_converter(file), 0
-        for rows in TableReader(text, layout, columns):
-            times = to_times(np.arange(done, done + len(rows.lines)))
-            done += len(rows.lines)
-            yield drop_undated(file, rows.lines, times, False, rows.numbers)
-        return
-    text.mark_resumable()
-    first_rows, name = layout.column(time_indices[0]), layout.names[time_indices[0]]
-    if len(time_indices) == 1 and _mostly_match(cells.CLOCK, first_rows):
-        raise file.undated_error(
-            f"{name!r} holds times of day, like {first_rows[0]}, but no column has a date"
-        )
-    if len(time_indices) == 2 and _mostly_match(r"[\d.,]+", layout.column(time_indices[1])):
-        for rows in TableReader(text, layout, [*columns, *time_indices], whole_rows=whole_rows):
-            *numbers, date, clock = rows.numbers
-            yield drop_undated(file, rows.lines, _from_digits(date, clock), True, numbers)
-        return
-    if len(time_indices) == 1 and 2 * sum(map(cells.is_number, first_rows)) > len(first_rows):
-        first_values = np.array([cells.to_number(cell, None) for cell in first_rows], np.float64)
-        convert = number_converter(file, name, layout.units[time_indices[0]], first_values)
-        for rows in TableReader(text, layout, [*columns, time_indices[0]], whole_rows=whole_rows):
-            yield drop_undated(
-                file, rows.lines, convert(rows.numbers[-1]), False, rows.numbers[:-1]
+    timer = RowTimer(text.file, layout, time_indices, stated_start)
+    if time_indices:
+        text.mark_resumable()
+    numbers = [*columns, *timer.number_columns]
+    for rows in TableReader(text, layout, numbers, timer.text_columns, timer.text_type, whole_rows):
+        yield timer.with_times(rows, rows.numbers[: len(columns)])
+
+
+class RowTimer:
+    """Gives the rows of a table their times.
+
+    Its `number_columns` and `text_columns` must be parsed with the rows, as the last of their kind.
+    With no time column, the times come from the start and the rate that the user gave.
+    """
+
+    def __init__(
+        self,
+        file: InputFile,
+        layout: Layout,
+        time_indices: Sequence[int],
+        stated_start: Callable[[], int] | None = None,
+    ) -> None:
+        self.number_columns: Sequence[int] = ()
+        self.text_columns: Sequence[int] = ()
+        self.text_type: pa.DataType | None = None
+        self._file, self._rows_done = file, 0
+        if not time_indices:
+            self._from_index = rate_converter(file)
+            return
+        first_rows, name = layout.column(time_indices[0]), layout.names[time_indices[0]]
+        if len(time_indices) == 1 and _mostly_match(cells.CLOCK, first_rows):
+            raise file.undated_error(
+                f"{name!r} holds times of day, like {first_rows[0]}, but no column has a date"
             )
-        return
-    iso = _ISO.fullmatch(first_rows[0] if first_rows else "")
-    stamp = pa.timestamp("ns", "UTC" if iso[1] else None) if iso else None
-    parser, is_utc = TimeParser(file), cells.is_utc_name(name)
-    for rows in TableReader(text, layout, columns, time_indices, stamp, whole_rows):
-        texts = (
-            rows.texts[0]
-            if len(time_indices) == 1
-            else pc.binary_join_element_wise(*rows.texts, " ")
-        )
-        times, local = parser.parse(texts)
-        yield drop_undated(file, rows.lines, times, False if is_utc else local, rows.numbers, texts)
+        if len(time_indices) == 2 and _mostly_match(r"[\d.,]+", layout.column(time_indices[1])):
+            self.number_columns = time_indices
+        elif len(time_indices) == 1 and 2 * sum(map(cells.is_number, first_rows)) > len(first_rows):
+            self.number_columns, unit = time_indices, layout.units[time_indices[0]]
+            values = np.array([cells.to_number(cell, None) for cell in first_rows], np.float64)
+            self._from_number = number_converter(file, name, unit, values, stated_start)
+        else:
+            self.text_columns = time_indices
+            if iso := _ISO.fullmatch(first_rows[0] if first_rows else ""):
+                self.text_type = pa.timestamp("ns", "UTC" if iso[1] else None)
+            self._parser, self._is_utc = TimeParser(file), cells.is_utc_name(name)
+
+    def with_times(self, rows: ParsedRows, columns: list[Floats]) -> TimestampedRows:
+        """Return these columns with the times of their rows. A row with no time is a bad row."""
+        file, lines = self._file, rows.lines
+        if self.text_columns:
+            texts = rows.texts[-1]
+            if len(self.text_columns) == 2:
+                texts = pc.binary_join_element_wise(rows.texts[-2], texts, " ")
+            times, local = self._parser.parse(texts)
+            return drop_undated(
+                file, lines, times, False if self._is_utc else local, columns, texts
+            )
+        if len(self.number_columns) == 2:
+            return drop_undated(file, lines, _from_digits(*rows.numbers[-2:]), True, columns)
+        if self.number_columns:
+            return drop_undated(file, lines, self._from_number(rows.numbers[-1]), False, columns)
+        indices = np.arange(self._rows_done, self._rows_done + len(lines))
+        self._rows_done += len(lines)
+        return drop_undated(file, lines, self._from_index(indices), False, columns)
 
 
 def _from_digits(date: Floats, clock: Floats) -> Ints:

@@ -176,12 +176,16 @@ def ticks_to_ns(ticks: Ints, unit: str) -> Ints:
 
 
 def number_converter(
-    file: InputFile, name: str, unit: str, first_values: Floats
+    file: InputFile,
+    name: str,
+    unit: str,
+    first_values: Floats,
+    stated_start: Callable[[], int] | None = None,
 ) -> Callable[[Floats], Ints]:
     """Return a function from the numbers of a time column to times.
 
     The size of the column's first values shows their epoch and unit. Numbers too small for any
-    epoch count from the start that the user gave.
+    epoch count from the `stated_start` of the file's header, or else from the user's.
     """
     first_values = first_values[np.isfinite(first_values)]
     typical = float(np.median(first_values)) if len(first_values) else 0.0
@@ -198,7 +202,8 @@ def number_converter(
         raise file.undated_error(
             f"{name!r} holds a spreadsheet's day numbers; format them as dates"
         )
-    first_ns = given_start_ns(file, f"{name!r} holds numbers like {typical:g}, which give no date")
+    why_needed = f"{name!r} holds numbers like {typical:g}, which give no date"
+    first_ns = stated_start() if stated_start else given_start_ns(file, why_needed)
     seconds = unit_size(unit if unit not in ("", "-") else "s", SECONDS_IN)
     if seconds is None:
         raise file.error(f"{name!r} is in {unit!r}, which is none of {', '.join(SECONDS_IN)}")

@@ -78,17 +78,33 @@ def drop_undated(
     return timed[valid]
 
 
-def in_utc(file: InputFile, blocks: Iterable[TimestampedRows]) -> Iterator[TimestampedRows]:
-    """Convert local times to UTC. The order of the rows decides the fold of a repeated hour."""
-    held: TimestampedRows | None = None
-    for block in filter(len, blocks):
-        block, held = TimestampedRows.concatenate([held, block]) if held else block, None
-        early, late = _both_folds(file, block)
+class UtcConverter:
+    """Converts the local times of one clock to UTC, block by block.
+
+    The order of the rows decides the fold of a repeated hour.
+    """
+
+    def __init__(self, file: InputFile) -> None:
+        self._file = file
+        self._held: TimestampedRows | None = None
+
+    def convert(self, block: TimestampedRows) -> Iterator[TimestampedRows]:
+        """Yield the rows whose fold is decided by now."""
+        if not len(block):
+            return
+        if self._held:
+            block, self._held = TimestampedRows.concatenate([self._held, block]), None
+        early, late = _both_folds(self._file, block)
         if early[-1] != late[-1]:  # only later rows can decide the fold of these
-            held = block
-            continue
-        yield _resolve_folds(block, early, late)
-    if held:
+            self._held = block
+        else:
+            yield _resolve_folds(block, early, late)
+
+    def flush(self) -> Iterator[TimestampedRows]:
+        """Yield the rows that were held back. Call it at the file's end."""
+        file, held = self._file, self._held
+        if not held:
+            return
         file.resumable = False  # appended rows will need these, to decide their fold
         file.ends_in_ambiguous_hour = True
         early, late = _both_folds(file, held)
@@ -98,10 +114,21 @@ def in_utc(file: InputFile, blocks: Iterable[TimestampedRows]) -> Iterator[Times
         yield _resolve_folds(held, early, late)
 
 
-def wall_to_utc(file: InputFile, wall_ns: int, line: int = 0) -> int:
-    """Convert one local time to UTC."""
+def in_utc(file: InputFile, blocks: Iterable[TimestampedRows]) -> Iterator[TimestampedRows]:
+    """Convert the local times of a file's blocks to UTC."""
+    converter = UtcConverter(file)
+    for block in blocks:
+        yield from converter.convert(block)
+    yield from converter.flush()
+
+
+def wall_to_utc(file: InputFile, wall_ns: int, line: int = 0, after_ns: int | None = None) -> int:
+    """Convert one local time to UTC. `after_ns` is an earlier time, which decides its fold."""
     start = TimestampedRows(np.array([line]), np.array([wall_ns]), np.array([True]), [])
-    return int(next(in_utc(file, [start])).times[0])
+    if after_ns is None:
+        return int(next(in_utc(file, [start])).times[0])
+    (early,), (late,) = _both_folds(file, start)
+    return int(early if early > after_ns - _SET_BACK else late)
 
 
 def _both_folds(file: InputFile, block: TimestampedRows) -> tuple[Ints, Ints]:
