@@ -18,6 +18,7 @@ from spanwatch.api._arguments import (
 )
 from spanwatch.connectors.sinks.influx_target import Influx
 from spanwatch.connectors.sinks.recipients import Recipient
+from spanwatch.connectors.sources.influx_source import InfluxSource
 from spanwatch.errors import SpanwatchError, printable
 from spanwatch.progress import Progress
 from spanwatch.results.levels import LEVELS
@@ -32,6 +33,7 @@ def run(
     bridge_file: PathLike,
     files: Paths = (),
     *,
+    source: InfluxSource | None = None,
     store: PathLike | None = None,
     influx: Influx | None = None,
     notify: Iterable[Recipient] = (),
@@ -45,6 +47,7 @@ def run(
 ) -> RunResult:
     """Take in strain and WIM files, folders and globs, and bring damage and alerts up to date.
 
+    `source` is a bucket from which to read strain as well. Its report comes first in `files`.
     `start` and `rate_hz` are for a file that does not say when it was measured. The gauges in
     `recount` lose their stored data, and get that of `files` in its place. With `replace`, WIM
     files take the place of the stored vehicles of their time, or else `InputError` is raised and
@@ -67,7 +70,7 @@ def run(
         replaces_vehicles=replace,
     )
     paths, flags = as_paths(files), list(beam_options)
-    result = run_bridge(request, paths, store_path(store), runner, flags, progress)
+    result = run_bridge(request, paths, store_path(store), runner, flags, progress, source)
     return after_commit(result, store, True, influx, notify, progress)
 
 
@@ -81,14 +84,15 @@ def after_commit(
 ) -> _Result:
     """After a commit: renew the stale forecasts, and deliver even if that should fail."""
     from spanwatch.api.forecasts import renew_forecasts
-    from spanwatch.connectors.sinks.delivery import deliver
+    from spanwatch.connectors.sinks.delivery import deliver, start_urgent_notifications
 
-    name = result.bridge.id
+    name, folder, recipients = result.bridge.id, store_path(store), list(notify)
+    urgent = start_urgent_notifications(result, folder, recipients) if renew else []
     try:
         if renew and renew_forecasts(bridge=name, store=store, progress=progress):
             result = replace(result, bridge=status(store=store, bridge=name)[0])
     finally:
-        sent = deliver(result, store_path(store), list(notify), influx, progress)
+        sent = deliver(result, folder, recipients, influx, progress, urgent)
     return replace(result, publication=sent.publication, notifications=sent.notifications)
 
 

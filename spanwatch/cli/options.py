@@ -50,7 +50,7 @@ def influx_from_flags(
     return Influx(url, bucket, org, kind, republish) if url else None
 
 
-def _parse_time(text: str) -> datetime:
+def parse_time(text: str) -> datetime:
     try:
         return datetime.fromisoformat(text)
     except ValueError:
@@ -59,7 +59,7 @@ def _parse_time(text: str) -> datetime:
 
 Start = Annotated[
     datetime | None,
-    Option(help="When a file with no dates begins.", parser=_parse_time, metavar="TIME"),
+    Option(help="When a file with no dates begins.", parser=parse_time, metavar="TIME"),
 ]
 Rate = Annotated[float | None, Option(help="Samples a second, with no time column.", metavar="HZ")]
 Decimal = Annotated[DecimalMark | None, Option(help="The decimal mark, where it is ambiguous.")]

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from spanwatch.api import core
 from spanwatch.api._arguments import ExampleName, RunnerName, TableName, store_path
-from spanwatch.cli import views
+from spanwatch.cli import source_options, views
 from spanwatch.cli.command_classes import BEAM_OPTIONS
 from spanwatch.cli.options import (
     Api,
@@ -114,6 +114,14 @@ def run(
         RunnerName, Option(help="Where files are counted. Beam's own options pass through.")
     ] = "local",
     as_json: Json = False,
+    source_url: source_options.Url = None,
+    source_bucket: source_options.Bucket = None,
+    source_measurement: source_options.Measurement = None,
+    source_tag: source_options.Tag = None,
+    source_field: source_options.Field = None,
+    source_where: source_options.Where = None,
+    source_since: source_options.Since = None,
+    source_until: source_options.Until = None,
     influx_url: Url = None,
     influx_bucket: Bucket = "spanwatch",
     influx_org: Org = "",
@@ -123,10 +131,21 @@ def run(
     """Take in measurements, and bring damage and alerts up to date."""
     gc.set_threshold(2_000_000, 20, 20)  # more objects than its imports make: see `cli.main`
     influx = influx_from_flags(influx_url, influx_bucket, influx_org, influx_api, republish)
+    source = source_options.source_from_flags(
+        source_url,
+        source_bucket,
+        source_measurement,
+        tag=source_tag,
+        field=source_field,
+        where=source_where,
+        since=source_since,
+        until=source_until,
+    )
     with progress_bars() as progress:
         result = core.run(
             bridge_file,
             files or [],
+            source=source,
             store=store,
             influx=influx,
             notify=recipients.from_environment(),

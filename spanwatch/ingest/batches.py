@@ -17,12 +17,13 @@ from spanwatch.ingest.files import CountContext
 from spanwatch.ingest.messages import Messages, count_messages
 from spanwatch.ingest.small_files import count_files
 from spanwatch.ingest.spool import Held, Spooled, spooled
+from spanwatch.ingest.windows import Window, count_window
 from spanwatch.models.rainflow.cycle_count import Segment
 from spanwatch.readers.files.finder import InputRef
 from spanwatch.readers.files.input_file import ReadOptions
 from spanwatch.readers.files.s3 import AnyPath
 
-Input = InputRef | Messages | GaugeInput | VehicleInput
+Input = InputRef | Messages | GaugeInput | VehicleInput | Window
 KnownSegments = Mapping[str, Sequence[Segment]]
 """By gauge, the time that is counted already. A further sample in it is a repeat."""
 PieceKey = tuple[str, int, tuple[int, int] | None]
@@ -128,4 +129,6 @@ def count_batch(
             counted[number] = count_gauge_input(source, context)
         elif isinstance(source, VehicleInput):
             counted[number] = count_vehicle_input(source, context)
+        elif isinstance(source, Window):
+            counted[number] = count_window(source, context)
     return counted

@@ -1,8 +1,8 @@
-"""Strain blocks and vehicles as JSON messages. `docs/live.md` describes them."""
+"""Strain blocks, logger records and vehicles as JSON messages. `docs/live.md` describes them."""
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, zip_longest
 from pathlib import Path
@@ -10,27 +10,30 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spanwatch.config.schema.topics import topics_overlap
 from spanwatch.errors import InputError
 from spanwatch.ingest.counted import CountedFile
 from spanwatch.ingest.files import CountContext
 from spanwatch.ingest.gauges import GaugeReader, gauge_samples
+from spanwatch.ingest.records import unbroken_runs, usual_interval_ns
 from spanwatch.ingest.spool import spooled
-from spanwatch.models.arrays import Floats
+from spanwatch.models.arrays import Floats, Ints
 from spanwatch.models.conditioning.cells import Samples
 from spanwatch.models.rainflow.sampling import Sampling
 from spanwatch.models.time import DAY, SECOND, YEAR, format_time
 from spanwatch.models.traffic.load_model import lane_without_share
+from spanwatch.readers.csijson import records_in
 from spanwatch.readers.files.finder import InputRef
 from spanwatch.readers.files.input_file import InputFile
 from spanwatch.readers.payloads import StrainBlock, Vehicle, strain_in, vehicles_in
 from spanwatch.readers.strain.channels import Channel, channel_named, find_channel
-from spanwatch.readers.strain.temperature import Temperatures
+from spanwatch.readers.strain.temperature import Temperatures, check_celsius
 from spanwatch.readers.timestamps.parsing import evenly
 from spanwatch.readers.timestamps.rows import TimestampedRows
 from spanwatch.readers.wim.vehicle_batch import VehicleBatch, checked
 from spanwatch.results.status import FileReport
 
-_LOST = "lost"
+_LOST = ".lost"
 
 
 @dataclass(frozen=True)
@@ -53,9 +56,9 @@ class Message:
         return self.topic.rpartition("/" if self.protocol == "MQTT" else ".")[2]
 
 
-def loss_notice(kafka_topic: str, text: str) -> Message:
+def loss_notice(topic: str, text: str) -> Message:
     """Return a message that stands for lost records. It becomes a dead letter, and so an alert."""
-    return Message(f"{kafka_topic}.{_LOST}", text.encode())
+    return Message(topic + _LOST, text.encode())
 
 
 @dataclass(frozen=True)
@@ -82,23 +85,27 @@ def count_messages(batch: Messages, context: CountContext) -> CountedFile:
     unread: dict[int, str] = {}
     protocols = " and ".join(sorted({message.protocol for message in batch.messages}))
     file = InputFile(InputRef(Path(protocols)), context.read_options)
-    with_vehicles = []
+    with_vehicles, loggers = [], _LoggerRecords(context)
     for number, message in enumerate(batch.messages):
         source = InputFile(InputRef(Path(message.topic)), context.read_options)
         try:
-            if message.kind == "strain":
+            if message.topic.endswith(_LOST):
+                raise source.error(message.payload.decode(errors="replace")[:1000])
+            if loggers.are_on(message.topic):
+                loggers.add(source, message)
+            elif message.kind == "strain":
                 strain = strain_in(source, message.payload)
                 for gauge_id, block in _blocks_by_gauge(source, strain, context).items():
                     blocks[gauge_id].append(block)
             elif message.kind == "vehicles":
                 weighed += check_vehicles(source, vehicles_in(source, message.payload), context)
                 with_vehicles.append(number)
-            elif message.kind == _LOST and message.protocol == "Kafka":
-                raise source.error(message.payload.decode(errors="replace"))
             else:
                 raise source.error("the topic ends in neither /strain nor /vehicles")
         except InputError as error:
             unread[number] = f"{error} ({message.place})" if message.place else str(error)
+    for gauge_id, block in loggers.blocks():
+        blocks[gauge_id].append(block)
     reader = GaugeReader(file, context.known)
     for gauge in context.settings.gauges:
         for interval_ns, samples in fill_holes(list(join_blocks(blocks[gauge.id]))):
@@ -120,28 +127,80 @@ def clock_fault(first_ns: int, last_ns: int) -> str | None:
     return None
 
 
+class _LoggerRecords:
+    """Collects the CSIJSON messages of a batch, since one alone may not show its table's rate."""
+
+    def __init__(self, context: CountContext) -> None:
+        self._context = context
+        self._parts = defaultdict[tuple[str, str, int | None], list[Samples]](list)
+        """By gauge, topic and the table's signature, in the order of arrival."""
+        self._previous_ns: dict[str, int] = {}
+
+    def are_on(self, topic: str) -> bool:
+        """Return whether the bridge file names this topic as a logger's."""
+        return any(topics_overlap(text, topic) for text in self._context.settings.input.mqtt_topics)
+
+    def add(self, file: InputFile, message: Message) -> None:
+        """Take a message whole, or raise an `InputError`."""
+        records = records_in(file, message.payload)
+        if not records.rows:
+            return
+        times = records.times(self._previous_ns.get(message.topic) or self._newest_stored_ns())
+        if fault := clock_fault(int(times.min()), int(times.max())):
+            raise file.error(fault)
+        found = _samples_by_gauge(file, records.channels, records.values, times, self._context)
+        for gauge_id, samples in found.items():
+            self._parts[gauge_id, message.topic, records.signature].append(samples)
+        self._previous_ns[message.topic] = int(times[-1])
+
+    def blocks(self) -> Iterator[tuple[str, SampleBlock]]:
+        """Yield each unbroken run of readings, with the id of its gauge."""
+        for (gauge_id, *_), parts in self._parts.items():
+            known = self._context.known.get(gauge_id, ())
+            interval_ns = usual_interval_ns([part.times for part in parts], known)
+            for run in unbroken_runs(Samples.concatenate(parts), interval_ns):
+                yield gauge_id, SampleBlock(interval_ns, run)
+
+    def _newest_stored_ns(self) -> int | None:
+        stored = filter(None, self._context.known.values())
+        return max((segments[-1].last_ns for segments in stored), default=None)
+
+
 def _blocks_by_gauge(
     file: InputFile, block: StrainBlock, context: CountContext
 ) -> dict[str, SampleBlock]:
-    """Return the samples of each gauge that has a channel in the message."""
+    """Return the samples of each gauge that has a channel in a strain message."""
     columns = [np.array(values, np.float64) for values in block.channels.values()]
     channels = [Channel(name, "", column) for column, name in enumerate(block.channels)]
     size, step_ns = len(columns[0]), SECOND / block.rate_hz
     if fault := clock_fault(block.start, block.start + round(size * step_ns)):
         raise file.error(fault)
-    times, found = evenly(block.start, step_ns, np.arange(size)), {}
+    times = evenly(block.start, step_ns, np.arange(size))
+    found = _samples_by_gauge(file, channels, lambda one: columns[one.column], times, context)
+    return {gauge_id: SampleBlock(round(step_ns), samples) for gauge_id, samples in found.items()}
+
+
+def _samples_by_gauge(
+    file: InputFile,
+    channels: Sequence[Channel],
+    values_of: Callable[[Channel], Floats],
+    times: Ints,
+    context: CountContext,
+) -> dict[str, Samples]:
+    """Return the samples of each gauge that has one of the channels. There must be one."""
+    found = {}
     for gauge in context.settings.gauges:
         if channel := find_channel(file, channels, gauge):
             degrees = None
             if keys := gauge.conditioning and gauge.conditioning.temperature:
                 if not (thermometer := channel_named(file, channels, keys.column)):
                     raise file.error(f'has no {keys.column!r}, the temperature of "{gauge.id}"')
-                degrees = Temperatures.from_readings([(times, columns[thermometer.column])])
-            samples = gauge_samples(gauge, times, columns[channel.column], degrees)
-            found[gauge.id] = SampleBlock(round(step_ns), samples)
+                check_celsius(file, thermometer)
+                degrees = Temperatures.from_readings([(times, values_of(thermometer))])
+            found[gauge.id] = gauge_samples(gauge, times, values_of(channel), degrees)
     if not found:
         wanted = ", ".join(repr(gauge.column_name) for gauge in context.settings.gauges) or "none"
-        names = ", ".join(map(repr, block.channels))
+        names = ", ".join(repr(channel.name) for channel in channels)
         raise file.error(f"has no channel of a gauge: {names:.200}; the gauges have {wanted:.200}")
     return found
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from spanwatch.assessment.commit import Commit, check_batch, commit_batch
 from spanwatch.assessment.intake.overlaps import known_segments
 from spanwatch.assessment.intake.unchanged_files import UnchangedFiles
+from spanwatch.connectors.sources.influx_source import InfluxSource
 from spanwatch.errors import InputError
 from spanwatch.ingest.batches import CycleCounts, InputBatch
 from spanwatch.ingest.sharding import is_worth_sharing
@@ -15,7 +16,7 @@ from spanwatch.progress import Meter, Progress
 from spanwatch.readers.files.finder import InputRef, locate
 from spanwatch.readers.files.s3 import ObjectPath, as_any_path
 from spanwatch.results.status import FileReport, RunResult
-from spanwatch.store.ledger import open_ledger
+from spanwatch.store.ledger import Database, open_ledger
 from spanwatch.store.repository import BridgeRepository
 
 # A batch's counts are held in memory, and are lost if the run is cut off before its commit.
@@ -46,16 +47,20 @@ def run_bridge(
     runner: str = "local",
     beam_options: Sequence[str] = (),
     progress: Progress | None = None,
+    source: InfluxSource | None = None,
 ) -> RunResult:
     """Find the files that have changed, and take them through the pipeline batch by batch.
 
     `request` is a batch with no inputs yet. It names the bridge, and says how to read its files.
+    A `source` is read before the files.
     """
     bridge, options = request.definition, request.read_options
     assert bridge
     assert options
     if request.replaces_vehicles and request.recount:
         raise InputError("--replace is for WIM files and --recount for gauges; run them apart")
+    if source and request.replaces_stored_data:
+        raise InputError("--replace and --recount are for files; run them without --source-url")
     reads_s3 = any(isinstance(as_any_path(path), ObjectPath) for path in paths)
     with (
         connect_to_runner(runner, beam_options, reads_s3) as executor,
@@ -71,7 +76,10 @@ def run_bridge(
         if reassesses_history or is_worth_sharing(inputs):
             executor.start_workers()
         meter, commits = Meter(progress, "Reading", sum(file.size for file in inputs)), []
-        bytes_done = 0
+        bytes_done, windows, source_reports = 0, list[Commit](), []
+        if source:
+            windows, report = _run_source(request, source, db, executor, progress)
+            source_reports = [report]
         # Stored data is deleted only for all of its replacement, so that is one batch.
         batches = [inputs] if request.replaces_stored_data else _batches(inputs, executor.workers)
         for files in batches:
@@ -79,15 +87,36 @@ def run_bridge(
             batch = replace(request, inputs=dict(enumerate(files)), known=known)
             if files:
                 commits.append(run_pipeline(batch, store, executor, meter, progress))
-            else:  # with nothing to count, the pipeline would be only its sink
+            elif not windows:  # with nothing to count, the pipeline would be only its sink
                 commits.append(commit_batch(db, CycleCounts(batch), executor.pool, progress))
             bytes_done += sum(file.size for file in files)
             meter.reach(bytes_done)
+    all_commits = [*windows, *commits]
     return RunResult(
-        bridge=commits[-1].status,
-        files=_reports(found, unchanged, commits),
-        reassessed=any(commit.reassessed for commit in commits),
+        bridge=all_commits[-1].status,
+        files=(*source_reports, *_reports(found, unchanged, commits)),
+        reassessed=any(commit.reassessed for commit in all_commits),
     )
+
+
+def _run_source(
+    request: InputBatch,
+    source: InfluxSource,
+    db: Database,
+    executor: Executor,
+    progress: Progress | None,
+) -> tuple[list[Commit], FileReport]:
+    """Take each window of a bucket through the pipeline. Return the commits, and one report."""
+    from spanwatch.connectors.sources.influx_reader import InfluxReader  # imports its client
+
+    context, commits = request.count_context(), []
+    reader = InfluxReader(source, context.settings.gauges, context.read_options)
+    silent = Meter(None, "Reading", 0)  # it counts bytes on disk
+    for window in reader.windows(known_segments(BridgeRepository(db, request.bridge)), progress):
+        known = known_segments(BridgeRepository(db, request.bridge))
+        batch = replace(request, inputs={0: window}, known=known)
+        commits.append(run_pipeline(batch, Path(db.store), executor, silent, progress))
+    return commits, reader.report([report for commit in commits for report in commit.files])
 
 
 def _absolute(path: Path) -> Path:

@@ -95,7 +95,7 @@ _BLOCK, _VEHICLE, _VEHICLE_LIST = (
 
 def strain_in(file: InputFile, payload: bytes) -> StrainBlock:
     """Parse a strain message, or raise an `InputError` that names the key and the cause."""
-    block = _parse(file, _BLOCK, payload)
+    block = parse_payload(file, _BLOCK, payload)
     # Pydantic keeps the last of two equal keys. Only a spare bracket can mean that there are two.
     if payload.count(b"[") != len(block.channels):
         pairs = dict(json.loads(_strip_padding(payload), object_pairs_hook=list))["channels"]
@@ -108,8 +108,8 @@ def strain_in(file: InputFile, payload: bytes) -> StrainBlock:
 def vehicles_in(file: InputFile, payload: bytes) -> list[Vehicle]:
     """Parse a message with one vehicle or a list of them, or raise an `InputError`."""
     if re.match(rb"(\xef\xbb\xbf)?\s*\[", payload):
-        return _parse(file, _VEHICLE_LIST, payload)
-    return [_parse(file, _VEHICLE, payload)]
+        return parse_payload(file, _VEHICLE_LIST, payload)
+    return [parse_payload(file, _VEHICLE, payload)]
 
 
 def _strip_padding(payload: bytes) -> bytes:
@@ -117,7 +117,8 @@ def _strip_padding(payload: bytes) -> bytes:
     return payload.removeprefix(b"\xef\xbb\xbf").rstrip(b"\0")
 
 
-def _parse(file: InputFile, adapter: TypeAdapter[_T], payload: bytes) -> _T:
+def parse_payload(file: InputFile, adapter: TypeAdapter[_T], payload: bytes) -> _T:
+    """Parse JSON by a model, or raise an `InputError` that names the key and the cause."""
     if len(payload) > _LARGEST_BYTES:
         raise file.error(f"is larger than {_LARGEST_BYTES >> 20} MiB; send smaller blocks")
     try:

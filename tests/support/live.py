@@ -176,7 +176,7 @@ class WatchInThread(_Watching, logging.Handler):
 
 
 @contextmanager
-def publisher(url):
+def publisher(url, prefix="spanwatch/"):
     """Give `send(topic, payload)`, whose result can wait for the broker's acknowledgement."""
     client = paho.Client(paho.CallbackAPIVersion.VERSION2)
     client.max_inflight_messages = 0
@@ -186,7 +186,7 @@ def publisher(url):
 
     def send(topic, payload):
         content = payload if isinstance(payload, bytes) else json.dumps(payload)
-        return client.publish(f"spanwatch/{topic}", content, qos=1)
+        return client.publish(prefix + topic, content, qos=1)
 
     try:
         yield send

@@ -10,6 +10,7 @@ from pathlib import Path
 from spanwatch.config.build.bridge import Bridge
 from spanwatch.connectors.sources.folder import UPLOAD_S, Folder
 from spanwatch.connectors.sources.folder_watcher import FolderWatcher
+from spanwatch.connectors.sources.influx_poller import InfluxPoller
 from spanwatch.connectors.sources.micro_batch import MicroBatch
 from spanwatch.connectors.sources.queue import BridgeQueue, PendingMessages
 from spanwatch.ingest.messages import Message
@@ -38,9 +39,15 @@ class BridgeFeed:
     """
 
     def __init__(
-        self, name: str, db: Database, queue: BridgeQueue, watcher: FolderWatcher | None
+        self,
+        name: str,
+        db: Database,
+        queue: BridgeQueue,
+        watcher: FolderWatcher | None,
+        poller: InfluxPoller | None = None,
     ) -> None:
         self.name, self._db, self._queue, self._watcher = name, db, queue, watcher
+        self._poller = poller
         self.definition: Bridge | None = None
         self.in_flight: InFlight | None = None
         self.is_due_again = False
@@ -66,7 +73,8 @@ class BridgeFeed:
         retried = self._dead_letters()
         slices, deleted = self._folder.take() if self._folder else ([], set())
         deliveries = self._queue.take(self.name)
-        batch = batch.holding(slices, list(deliveries), retried)
+        window = self._poller.take(definition) if self._poller and definition else None
+        batch = batch.holding(slices, list(deliveries), retried, window)
         if not (batch.size or deleted or time.monotonic() >= self._wake_at):
             self._schedule()
             return None
@@ -95,12 +103,22 @@ class BridgeFeed:
             self._wake_at = time.monotonic() + (0 if batch.has_backlog else wake_in_s)
         else:
             self._send_again(batch, deliveries)
+        self._tell_poller(batch, receipt)
         if receipt.is_revised or receipt.has_failed:
             self._close()
         if self.is_due_again:
             self.is_due_again = False
             self._queue.schedule(self.name)
         self._schedule()
+
+    def _tell_poller(self, batch: MicroBatch, receipt: Receipt) -> None:
+        if not (self._poller and batch.definition):
+            return
+        is_stored = receipt.is_stored and not receipt.has_failed
+        if is_stored:
+            self._poller.follow(batch.definition, receipt.newest)
+        if batch.window:
+            self._poller.settle(is_stored)
 
     def _emit(self, batch: MicroBatch, deliveries: PendingMessages) -> MicroBatch:
         self.in_flight = InFlight(batch, deliveries, time.monotonic())

@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 from spanwatch.assessment.revisions import stored_bridge
 from spanwatch.config.build.bridge import Bridge
+from spanwatch.config.schema.topics import topics_overlap
 from spanwatch.connectors.telemetry import Telemetry
 from spanwatch.errors import BridgeFileError
 from spanwatch.readers.bridge import load_bridge
 from spanwatch.store import records
 from spanwatch.store.ledger import Database
 
-_Signature = tuple[tuple[int, int, int] | None, ...]
+_Signature = tuple[tuple[int, ...] | None, ...]
 
 
 class BridgeRegistry:
@@ -73,6 +75,8 @@ class BridgeRegistry:
             other = self.bridges.get(bridge.settings.id)
             if other and other.path != bridge.path:
                 raise BridgeFileError(f'{path}: id: "{other.settings.id}" is taken by {other.path}')
+            for other in self.bridges.values():
+                _check_topics(bridge, other)
         except BridgeFileError as error:
             name = records.bridge_of_watched_file(self._db, path)
             if path not in self._by_path and name and name not in self.bridges:
@@ -94,9 +98,25 @@ class BridgeRegistry:
         self._by_path[path] = self.bridges[bridge.settings.id] = bridge
 
 
-def _stamp(path: Path) -> tuple[int, int, int] | None:
+def _check_topics(bridge: Bridge, other: Bridge) -> None:
+    """Refuse a bridge that would count the readings of another, as a copied file does."""
+    topics = product(bridge.settings.input.mqtt_topics, other.settings.input.mqtt_topics)
+    shared = [own for own, theirs in topics if topics_overlap(own, theirs)]
+    if not shared or other.path == bridge.path:
+        return
+    columns = {gauge.column_name.casefold() for gauge in other.settings.gauges}
+    for gauge in bridge.settings.gauges:
+        if gauge.column_name.casefold() in columns:
+            raise BridgeFileError(
+                f'{bridge.path}: input.mqtt_topics: column "{gauge.column_name}" of {shared[0]} '
+                f"is taken by {other.path}"
+            )
+
+
+def _stamp(path: Path) -> tuple[int, ...] | None:
+    """Return what changes with a file. On Windows, `st_ctime` is only the time of its creation."""
     try:
         stat = path.stat()
     except OSError:
         return None
-    return stat.st_ino, stat.st_size, stat.st_ctime_ns
+    return stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns

@@ -11,7 +11,7 @@ PASSWORD_VARIABLE = "SPANWATCH_MQTT_PASSWORD"
 
 @dataclass(frozen=True)
 class Broker:
-    """An MQTT 5 broker, like `mqtts://user@host`. The password is in `SPANWATCH_MQTT_PASSWORD`."""
+    """An MQTT broker, like `mqtts://user@host`. The password is in `SPANWATCH_MQTT_PASSWORD`."""
 
     url: str
     prefix: str = "spanwatch"

@@ -13,11 +13,13 @@ from pathlib import Path
 from spanwatch.connectors.sources.bridge_feed import BridgeFeed
 from spanwatch.connectors.sources.bridge_registry import BridgeRegistry
 from spanwatch.connectors.sources.folder_watcher import FolderWatcher
+from spanwatch.connectors.sources.influx_poller import InfluxPoller
+from spanwatch.connectors.sources.influx_source import InfluxSource
 from spanwatch.connectors.sources.micro_batch import MicroBatch
 from spanwatch.connectors.sources.queue import BridgeQueue
 from spanwatch.connectors.sources.subscribers import BrokerSettings, new_subscriber
 from spanwatch.connectors.telemetry import Telemetry, log_event
-from spanwatch.errors import StoreError
+from spanwatch.errors import SpanwatchError, StoreError
 from spanwatch.store import receipts
 from spanwatch.store.ledger import (
     Database,
@@ -47,6 +49,8 @@ class LiveSettings:
     """The least time between two batches of a bridge, unless it has a backlog."""
     receipt_warning_s: float = math.inf
     """Until the store has a first receipt, a warning is logged each time that this has passed."""
+    source: InfluxSource | None = None
+    """A bucket to poll. It needs a store, and a single bridge."""
 
 
 class LiveReader:
@@ -69,8 +73,15 @@ class LiveReader:
         self._watcher = (
             FolderWatcher(settings.folders, is_fleet, telemetry) if settings.folders else None
         )
+        if settings.source and is_fleet:
+            raise SpanwatchError(
+                "a bucket is read for one bridge file; in a fleet, use `run` beside `watch`"
+            )
+        self._poller = (
+            InfluxPoller(settings.source, telemetry, queue.schedule) if settings.source else None
+        )
         self._subscribers = [
-            new_subscriber(broker, _reader_id(settings), queue, telemetry)
+            new_subscriber(broker, _reader_id(settings), queue, telemetry, settings.store)
             for broker in settings.brokers
         ]
         with ExitStack() as stack:
@@ -79,7 +90,7 @@ class LiveReader:
             self._starting = set(self._registry.bridges)
             self._follow(self._registry.bridges)
             self._log_start()
-            for part in filter(None, (self._watcher, *self._subscribers)):
+            for part in filter(None, (self._watcher, self._poller, *self._subscribers)):
                 part.start()
                 stack.callback(part.stop)
             self._resources = stack.pop_all()
@@ -99,6 +110,7 @@ class LiveReader:
         name = None
         try:
             with store_errors(self._db.store):
+                self._db.check_file()
                 if time.monotonic() - self._refreshed_at >= _REFRESH_S:
                     self._refreshed_at = time.monotonic()
                     self._follow(self._registry.refresh())
@@ -148,7 +160,7 @@ class LiveReader:
 
     def _batch_for(self, name: str) -> MicroBatch | None:
         if name not in self._feeds:
-            self._feeds[name] = BridgeFeed(name, self._db, self._queue, self._watcher)
+            self._feeds[name] = BridgeFeed(name, self._db, self._queue, self._watcher, self._poller)
         feed, definition = self._feeds[name], self._registry.bridges.get(name)
         if feed.in_flight:
             feed.is_due_again = True

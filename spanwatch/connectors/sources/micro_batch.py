@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from spanwatch.connectors.sources.file_slice import FileSlice
 from spanwatch.ingest.batches import Input, InputBatch
 from spanwatch.ingest.messages import Message, Messages
+from spanwatch.ingest.windows import Window
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,6 +17,8 @@ class MicroBatch(InputBatch):
     new_messages: Sequence[Message] = ()
     retried_messages: Sequence[Message] = ()
     """Dead letters, which are tried again with a new bridge file."""
+    window: Window | None = None
+    """New points from a bucket."""
     deleted_files: Collection[str] = ()
     has_backlog: bool = False
     """Whether more is waiting for this bridge."""
@@ -28,17 +31,21 @@ class MicroBatch(InputBatch):
 
     @property
     def size(self) -> int:
-        """The number of its files and messages."""
-        return len(self.slices) + len(self.new_messages) + len(self.retried_messages)
+        """The number of its files and messages, and its window."""
+        messages = len(self.new_messages) + len(self.retried_messages)
+        return len(self.slices) + messages + bool(self.window)
 
     def holding(
         self,
         slices: Sequence[FileSlice] = (),
         new_messages: Sequence[Message] = (),
         retried_messages: Sequence[Message] = (),
+        window: Window | None = None,
     ) -> "MicroBatch":
         """Return the batch with these contents. All the messages are one input, the last."""
         inputs: list[Input] = [file for file_slice in slices for file in file_slice.files]
+        if window:
+            inputs.append(window)
         if messages := [*new_messages, *retried_messages]:
             inputs.append(Messages(messages))
         return replace(
@@ -47,10 +54,11 @@ class MicroBatch(InputBatch):
             slices=slices,
             new_messages=new_messages,
             retried_messages=retried_messages,
+            window=window,
         )
 
     def halves(self) -> tuple["MicroBatch", "MicroBatch"]:
-        """Split its files and messages into two batches."""
+        """Split its files and messages into two batches. A window goes into the second."""
         files = min(self.size // 2, len(self.slices))
         new = min(self.size // 2 - files, len(self.new_messages))
         retried = self.size // 2 - files - new
@@ -59,6 +67,9 @@ class MicroBatch(InputBatch):
                 self.slices[:files], self.new_messages[:new], self.retried_messages[:retried]
             ),
             self.holding(
-                self.slices[files:], self.new_messages[new:], self.retried_messages[retried:]
+                self.slices[files:],
+                self.new_messages[new:],
+                self.retried_messages[retried:],
+                self.window,
             ),
         )

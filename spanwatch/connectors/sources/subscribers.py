@@ -1,8 +1,10 @@
 """What the clients of a message broker must do, and the one place where brokers are listed."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Protocol
 
+from spanwatch.config.build.bridge import Bridge
 from spanwatch.connectors.sources.broker import Broker
 from spanwatch.connectors.sources.kafka_settings import Kafka, require_kafka_extra
 from spanwatch.connectors.sources.queue import BridgeQueue
@@ -24,7 +26,7 @@ class Subscriber(Protocol):
     def stop(self) -> None:
         """Send the last acknowledgements, and disconnect."""
 
-    def follow(self, bridges: Collection[str]) -> None:
+    def follow(self, bridges: Mapping[str, Bridge]) -> None:
         """Receive the messages of these bridges. It may be called before `start`, and often."""
 
     def acknowledge(self) -> None:
@@ -42,7 +44,11 @@ class Publisher(Protocol):
 
 
 def new_subscriber(
-    settings: BrokerSettings, default_id: str, queue: BridgeQueue, telemetry: Telemetry
+    settings: BrokerSettings,
+    default_id: str,
+    queue: BridgeQueue,
+    telemetry: Telemetry,
+    store: Path | None = None,
 ) -> Subscriber:
     """Make the subscriber for a broker. Raises `SpanwatchError` for unusable settings.
 
@@ -56,7 +62,7 @@ def new_subscriber(
         return KafkaSubscriber(settings, settings.group or default_id, queue, telemetry)
     from spanwatch.connectors.sources.mqtt import MqttSubscriber  # a run needs no client
 
-    return MqttSubscriber(settings, settings.client_id or default_id, queue, telemetry)
+    return MqttSubscriber(settings, settings.client_id or default_id, queue, telemetry, store)
 
 
 def new_publisher(settings: BrokerSettings) -> Publisher:

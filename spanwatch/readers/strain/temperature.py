@@ -13,7 +13,7 @@ from spanwatch.models.conditioning.settings import CELL
 from spanwatch.models.time import HOUR
 from spanwatch.readers.files.input_file import InputFile
 from spanwatch.readers.registry import opened
-from spanwatch.readers.strain.channels import channel_named, ordered_segments
+from spanwatch.readers.strain.channels import Channel, channel_named, ordered_segments
 from spanwatch.readers.wim.vehicle_batch import WimReader
 
 _PLAUSIBLE_C = (-60, 100)
@@ -52,6 +52,17 @@ class Temperatures:
         return np.where(near, between, np.nan)
 
 
+def check_celsius(file: InputFile, channel: Channel) -> None:
+    """Raise an `InputError` if a temperature channel says that it is in °F or K."""
+    if channel.unit.casefold().removeprefix("deg").strip("° ") in (
+        "f",
+        "k",
+        "fahrenheit",
+        "kelvin",
+    ):
+        raise file.error(f"{channel.name!r} is in {channel.unit}; a temperature must be in °C")
+
+
 def read_temperatures(strain_file: InputFile, column: str, gauge: str) -> Temperatures:
     """Read a gauge's temperature column, in a separate pass over the file."""
     file = InputFile(
@@ -62,8 +73,7 @@ def read_temperatures(strain_file: InputFile, column: str, gauge: str) -> Temper
         channel = channel_named(file, reader.channels, column)
         if channel is None:
             raise file.error(f'has no column {column!r}, the temperature of gauge "{gauge}"')
-        if channel.unit.casefold().removeprefix("deg").strip("° ") in ("f", "k"):
-            raise file.error(f"{channel.name!r} is in {channel.unit}; a temperature must be in °C")
+        check_celsius(file, channel)
         segments = ordered_segments(file, reader, [channel])
         return Temperatures.from_readings(
             (block.times, block.columns[0]) for _, block, _ in segments
