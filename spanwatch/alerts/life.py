@@ -36,12 +36,14 @@ def check_broken_bars(context: RuleContext) -> Iterator[Finding]:
 def check_failure_probability(section: SectionStatus, limits: AlertSettings) -> Iterator[Finding]:
     """Report a failure before the next inspection that is too likely.
 
-    A probability that is under the limit by less than its sampling error ends no alert.
+    An estimate that is under the limit by less than its sampling error ends no alert.
     """
     if (outlook := section.outlook) is None:
         return
     probability, limit = outlook.failure_before_inspection, limits.failure_probability
-    is_reached = probability.bound != "at most" and probability.value >= limit
+    if probability.bound == "at most":
+        return  # hardly a run fails, and the bound can stay above the limit even after a repair
+    is_reached = probability.value >= limit
     if probability.value + _STANDARD_ERRORS * (probability.error or 0) >= limit:
         yield Finding(
             section=section.id,

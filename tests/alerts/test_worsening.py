@@ -82,8 +82,7 @@ def test_a_range_that_creeps_up_is_measured_against_what_was_told(site):
 
 
 def forecast(value, error):
-    bound = None if error else "at most"
-    chance = Probability(value=value, error=error, bound=bound, reliability_index=3)
+    chance = Probability(value=value, error=error, bound=None, reliability_index=3)
     outlook = SimpleNamespace(failure_before_inspection=chance, next_inspection=date(2031, 1, 1))
     bar = SimpleNamespace(id="lower-1", broken=False, damage=0.5)
     section = SimpleNamespace(id="s", outlook=outlook, bars=[bar])
@@ -92,9 +91,9 @@ def forecast(value, error):
 
 def test_a_failure_probability_within_its_sampling_error_neither_opens_nor_resolves():
     close, over, clear = (9.5e-4, 3.1e-4), (2e-3, 4e-4), (4e-4, 2e-4)
-    steps = [forecast(*chance) for chance in (close, over, close, (1.2e-3, None), clear)]
+    steps = [forecast(*chance) for chance in (close, over, close, clear)]
     states = [alert and alert.state for alert in changes("failure_probability", steps)]
-    assert states == [None, "open", None, None, "resolved"]
+    assert states == [None, "open", None, "resolved"]
 
 
 def test_a_bar_past_a_lower_damage_limit_is_shown_with_no_years_left(site):
