@@ -1,8 +1,10 @@
 """Binary formats: real files, files from independent writers, and what is refused."""
 
 import gzip
+import io
 import struct
 import sys
+from datetime import timedelta
 from functools import cache
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -24,6 +26,7 @@ from tests.readers.test_bad_files import ROUNDS, garbled
 from tests.support import binary_formats as write
 from tests.support.binary_formats import ARRAYS, BINARY_FILES, EPOCH_S
 from tests.support.formats import CLEAN, SECONDS, STAMPS, VALUES, WAVEFORM, tdms, zipped
+from tests.support.live import WatchInThread
 from tests.support.site import CASES, STRAIN_BRIDGE
 
 TIMES_NS = STAMPS.as_unit("ns").asi8
@@ -71,6 +74,20 @@ def test_each_format_gives_the_damage_of_the_same_text(site):
     expected = site.damage(STRAIN_BRIDGE, CLEAN)
     for kind in BINARY_FILES:
         assert site.new_store().damage(STRAIN_BRIDGE, sample(kind)) == pytest.approx(expected), kind
+
+
+def test_watch_counts_a_table_that_grows_and_files_that_need_a_library(site):
+    later = write.hdf5({"time": EPOCH_S + 3, "S1": VALUES})
+    last = write.xlsx(
+        {"Data": [write.ROWS[0], *([at + timedelta(seconds=6), x] for at, x in write.ROWS[1:])]}
+    )
+    with WatchInThread(site, STRAIN_BRIDGE) as watch:
+        site.file(sample("Campbell TOB1")[:-410], "in/a.dat")
+        watch.counts(39)
+        site.file(sample("Campbell TOB1"), "in/a.dat")
+        site.file(later, "in/b.h5")
+        site.file(last, "in/c.xlsx")
+        watch.counts(180)
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -262,10 +279,21 @@ def mdf_with(block, offset, number):
     return bytes(content)
 
 
+def test_an_mdf_file_that_claims_more_samples_than_it_holds_is_not_padded(site):
+    channels, warnings = read(site.file(mdf_with(b"##CG", 80, 100)))
+    np.testing.assert_allclose(channels["S1"], 5 + 0.01 * np.arange(60))
+    assert "cut short" in warnings[0]
+
+
+def test_a_scale_of_no_convention_is_not_passed_over_in_silence(site):
+    _, warnings = read(site.file(write.hdf5(ARRAYS, {"S1": {"gain": 2.5}})))
+    assert warnings == ["'S1' is read as stored, without its attribute 'gain'"]
+
+
 def unwritten_hdf5(size):
     import h5py
 
-    with h5py.File(file := write.io.BytesIO(), "w") as root:
+    with h5py.File(file := io.BytesIO(), "w") as root:
         root["time"] = EPOCH_S
         root.create_dataset("S1", (size,), "f8", chunks=(10,))[:30] = VALUES[:30]
     return file.getvalue()

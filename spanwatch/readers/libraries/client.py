@@ -18,6 +18,7 @@ from spanwatch.readers.libraries.server import Reply
 
 PATIENCE_S = 60.0
 """How long one call may take, with a second more for each megabyte of the file."""
+_LAST_WAIT_S = 0.1  # in which it removes its temporary files
 _SERVE = (
     "import sys; sys.path[:] = sys.argv[1:]; "
     "from spanwatch.readers.libraries.server import serve; serve()"
@@ -68,10 +69,14 @@ class _Server:
         return reply
 
     def stop(self) -> None:
-        """End the process. A fork of it ends when it finds the pipes closed."""
+        """End the process. Closing its pipes does that, unless it is busy."""
+        for pipe in filter(None, (self.process.stdin, self.process.stdout)):
+            with suppress(OSError):
+                pipe.close()
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(_LAST_WAIT_S)
         self.process.kill()
-        with suppress(OSError), self.process:
-            pass
+        self.process.wait()
 
 
 _idle: dict[int, list[_Server]] = defaultdict(list)

@@ -13,6 +13,7 @@ from spanwatch.readers.libraries.server import RefusedError
 _LARGEST_CHUNK_BYTES = 1 << 30
 _LONGEST_TIME_TEXT = 64
 _UNIT_NAMES = ("units", "unit", "unit_string", "Units", "Unit")
+_UNCLEAR_SCALES = ("scale", "Scale", "gain", "Gain", "slope", "Slope", "factor", "Factor")
 _NETCDF_DIMENSION = "This is a netCDF dimension but not"
 _NO_SIGNALS = ("char", "logical", "function_handle", "string")
 
@@ -73,6 +74,9 @@ class Hdf5File:
         if math.prod(dataset.chunks or ()) * dataset.dtype.itemsize > _LARGEST_CHUNK_BYTES:
             raise RefusedError(f"{path!r} has chunks of more than {_LARGEST_CHUNK_BYTES >> 30} GB")
         unit = next((_text(dataset.attrs[key]) for key in _UNIT_NAMES if key in dataset.attrs), "")
+        for key in _UNCLEAR_SCALES:
+            if key in dataset.attrs:
+                self._notes.append(f"{path!r} is read as stored, without its attribute {key!r}")
         for field in dataset.dtype.names or [None]:
             kind = dataset.dtype[field] if field else dataset.dtype
             name = f"{path}/{field}" if field else path

@@ -1,6 +1,7 @@
 """Listing and reading the signals of an MDF file with asammdf. It runs in the library's process."""
 
 import logging
+import re
 from contextlib import suppress
 from datetime import UTC, datetime
 from logging.handlers import BufferingHandler
@@ -31,8 +32,12 @@ class MdfFile:
         self._mdf = MDF(source, process_bus_logging=False, use_display_names=False)
         self._mdf.configure(read_fragment_size=_FRAGMENT_BYTES)
         for record in log.buffer:
-            if "outside the file" in record.getMessage():
+            if re.search("outside the file|Incomplete block", record.getMessage()):
                 raise ValueError(record.getMessage())
+        for group in self._mdf.groups:
+            for channel in group.channels:
+                if channel.conversion_addr and channel.conversion is None:
+                    raise ValueError(f"the scale of {channel.name!r} cannot be read")
 
     def start(self) -> tuple[int, bool]:
         """Return the start in ns since 1970, or 0 if it has none, and whether it is local time."""

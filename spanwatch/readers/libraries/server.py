@@ -11,6 +11,7 @@ import logging
 import os
 import pickle
 import sys
+import tempfile
 import warnings
 from dataclasses import dataclass
 from typing import IO, Any
@@ -50,12 +51,17 @@ def serve() -> None:
             _serve_file(opener, seconds, requests, replies)
             continue
         # Each file gets a fork, so that a damaged one cannot spoil the memory for the next.
-        if (child := os.fork()) == 0:
-            _limit_resources()
-            _serve_file(opener, seconds, requests, replies)
-            os._exit(0)
-        if os.waitpid(child, 0)[1]:
-            return
+        with tempfile.TemporaryDirectory(prefix="spanwatch-") as scratch:
+            if (child := os.fork()) == 0:
+                try:
+                    tempfile.tempdir = scratch  # it is removed even if the library crashes
+                    _limit_resources()
+                    _serve_file(opener, seconds, requests, replies)
+                    os._exit(0)
+                finally:
+                    os._exit(1)
+            if os.waitpid(child, 0)[1]:
+                return
 
 
 def _limit_resources() -> None:
@@ -76,7 +82,6 @@ def _serve_file(opener: type, seconds: float, requests: IO[bytes], replies: IO[b
         reply = _call(getattr(opened, method), arguments)
         faulthandler.cancel_dump_traceback_later()
         _send(replies, reply)
-    del opened
     _send(replies, Reply())
 
 
