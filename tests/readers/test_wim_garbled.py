@@ -1,4 +1,4 @@
-"""WIM files that are cut or garbled: a result or a clear error, and never a lighter vehicle."""
+"""WIM files that are cut or garbled: a result or a clear error, and no part of a vehicle."""
 
 import json
 import tomllib
@@ -43,6 +43,7 @@ def test_a_garbled_file_gives_a_result_or_an_error_that_names_it(kind, site):
         tomllib.loads(draft_wim_map(InputFile(location)) or "")
 
 
+@pytest.mark.ordeal
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_cut_file_has_only_whole_vehicles(kind, site):
     content = sample(kind)

@@ -89,6 +89,11 @@ def test_other_exports_need_no_map(name, kind, total_kn, site):
     assert site.table("vehicles").load_kn.sum() == close_to(total_kn)
 
 
+@pytest.mark.parametrize("name", ["swiss-column-T.csv", "wheel-loads.csv", "siwim-r-export.csv"])
+def test_a_header_alone_is_no_error(name, site):
+    assert not error_of(site, case(name).splitlines()[0] + "\n")
+
+
 def test_named_lanes_need_their_numbers(site):
     text = case("siwim-r-lane-words.csv")
     assert "lane_numbers = { 'droite' = 1 }" in error_of(site, text)
@@ -177,6 +182,7 @@ def test_two_candidates_for_the_time_are_a_question(header, row, keys, site):
         ("Date,Time,Timestamp", f"02.03.2026,08:{{n:02}}:07,{STAMP}.250"),
         ("time,T,Milliseconds", f"{STAMP},21,250"),
         ("JJJJMMTT,HHMMSS,HH", "20260302,8{n:02}07,25"),
+        ("JJJJMMTT,HHMMSS,HH", "20260302.0,8{n:02}07.0,25.0"),
     ],
 )
 def test_the_time_is_read_as_finely_as_the_table_has_it(header, row, site):
@@ -254,20 +260,21 @@ def test_strain_is_not_taken_for_vehicles(header, site):
 
 
 @pytest.mark.parametrize(
-    ("name", "total_kn"),
+    ("name", "heaviest_kn"),
     [
-        ("swiss-column-T.csv", 222_600 * KN_IN_KG),
-        ("swiss-hh-column.csv", 222_600 * KN_IN_KG),
-        ("swiss-speed-hundredths.csv", 222_600 * KN_IN_KG),
-        ("wheel-loads.csv", 222_600 * KN_IN_KG),
-        ("siwim-r-export.csv", 2706),
-        ("siwim-r-lane-words.csv", 2706),
+        ("swiss-column-T.csv", 12_100 * KN_IN_KG),
+        ("swiss-hh-column.csv", 12_100 * KN_IN_KG),
+        ("swiss-speed-hundredths.csv", 12_100 * KN_IN_KG),
+        ("wheel-loads.csv", 12_100 * KN_IN_KG),
+        ("siwim-r-export.csv", 121),
+        ("siwim-r-lane-words.csv", 121),
     ],
 )
-def test_a_drafted_map_reads_its_file(name, total_kn, site):
-    (file,) = site.run(WIM_BRIDGE + drafted(site, case(name)), MISREAD / name).files
-    assert (file.vehicles, file.warnings) == (12, ())
-    assert site.table("vehicles").load_kn.sum() == close_to(total_kn)
+def test_a_drafted_map_reads_its_file(name, heaviest_kn, site):
+    bridge_file = site.file(WIM_BRIDGE + drafted(site, case(name)))
+    (file,) = spanwatch.inspect(MISREAD / name, bridge_file=bridge_file)
+    assert (file.vehicles, len(file.lanes), file.warnings) == (12, 2, ())
+    assert file.heaviest_axle_kn == close_to(heaviest_kn)
 
 
 def test_a_draft_marks_its_guesses_and_what_it_cannot_find(site):

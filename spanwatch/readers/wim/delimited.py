@@ -74,9 +74,10 @@ class VehiclesText:
                 f"has {min(sizes)} columns of wheels on one side and {max(sizes)} on another; "
                 "check wheels under [input.wim]"
             )
+        needed = ("speed", "loads", "time") if self._layout.first_rows else ("speed", "loads")
         for role, columns in {**roles.columns, "time": self._time_columns}.items():
             is_named = roles.is_mapped and getattr(self._settings, role)
-            if not columns and (is_named or role in ("time", "speed", "loads")):
+            if not columns and (is_named or role in needed):
                 raise file.error(
                     f"holds vehicles, but has no column for {role}; name it as {role} under "
                     "[input.wim]. `spanwatch init` drafts that table from this file"
@@ -118,6 +119,8 @@ class VehiclesText:
     def rows(self) -> Iterator[TimestampedRows]:
         """Yield the vehicles in the columns that `WimReader.rows` describes."""
         roles, layout = self._roles, self._layout
+        if not layout.first_rows:
+            return
         factors = TableUnits(self._file, layout, roles).factors()
         lane_column = roles.columns["lane"] if self._has_lane_names() else []
         words = [*lane_column, *roles.columns["flags"]]

@@ -55,8 +55,8 @@ def _nswd_separator(line: str) -> str | None:
     separator = match["separator"]
     rest = line[match.end() :].split(None if separator == " " else separator, 2 * _MOST_AXLES + 11)
     fields = ["", *(field.strip('" ').replace(",", ".") for field in rest)]
-    with suppress(ValueError, IndexError):
-        axles = int(fields[7])
+    with suppress(ValueError, IndexError, OverflowError):
+        axles = int(float(fields[7]))
         length, *spacings = map(float, fields[11 + axles : 11 + 2 * axles])
         if axles == len(spacings) + 1 and length > 1 and abs(sum(spacings) - length) < 0.1:
             return separator
@@ -106,11 +106,12 @@ class _Records:
         self, counts: Ints, first_load: int, first_spacing: int | Ints, step: int
     ) -> tuple[Floats, Floats, Flags]:
         """Return loads and spacings with a row for each axle, and which records have them all."""
-        places = np.arange(max(int(np.minimum(counts, self.widths).max(initial=1)), 1))
-        loads = np.array([self.number(first_load + step * axle) for axle in places])
-        spacings = np.array([self.number(first_spacing + step * axle) for axle in places])
-        loads[places[:, np.newaxis] >= counts] = np.nan
-        spacings[places[:, np.newaxis] + 1 >= counts] = np.nan
+        most = int(np.minimum(counts, self.widths).max(initial=1))
+        places = np.arange(most)[:, np.newaxis]
+        loads = np.array([self.number(first_load + step * axle) for axle in range(most)])
+        spacings = np.array([self.number(first_spacing + step * axle) for axle in range(most)])
+        loads[places >= counts] = np.nan
+        spacings[places + 1 >= counts] = np.nan
         found = (~np.isnan(loads)).sum(axis=0) + (~np.isnan(spacings)).sum(axis=0)
         return loads, spacings, found == 2 * counts - 1
 

@@ -67,7 +67,7 @@ _SIWIM = Dialect(
 )
 _WHEELS = Dialect(
     signature=("lwheel_1_w", "rwheel_1_w"),
-    names={"lane": "lane_id", "axles": "axle_num", "spacings": r"axledis\d+"},
+    names={"lane": "lane_id", "axles": "axle_num", "spacings": r"axle_?dis_?\d+"},
     wheels=(r"lwheel_\d+_w", r"rwheel_\d+_w"),
     units={"load_unit": ["kg"], "spacing_unit": ["mm"], "speed_unit": ["km/h"]},
 )

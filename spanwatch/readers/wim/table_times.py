@@ -15,7 +15,7 @@ from spanwatch.readers.timestamps.rows import TimestampedRows
 from spanwatch.readers.wim.roles import SWISS, Roles, bare_name, named
 from spanwatch.readers.wim.siwim import DASHED_TIME, in_iso_form
 
-_COMPACT_DATE = r"(19|20|21)\d\d[01]\d[0-3]\d"
+_COMPACT_DATE = r"(19|20|21)\d\d[01]\d[0-3]\d([.,]0*)?"
 _EPOCH = r"\d{9,19}([.,]\d*)?"
 _DIGITS = r"[\d.,]+"
 _PARTS_OF_A_SECOND = {"hundredths|centiseconds?": 100, "ms|msec|millis|milliseconds?": 1000}
@@ -40,7 +40,7 @@ def time_candidates(layout: Layout, roles: Roles) -> list[list[int]]:
     if roles.dialect is SWISS or len(by_name) > 1:
         by_name = [n for n in by_name if bare_name(layout.names[n]) != "t"]
     if not layout.first_rows:
-        return [by_name[:1]] if by_name else []
+        return []
     free.sort(key=lambda n: n not in by_name)
 
     def holding(pattern: str, among: Sequence[int]) -> list[int]:
@@ -68,7 +68,7 @@ def _to_the_second(layout: Layout, columns: Sequence[int]) -> object:
     for row in layout.first_rows[:_ROWS_COMPARED]:
         texts = [row[n] if n < len(row) else "" for n in columns]
         if len(texts) == 2 and re.fullmatch(_DIGITS, texts[1]):
-            texts[1] = re.split("[.,]", texts[1])[0].zfill(6)
+            texts[1] = _whole_part(texts[1]).zfill(6)
         numbers = list(map(int, re.findall(r"\d{1,19}", cells.respelled(" ".join(texts)))))
         keys.append((*sorted(numbers[:3]), *numbers[3:6]))
     return tuple(keys)
@@ -91,7 +91,7 @@ def fraction_column(layout: Layout, time_columns: Sequence[int]) -> tuple[int, i
     """
     clock = time_columns[-1]
     found = [(n, parts) for name, parts in _PARTS_OF_A_SECOND.items() for n in named(layout, name)]
-    found = [(n, parts) for n, parts in found if _mostly(layout, n, r"\d{1,3}")]
+    found = [(n, parts) for n, parts in found if _mostly(layout, n, r"\d{1,3}([.,]0*)?")]
     if named(layout, "hhmmss"):
         found += [(n, 100) for n in named(layout, "hh") if not _repeats_the_hour(layout, n)]
     found = [(n, SECOND // parts) for n, parts in found if n not in time_columns]
@@ -100,8 +100,13 @@ def fraction_column(layout: Layout, time_columns: Sequence[int]) -> tuple[int, i
 
 def _repeats_the_hour(layout: Layout, column: int) -> bool:
     clocks = layout.column(named(layout, "hhmmss")[0])
-    hours = [clock.replace(":", "").zfill(6)[:2] for clock in clocks]
-    return len(hours) > 1 and hours == [text.zfill(2) for text in layout.column(column)]
+    hours = [_whole_part(clock).replace(":", "").zfill(6)[:2] for clock in clocks]
+    values = [_whole_part(text).zfill(2) for text in layout.column(column)]
+    return len(hours) > 1 and hours == values
+
+
+def _whole_part(number: str) -> str:
+    return re.split("[.,]", number)[0]
 
 
 def timed_rows(
@@ -112,8 +117,6 @@ def timed_rows(
     word_columns: Sequence[int],
 ) -> Iterator[tuple[TimestampedRows, list[pa.ChunkedArray]]]:
     """Yield the rows that have a valid time with their numbers, and beside them their words."""
-    if not layout.first_rows:
-        return
     timer = RowTimer(text.file, layout, time_columns)
     is_dashed = _mostly(layout, time_columns[0], DASHED_TIME)
     text.mark_resumable()

@@ -150,8 +150,6 @@ class TableUnits:
         """Return the size of the only unit in which the values are plausible."""
         quantity, name = QUANTITIES[role], self._layout.names[column]
         dialect, typical = self._roles.dialect, self._typical(role)
-        if not self._layout.first_rows:
-            return 1.0
         has_unknown_unit = bool(self._layout.units[column].strip("-"))
         fitting = (
             plausible_units(role, typical, dialect) if typical and not has_unknown_unit else []

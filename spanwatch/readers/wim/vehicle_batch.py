@@ -116,9 +116,10 @@ def _ranks_among_twins(vehicles: Vehicles) -> Ints:
 
 def sharing_a_time(times: Ints) -> Ints:
     """Return the rows whose time another row has too."""
-    order = np.argsort(times, kind="stable")
+    order, is_shared = np.argsort(times, kind="stable"), np.zeros(len(times), bool)
     pairs = np.flatnonzero(np.diff(times[order]) == 0)
-    return np.union1d(order[pairs], order[pairs + 1])
+    is_shared[order[pairs]] = is_shared[order[pairs + 1]] = True
+    return np.flatnonzero(is_shared)
 
 
 def note_on_rejects(count: int, place: str, cause: str) -> str:
