@@ -1,11 +1,9 @@
 """A ledger of ten years: its size, and how long `status` takes on it."""
 
-import sqlite3
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +14,7 @@ from benchmarks.result import Result, check_same
 from spanwatch.models.rainflow.counting import NO_RESIDUE
 from spanwatch.models.time import HOUR, SECOND
 from spanwatch.store.codec import pack
+from spanwatch.store.ledger import open_ledger, write_transaction
 
 GAUGES, YEARS = 16, 10
 _COUNTED_HOURS = 18
@@ -52,7 +51,7 @@ def long_history(folder: Path, gauges: int = GAUGES, years: int = YEARS, noise: 
     for file in files:
         file.unlink()
     first, hours, step_ns = fleet.START_S // 3600, 8766 * years, SECOND // fleet.RATE_HZ
-    with closing(sqlite3.connect(store / "ledger.sqlite")) as db, db:
+    with open_ledger(store) as db, write_transaction(db):
         db.executemany(
             "INSERT INTO archive SELECT source, ?, low, high, blocks FROM archive "
             "WHERE source IN (SELECT id FROM sources) AND hour = ?",

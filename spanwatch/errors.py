@@ -21,6 +21,10 @@ class LedgerUnavailableError(StoreError):
     """The ledger's file cannot be used just now, as on a full disk. No input is to blame."""
 
 
+class DamagedLedgerError(LedgerUnavailableError):
+    """The ledger no longer holds what was written to it."""
+
+
 def printable(text: str) -> str:
     """Escape the bytes of a file name that are no text."""
     return text.encode(errors="backslashreplace").decode()

@@ -33,8 +33,14 @@ def watch(
     reports: Iterable[Period] = (),
     report_folder: PathLike | None = None,
     stop: threading.Event | None = None,
+    backup_folder: PathLike | None = None,
+    backup_interval_h: float = 24.0,
+    backups_kept: int = 7,
 ) -> None:
     """Take in files and messages as they arrive, until `stop` is set.
+
+    With `backup_folder`, it makes a verified backup there every `backup_interval_h` hours, and
+    keeps the newest `backups_kept`.
 
     It raises only as it starts. Later faults go to the logger `spanwatch` and to `/health`.
     """
@@ -45,15 +51,44 @@ def watch(
         raise SpanwatchError(f"the pace is {pace_s:g} s; it must lie from 0 to 3600")
     if set(periods := list(reports)) - set(get_args(Period)):
         raise SpanwatchError(f'reports is {reports!r}; give a list of "monthly" and "yearly"')
+    if not 0 < backup_interval_h <= 8784:
+        raise SpanwatchError(
+            f"the backups' interval is {backup_interval_h:g} h; it must be above 0, up to a year"
+        )
+    if not isinstance(backups_kept, int) or backups_kept < 1:
+        raise SpanwatchError(f"{backups_kept} backups are to be kept; give a whole number from 1")
     from spanwatch.connectors.sources.live_reader import LiveSettings
     from spanwatch.pipelines import streaming
-    from spanwatch.pipelines.periodic_jobs import forecast_job, report_job
+    from spanwatch.pipelines.periodic_jobs import (
+        backup_job,
+        forecast_job,
+        ledger_check_job,
+        report_job,
+    )
+    from spanwatch.store.backup import Rotation
 
     folder = store_path(store)
     sources = LiveSettings(as_paths(bridge_files), roots, brokers, folder, pace_s)
-    jobs = [forecast_job(partial(renew_forecasts, store=folder))]
+    jobs = [ledger_check_job(folder)]
+    if backup_folder is not None:
+        rotation = Rotation(_backup_folder(backup_folder, roots), backup_interval_h, backups_kept)
+        jobs.append(backup_job(folder, rotation))
+    jobs.append(forecast_job(partial(renew_forecasts, store=folder)))
     jobs += [report_job(folder, Path(report_folder or folder / "reports"), per) for per in periods]
     streaming.watch(sources, influx, list(notify), jobs, port, stop or threading.Event())
+
+
+def _backup_folder(given: PathLike, watched: list[Path]) -> Path:
+    """Make the folder for the backups, so that a wrong one is refused at the start."""
+    folder = Path(given)
+    for root in watched:
+        if folder.resolve().is_relative_to(root.resolve()):
+            raise SpanwatchError(f"{folder}: lies in the watched {root}. Keep backups elsewhere")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise SpanwatchError(f"{folder}: cannot hold backups: {error.strerror}") from None
+    return folder
 
 
 def replay(

@@ -82,6 +82,16 @@ def watch(
     report_folder: Annotated[
         Path | None, Option(help="For the reports.", metavar="DIR", show_default="STORE/reports")
     ] = None,
+    backup_folder: Annotated[
+        Path | None, Option(help="Keep verified backups of the store here.", metavar="DIR")
+    ] = None,
+    backup_interval: Annotated[
+        float | None,
+        Option(help="The time between two backups.", metavar="HOURS", show_default="24"),
+    ] = None,
+    backups_kept: Annotated[
+        int | None, Option(help="How many backups stay.", metavar="NUMBER", show_default="7")
+    ] = None,
     log_format: Annotated[logs.Format, Option(help="auto is text on a terminal.")] = "auto",
     mqtt: Annotated[str | None, _mqtt_option(_URL_HELP, "URL", "URL")] = None,
     mqtt_prefix: MqttPrefix = "spanwatch",
@@ -100,6 +110,8 @@ def watch(
     """Take in files, MQTT messages and Kafka records as they arrive, until stopped."""
     if not (folder or mqtt or kafka):
         raise typer.BadParameter("give --folder, --mqtt or --kafka, or several of them")
+    if backup_folder is None and (backup_interval is not None or backups_kept is not None):
+        raise typer.BadParameter("--backup-interval and --backups-kept need --backup-folder")
     stop = _stop_on_signals()
     logs.start_log(log_format)
     broker = None
@@ -118,6 +130,9 @@ def watch(
         reports=[period.value for period in report or []],
         report_folder=report_folder,
         stop=stop,
+        backup_folder=backup_folder,
+        backup_interval_h=24.0 if backup_interval is None else backup_interval,
+        backups_kept=7 if backups_kept is None else backups_kept,
     )
 
 

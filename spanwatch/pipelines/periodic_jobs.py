@@ -1,17 +1,23 @@
-"""Slow work beside the stream: renewing stale forecasts, and writing the reports that are due."""
+"""Slow work beside the stream: forecasts, reports, checks of the ledger, and backups."""
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
 
 from spanwatch.connectors.telemetry import Telemetry, log_event
+from spanwatch.errors import StoreError
 from spanwatch.results.forecasts import Forecast
+from spanwatch.store.backup import Rotation
+from spanwatch.store.ledger import open_ledger
 
 ROUND_S = 60.0
+_BACKUP_RETRY_S = 900.0
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,36 @@ def forecast_job(renew: Callable[[], Iterable[Forecast]]) -> PeriodicJob:
             log_event(level, "forecast", message, bridge=forecast.bridge, section=forecast.section)
 
     return PeriodicJob("forecasts", run)
+
+
+def ledger_check_job(store: Path) -> PeriodicJob:
+    """Return the job that looks for damage that has arisen since the ledger was opened."""
+
+    def run() -> None:
+        with open_ledger(store) as db:
+            db.check_tables()
+
+    return PeriodicJob("ledger check", run)
+
+
+def backup_job(store: Path, rotation: Rotation) -> PeriodicJob:
+    """Return the job that makes each backup that is due."""
+    retry_at, failure = 0.0, ""
+
+    def run() -> None:
+        nonlocal retry_at, failure
+        if time.monotonic() < retry_at:  # each attempt may copy the whole ledger
+            raise StoreError(failure)
+        try:
+            made = rotation.back_up_if_due(store, datetime.now(UTC))
+        except StoreError as error:
+            retry_at = time.monotonic() + min(_BACKUP_RETRY_S, 3600 * rotation.interval_h)
+            failure = str(error)
+            raise
+        if made:
+            log_event(logging.INFO, "backup", f"copied the ledger to {made}", file=str(made))
+
+    return PeriodicJob("backup", run)
 
 
 def report_job(store: Path, folder: Path, period: Literal["monthly", "yearly"]) -> PeriodicJob:

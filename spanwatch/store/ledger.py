@@ -1,4 +1,4 @@
-"""Opening the ledger's file, checking its format, and transactions and locks on it."""
+"""Opening, creating and migrating the ledger, and transactions and locks on it."""
 
 import hashlib
 import logging
@@ -10,12 +10,14 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from spanwatch.errors import LedgerUnavailableError, StoreError
+from spanwatch.errors import DamagedLedgerError, LedgerUnavailableError, StoreError
+from spanwatch.results.integrity import LedgerCheck
+from spanwatch.store import checksums, integrity, ledger_file
+from spanwatch.store.database import Database as Database
+from spanwatch.store.ledger_file import FILE_NAME as FILE_NAME
+from spanwatch.store.ledger_file import FORMAT_VERSION as FORMAT_VERSION
 from spanwatch.store.sql_script import run_script
 
-FORMAT_VERSION = 5
-FILE_NAME = "ledger.sqlite"
-_APPLICATION_ID = 0x53504E57  # "SPNW"
 _WAIT_SECONDS = 600
 _LOG_BYTES = 64 << 20  # what a large commit may leave of the write-ahead log
 
@@ -25,13 +27,6 @@ _write_locks: dict[Path, threading.Lock] = defaultdict(threading.Lock)
 """The write locks of this process, by store. SQLite alone would let a busy thread starve others."""
 
 
-class Database(sqlite3.Connection):
-    """A connection to a ledger, with its store's folder and its write lock."""
-
-    store: Path
-    write_lock: threading.Lock
-
-
 @contextmanager
 def open_ledger(store: Path, create: bool = False) -> Iterator[Database]:
     """Open a store's ledger, and migrate it if its format is older. `create` makes a missing one.
@@ -39,28 +34,30 @@ def open_ledger(store: Path, create: bool = False) -> Iterator[Database]:
     Raises `StoreError` if there is no usable ledger, and for any error of SQLite inside the block.
     """
     path = store / FILE_NAME
-    try:
-        if create:
-            store.mkdir(parents=True, exist_ok=True)
-        elif not path.is_file():
-            raise StoreError(_no_ledger(store))
-    except OSError as error:
-        raise StoreError(f"{store}: cannot be used as a store's folder: {error.strerror}") from None
-    with store_errors(store), closing(_connect(store)) as db:
-        db.execute("PRAGMA foreign_keys = ON")
-        db.execute("PRAGMA synchronous = FULL")
-        db.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
-        if _is_blank(db):
+    with store_errors(store), _folder_errors(store):
+        if not _has_ledger(store):
             if not create:
                 raise StoreError(_no_ledger(store))
-            _create(db)
-        _check_format(db, path)
+            _create(path)
+        opened = path.stat()
+    if not opened.st_size:  # SQLite would take it for a new one, and delete its log
+        raise DamagedLedgerError(
+            f"{path}: {ledger_file.EMPTY}. Restore a backup, or delete the file to begin anew"
+        )
+    with store_errors(store), closing(_connect(store)) as db:
+        with _folder_errors(store):
+            _check_and_migrate(db, path)
+            db.protect(ledger_file.OpenFile(db.cursor(), path, opened))
         yield db
 
 
 @contextmanager
 def open_memory_ledger(content: bytes = b"") -> Iterator[Database]:
-    """Open a ledger that is kept in memory only: an empty one, or one from `db.serialize()`."""
+    """Open a ledger that is kept in memory only: an empty one, or one from `db.serialize()`.
+
+    It keeps no checksums.
+    """
+    ledger_file.require_sqlite()
     db = sqlite3.connect(
         ":memory:", isolation_level=None, check_same_thread=False, factory=Database
     )
@@ -68,17 +65,27 @@ def open_memory_ledger(content: bytes = b"") -> Iterator[Database]:
     with closing(db):
         if content:
             db.deserialize(content)
+        else:
+            _add_schema(db)
         db.execute("PRAGMA foreign_keys = ON")
-        if not content:
-            _create(db)
-        _check_format(db, db.store)
+        if ledger_file.read_format(db.cursor(), db.store) < FORMAT_VERSION:
+            _migrate(db, db.store)
         yield db
+
+
+def verify_store(store: Path) -> LedgerCheck:
+    """Check a store's whole ledger, and change nothing. Raises `StoreError` if it has none."""
+    with store_errors(store), _folder_errors(store):
+        if not _has_ledger(store):
+            raise StoreError(_no_ledger(store))
+        return integrity.verify_ledger(store / FILE_NAME)
 
 
 def _connect(store: Path) -> Database:
     """Connect for use from any thread, as Beam calls a pipeline's steps from threads of its own."""
+    existing = f"{(store / FILE_NAME).absolute().as_uri()}?mode=rw"
     db = sqlite3.connect(
-        store / FILE_NAME, 5, isolation_level=None, check_same_thread=False, factory=Database
+        existing, 5, isolation_level=None, check_same_thread=False, factory=Database, uri=True
     )
     db.store, db.write_lock = store, _write_locks[store.resolve()]
     return db
@@ -90,48 +97,89 @@ def store_errors(store: Path) -> Iterator[None]:
     try:
         yield
     except sqlite3.Error as error:
+        if integrity.is_corruption(error):
+            raise integrity.damage_error(store / FILE_NAME, [integrity.as_fault(error)]) from error
         cause = f"{store / FILE_NAME}: {error}. The ledger stays as its last commit left it"
         if type(error) in (sqlite3.OperationalError, sqlite3.DatabaseError):
             raise LedgerUnavailableError(cause) from error
         raise StoreError(cause) from error
 
 
+@contextmanager
+def _folder_errors(store: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StoreError(f"{store}: cannot be used as a store's folder: {error.strerror}") from None
+
+
 def _no_ledger(store: Path) -> str:
     return f"{store}: holds no ledger. Start one with `spanwatch run` or `spanwatch demo`"
 
 
-def _is_blank(db: Database) -> bool:
-    return not db.execute("SELECT 1 FROM sqlite_master").fetchone()
+def _has_ledger(store: Path) -> bool:
+    """Tell whether there is a ledger. Raises `StoreError` if there are traces of a lost one."""
+    ledger_file.require_sqlite()
+    path = store / FILE_NAME
+    has_log = ledger_file.log_of(path).exists()  # first, as a new ledger gets its log later
+    if path.is_file():
+        return True
+    if has_log:
+        raise DamagedLedgerError(
+            f"{path}: is missing, though its log is there. Restore a backup into an empty folder, "
+            f"or delete {FILE_NAME}-wal and {FILE_NAME}-shm to begin anew"
+        )
+    return False
 
 
-def _create(db: Database) -> None:
-    _execute_when_free(db, "PRAGMA auto_vacuum = INCREMENTAL")
-    _execute_when_free(
-        db, "PRAGMA journal_mode = WAL"
-    )  # readers and the writer never block each other
-    with write_transaction(db):
-        if not _is_blank(db):  # another process came first
-            return
+def _create(path: Path) -> None:
+    """Build a ledger under another name, so that one with the real name is never unfinished."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with ledger_file.draft_for(path) as draft:
+        with closing(sqlite3.connect(draft, isolation_level=None)) as db:
+            db.execute("PRAGMA journal_mode = MEMORY")
+            db.execute("PRAGMA auto_vacuum = INCREMENTAL")
+            _add_schema(db)
+            ledger_file.mark_as_new_file(db)
+            db.execute("PRAGMA journal_mode = WAL")  # readers and the writer never block each other
+        ledger_file.put_in_place(draft, path)  # another process may have come first
+
+
+def _add_schema(db: sqlite3.Connection) -> None:
+    checksums.register(db)
+    db.execute("BEGIN")
+    with db:
         for name in ("cycles.sql", "vehicles.sql", "ledger.sql"):
             run_script(db, "schema", name)
-        db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+        checksums.begin_anew(db.cursor())
+        db.execute(f"PRAGMA application_id = {ledger_file.APPLICATION_ID}")
         db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
 
-def _check_format(db: Database, path: Path) -> None:
-    if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
-        raise StoreError(f"{path}: is another program's database. Choose another store")
-    version = db.execute("PRAGMA user_version").fetchone()[0]
-    if version > FORMAT_VERSION:
-        raise StoreError(
-            f"{path}: has ledger format {version}, and this Spanwatch reads up to "
-            f"{FORMAT_VERSION}. Upgrade Spanwatch"
-        )
-    if version < FORMAT_VERSION:
-        from spanwatch.store.migrations import migrate  # imports NumPy
+def _check_and_migrate(db: Database, path: Path) -> None:
+    checksums.register(db)
+    with read_snapshot(db):
+        if faults := integrity.file_faults(db.cursor(), path):
+            raise integrity.damage_error(path, faults)
+    db.execute("PRAGMA foreign_keys = ON")
+    db.execute("PRAGMA synchronous = FULL")
+    db.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
+    if ledger_file.read_format(db.cursor(), path) < FORMAT_VERSION:
+        _migrate(db, path)
 
-        with write_transaction(db):
-            migrate(db, FORMAT_VERSION)
+
+def _migrate(db: Database, path: Path) -> None:
+    from spanwatch.store.migrations import migrate  # imports NumPy
+
+    checksums.register(db)
+    with write_transaction(db):
+        if ledger_file.read_format(db.cursor(), path) == FORMAT_VERSION:
+            return  # another process came first
+        faults, _ = integrity.content_faults(db.cursor())
+        if faults:  # new checksums would vouch for them
+            raise integrity.damage_error(path, faults)
+        migrate(db, FORMAT_VERSION)
+        checksums.begin_anew(db.cursor())
 
 
 def _execute_when_free(db: Database, statement: str) -> None:

@@ -69,6 +69,8 @@ class BridgeSession:
         Raises `BridgeFileError` if the file contradicts the ledger.
         """
         db, name, self._updater = self._db, bridge.settings.id, None
+        if self._status:  # the history is read again, and its last check may be months old
+            db.forget_checks()
         with write_transaction(db):
             before = records.load_status(db, name)
             is_revised = apply_revision(db, bridge)

@@ -92,3 +92,12 @@ CREATE TABLE verdicts (
     is_established INTEGER NOT NULL,
     PRIMARY KEY (source, first_hour)
 ) WITHOUT ROWID;
+
+CREATE TABLE checksums (
+    name TEXT NOT NULL,
+    owner TEXT NOT NULL,
+    week INTEGER NOT NULL,
+    count INTEGER NOT NULL,
+    total INTEGER NOT NULL,
+    PRIMARY KEY (name, owner, week)
+) WITHOUT ROWID;

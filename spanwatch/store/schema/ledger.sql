@@ -182,3 +182,13 @@ CREATE TABLE IF NOT EXISTS targets (
     name TEXT PRIMARY KEY,      -- a server, or a recipient with one bridge
     published INTEGER NOT NULL  -- the last outbox id that it has taken
 );
+
+-- The sums of the other tables' row checksums. checksums.py keeps them, and says how they are made.
+CREATE TABLE IF NOT EXISTS checksums (
+    name TEXT NOT NULL,      -- of the table
+    owner TEXT NOT NULL,     -- the bridge or the id of the source; empty if the table has neither
+    week INTEGER NOT NULL,   -- since 1970; 0 if the table has no time
+    count INTEGER NOT NULL,
+    total INTEGER NOT NULL,
+    PRIMARY KEY (name, owner, week)
+) WITHOUT ROWID;

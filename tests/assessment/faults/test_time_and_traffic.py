@@ -1,8 +1,6 @@
 """Wrong clocks, wrong dates, reissued WIM files and a failing station never pass in silence."""
 
 import json
-import sqlite3
-from contextlib import closing
 from datetime import UTC, datetime
 
 import numpy as np
@@ -14,6 +12,7 @@ from spanwatch import Broker, InputError
 from spanwatch.assessment.intake import overlaps
 from spanwatch.ingest import sharding
 from spanwatch.readers.text import text_file
+from spanwatch.store.ledger import open_ledger
 from tests.support.formats import siwim
 from tests.support.live import WatchInThread, block, eventually, lorry, publisher
 from tests.support.reference import close_to, damage_of_strain, damage_of_vehicles
@@ -209,7 +208,7 @@ def test_a_future_vehicle_that_an_earlier_version_stored_is_held_apart(site, mon
     before = site.run(WIM_BRIDGE, vehicles_text(LORRIES)).bridge
     monkeypatch.setattr(overlaps, "refused_as_ahead", lambda repository, files: {})
     site.run(WIM_BRIDGE, vehicles_text(IN_2062))
-    with closing(sqlite3.connect(site.store / "ledger.sqlite")) as db, db:
+    with open_ledger(site.store) as db:
         db.execute("DELETE FROM vehicle_summaries")
     status = site.run(WIM_BRIDGE).bridge
     assert (status.vehicles, status.data_until) == (241, before.data_until)
