@@ -11,6 +11,7 @@ from spanwatch.api.forecasts import renew_forecasts
 from spanwatch.connectors.sinks.influx_target import Influx
 from spanwatch.connectors.sinks.recipients import Recipient
 from spanwatch.connectors.sources.broker import Broker
+from spanwatch.connectors.sources.influx_source import InfluxSource
 from spanwatch.connectors.sources.kafka_settings import Kafka
 from spanwatch.errors import SpanwatchError
 from spanwatch.progress import Progress
@@ -25,6 +26,7 @@ def watch(
     folders: Paths = (),
     broker: Broker | None = None,
     kafka: Kafka | None = None,
+    source: InfluxSource | None = None,
     store: PathLike | None = None,
     influx: Influx | None = None,
     notify: Iterable[Recipient] = (),
@@ -39,14 +41,15 @@ def watch(
 ) -> None:
     """Take in files and messages as they arrive, until `stop` is set.
 
+    A `source` is a bucket that is polled for the strain of a single bridge.
     With `backup_folder`, it makes a verified backup there every `backup_interval_h` hours, and
     keeps the newest `backups_kept`.
 
     It raises only as it starts. Later faults go to the logger `spanwatch` and to `/health`.
     """
     brokers = [settings for settings in (broker, kafka) if settings]
-    if not (roots := as_paths(folders)) and not brokers:
-        raise SpanwatchError("there is nothing to watch; give a folder or a broker")
+    if not (roots := as_paths(folders)) and not brokers and not source:
+        raise SpanwatchError("there is nothing to watch; give a folder or a broker, or a source")
     if not 0 <= pace_s <= 3600:
         raise SpanwatchError(f"the pace is {pace_s:g} s; it must lie from 0 to 3600")
     if set(periods := list(reports)) - set(get_args(Period)):
@@ -68,7 +71,7 @@ def watch(
     from spanwatch.store.backup import Rotation
 
     folder = store_path(store)
-    sources = LiveSettings(as_paths(bridge_files), roots, brokers, folder, pace_s)
+    sources = LiveSettings(as_paths(bridge_files), roots, brokers, folder, pace_s, source=source)
     jobs = [ledger_check_job(folder)]
     if backup_folder is not None:
         rotation = Rotation(_backup_folder(backup_folder, roots), backup_interval_h, backups_kept)

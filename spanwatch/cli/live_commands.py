@@ -12,7 +12,7 @@ from typer import Argument, Option
 from typer.models import OptionInfo
 
 from spanwatch.api import live
-from spanwatch.cli import logs
+from spanwatch.cli import logs, source_options
 from spanwatch.cli.options import Api, Bucket, Org, Republish, Store, Url, influx_from_flags
 from spanwatch.cli.terminal import err, out, plain, progress_bars
 from spanwatch.connectors.sinks import recipients
@@ -101,6 +101,13 @@ def watch(
     kafka: Annotated[str | None, _kafka_option(_SERVERS_HELP, "SERVERS", "SERVERS")] = None,
     kafka_prefix: KafkaPrefix = "spanwatch",
     kafka_group: KafkaGroup = None,
+    source_url: source_options.Url = None,
+    source_bucket: source_options.Bucket = None,
+    source_measurement: source_options.Measurement = None,
+    source_tag: source_options.Tag = None,
+    source_field: source_options.Field = None,
+    source_where: source_options.Where = None,
+    source_since: source_options.Since = None,
     influx_url: Url = None,
     influx_bucket: Bucket = "spanwatch",
     influx_org: Org = "",
@@ -108,8 +115,18 @@ def watch(
     republish: Republish = False,
 ) -> None:
     """Take in files, MQTT messages and Kafka records as they arrive, until stopped."""
-    if not (folder or mqtt or kafka):
-        raise typer.BadParameter("give --folder, --mqtt or --kafka, or several of them")
+    source = source_options.source_from_flags(
+        source_url,
+        source_bucket,
+        source_measurement,
+        tag=source_tag,
+        field=source_field,
+        where=source_where,
+        since=source_since,
+        until=None,
+    )
+    if not (folder or mqtt or kafka or source):
+        raise typer.BadParameter("give --folder, --mqtt, --kafka or --source-url, or several")
     if backup_folder is None and (backup_interval is not None or backups_kept is not None):
         raise typer.BadParameter("--backup-interval and --backups-kept need --backup-folder")
     stop = _stop_on_signals()
@@ -122,6 +139,7 @@ def watch(
         folders=folder or [],
         broker=broker,
         kafka=Kafka(kafka, kafka_prefix, kafka_group) if kafka else None,
+        source=source,
         store=store,
         influx=influx_from_flags(influx_url, influx_bucket, influx_org, influx_api, republish),
         notify=recipients.from_environment(),

@@ -114,6 +114,8 @@ class BridgeSession:
                 file_offsets.put(self._db, batch.bridge, path, None)
                 dead_letters.drop(self._db, batch.bridge, printable(path))
                 self._unreadable_since.pop(path, None)
+            if batch.window:
+                self._record_window(batch.bridge, stored[-2 if batch.messages else -1].report)
             if batch.messages:
                 self._record_messages(batch, stored[-1])
             self._debouncer.streaming = not batch.is_last
@@ -197,6 +199,11 @@ class BridgeSession:
             self._unreadable_since[path] = -math.inf
             self._telemetry.unread.labels(bridge).inc()
             log_event(logging.ERROR, "unread", errors[0], bridge=bridge, file=printable(path))
+
+    def _record_window(self, bridge: str, report: FileReport) -> None:
+        if report.bad_rows or report.warnings:
+            records.add_inputs(self._db, bridge, [report])
+            _log_input(bridge, report, is_new=False)
 
     def _record_messages(self, batch: MicroBatch, counted: CountedFile) -> None:
         new = len(batch.new_messages)
