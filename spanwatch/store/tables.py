@@ -17,6 +17,7 @@ from spanwatch.results.wording import word
 from spanwatch.store import dead_letters, records, strain_ratios, verdicts
 from spanwatch.store.cycle_store import load_cycle_stores
 from spanwatch.store.damage_series import DamageSeries, StoredHour
+from spanwatch.store.data_losses import sensor_losses
 from spanwatch.store.ledger import Database
 from spanwatch.store.vehicle_log import VehicleLog
 
@@ -141,24 +142,11 @@ def _vehicles(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
 
 
 def _set_aside(db: Database, bridge: BridgeStatus) -> Iterator[Part]:
-    names = "kind", "source", "start", "end", "reason", "seconds", "events"
-    rows = [
-        (
-            "gauge",
-            name,
-            lost.start_ns,
-            lost.end_ns,
-            str(lost.reason),
-            lost.lost_ns / SECOND,
-            lost.events,
-        )
-        for name, source in load_cycle_stores(db, bridge.id, "gauge").items()
-        for lost in source.set_aside.records()
-    ]
-    for start, end, reason in VehicleLog(db, bridge.id).set_aside():
-        rows.append(("wim", "", start, end, reason, (end - start) / SECOND, 1))
-    if rows:
-        yield dict(zip(names, map(list, zip(*rows, strict=True)), strict=True))
+    names = "start", "end", "reason", "seconds", "events"
+    for sensor in sensor_losses(db, bridge):
+        if sensor.losses:
+            columns = dict(zip(names, map(list, zip(*sensor.losses, strict=True)), strict=True))
+            yield {"kind": sensor.kind, "source": sensor.name} | columns
 
 
 def _alerts(db: Database, bridge: BridgeStatus) -> Iterator[Part]:

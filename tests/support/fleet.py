@@ -35,6 +35,15 @@ ODD_BRIDGE = (
     + "[alerts]\ndamage_warning = 1e-5\ndamage_limit = 0.5\n"
 )
 
+TWO_SECTIONS = (
+    STRAIN_BRIDGE
+    + STRAIN_BRIDGE[STRAIN_BRIDGE.index("[[sections]]") :]
+    .replace('"midspan"', '"support"')
+    .replace('"S1"', '"S2"')
+    + ONE_HZ
+)
+"""Gauge S1 is in the section `midspan`, and S2 in `support`."""
+
 
 def named(bridge, name, *more):
     """Return the bridge file with another id, and with more top-level keys."""

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import fields, replace
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time
 
 from spanwatch.config.history.periods import with_added_bars
 from spanwatch.config.schema.bridge_file import BridgeFile
@@ -146,9 +146,11 @@ def _check_confirmation(event: Event, settings: BridgeFile) -> None:
 
 def _check_dates(event: Event, settings: BridgeFile, data_until: datetime | None) -> None:
     now = datetime.now(UTC)
-    if event.date > max(now, data_until or now) + timedelta(days=1):
+    today = max(now, data_until or now).astimezone(time_zone(settings.timezone)).date()
+    if event.date.date() > today:
         raise ValueError(
-            f"{event.date:%Y-%m-%d} lies ahead. Record what has happened, and try a plan with "
+            f"{event.date:%Y-%m-%d} lies ahead, as it is {today} in the bridge's time zone, "
+            f"{settings.timezone}. Record what has happened, and try a plan with "
             "`spanwatch what-if`"
         )
     if event.onset and event.onset > event.date:

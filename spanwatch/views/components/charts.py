@@ -22,6 +22,7 @@ from spanwatch.views.queries.loading import Loading
 from spanwatch.views.queries.period import DateRange
 
 _POINTS = 400
+_HOURLY_COVERAGE_UP_TO_DAYS = 16
 _DARK_AMBER = "#8a5a00"
 _YEARS_AHEAD = 10, 100
 
@@ -87,30 +88,38 @@ def life(history: DamageHistory, bar: BarStatus) -> Chart:
     return Chart("Damage over time", description, x, y, traces, labels)
 
 
+def hides_record(chart: Chart, history: DamageHistory) -> bool:
+    """Tell whether the record takes so little of a chart's time axis that it cannot be read."""
+    return bool(np.ptp(history.times_ns) < (chart.x.span[1] - chart.x.span[0]) / 10)
+
+
 def measured(history: DamageHistory, bar: BarStatus, period: DateRange) -> Chart | None:
-    """Chart the damage measured in a period. `None` if the period has no data."""
+    """Chart the damage measured in a period. `None` if the period has no data.
+
+    It rises in steps, as the ledger does not know when within an hour the damage was done.
+    """
     times, by_bar = history.measured_in(period)
     if len(times) < 2:
         return None
     rows, damage = _thinned(len(times)), by_bar[:, history.section.bar_column(bar)]
     exponent = max(math.floor(math.log10(damage[-1])), -300) if 0 < damage[-1] < 0.01 else 0
     title = f"Damage × {formatting.power_of_ten(exponent)}" if exponent else "Damage"
-    scaled = damage[rows] / 10.0**exponent
+    scaled, end_ns = damage[rows] / 10.0**exponent, times[-1] + (times[-1] - times[0]) // 50
+    steps = np.append(times[rows].repeat(2)[1:], end_ns), scaled.repeat(2)
     return Chart(
         "Measured damage in the period",
         f"It adds up to {formatting.figure(float(damage[-1]))}.",
-        Axis("", "time", (times[0], times[-1])),
+        Axis("", "time", (times[0], end_ns)),
         Axis(title, "linear", (0, 1.1 * scaled[-1] or 1)),
-        [Series("", "solid", BLUE, times[rows], scaled)],
+        [Series("", "solid", BLUE, *steps)],
         [],
     )
 
 
 def spectrum(section: SectionView, bar: BarStatus, loading: Loading) -> Chart | None:
-    """Chart the spectrum of a bar's layer against its S-N curve. `None` if it has no cycles."""
+    """Chart the spectrum of a bar against its S-N curve. `None` if it has no cycles."""
     if not loading.spectrum:
         return None
-    bar = section.most_stressed_in_layer(bar)
     curve, highest = section.sn_curve(bar), loading.spectrum[-1]
     top = highest.to_mpa or max(1.1 * highest.from_mpa, loading.largest_range_mpa)
     most = max(block.cycles for block in loading.spectrum)
@@ -140,16 +149,19 @@ def spectrum(section: SectionView, bar: BarStatus, loading: Loading) -> Chart | 
 
 
 def coverage(history: DamageHistory, period: DateRange) -> Chart | None:
-    """Chart how much of each day is covered by gauges and by WIM."""
+    """Chart how much of each day, or of each hour of a short period, gauges and WIM cover."""
     days = history.days_in(period)
     if (count := days.stop - days.start) < 1:
         return None
-    starts = np.arange(0, count, math.ceil(count / _POINTS))
-    edges = history.times_ns[days.start + np.append(starts, count)]
-    gauged, covered = (
-        100 * np.add.reduceat(durations_ns[days], starts) / np.diff(edges)
-        for durations_ns in (history.gauged_ns, history.covered_ns)
-    )
+    is_hourly = count <= _HOURLY_COVERAGE_UP_TO_DAYS
+    if is_hourly:
+        edges, gauged_ns, covered_ns = history.coverage_by_hour(period)
+    else:
+        starts = np.arange(0, count, math.ceil(count / _POINTS))
+        edges = history.times_ns[days.start + np.append(starts, count)]
+        gauged_ns = np.add.reduceat(history.gauged_ns[days], starts)
+        covered_ns = np.add.reduceat(history.covered_ns[days], starts)
+    gauged, covered = 100 * gauged_ns / np.diff(edges), 100 * covered_ns / np.diff(edges)
 
     def steps(name: str, colour: str, heights: Floats) -> Series:
         return Series(name, "area", colour, edges.repeat(2), np.pad(heights.repeat(2), 1))
@@ -161,7 +173,7 @@ def coverage(history: DamageHistory, period: DateRange) -> Chart | None:
         traces.append(steps("Gauges", BLUE, gauged))
     share = history.covered_ns[days].sum() / (edges[-1] - edges[0])
     return Chart(
-        "Coverage by day",
+        "Coverage by hour" if is_hourly else "Coverage by day",
         f"Data covers {formatting.percent(share)} of these days.",
         Axis("", "time", (edges[0], edges[-1])),
         Axis("Time covered, %", "linear", (0, 100)),

@@ -57,7 +57,7 @@ def totals(section: SectionView, grouped: bool = True) -> Table:
         above = bar.largest_range_mpa > bar.fatigue_limit_mpa
         return [
             cell.damage(bar.damage, section.bridge_view.settings.alerts),
-            cell.years(bar.years_left),
+            cell.years(section.years_left(bar)),
             *map(cell.figure, (bar.measured_damage, bar.gap_damage, bar.prior_damage)),
             cell.figure(bar.damage_per_year),
             replace(cell.number(bar.largest_range_mpa, ".1f"), tone="above" if above else ""),
@@ -189,8 +189,8 @@ def spectrum(loading: Loading, grouped: bool = True) -> Table:
             ]
             for block in reversed(blocks)
         ],
-        "Of the layer’s most stressed bar. The shares are approximate: each hour’s damage is "
-        "apportioned among its classes.",
+        "The shares are approximate: each hour’s damage is apportioned among its classes. So are "
+        "the cycles, unless this is its layer’s most stressed bar.",
         "There is no cycle on record in this period.",
     )
 
@@ -215,7 +215,7 @@ def worst_hours(loading: Loading) -> Table:
 
 def worst_vehicles(section: SectionView, loading: Loading) -> Table:
     """List the vehicles that did the most damage."""
-    heat = ", with no measured temperature gradient" if section.settings.temperature else ""
+    heat = ", under the temperature gradient of its hour" if section.settings.temperature else ""
     return Table(
         "Vehicles that did the most",
         ("Time", "#Damage", "#Range MPa", "#Gross kN", "#Heaviest axle kN", "#Axles", "#Lane"),

@@ -21,7 +21,37 @@ def level(summary: Summary) -> Cell:
         return cell.text("Unknown", tone="stale")
     if summary.caveats:
         return cell.text("In doubt", "but no alert", "doubt")
-    return cell.text("No alert", tone="stale" if summary.stale else "good")
+    if summary.stale:
+        return cell.text("No alert", "but stale data", "stale")
+    return cell.text("No alert", tone="good")
+
+
+def worst_bar_name(summary: Summary, view: BridgeView) -> str:
+    """Name the most damaged bar, and say if it is broken."""
+    if not (summary.section and summary.bar):
+        return formatting.UNKNOWN
+    is_broken = view.section(summary.section).bar(summary.bar).broken
+    return f"{summary.bar} (broken)" if is_broken else summary.bar
+
+
+def years_left(summary: Summary, view: BridgeView) -> Cell:
+    """Show the fewest years left with their bar, and its section if the worst bar is elsewhere."""
+    if (life := view.shortest_life) is None:
+        return cell.years(None)
+    elsewhere = "" if life.section == summary.section else f"\nin {life.section}"
+    return replace(cell.years(life.years), detail=f"of {life.bar}{elsewhere}")
+
+
+def last_data(summary: Summary, view: BridgeView) -> Cell:
+    """Show the age of the counted data. Where some sections differ, it names the stalest."""
+    age = formatting.age(summary)
+    if summary.stale and (summary.age_s or 0) > 0:
+        age = f"stale, {age}"
+    lines = [formatting.timestamp(summary.counted_until)] if summary.counted_until else []
+    if summary.stale and summary.data_until and len(view.sections) > 1:
+        lines.append(f"in {summary.stale_sections[0]}")
+    tone = "stale" if summary.stale else ""
+    return Cell(summary.counted_until, age.capitalize(), "\n".join(lines), tone)
 
 
 def _damage(summary: Summary, view: BridgeView) -> Cell:
@@ -42,19 +72,16 @@ def ranking(ranked: Sequence[tuple[Summary, BridgeView]]) -> Table:
             else None
         )
         broken = formatting.count(summary.broken_bars, "broken bar") if summary.broken_bars else ""
-        since = formatting.timestamp(summary.data_until) if summary.data_until else ""
-        age = formatting.age(summary)
-        if summary.stale and (summary.age_s or 0) > 0:
-            age = f"stale, {age}"
+        worst = Cell(summary.bar, worst_bar_name(summary, view), summary.section or "", place=bar)
         return [
             replace(cell.number(rank), caveats=summary.caveats),
-            cell.text(summary.id, summary.name, place=Place(summary.id)),
+            replace(cell.text(summary.id, summary.name, place=Place(summary.id)), finding=broken),
             level(summary),
-            cell.text(summary.bar, summary.section or "", place=bar),
+            worst,
             _damage(summary, view),
-            replace(cell.years(summary.years_left), detail=broken),
+            years_left(summary, view),
             cell.percent(summary.coverage),
-            Cell(summary.data_until, age.capitalize(), since, "stale" if summary.stale else ""),
+            last_data(summary, view),
         ]
 
     return Table(
@@ -65,10 +92,10 @@ def ranking(ranked: Sequence[tuple[Summary, BridgeView]]) -> Table:
         "Ranked by alert level, broken bars, years left and damage. Damage is Miner’s sum on the "
         "design curve, estimates included; at 1 the design life is used up. Under it stand its "
         "90 % interval, if the record is long enough, and the figure by any unconfirmed gauge. "
-        "Years left are "
-        "those of the worst whole bar, from the last data, at today’s traffic.",
+        "Years left are the fewest of any whole bar, from the last data, at today’s traffic. "
+        "Last data is the last that counted, in the stalest section.",
         details={"Bridge": "Name", "Alert level": "Alerts", "Worst bar": "Section",
-                 "Damage": "Interval and unconfirmed damage", "Years left": "Broken"},
+                 "Damage": "Interval and unconfirmed damage", "Years left": "Whose years"},
     )  # fmt: skip
 
 

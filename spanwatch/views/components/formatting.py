@@ -12,6 +12,7 @@ from spanwatch.results.wording import word
 
 if TYPE_CHECKING:
     from spanwatch.views.queries.fleet import Summary
+    from spanwatch.views.queries.freshness import Freshness
 
 UNKNOWN = "–"
 DISCLAIMER = "supports the responsible engineer’s assessment and does not replace it."
@@ -73,8 +74,8 @@ def count(number: int, thing: str) -> str:
     return f"{number:,} {thing}{'' if number == 1 else 's'}"
 
 
-def age(summary: "Summary") -> str:
-    """Say how old a bridge's last data is."""
+def age(summary: "Summary | Freshness") -> str:
+    """Say how old the last counted data is."""
     if summary.age_s is None:
         return "no data"
     if summary.age_s < 0 and summary.stale:

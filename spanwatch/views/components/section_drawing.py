@@ -22,12 +22,18 @@ _FONT, _LINE, _LETTER, _SOFT = 15, 17, 9.5, "#4d5966"
 _RING, _SMALLEST_RING, _PITCH = 10, 6.5, 27
 """A bar to scale is too small to show a colour, so it has a ring. A layer that is too crowded for
 that is repeated under the section, spread out."""
+_NARROW_WIDTH, _NARROW_PITCH = 312, 44
+"""On a phone the drawing is as wide as the screen, and each bar has room for a finger."""
 
 
 class _Drawing:
     """An SVG of a section, drawn in steps. Coordinates are pixels, with y downwards."""
 
-    def __init__(self, section: SectionView, link: Link | None, chosen: str | None) -> None:
+    def __init__(
+        self, section: SectionView, link: Link | None, chosen: str | None, narrow: bool
+    ) -> None:
+        self.narrow = narrow
+        self.width, self.pitch = (_NARROW_WIDTH, _NARROW_PITCH) if narrow else (_WIDTH, _PITCH)
         self.section = section
         self.settings = section.settings
         self.link = link
@@ -36,7 +42,7 @@ class _Drawing:
             position.bar: position for position in layout.bar_positions(self.settings)
         }
         self.bars = {bar.id: bar for bar in section.status.bars}
-        room = _WIDTH - _LEFT - _RIGHT
+        room = self.width - _LEFT - _RIGHT
         self.scale = min(room / layout.widest_mm(self.settings), _TALLEST / self.settings.height_mm)
         self.middle, self.bottom = _LEFT + room / 2, self.y(self.settings.height_mm)
         self.half = self.scale * layout.widest_mm(self.settings) / 2
@@ -92,6 +98,8 @@ class _Drawing:
             href = self.link(Place(section.bridge_view.status.id, section.status.id, name))
             group = add(self.svg, "a", href=href, aria_label=label)
             add(group, "title", label)
+            if self.narrow:
+                add(group, "circle", cx=x, cy=y, r=self.pitch / 2, fill="transparent")
         if name == self.chosen:
             add(
                 group,
@@ -125,9 +133,11 @@ class _Drawing:
             if bar.kind == "stirrup":
                 top, foot = self.y(cover), self.y(self.settings.height_mm - cover)
                 line(self.svg, x, top, x, foot, stroke=INK, stroke_width=2 * core)
-            if tight := ring < max(_SMALLEST_RING, core + 2):
+            tight = ring < max(_SMALLEST_RING, core + 2)
+            is_repeated = tight or self.narrow
+            if is_repeated:
                 crowded[position.row.id] = position.row
-            group = self.mark(name, x, y, max(ring, core), not tight)
+            group = self.mark(name, x, y, max(ring, core), not is_repeated)
             if not bar.broken and not (tight and ring < core + 1):
                 self.core(group, bar.kind, x, y, core)
         return list(crowded.values())
@@ -147,9 +157,9 @@ class _Drawing:
         widths = [26 + _LETTER * len(name) for *_, name in placed]
         start, level = 10.0, self.bottom + 32
         for n, (x, y, name) in enumerate(placed):
-            if start + widths[n] > _WIDTH + 10:
+            if start + widths[n] > self.width + 10:
                 start, level = 10.0, level + _LINE + 4
-            start = max(start, min(x, _WIDTH + 10 - sum(widths[n:])))
+            start = max(start, min(x, self.width + 10 - sum(widths[n:])))
             for ends in ((x, y, start, level - 12), (start, level - 12, start, level)):
                 line(self.svg, *ends, stroke=VIOLET, stroke_width=1.2)
             add(self.svg, "circle", cx=x, cy=y, r=2.5, fill=VIOLET)
@@ -162,16 +172,21 @@ class _Drawing:
         """Draw a crowded layer again under the section, enlarged. Return the y reached."""
         caption = f"{shortened(row.id, 24)}, enlarged"
         add(self.svg, "text", caption, x=4, y=y + 22, fill=_SOFT, font_size=_FONT - 1)
-        across, left = _WIDTH // _PITCH, max(184.0, 17 + 8.5 * len(caption))
-        left, y = (left, y + 17) if left + _PITCH * row.count <= _WIDTH else (17.0, y + 43)
+        across, left = self.width // self.pitch, max(184.0, 17 + 8.5 * len(caption))
+        if self.narrow:
+            left, y = self.pitch / 2, y + 50
+        elif left + self.pitch * row.count <= self.width:
+            y += 17
+        else:
+            left, y = 17.0, y + 43
         for n in range(row.count):
             down, along = divmod(n, across)
             bar = self.bars[f"{row.id}-{n + 1}"]
-            centre = left + _PITCH * along, y + _PITCH * down
-            group = self.mark(bar.id, *centre, 9, True)
+            centre = left + self.pitch * along, y + self.pitch * down
+            group = self.mark(bar.id, *centre, 13 if self.narrow else 9, True)
             if bar.kind == "tendon" and not bar.broken:
                 self.core(group, bar.kind, *centre, 4.0)
-        return y + 11 + _PITCH * down
+        return y + (18 if self.narrow else 11) + self.pitch * down
 
     def legend(self, y: float) -> float:
         """Draw the legend, and return the y reached."""
@@ -188,7 +203,7 @@ class _Drawing:
         x = 4.0
         for kind, colour, label in entries:
             width = 29 + 7.6 * len(label)
-            x, y = (4.0, y + _LINE + 5) if x + width > _WIDTH + 8 else (x, y)
+            x, y = (4.0, y + _LINE + 5) if x + width > self.width + 8 else (x, y)
             sign(self.svg, kind, x + 7, y, 6.5, colour)
             if kind == "tendon":
                 self.core(self.svg, kind, x + 7, y, 4.0)
@@ -197,19 +212,23 @@ class _Drawing:
         return y + 12
 
 
-def section_svg(section: SectionView, link: Link | None = None, chosen: str | None = None) -> str:
+def section_svg(
+    section: SectionView, link: Link | None = None, chosen: str | None = None, narrow: bool = False
+) -> str:
     """Draw a section with each bar's damage.
 
-    With `link`, each bar leads to its page. The `chosen` bar is circled.
+    With `link`, each bar leads to its page. The `chosen` bar is circled. A `narrow` drawing fits
+    a phone.
     """
-    drawing = _Drawing(section, link, chosen)
+    drawing = _Drawing(section, link, chosen, narrow)
     drawing.concrete()
     y = max(drawing.layer_names(), drawing.gauges())
     for row in drawing.steel():
         y = drawing.spread_out(row, y)
     drawing.svg.attrib |= {
-        "viewBox": f"0 0 {_WIDTH} {drawing.legend(y + 24):.0f}",
+        "viewBox": f"0 0 {drawing.width} {drawing.legend(y + 24):.0f}",
         "font-size": str(_FONT),
+        "class": "on-phone" if narrow else "on-desktop",
         "role": "group",
         "aria-label": f"Cross-section {section.status.id}, with each bar’s damage",
     }

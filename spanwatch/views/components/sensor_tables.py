@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 
-from spanwatch.models.time import DAY, HOUR
+from spanwatch.models.intervals import IntervalSet
+from spanwatch.models.time import DAY, HOUR, format_duration, to_datetime
 from spanwatch.results.caveats import NOT_JUDGED, verdict_of
 from spanwatch.results.status import BridgeStatus, GaugeStatus
+from spanwatch.store.data_losses import NO_DATA, SensorLosses
 from spanwatch.views.components import formatting
 from spanwatch.views.components import table as cell
 from spanwatch.views.components.table import Cell, Table, TimelineSpan
@@ -24,6 +26,8 @@ _TONES = {
     NOT_JUDGED: "doubt",
 }
 _LATEST = 8
+_LOSSES_LISTED = 30
+_MARKS_PER_TIMELINE = 400
 
 
 def sensors(view: BridgeView, now: datetime) -> Table:
@@ -47,6 +51,73 @@ def sensors(view: BridgeView, now: datetime) -> Table:
         "The bridge file names no gauge and no influence line.",
         {"Sensor": "Place"},
     )
+
+
+def _sensor_name(sensor: SensorLosses) -> Cell:
+    return cell.text(sensor.name or "WIM station")
+
+
+def loss_timelines(sensors: Sequence[SensorLosses], period: DateRange) -> Table:
+    """Draw each sensor's gaps, and what was set aside, on an axis that all share."""
+    start = max(period.span_ns[0], min(sensor.span_ns[0] for sensor in sensors))
+    end = max(start + 1, *(sensor.span_ns[1] for sensor in sensors))
+
+    def marks(pairs: Sequence[tuple[int, int]], tone: str) -> list[TimelineSpan]:
+        spans = IntervalSet.from_pairs(
+            ((first, max(last, first + 1)) for first, last in pairs),
+            (end - start) // _MARKS_PER_TIMELINE,
+        )
+        return [
+            TimelineSpan((first - start) / (end - start), (last - start) / (end - start), tone)
+            for first, last in spans.within(start, end).pairs()
+        ]
+
+    def row(sensor: SensorLosses) -> list[Cell]:
+        gaps = [loss for loss in sensor.losses if loss.reason == NO_DATA]
+        set_aside = [loss for loss in sensor.losses if loss.reason != NO_DATA]
+        timeline = (
+            *marks([sensor.span_ns], "good"),
+            *marks([loss[:2] for loss in set_aside], "warning"),
+            *marks([loss[:2] for loss in gaps], "stale"),
+        )
+        phrases = [
+            f"{format_duration(sum(loss.seconds for loss in losses))} {what}"
+            for what, losses in (("with no data", gaps), ("set aside", set_aside))
+            if losses
+        ]
+        text = ", ".join(phrases) or "Nothing lost between its first data and its last"
+        return [_sensor_name(sensor), replace(cell.text(text), timeline=timeline)]
+
+    since, until = (formatting.timestamp(to_datetime(time_ns)) for time_ns in (start, end))
+    return Table(
+        "Gaps and what was set aside",
+        ("Sensor", "~Over time"),
+        list(map(row, sensors)),
+        f"The timelines run from {since} to {until}. They are low and green where there is data, "
+        "higher and amber where some was set aside, and highest and grey where none came.",
+    )
+
+
+def loss_list(sensors: Sequence[SensorLosses]) -> Table:
+    """List the longest gaps and the like, newest first."""
+    losses = [(sensor, loss) for sensor in sensors for loss in sensor.losses]
+    longest = sorted(losses, key=lambda pair: -pair[1].seconds)[:_LOSSES_LISTED]
+    rows = [
+        [
+            _sensor_name(sensor),
+            cell.timestamp(to_datetime(loss.start_ns), seconds=True),
+            cell.timestamp(to_datetime(loss.end_ns), seconds=True),
+            cell.text(loss.reason.capitalize()),
+            Cell(loss.seconds, format_duration(loss.seconds)),
+            cell.number(loss.events),
+        ]
+        for sensor, loss in sorted(longest, key=lambda pair: -pair[1].start_ns)
+    ]
+    note = "The command “spanwatch export --table set-aside” gives the whole record."
+    if len(rows) < len(losses):
+        note = f"Only the longest {len(rows)} of {len(losses):,} are listed. {note}"
+    columns = "Sensor", "From", "Until", "Reason", "#Time lost", "#Events"
+    return Table("Gaps", columns, rows, note, "Nothing was lost in this period.")
 
 
 def coverage(histories: Sequence[DamageHistory], period: DateRange) -> Table:

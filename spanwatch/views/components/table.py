@@ -52,6 +52,9 @@ class Cell:
     caveats: tuple[str, ...] = ()
     """In a row's first cell: why the row's figures are in doubt. They stand under the row."""
 
+    finding: str = ""
+    """A last line that must not be missed, such as a fracture. It shows as critical."""
+
     @property
     def is_time(self) -> bool:
         """Whether the value is a date with a time."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property, lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from spanwatch.results.events import Event, Reassessment
 from spanwatch.results.forecasts import Forecast
 from spanwatch.results.levels import LEVELS
 from spanwatch.results.status import Alert, BarStatus, BridgeStatus, SectionStatus
+from spanwatch.results.years_left import shown_years_left
 from spanwatch.store import events, forecasts, lookups, reassessments, records
 from spanwatch.store.damage_series import DamageSeries
 from spanwatch.store.ledger import Database, open_ledger, read_snapshot
@@ -32,6 +34,14 @@ from spanwatch.views.queries.period import DateRange
 
 class UnknownError(StoreError):
     """The store has no bridge, section or bar of that name."""
+
+
+class Life(NamedTuple):
+    """The years that a bar has left."""
+
+    years: float
+    section: str
+    bar: str
 
 
 @dataclass(frozen=True)
@@ -89,6 +99,18 @@ class BridgeView:
     def sections(self) -> list["SectionView"]:
         """A view of each section."""
         return [SectionView(self, section) for section in self.status.sections]
+
+    @cached_property
+    def shortest_life(self) -> Life | None:
+        """The whole bar with the fewest years left. One past the damage limit has none."""
+        lives = (
+            Life(years, section.status.id, bar.id)
+            for section in self.sections
+            if section.has_data
+            for bar in section.status.bars
+            if not bar.broken and (years := section.years_left(bar)) is not None
+        )
+        return min(lives, key=lambda life: life.years, default=None)
 
     @property
     def first_to_fail(self) -> "SectionView | None":
@@ -225,21 +247,13 @@ class SectionView:
         names = (bar.id for bar in self.status.bars)
         raise UnknownError(f'the section has no bar "{name}"; {hint(name, names)}')
 
+    def years_left(self, bar: BarStatus) -> float | None:
+        """Return the years left as people are shown them: none past the damage limit."""
+        return shown_years_left(self.bridge_view.status, self.status.id, bar)
+
     def bar_column(self, bar: BarStatus) -> int:
         """Return the bar's column in the arrays that have one for each bar."""
         return [other.id for other in self.status.bars].index(bar.id)
-
-    def most_stressed_in_layer(self, bar: BarStatus) -> BarStatus:
-        """Return the most stressed bar of this bar's layer, whose spectrum the ledger keeps.
-
-        That is the bar itself if none is stressed more.
-        """
-        layer = next(layer for layer in self.member.layers if layer.id == bar.layer)
-        kinds, places = layer.kinds
-        leaders = [
-            name for name, place in zip(layer.bars, places, strict=True) if place == len(kinds) - 1
-        ]
-        return bar if bar.id in leaders else self.bar(leaders[0])
 
     def bar_events(self, bar: BarStatus) -> list[Event]:
         """Return the events that name this bar."""

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from spanwatch.models.arrays import Floats, Ints
 from spanwatch.models.time import DAY, HOUR, YEAR
 from spanwatch.store.damage_series import hour_columns
+from spanwatch.store.data_losses import covered_hours
 from spanwatch.views.queries.bridge_view import SectionView
 from spanwatch.views.queries.period import DateRange
 
@@ -105,6 +106,17 @@ class DamageHistory:
         damage = np.zeros((len(hours), measured.shape[1]))
         np.add.at(damage, np.clip(stored.hours - hours[0] + 1, 1, len(hours) - 1), stored.damage)
         return np.clip(hours * HOUR, times[0], times[-1]), damage.cumsum(axis=0)
+
+    def coverage_by_hour(self, period: DateRange) -> tuple[Ints, Floats, Floats]:
+        """Return the edges of a period's hours, and the time with gauges and with any source."""
+        days, series = self.days_in(period), self.section.series
+        start_ns, end_ns = int(self.times_ns[days.start]), int(self.times_ns[days.stop])
+        hours = range(start_ns // HOUR, (end_ns - 1) // HOUR + 1)
+        seen = np.zeros((2, len(hours)))
+        for hour, *seen_ns in covered_hours(series.db, series.bridge, series.section, hours):
+            seen[:, hour - hours.start] = seen_ns
+        edges = np.clip(HOUR * np.arange(hours.start, hours.stop + 1), start_ns, end_ns)
+        return edges, seen[0], seen[1]
 
 
 def _traffic_borne(section: SectionView, times_ns: ArrayLike) -> Floats:

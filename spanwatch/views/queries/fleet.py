@@ -9,8 +9,7 @@ from spanwatch.results.caveats import bridge_caveats
 from spanwatch.results.levels import LEVELS
 from spanwatch.results.status import Alert
 from spanwatch.views.queries.bridge_view import BridgeView, SectionView
-
-_CLOCK_SLACK_S = 3600  # a station that gives only the hour is ahead by that much
+from spanwatch.views.queries.freshness import stalest_first
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,14 +37,22 @@ class Summary:
     """The lowest of any section."""
     data_until: datetime | None
     age_s: float | None
+    """That of `counted_until`."""
     stale: bool
-    """Whether there is no data, or the last is older than expected or lies in the future."""
+    """Whether a section has no counted data, or its last is too old or lies in the future."""
     damage_interval: tuple[float, float] | None
     """The 90 % interval of `damage`. `None` if the record is too short."""
     unconfirmed_damage: float | None
     """Of the same bar, by a gauge that is unconfirmed."""
     caveats: tuple[str, ...]
     """Why its figures are in doubt: each section's caveats, and each gauge that is not believed."""
+    counted_until: datetime | None
+    """When the counted data of the stalest section ends. `None` if a section has none."""
+    stale_sections: tuple[str, ...]
+    """The stalest first."""
+    years_left_section: str | None
+    years_left_bar: str | None
+    """The bar that `years_left` is of."""
 
 
 def summarise(view: BridgeView, now: datetime) -> Summary:
@@ -54,9 +61,14 @@ def summarise(view: BridgeView, now: datetime) -> Summary:
     measured = [section for section in view.sections if section.has_data]
     governing = max(measured, key=lambda section: section.worst.damage, default=None)
     lives = (
-        bar.years_left for section in measured for bar in section.status.bars if not bar.broken
+        (bar.years_left, section.status.id, bar.id)
+        for section in measured
+        for bar in section.status.bars
+        if not bar.broken and bar.years_left is not None
     )
-    age_s = (now - status.data_until).total_seconds() if status.data_until else None
+    shortest = min(lives, key=lambda life: life[0], default=None)
+    years_left, years_left_section, years_left_bar = shortest or (None, None, None)
+    freshness = stalest_first(view, now)
     return Summary(
         id=status.id,
         name=status.name,
@@ -67,15 +79,19 @@ def summarise(view: BridgeView, now: datetime) -> Summary:
         section=governing.status.id if governing else None,
         bar=governing.worst.id if governing else None,
         damage=governing.worst.damage if governing else None,
-        years_left=min((years for years in lives if years is not None), default=None),
+        years_left=years_left,
         broken_bars=sum(map(_broken_bars, view.sections)),
         coverage=min(section.coverage or 0.0 for section in status.sections) if measured else None,
         data_until=status.data_until,
-        age_s=age_s,
-        stale=age_s is None or not -_CLOCK_SLACK_S <= age_s <= _longest_quiet_s(view),
+        age_s=freshness[0].age_s,
+        stale=freshness[0].stale,
         damage_interval=governing.worst.damage_interval if governing else None,
         unconfirmed_damage=governing.worst.unconfirmed_damage if governing else None,
         caveats=bridge_caveats(status),
+        counted_until=freshness[0].counted_until,
+        stale_sections=tuple(one.section for one in freshness if one.stale),
+        years_left_section=years_left_section,
+        years_left_bar=years_left_bar,
     )
 
 
@@ -91,27 +107,23 @@ def _broken_bars(section: SectionView) -> int:
     return max([sum(bar.broken for bar in section.status.bars), *counts])
 
 
-def _longest_quiet_s(view: BridgeView) -> float:
-    """Return how long the data may pause, by the limit of the alert on silent sensors."""
-    settings = view.settings
-    headway_s = 0 if view.status.gauges else 3600 * settings.traffic.longest_headway_hours
-    return max(settings.alerts.silent_s, headway_s)
-
-
 def ranked(views: Iterable[BridgeView], now: datetime) -> list[tuple[Summary, BridgeView]]:
     """Rank by alert level, broken bars, years left and damage.
 
-    A bridge with no data comes first in its level. One with a caveat comes before the sound ones.
+    A bridge with no data comes first in its level. Of those with no alert, the ones with a
+    caveat come first, and the ones with stale data next.
     """
 
-    def urgency(summary: Summary) -> tuple[float, ...]:
+    def urgency(summary: Summary, view: BridgeView) -> tuple[float, ...]:
         level = LEVELS.index(summary.level) if summary.level else -1
         is_known, is_sound = summary.damage is not None, not (summary.level or summary.caveats)
-        years = math.inf if summary.years_left is None else summary.years_left
-        return -level, is_known, not summary.broken_bars, is_sound, years, -(summary.damage or 0)
+        years = view.shortest_life.years if view.shortest_life else math.inf
+        is_live = not (summary.level or summary.stale)
+        damage = summary.damage or 0
+        return -level, is_known, not summary.broken_bars, is_sound, is_live, years, -damage
 
     pairs = ((summarise(view, now), view) for view in views)
-    return sorted(pairs, key=lambda pair: urgency(pair[0]))
+    return sorted(pairs, key=lambda pair: urgency(*pair))
 
 
 def by_urgency(views: Iterable[BridgeView]) -> list[Alert]:

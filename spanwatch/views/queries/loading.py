@@ -46,32 +46,32 @@ class Loading:
 
     largest_range_mpa: float = 0.0
     spectrum: tuple[Block, ...] = ()
-    """The spectrum of the most stressed bar in the same layer."""
+    """The bar's own. It is scaled from the classes of its layer's most stressed bar."""
     hours: tuple[Hour, ...] = ()
     vehicles: tuple[Crossing, ...] = ()
 
 
 def bar_loading(section: SectionView, bar: BarStatus, period: DateRange) -> Loading:
     """Return a bar's spectrum in a period, and the hours and vehicles that damaged it most."""
-    if (rollup := load_rollup(section, period)) is None:
-        return Loading()
     column = section.bar_column(bar)
-    by_damage = _hours_of_peak_days(section, rollup, rollup.worst_hour[:, column], column)
+    if (rollup := load_rollup(section, column, period)) is None:
+        return Loading()
+    by_damage = _hours_of_peak_days(section, rollup, rollup.worst_hour, column)
     by_damage.sort(key=lambda hour: hour.damage, reverse=True)
-    by_range = _hours_of_peak_days(section, rollup, rollup.largest_range_mpa[:, column], column)
+    by_range = _hours_of_peak_days(section, rollup, rollup.largest_range_mpa, column)
     by_range.sort(key=lambda hour: hour.largest_range_mpa, reverse=True)
     searched = {hour.start for hour in by_damage[:_HOURS_SEARCHED] + by_range[:_HOURS_SEARCHED]}
     return Loading(
-        largest_range_mpa=float(rollup.largest_range_mpa[:, column].max()),
-        spectrum=_spectrum(rollup, section.status.layers.index(bar.layer)),
+        largest_range_mpa=float(rollup.largest_range_mpa.max()),
+        spectrum=_spectrum(rollup),
         hours=tuple(by_damage[:_LISTED]),
         vehicles=tuple(worst_crossings(section, column, period, searched, _LISTED)),
     )
 
 
-def _spectrum(rollup: DailyRollup, layer: int) -> tuple[Block, ...]:
-    cycles = rollup.cycles[:, layer].sum(axis=0)
-    damage = rollup.damage[:, layer].sum(axis=0)
+def _spectrum(rollup: DailyRollup) -> tuple[Block, ...]:
+    cycles = rollup.cycles.sum(axis=0)
+    damage = rollup.damage.sum(axis=0)
     shares, edges = damage / (damage.sum() or 1), SPECTRUM_EDGES_MPA
     return tuple(
         Block(from_mpa=low, to_mpa=high, cycles=float(count), share=float(share))

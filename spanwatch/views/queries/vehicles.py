@@ -6,6 +6,8 @@ from datetime import datetime
 
 import numpy as np
 
+from spanwatch.assessment.damage.gradients import Gradients
+from spanwatch.assessment.damage.sensors import GaugeRecord
 from spanwatch.models.arrays import Floats, Ints
 from spanwatch.models.fatigue.miner import BlockTable, worst_damage
 from spanwatch.models.fatigue.sn_curves import sia
@@ -18,6 +20,7 @@ from spanwatch.models.traffic.influence import simple_span
 from spanwatch.models.traffic.load_model import TrafficLoadModel, moment_history
 from spanwatch.models.traffic.vehicles import Vehicles
 from spanwatch.store import lookups
+from spanwatch.store.cycle_store import load_cycle_stores
 from spanwatch.store.vehicle_log import VehicleLog
 from spanwatch.views.queries.bridge_view import BridgeView, SectionView
 from spanwatch.views.queries.period import DateRange
@@ -90,8 +93,9 @@ def worst_crossings(
 ) -> list[Crossing]:
     """Return the `count` vehicles that did the most damage to the bar in `column`.
 
-    Only `hours`, and the period's hours with the heaviest axles, are searched. A rough range of
-    moment picks a shortlist, and each vehicle on it then crosses alone.
+    Only `hours`, and the period's hours with the heaviest axles, are searched. A rough damage
+    picks a shortlist, and each vehicle on it then crosses alone, under its hour's gradient of
+    temperature.
     """
     if (load_model := section.bridge_view.bridge.load_models.get(section.status.id)) is None:
         return []
@@ -104,24 +108,70 @@ def worst_crossings(
     vehicles = Vehicles.concatenate([log.in_hours(hour, hour) for hour in numbers])
     if not len(vehicles):
         return []
+    hour_numbers, hour_rows = np.unique(vehicles.times_ns // HOUR, return_inverse=True)
+    restraint = _gradients(section).restraint_knm(hour_numbers)
+    restraint = np.zeros(len(vehicles)) if restraint is None else restraint[hour_rows]
+    shortlist = _shortlist(section, column, load_model, vehicles, restraint)
+    vehicles = vehicles[shortlist]
+    alone = BlockTable.from_blocks(
+        [_count_lone_crossing(load_model, vehicles[np.array([n])]) for n in range(len(vehicles))]
+    )
+    damage, ranges = _effect_on_bar(section, column, vehicles, alone, restraint[shortlist])
+    worst = (n for n in np.argsort(-damage, kind="stable")[:count] if damage[n])
+    return [_crossing(vehicles[np.array([n])], float(ranges[n]), float(damage[n])) for n in worst]
+
+
+def _gradients(section: SectionView) -> Gradients:
+    view = section.bridge_view
+    sources = load_cycle_stores(view.db, view.status.id, "gauge")
+    thermometers = {
+        gauge.id: GaugeRecord.from_store(gauge, sources[gauge.id])
+        for gauge in section.gauges
+        if gauge.traits.is_thermometer and gauge.id in sources
+    }
+    return Gradients(section.settings, thermometers)
+
+
+def _shortlist(
+    section: SectionView,
+    column: int,
+    load_model: TrafficLoadModel,
+    vehicles: Vehicles,
+    restraint_knm: Floats,
+) -> Ints:
+    """Pick the vehicles that would do the most if each were one cycle between its extremes."""
     most = _SHORTLIST if vehicles.axles.max() <= _LONGEST_LORRY else _SHORTLIST_OF_TRAINS
-    vehicles = vehicles[
-        np.argsort(-_rough_moment_ranges(load_model, vehicles), kind="stable")[:most]
-    ]
-    alone = [
-        _count_lone_crossing(load_model, vehicles[np.array([n])]) for n in range(len(vehicles))
-    ]
+    extremes, hours = _rough_moments(load_model, vehicles), vehicles.times_ns // HOUR
+    ranges = extremes[1] - extremes[0]
+    order = np.lexsort([-ranges, hours])
+    rank_in_hour = np.arange(len(order)) - hours[order].searchsorted(hours[order])
+    rows = order[rank_in_hour < most]
+    cycles = BlockTable(
+        starts=np.arange(len(rows)),
+        ends=np.arange(len(rows)) + 1,
+        extremes=extremes[:, rows].copy(),
+        present=np.ones(len(rows), bool),
+        ranges=ranges[rows],
+        means=extremes[:, rows].mean(axis=0),
+        counts=np.ones(len(rows)),
+    )
+    damage, _ = _effect_on_bar(section, column, vehicles[rows], cycles, restraint_knm[rows])
+    shortlist: Ints = rows[np.lexsort([-ranges[rows], -damage])[:most]]
+    return shortlist
+
+
+def _effect_on_bar(
+    section: SectionView, column: int, vehicles: Vehicles, table: BlockTable, restraint_knm: Floats
+) -> tuple[Floats, Floats]:
+    """Return the damage and the largest range from each vehicle's row of moment cycles."""
     periods = section.periods_at(vehicles.times_ns // HOUR)
     damage, ranges = np.zeros((2, len(vehicles)))
     for number in np.unique(periods).tolist():
-        in_force, rows = section.history.periods[number], np.flatnonzero(periods == number)
-        effect = worst_damage(
-            in_force.member, None, BlockTable.from_blocks([alone[n] for n in rows])
-        )
-        damage[rows] = effect.damage[:, column] * in_force.counted_bars[column]
-        ranges[rows] = effect.largest_range_mpa[:, column]
-    worst = (n for n in np.argsort(-damage, kind="stable")[:count] if damage[n])
-    return [_crossing(vehicles[np.array([n])], float(ranges[n]), float(damage[n])) for n in worst]
+        in_force, rows = section.history.periods[number], periods == number
+        effect = worst_damage(in_force.member, None, table.only(rows), restraint_knm)
+        damage[rows] = effect.damage[rows, column] * in_force.counted_bars[column]
+        ranges[rows] = effect.largest_range_mpa[rows, column]
+    return damage, ranges
 
 
 def _crossing(vehicle: Vehicles, largest_range_mpa: float, damage: float) -> Crossing:
@@ -145,9 +195,9 @@ def _heaviest_axles(vehicles: Vehicles) -> Floats:
     return np.maximum.reduceat(vehicles.loads_kn, vehicles.first_axles)
 
 
-def _rough_moment_ranges(load_model: TrafficLoadModel, vehicles: Vehicles) -> Floats:
-    """Estimate each vehicle's range of moment, with axles in turn on the line's extremes."""
-    line, ranges = load_model.line, np.zeros(len(vehicles))
+def _rough_moments(load_model: TrafficLoadModel, vehicles: Vehicles) -> Floats:
+    """Estimate each vehicle's lowest and highest moment, with axles on the line's extremes."""
+    line, extremes = load_model.line, np.zeros((2, len(vehicles)))
     peaks = line.positions_m[[line.ordinates_m.argmax(), line.ordinates_m.argmin()]]
     backward = load_model.against_line(vehicles.lanes, vehicles.directions)
     for axles in np.unique(vehicles.axles).tolist():
@@ -163,8 +213,10 @@ def _rough_moment_ranges(load_model: TrafficLoadModel, vehicles: Vehicles) -> Fl
             moments = [
                 (some.loads_kn.reshape(-1, axles) * ordinate).sum(axis=1) for ordinate in ordinates
             ]
-            ranges[rows] = np.max(moments, axis=0, initial=0) - np.min(moments, axis=0, initial=0)
-    return ranges * np.abs(load_model.vehicle_shares(vehicles.lanes, vehicles.directions))
+            extremes[0, rows] = np.min(moments, axis=0, initial=0)
+            extremes[1, rows] = np.max(moments, axis=0, initial=0)
+    shares = load_model.vehicle_shares(vehicles.lanes, vehicles.directions)
+    return np.sort(extremes * shares, axis=0)
 
 
 def _count_lone_crossing(load_model: TrafficLoadModel, vehicle: Vehicles) -> Blocks:

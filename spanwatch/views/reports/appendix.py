@@ -31,7 +31,7 @@ ASSUMPTIONS = (
     "days, and leave out any error of the model. A short record misses the rare heavy vehicles "
     "that do much of the damage.",
     "Years left are the time until a damage of 1 at the rate of the last year of data, without "
-    "growth.",
+    "growth. A bar that has reached the bridge’s damage limit has none.",
     "The forecast is apart from that account. It follows Fehlmann’s model: each bar’s strength is "
     "drawn at random, a bar breaks when its own sum reaches 1, and the others take its load until "
     "one yields. It has no partial factor, and takes loads and stresses as exact.",

@@ -22,6 +22,7 @@ from spanwatch.views.components.table import Place
 from spanwatch.views.queries.bridge_view import BridgeView, SectionView
 from spanwatch.views.queries.damage_history import DamageHistory
 from spanwatch.views.queries.fleet import Summary
+from spanwatch.views.queries.freshness import section_freshness
 from spanwatch.views.queries.loading import bar_loading
 from spanwatch.views.queries.period import DateRange
 from spanwatch.views.queries.vehicles import classes_in
@@ -48,7 +49,7 @@ def blocks(
     status, place, period = view.status, Place(summary.id), asked or view.record()
     histories = [DamageHistory.load(section) for section in view.sections]
     yield Heading(heading_text(summary), 1)
-    yield from _opening_blocks(summary, view, period)
+    yield from _opening_blocks(summary, view, period, now)
     yield Listing(fleet_tables.measures(status.alerts, now.date()), place)
     for section, history in zip(view.sections, histories, strict=True):
         yield from _section_blocks(section, history, period)
@@ -81,7 +82,7 @@ def blocks(
 
 
 def _opening_blocks(
-    summary: Summary, view: BridgeView, period: DateRange | None
+    summary: Summary, view: BridgeView, period: DateRange | None, now: datetime
 ) -> Iterator[Block]:
     status, record = view.status, view.record()
     for section in status.sections:
@@ -97,15 +98,21 @@ def _opening_blocks(
         interval = estimate_wording.interval(summary.damage_interval)
         figures.append(f"with a 90 % interval of {interval}")
     sentences = [
-        f"The most damaged bar is {summary.bar} in section {summary.section}. Its damage is "
+        f"The most damaged bar is {fleet_tables.worst_bar_name(summary, view)} in section "
+        f"{summary.section}. Its damage is "
         f"{', '.join(figures)}."
     ]
     if summary.unconfirmed_damage is not None:
         second = formatting.figure(summary.unconfirmed_damage)
         sentences.append(f"By the unconfirmed gauge it would be {second}.")
-    if summary.years_left is not None:
-        left = formatting.years(summary.years_left)
-        sentences.append(f"Years left until a damage of 1, at today’s traffic: {left}.")
+    if life := view.shortest_life:
+        which = f"{life.bar} in section {life.section}"
+        sentences.append(
+            f"At today’s traffic, {which} has the fewest years left until a damage of 1: "
+            f"{formatting.years(life.years)}."
+            if life.years
+            else f"The damage limit is reached in {which}, so it has no years left."
+        )
     sentences.append(
         f"The data runs from {record.first} to {formatting.timestamp(status.data_until)}."
     )
@@ -125,11 +132,12 @@ def _opening_blocks(
         yield Paragraph(text)
     if summary.broken_bars:
         broken = formatting.count(summary.broken_bars, "bar")
-        yield Paragraph(f"On record as broken: {broken}. The years left are those of whole bars.")
-    if summary.stale:
+        text = f"On record as broken: {broken}. The years left are those of whole bars."
+        yield Paragraph(text, "grave")
+    for name in summary.stale_sections:
+        age = formatting.age(section_freshness(view, name, now))
         yield Paragraph(
-            f"The data is stale ({formatting.age(summary)}). The figures hold for the time of the "
-            "last data.",
+            f"The data is stale in section {name} ({age}). What has happened since is not seen.",
             "stale",
         )
     if period and (period.last < record.first or record.last < period.first):

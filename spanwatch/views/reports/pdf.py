@@ -63,7 +63,7 @@ def _legible(sentences: Sequence[str]) -> list[str]:
 
 
 def _table(table: Table) -> dict[str, Any]:
-    keys = "tone", "meter", "colour"
+    keys = "tone", "meter", "colour", "finding"
     return {
         "kind": "table",
         "title": table.title,

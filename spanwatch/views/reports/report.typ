@@ -85,6 +85,7 @@
     h(4pt) + box(width: 11mm, height: 0.65em, fill: rule, align(left, rect(width: cell.meter * 100%, height: 100%, fill: blue)))
   }
   if cell.detail != "" { linebreak() + text(size: 6.8pt, fill: soft, if cell.formula != none { formula(cell.formula.last()) } else { cell.detail }) }
+  if cell.finding != "" { linebreak() + sign("critical") + strong(cell.finding) }
 }
 
 // Columns share the spare width evenly. Where there is none, those of prose wrap.

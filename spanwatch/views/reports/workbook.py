@@ -44,6 +44,8 @@ def _records(listing: Listing) -> Iterator[dict[str, Value]]:
             record[name] = cell.value
             if name in table.details:
                 record[table.details[name]] = cell.detail or None
+            if cell.finding:
+                record["Broken"] = cell.finding
         if caveats := [*table.caveats, *row[0].caveats]:
             record["Caveats"] = " ".join(caveats)
         yield record
