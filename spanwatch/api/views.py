@@ -19,25 +19,32 @@ def serve(
     port: int | None = None,
     token: str | None = None,
     notify: Iterable[Recipient] = (),
+    trusted_proxies: str | Iterable[str] = (),
+    user_header: str = "X-Forwarded-User",
 ) -> Iterator[str]:
     """Serve the dashboard while the `with` block runs, and yield its URL.
 
     Args:
         store: The store's folder. By default `SPANWATCH_STORE`, or else `spanwatch-store`.
-        host: The address to listen on. Any but loopback needs a token.
+        host: The address to listen on. Any but loopback needs a token, accounts or a proxy.
         port: By default 8269, or any free port if that is taken.
-        token: What each request must carry. By default `SPANWATCH_DASHBOARD_TOKEN`.
+        token: What lets in a request with no account. By default `SPANWATCH_DASHBOARD_TOKEN`.
         notify: Who is notified of the alerts that a write from the page changes.
+        trusted_proxies: The addresses or networks of proxies that sign people in themselves.
+        user_header: The header in which those proxies send the person's name.
 
     Raises:
         StoreError: The store cannot be read. It need not exist yet.
-        SpanwatchError: The token is missing or too weak, or the port cannot be opened.
+        SpanwatchError: The token is missing or weak, a proxy is not valid, or the port is taken.
     """
     from spanwatch.dashboard.auth import TOKEN_VARIABLE
     from spanwatch.dashboard.server import serving
+    from spanwatch.dashboard.users import TrustedProxies
 
     token = (os.environ.get(TOKEN_VARIABLE) or None) if token is None else token
-    with serving(store_path(store), host, port, token, list(notify)) as url:
+    addresses = [trusted_proxies] if isinstance(trusted_proxies, str) else trusted_proxies
+    proxies = TrustedProxies.parse(addresses, user_header)
+    with serving(store_path(store), host, port, token, proxies, list(notify)) as url:
         yield url
 
 

@@ -26,18 +26,35 @@ def serve(
     host: Annotated[
         str,
         Option(
-            help="Any but loopback needs a token in SPANWATCH_DASHBOARD_TOKEN.", metavar="ADDRESS"
+            help="Any but loopback needs accounts, or a token in SPANWATCH_DASHBOARD_TOKEN.",
+            metavar="ADDRESS",
         ),
     ] = "127.0.0.1",
     port: Port = None,
+    trusted_proxy: Annotated[
+        list[str] | None,
+        Option(help="A proxy that signs people in itself. It may be a network.", metavar="ADDRESS"),
+    ] = None,
+    user_header: Annotated[
+        str, Option(help="Where that proxy sends the person's name.", metavar="NAME")
+    ] = "X-Forwarded-User",
 ) -> None:
     """Serve the dashboard and its JSON API, until stopped."""
     from spanwatch.dashboard.auth import is_loopback  # loads FastAPI
 
     stop, notify = _stop_on_signals(), recipients.from_environment()
-    with views.serve(store=store, host=host, port=port, notify=notify) as url:
+    with views.serve(
+        store=store,
+        host=host,
+        port=port,
+        notify=notify,
+        trusted_proxies=trusted_proxy or (),
+        user_header=user_header,
+    ) as url:
         if not is_loopback(host):
-            complain("warning", "the token travels unencrypted, unless a proxy adds TLS")
+            complain(
+                "warning", "the token and passwords travel unencrypted, unless a proxy adds TLS"
+            )
         _wait_until_stopped(url, stop)
 
 

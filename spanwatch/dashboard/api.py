@@ -13,6 +13,7 @@ from spanwatch.api.events import record_event
 from spanwatch.connectors.sinks.recipients import Recipient
 from spanwatch.dashboard.background_tasks import renew_and_notify, send_notifications
 from spanwatch.dashboard.pages import open_fleet
+from spanwatch.dashboard.users import Engineer, Operator
 from spanwatch.models.time import to_datetime
 from spanwatch.results.events import Event
 from spanwatch.results.forecasts import Forecast
@@ -53,7 +54,7 @@ class Body(BaseModel):
 class Acknowledging(Body):
     """That a person has seen an alert."""
 
-    by: Name = Field(description="Who has seen the alert.")
+    by: Name = Field(description="Who has seen the alert. An account’s name is put before another.")
     note: Note = Field(default="", description="What was decided.")
     since: AwareDatetime | None = Field(
         default=None,
@@ -67,7 +68,7 @@ class Inspection(Body):
     bridge: str = Field(description="The bridge’s id.")
     section: str | None = Field(default=None, description="Needed where there are several.")
     date: str = Field(description="Like 2026-03-02, in the bridge’s time zone.")
-    by: Name = Field(description="Who inspected.")
+    by: Name = Field(description="Who inspected. An account’s name is put before another.")
     note: Note = Field(default="", description="Anything else that was seen.")
     bars: list[str] = Field(default=[], description="The bars found broken.")
     fractures: int = Field(default=0, description="New fractures in bars that cannot be named.")
@@ -170,7 +171,7 @@ def api_router(store: Path, recipients: Sequence[Recipient]) -> APIRouter:
             return Alerts(fleet.by_urgency(views))
 
     @router.post("/alerts/{id}/acknowledgement")
-    def acknowledge(id: int, body: Acknowledging, tasks: BackgroundTasks) -> Alert:
+    def acknowledge(id: int, body: Acknowledging, tasks: BackgroundTasks, user: Operator) -> Alert:
         """Record that a person has seen an alert. It stays until its cause has gone."""
         with open_ledger(store) as db, write_transaction(db):
             known = {alert.id: alert for stored in records.statuses(db) for alert in stored.alerts}
@@ -178,7 +179,7 @@ def api_router(store: Path, recipients: Sequence[Recipient]) -> APIRouter:
                 raise HTTPException(404, f"alert {id} is resolved or unknown")
             if body.since not in (None, known[id].since):
                 raise HTTPException(409, f"alert {id} has changed since you saw it; read it again")
-            alert = records.acknowledge(db, id, body.by, body.note)
+            alert = records.acknowledge(db, id, user.author(body.by), body.note)
         tasks.add_task(send_notifications, store, alert.bridge, recipients)
         return alert
 
@@ -195,11 +196,12 @@ def api_router(store: Path, recipients: Sequence[Recipient]) -> APIRouter:
             return Events(view.events)
 
     @router.post("/inspections", status_code=201)
-    def inspection(body: Inspection, tasks: BackgroundTasks) -> Event:
+    def inspection(body: Inspection, tasks: BackgroundTasks, user: Engineer) -> Event:
         """Record an inspection and reassess the bridge. Its forecast is renewed soon after."""
         with open_bridges(store, body.bridge) as (view,):
             view.section(body.section)
-        event = record_event("inspection", store=store, renew=False, **body.model_dump()).event
+        findings = body.model_dump() | {"by": user.author(body.by)}
+        event = record_event("inspection", store=store, renew=False, **findings).event
         tasks.add_task(renew_and_notify, store, body.bridge, recipients)
         return event
 

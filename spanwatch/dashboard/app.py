@@ -1,5 +1,6 @@
 """The web application: its routes, its access control and its error pages."""
 
+import re
 from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
@@ -7,8 +8,9 @@ from pathlib import Path
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.middleware.gzip import GZipMiddleware
-from fastapi.responses import FileResponse
+from fastapi.responses import FileResponse, RedirectResponse
 from fastapi.staticfiles import StaticFiles
+from pydantic import Field
 from starlette.exceptions import HTTPException
 
 from spanwatch._version import __version__
@@ -21,7 +23,9 @@ from spanwatch.views.queries.bridge_view import UnknownError
 
 
 class _SignIn(Body):
-    token: str
+    token: str | None = None
+    name: str = Field(default="", max_length=200)
+    password: str = ""
 
 
 def _plotly_js() -> Path:
@@ -46,13 +50,15 @@ def _error_response(request: Request, error: Exception) -> Response:
         code = 404 if isinstance(error, UnknownError) else 503
     if request.method != "GET" or request.scope["path"].startswith("/api/"):
         return refusal(code, printable(message))
-    return render(
-        "fault", code, message=printable(message), status=code, path=request.scope["path"]
-    )
+    path, user = request.scope["path"], request.state.user
+    if code == 404 and re.fullmatch(r"/[a-z]+/", path):  # its relative links would miss
+        query = f"?{request.url.query}" if request.url.query else ""
+        return RedirectResponse(f"..{path.rstrip('/')}{query}")
+    return render("fault", code, user, message=printable(message), status=code, path=path)
 
 
-def application(store: Path, token: str | None, recipients: Sequence[Recipient]) -> FastAPI:
-    """Return the dashboard of a store. With a `token`, each request must carry it."""
+def application(store: Path, auth: Auth, recipients: Sequence[Recipient]) -> FastAPI:
+    """Return the dashboard of a store. `auth` decides who may use it."""
     app = FastAPI(
         title="Spanwatch",
         version=__version__,
@@ -61,7 +67,7 @@ def application(store: Path, token: str | None, recipients: Sequence[Recipient])
         redoc_url=None,
         redirect_slashes=False,
     )
-    auth, script = Auth(token, lambda: render("sign_in", 401)), _plotly_js()
+    script = _plotly_js()
     app.add_middleware(GZipMiddleware, compresslevel=4)
     app.middleware("http")(auth)
     for kind in (SpanwatchError, RequestValidationError, HTTPException):
@@ -69,7 +75,13 @@ def application(store: Path, token: str | None, recipients: Sequence[Recipient])
 
     @app.post("/session", include_in_schema=False)
     def session(request: Request, body: _SignIn) -> Response:
-        return auth.sign_in(request, body.token)
+        if body.token is not None:
+            return auth.sign_in_with_token(request, body.token)
+        return auth.sign_in_with_password(request, body.name, body.password)
+
+    @app.post("/sign-out", include_in_schema=False)
+    def sign_out(request: Request) -> Response:
+        return auth.sign_out(request)
 
     @app.get("/static/plotly.min.js", include_in_schema=False)
     def plotly() -> Response:

@@ -18,10 +18,12 @@ from markupsafe import Markup
 from spanwatch._version import __version__
 from spanwatch.config.schema.fields import time_zone
 from spanwatch.dashboard.plots import figure_json
+from spanwatch.dashboard.users import CurrentUser, User
 from spanwatch.results.caveats import other_notes
 from spanwatch.results.levels import LEVELS
 from spanwatch.results.status import BarStatus
 from spanwatch.store import records
+from spanwatch.store.data_losses import sensor_losses
 from spanwatch.store.ledger import FILE_NAME
 from spanwatch.views.components import (
     charts,
@@ -44,6 +46,7 @@ from spanwatch.views.queries.bridge_view import (
     open_bridges,
 )
 from spanwatch.views.queries.damage_history import DamageHistory
+from spanwatch.views.queries.freshness import stalest_first
 from spanwatch.views.queries.loading import bar_loading
 from spanwatch.views.queries.vehicles import load_kernels
 
@@ -63,7 +66,8 @@ def link(place: Place, days: int = _USUAL_DAYS) -> str:
 
 
 def _drawing(section: SectionView, chosen: str | None = None) -> Markup:
-    return Markup(section_svg(section, link, chosen))
+    """Draw the section for wide screens and for phones. The style sheet shows one of the two."""
+    return Markup("".join(section_svg(section, link, chosen, narrow) for narrow in (False, True)))
 
 
 _templates = Environment(
@@ -94,9 +98,12 @@ _templates.globals |= {
 }
 
 
-def render(name: str, code: int = 200, **values: Any) -> HTMLResponse:
-    """Render a template as a response with this status code."""
-    values = {"now": datetime.now(UTC), "version": __version__} | values
+def render(
+    name: str, code: int = 200, user: User | None = None, path: str = "/", **values: Any
+) -> HTMLResponse:
+    """Render a template as a response with this status code, for a page that lies at `path`."""
+    root = "../" * (path.count("/") - 1)
+    values |= {"now": datetime.now(UTC), "version": __version__, "user": user, "root": root}
     return HTMLResponse(_templates.get_template(f"{name}.html").render(values), code)
 
 
@@ -126,6 +133,7 @@ def _details(section: SectionView, bar: BarStatus, days: int) -> dict[str, Any]:
     return {
         "view": view,
         "summary": fleet.summarise(view, now),
+        "freshness": stalest_first(view, now),
         "section": section,
         "bar": bar,
         "days": days,
@@ -141,51 +149,59 @@ def page_router(store: Path) -> APIRouter:
     router = APIRouter(include_in_schema=False)
 
     @router.get("/")
-    def fleet_page() -> HTMLResponse:
+    def fleet_page(user: CurrentUser) -> HTMLResponse:
         with open_fleet(store) as views:
             if not views:
-                return render("empty", store=store)
+                return render("empty", user=user, store=store)
             ranked = fleet.ranked(views, datetime.now(UTC))
             summaries = [summary for summary, _ in ranked]
             levels = {
                 level: sum(summary.level == level for summary in summaries)
                 for level in reversed(LEVELS)
             }
-            return render("fleet", ranked=ranked, summaries=summaries, levels=levels)
+            return render("fleet", user=user, ranked=ranked, summaries=summaries, levels=levels)
 
     @router.get("/bridge")
     def bridge_page(
-        bridge: str, section: str | None = None, days: Days = _USUAL_DAYS
+        user: CurrentUser, bridge: str, section: str | None = None, days: Days = _USUAL_DAYS
     ) -> HTMLResponse:
         with open_bridges(store, bridge) as (view,):
             section_view = view.section(section)
-            return render("bridge", **_details(section_view, section_view.bar(), days))
+            details, period = _details(section_view, section_view.bar(), days), view.record(days)
+            losses = sensor_losses(view.db, view.status, period.span_ns[0]) if period else []
+            return render("bridge", user=user, losses=losses, **details)
 
     @router.get("/bar")
-    def bar_page(bridge: str, section: str, bar: str, days: Days = _USUAL_DAYS) -> HTMLResponse:
+    def bar_page(
+        user: CurrentUser, bridge: str, section: str, bar: str, days: Days = _USUAL_DAYS
+    ) -> HTMLResponse:
         with open_bridges(store, bridge) as (view,):
             section_view = view.section(section)
-            return render("bar", **_details(section_view, section_view.bar(bar), days))
+            return render("bar", user=user, **_details(section_view, section_view.bar(bar), days))
 
     @router.get("/alerts")
-    def alerts_page() -> HTMLResponse:
+    def alerts_page(user: CurrentUser) -> HTMLResponse:
         with open_fleet(store) as views:
             if not views:
-                return render("empty", store=store)
+                return render("empty", user=user, store=store)
             changes = records.recent_alert_changes(views[0].db, _CHANGES_SHOWN)
             names = {view.status.id: view.status.name for view in views}
             ranked = fleet.ranked(views, datetime.now(UTC))
             alerts = fleet.by_urgency(view for _, view in ranked)
             doubted = [summary for summary, _ in ranked if summary.caveats]
-            return render("alerts", alerts=alerts, names=names, changes=changes, doubted=doubted)
+            return render(
+                "alerts", user=user, alerts=alerts, names=names, changes=changes, doubted=doubted
+            )
 
     @router.get("/report")
-    def report_page(bridge: str = "") -> HTMLResponse:
+    def report_page(user: CurrentUser, bridge: str = "") -> HTMLResponse:
         with open_fleet(store) as views:
-            return render("report" if views else "empty", views=views, store=store, chosen=bridge)
+            return render(
+                "report" if views else "empty", user=user, views=views, store=store, chosen=bridge
+            )
 
     @router.get("/reference")
-    def reference_page(request: Request) -> HTMLResponse:
-        return render("reference", spec=request.app.openapi())
+    def reference_page(user: CurrentUser, request: Request) -> HTMLResponse:
+        return render("reference", user=user, spec=request.app.openapi())
 
     return router

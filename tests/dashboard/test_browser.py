@@ -21,6 +21,7 @@ from tests.support.fleet import (
     ODD_LAYER,
     ODD_NAME,
     ODD_SECTION,
+    TWO_SECTIONS,
     cycles_in,
 )
 from tests.support.servers import free_port
@@ -29,6 +30,16 @@ BRIDGE_PAGE = f"bridge?{urlencode({'bridge': ODD_ID})}"
 BAR_PAGE = f"bar?{urlencode({'bridge': ODD_ID, 'section': ODD_SECTION, 'bar': ODD_BAR})}"
 NOTE = '<img src=x onerror="alert(2)"> Spur für LKW "gesperrt"'
 TOKEN = "a-token-of-some-length"
+TOO_SMALL = """() => {
+    const shown = (query) => [...document.querySelectorAll(query)]
+        .filter((it) => it.getBoundingClientRect().width > 1);
+    const targets = shown("main :is(a, button, summary)")
+        .filter((it) => it.getBoundingClientRect().height < 30);
+    const texts = shown(".drawing text")
+        .filter((it) => parseFloat(getComputedStyle(it).fontSize) * it.getScreenCTM().a < 12)
+        .filter((it) => !it.hasAttribute("transform"));
+    return [...targets, ...texts].map((it) => it.textContent);
+}"""
 
 
 def alert_of(store, rule):
@@ -101,11 +112,13 @@ def test_an_inspection_from_the_page_takes_its_broken_bar_out_of_the_section(vis
     dialog.get_by_label("Date").fill("2026-04-02")
     dialog.get_by_label("Note").fill(NOTE)
     dialog.get_by_label("Widest crack").fill("0.35")
-    dialog.get_by_label(f"{ODD_LAYER}-3").check()
+    dialog.get_by_label(f"{ODD_LAYER}-3", exact=True).check()
     dialog.get_by_label("Fractures in unnamed bars").fill("11")
+    dialog.get_by_label("I confirm").check()
     dialog.get_by_role("button", name="Record").click()
     expect(dialog).to_contain_text("11 fractures, but only 10 bars are whole")
     dialog.get_by_label("Fractures in unnamed bars").fill("")
+    dialog.get_by_label("I confirm").check()
     dialog.get_by_role("button", name="Record").click()
     expect(page.locator("#events")).to_contain_text(NOTE)
     expect(page.locator(".alert.critical")).to_contain_text("Broken bar")
@@ -115,6 +128,46 @@ def test_an_inspection_from_the_page_takes_its_broken_bar_out_of_the_section(vis
     (event,) = spanwatch.list_events(store=store)
     assert (event.bars, event.crack_width_mm, event.note) == ((f"{ODD_LAYER}-3",), 0.35, NOTE)
     assert (len(visit.complaints), visit.outside(url)) == (1, [])  # Chromium's note of the 422
+
+
+def test_the_inspection_form_loses_no_fracture_and_has_it_confirmed(visit, site):
+    page = visit.page
+    site.run(TWO_SECTIONS)
+    with spanwatch.serve(store=site.store, port=0) as url:
+        page.goto(url + "bridge?bridge=strip&section=midspan")
+        opener, dialog = page.locator("[data-opens=inspect]"), page.get_by_role("dialog")
+        tick = dialog.locator("[data-section=midspan]").get_by_label("lower-3")
+        date, section = dialog.get_by_label("Date"), dialog.get_by_role("combobox")
+        record = dialog.get_by_role("button", name="Record")
+
+        opener.click()
+        today = date.input_value()
+        date.fill("2026-04-02")
+        tick.check()
+        dialog.get_by_role("button", name="Cancel").click()
+        opener.click()
+        assert (date.input_value(), tick.is_checked()) == (today, False)
+
+        dialog.get_by_label("Your name").fill("Ann")
+        date.fill("2026-04-02")
+        tick.check()
+        page.keyboard.press("Escape")
+        opener.click()
+        assert (date.input_value(), tick.is_checked()) == ("2026-04-02", True)
+
+        section.select_option("support")
+        record.click()
+        expect(dialog.locator(".fault")).to_contain_text("Ticked in section midspan: lower-3")
+        expect(tick).to_be_visible()
+        section.select_option("midspan")
+        record.click()
+        expect(dialog.get_by_label("I confirm")).to_be_focused()
+        assert not [asked for asked in visit.requests if "inspections" in asked]
+        dialog.get_by_label("bars of section midspan are broken: lower-3.").check()
+        record.click()
+        expect(tile(page, "Broken bars")).to_have_text("1")
+    (event,) = spanwatch.list_events(store=site.store)
+    assert (event.section, event.bars) == ("midspan", ("lower-3",))
 
 
 def test_an_alert_that_has_escalated_is_not_acknowledged_unseen(visit, url, site):
@@ -169,6 +222,7 @@ def test_every_page_fits_a_phone_and_passes_the_accessibility_rules(browser, url
         assert visit.page.goto(url + path).ok
         visit.wait_for_charts()
         assert visit.page.evaluate("document.documentElement.scrollWidth") <= 360, path
+        assert visit.page.evaluate(TOO_SMALL) == [], path
         found = Axe().run(visit.page, options={"resultTypes": ["violations"], "preload": False})
         assert not found.violations_count, f"{path}\n{found.generate_report()}"
     assert (visit.complaints, visit.outside(url)) == ([], [])

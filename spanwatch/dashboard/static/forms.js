@@ -17,17 +17,44 @@ function open(button) {
   if (form.dataset.alert !== alert) clear(form);
   form.dataset.alert = alert;
   if (since) form.elements.since.value = since;
-  if (date) form.elements.date.value = form.elements.date.max = date;
-  showSection(form);
+  if (date) {
+    form.elements.date.max = date;
+    form.elements.date.value ||= date;
+  }
   form.querySelector("[data-about]").textContent = about;
   form.querySelector(".fault").textContent = "";
+  showFindings(form);
   dialog.showModal();
 }
 
-function showSection(form) {
+function ticked(bars) {
+  return [...bars.querySelectorAll(":checked")].map((box) => box.value);
+}
+
+// A tick never hides. One in another section stops the form, and any fracture must be confirmed.
+function showFindings(form) {
+  const confirmation = form.querySelector("[data-confirms]");
+  if (!confirmation) return;
+  const { section, fractures } = form.elements;
+  let broken = [];
+  let conflict = "";
   for (const bars of form.querySelectorAll("[data-section]")) {
-    bars.hidden = bars.disabled = bars.dataset.section !== form.elements.section.value;
+    const isChosen = bars.dataset.section === section.value;
+    bars.hidden = !isChosen && !ticked(bars).length;
+    if (isChosen) broken = ticked(bars);
+    else if (!bars.hidden) {
+      conflict =
+        `Ticked in section ${bars.dataset.section}: ${ticked(bars).join(", ")}. ` +
+        "An inspection is of one section. Record that one first, or take the ticks away.";
+    }
   }
+  if (conflict || section.validationMessage) form.querySelector(".fault").textContent = conflict;
+  section.setCustomValidity(conflict);
+  if (fractures.valueAsNumber > 0) broken.push(`${fractures.value} not named`);
+  const words = confirmation.nextElementSibling;
+  const claim = `I confirm that these bars of section ${section.value} are broken: ${broken.join(", ")}.`;
+  if (words.textContent !== claim) [words.textContent, confirmation.checked] = [claim, false];
+  confirmation.parentElement.hidden = confirmation.disabled = !broken.length;
 }
 
 function clear(form) {
@@ -85,9 +112,12 @@ async function post(form, button, refresh) {
 export function wireForms(refresh) {
   document.addEventListener("click", ({ target }) => {
     if (target.closest("[data-opens]")) open(target.closest("[data-opens]"));
-    target.closest("[data-closes]")?.closest("dialog").close();
+    if (target.closest("[data-closes]")) {
+      target.closest("form").reset();
+      target.closest("dialog").close();
+    }
   });
-  document.addEventListener("change", ({ target }) => target.form && showSection(target.form));
+  document.addEventListener("input", ({ target }) => target.form && showFindings(target.form));
   document.addEventListener("submit", (event) => {
     const form = event.target;
     const button = event.submitter ?? form.querySelector("button");

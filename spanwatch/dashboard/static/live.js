@@ -48,6 +48,11 @@ function tellOfContact(cause) {
   document.body.classList.toggle("cut-off", Boolean(cause));
 }
 
+// What lies outside the part that is renewed: the kind of dialog, and who is signed in.
+function frameOf(page) {
+  return `${page.querySelector("dialog")?.id} ${page.querySelector("#user bdi")?.parentNode.textContent}`;
+}
+
 export async function refresh() {
   const main = document.querySelector("main[data-live]");
   if (!main) return;
@@ -66,7 +71,7 @@ export async function refresh() {
   if (answer.status === 401) location.reload();
   else if (!answer.ok) {
     tellOfContact(page.getElementById("cause")?.textContent ?? `The answer was ${answer.status}.`);
-  } else if (!fresh || page.querySelector("dialog")?.id !== document.querySelector("dialog")?.id) {
+  } else if (!fresh || frameOf(page) !== frameOf(document)) {
     location.reload();
   } else {
     morph(main, fresh);
