@@ -7,6 +7,8 @@ from spanwatch.results.status import BridgeStatus, GaugeStatus
 from spanwatch.results.wording import word
 
 NOT_JUDGED = "not judged yet"
+_ON_HISTOGRAMS = ("caveat.histograms", "caveat.highest_bin", "caveat.closed_bins")
+"""The caveats that name a gauge, but do not give its verdict."""
 
 
 def verdict_of(gauge: GaugeStatus) -> str | None:
@@ -23,13 +25,15 @@ def section_caveats(bridge: BridgeStatus, section_id: str) -> tuple[str, ...]:
     """Return the section's caveats, and a sentence for each other gauge that is not believed."""
     (section,) = (section for section in bridge.sections if section.id == section_id)
     sentences, unjudged = list(section.caveats), []
+    on_histograms = {word(text) for text in section.coded_caveats if text.code in _ON_HISTOGRAMS}
+    on_verdicts = [caveat for caveat in section.caveats if caveat not in on_histograms]
     for gauge in bridge.gauges:
         verdict = verdict_of(gauge)
         if gauge.section != section_id or verdict in (None, "believed"):
             continue
         if verdict == NOT_JUDGED:
             unjudged.append(gauge.id)
-        elif not any(_names(caveat, "gauge", gauge.id) for caveat in section.caveats):
+        elif not any(_names(caveat, "gauge", gauge.id) for caveat in on_verdicts):
             caveat = coded(
                 "caveat.unconfirmed" if verdict == "unconfirmed" else "caveat.not_counted",
                 gauge=gauge.id,

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import spanwatch
+from spanwatch.results.caveats import section_caveats
 from tests.support import road
 from tests.support.histograms import binned, damage_of, table, toa5
 from tests.support.live import WatchInThread
@@ -121,8 +122,15 @@ def test_cycles_in_an_open_highest_bin_count_and_raise_an_alert(site):
     assert "sensor" in rules(result)
 
 
-def test_a_closed_form_gets_a_caveat(site):
-    assert "caveat.closed_bins" in caveats(site.run(CAMPBELL, toa5({9: [4, 2, 0]}, form="011")))
+@pytest.mark.parametrize(("form", "is_held"), [("010", False), ("011", True)])
+def test_a_closed_form_gets_a_caveat_and_resolves_no_alert(site, form, is_held):
+    """One heavy hour makes the estimate for sixty years too high, until lighter ones follow."""
+    assert "damage_limit" in rules(site.run(CAMPBELL, toa5({9: [0, 60, 0]}, (0, 900), form)))
+    lighter = {hour: [0, 1, 0] for hour in range(10, 60)}
+    result = site.run(CAMPBELL, toa5(lighter, (0, 900), form))
+    assert max(bar.damage for bar in result.bridge.sections[0].bars) < 0.3
+    assert ("caveat.closed_bins" in caveats(result)) == is_held
+    assert ("damage_limit" in rules(result)) == is_held
 
 
 @pytest.mark.parametrize("hours", [1, 24])
@@ -151,7 +159,7 @@ def test_a_loose_gauge_does_not_displace_wim(site, noise, hours):
     first_day = {end: counts for end, counts in records.items() if end <= 24}
     expected = damage_of_records(first_day) + lorries.between(1, 2).damage
     assert measured(result.bridge)["lower-1"] == close_to(expected, 1e-3)
-    assert result.bridge.gauges[0].verdict == "not counted"
+    assert "Gauge S1 is not counted" in " ".join(section_caveats(result.bridge, "midspan"))
     assert "sensor" in rules(result)
 
 
