@@ -90,6 +90,17 @@ def test_a_table_sorted_by_an_unknown_label_is_refused_below_its_first_rows(ids,
     assert "sensor_column" in inspected(site, "time,k,value\n" + "".join(rows)).error
 
 
+@pytest.mark.parametrize("ids", [("1", "2"), ("1.0", "2.0"), ("1.1", "1.2"), ("S1", "S2")])
+def test_a_garbled_id_does_not_join_the_sensors(ids, site):
+    text = edited(in_turns(ids), ",k,", ",sensor_id,", f",{ids[1]},510", ",4.5x,510")
+    assert [each.samples for each in inspected(site, text).channels] == [12, 11, 1]
+
+
+def test_ids_in_no_order_are_asked_about(site):
+    text = table(time=STAMPS, node=[3, 3, 8, 3, 5, 8, 8, 3, 5, 3, 8, 5], value=A)
+    assert "'node' holds labels (3, 8, 5)" in inspected(site, text).error
+
+
 def test_sensors_that_take_long_turns_are_refused(site):
     text = table(time=MANY, k=np.repeat(["S1", "S10"], 1200), value=np.tile(A, 200))
     assert "'k' holds labels (S1, S10)" in inspected(site, text).error

@@ -43,7 +43,10 @@ class StrainReader(Protocol):
     """An open file of strain or other sampled signals."""
 
     name: str
-    channels: Sequence[Channel]
+
+    @property
+    def channels(self) -> Sequence[Channel]:
+        """The file's signals. A long table must be read through to find them."""
 
     def values(self) -> Iterator[list[Floats]]:
         """Yield every channel as written, block by block, with no times. NaN is a missing value."""

@@ -22,6 +22,8 @@ from spanwatch.readers.timestamps.columns import time_candidates
 from spanwatch.readers.timestamps.rows import TimestampedRows
 
 _SENSOR_NAME = re.compile(r"(sensor|gauge|gage|channel|kanal|messstelle)_?(id|name|no|nr|number)?")
+_ID_NAME = re.compile(r"(.*_)?(id|no|nr|node|device|address|port|point|ch|chan|sensor|series)")
+_WHOLE_NUMBER = re.compile(r"\d{1,18}(\.0+)?", re.ASCII)
 _STATUS_NAME = re.compile(
     r"(.*_)?(status|state|flags?|quality|qc|valid|error|alarm|diag|comments?|notes?|remarks?"
     r"|events?|message|kommentar|bemerkung)(_.*)?"
@@ -88,6 +90,9 @@ def checked_layout(text: TextFile, layout: Layout) -> Layout:
             f"or if the lines above hold no signals, {_NAME_THE_TIME}",
             other + 1,
         )
+    first_row = layout.first_rows[0] if layout.first_rows else ()
+    if not any(_is_titled(first_row, column) for column in range(len(first_row))):
+        return layout
     time = layout.find(given) or next(iter(time_candidates(layout)), [0])
     unknown = list(takewhile(lambda row: _is_titled(row, time[0]), layout.first_rows))
     rest = layout.first_rows[len(unknown) :]
@@ -146,10 +151,11 @@ def column_roles(file: InputFile, layout: Layout) -> ColumnRoles:
         if is_status_name(name) or not found:
             continue
         is_label = holds_labels(found)
-        may_be_id = len(others) > 1 and not layout.units[column] and all(map(str.isdecimal, found))
+        may_be_id = len(others) > 1 and not layout.units[column] and _holds_ids(found)
+        is_named_id = may_be_id and _ID_NAME.fullmatch(cells.normalised_name(name)) is not None
         if (is_label or may_be_id) and len(set(found)) == 1:
             constant.append(column)
-        elif is_label:
+        elif is_label or (is_named_id and 2 * len(set(found)) <= len(found)):
             shown = ", ".join(list(dict.fromkeys(found))[:3])
             raise labels_error(file, name, f"holds labels ({shown:.60})")
         elif may_be_id and (period := _period_of_ids(layout, column, others)):
@@ -163,9 +169,14 @@ def holds_labels(column: Sequence[str]) -> bool:
         not (_NUMBER_WITH_TEXT.match(cell) or cells.is_value(cell) or _STATUS_WORD.fullmatch(cell))
         for cell in column[:40]
     )
-    return 2 * labels > len(column[:40]) and not any(
-        cells.is_number(cell) and not cell.isdecimal() for cell in column
-    )
+    if 2 * labels <= len(column[:40]):
+        return False
+    return sum(cells.is_number(cell) and not cell.isdecimal() for cell in column) <= 2
+
+
+def _holds_ids(column: Sequence[str]) -> bool:
+    """Return whether nearly all cells are whole numbers. One garbled row must not hide that."""
+    return 10 * sum(_WHOLE_NUMBER.fullmatch(cell) is not None for cell in column) > 8 * len(column)
 
 
 def _time(file: InputFile, layout: Layout, ignored: Sequence[int]) -> list[int]:
@@ -186,9 +197,8 @@ def _sensor_by_name(file: InputFile, layout: Layout, others: Sequence[int]) -> l
         found, name = layout.column(column), cells.normalised_name(layout.names[column])
         if not found or not (match := _SENSOR_NAME.fullmatch(name)):
             return False
-        if not all(map(str.isdecimal, found)):
-            return holds_labels(found)
-        return bool(match[2]) or 2 * len(set(found)) <= len(found)  # else it may be a signal
+        is_repeated = 2 * len(set(found)) <= len(found)  # else `gauge` may name a signal
+        return bool(match[2]) or holds_labels(found) or (_holds_ids(found) and is_repeated)
 
     found = list(filter(names_sensors, others)) if len(others) > 1 else []
     if len(found) > 1:
@@ -203,7 +213,7 @@ def _period_of_ids(layout: Layout, column: int, others: Sequence[int]) -> int | 
     A test signal may cycle too. So the ids must be consecutive, or another column must be smoother
     from one cycle to the next than from row to row.
     """
-    ids = [cell for cell in layout.column(column) if len(cell) < 19]
+    ids = [cell for cell in layout.column(column) if len(cell) < 19 and cell.isdecimal()]
     period = len(set(ids))
     if not 1 < period <= len(ids) / 3:
         return None

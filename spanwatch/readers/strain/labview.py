@@ -105,6 +105,8 @@ class LabviewText:
         tags = {row[0].casefold(): row for row in rows[:above]}
         header = _Header(above + 1, _without_comment(rows[above]), dict(tags))
         file.check_channels(len(header.channels))
+        if header.names[0].casefold() != "x_value":
+            raise file.error('is LabVIEW text, but "X_Value" is no cell of its own', header.line)
         self.channels: Sequence[Channel] = header.channels
         self._has_x = header.cell("x_columns", 1).casefold() != "no"
         first_rows = [row for row in rows[above + 1 :] if not row[0][:1].isalpha()]

@@ -39,7 +39,11 @@ def time_candidates(layout: Layout) -> list[list[int]]:
     Dates go before bare numbers. Columns that are named like a time stand first.
     """
     named = [n for n, name in enumerate(layout.names) if cells.is_time_name(name)]
-    indices = sorted(range(len(layout.names)), key=lambda n: n not in named)
+    indices = [
+        n
+        for n in sorted(range(len(layout.names)), key=lambda n: n not in named)
+        if not all(map(cells.is_number, layout.column(n)[:20]))
+    ]
 
     def distinct(columns: list[int]) -> list[int]:
         """Leave out copies of a column, and unnamed ones that stand still or are mostly empty."""
@@ -79,7 +83,10 @@ def _is_temperature(layout: Layout, column: int) -> bool:
     if cells.is_unit(unit):
         return unit_size(unit, SECONDS_IN) is None
     numbers = [cells.to_number(cell, None) for cell in layout.column(column)]
-    steps = np.diff([number for number in numbers if number is not None and abs(number) < 1e30])
+    values = np.array([number for number in numbers if number is not None and abs(number) < 1e30])
+    if len(values) and np.median(values) > 1e6:  # it counts from an epoch
+        return False
+    steps = np.diff(values)
     if len(steps) > 1 and not steps.any():
         return True
     return min(int((steps > 0).sum()), int((steps < 0).sum())) > max(1, len(steps) / 10)
