@@ -88,7 +88,9 @@ class HistogramTable(HistogramReader):
                 columns[role] = column
             elif not _ROW_NUMBER.fullmatch(name):
                 others.append(column)
-        times = {role: [columns.pop(role)] for role in ("start", "end") if role in columns}
+        times: dict[str, list[int]] = {
+            role: [columns.pop(role)] for role in ("start", "end") if role in columns
+        }
         if not times and others:
             rest = replace(
                 layout,
