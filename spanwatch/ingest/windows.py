@@ -10,12 +10,14 @@ from spanwatch.ingest.counted import CountedFile
 from spanwatch.ingest.files import CountContext
 from spanwatch.ingest.gauges import GaugeReader
 from spanwatch.ingest.records import usual_interval_ns
+from spanwatch.ingest.spool import Held, Spooled, spooled
 from spanwatch.models.arrays import Ints
 from spanwatch.models.conditioning.cells import Samples
 from spanwatch.models.rainflow.sampling import Sampling
 from spanwatch.models.time import format_time
 from spanwatch.readers.files.finder import InputRef
 from spanwatch.readers.files.input_file import InputFile
+from spanwatch.readers.files.s3 import AnyPath
 from spanwatch.readers.timestamps.rows import TimestampedRows, TimestampOutlierFilter
 from spanwatch.results.status import FileReport
 
@@ -28,16 +30,21 @@ class Window:
 
     name: str
     format: str
-    samples: Mapping[str, Samples]
+    samples: Spooled[Mapping[str, Samples]] | Held[Mapping[str, Samples]]
     """By gauge. Each has at least one reading."""
+
+    def spooled_in(self, folder: AnyPath | None) -> "Window":
+        """Return the window with its readings in a file. Beam is slow to take a large element."""
+        return replace(self, samples=spooled(self.samples.load(), folder))
 
 
 def count_window(window: Window, context: CountContext) -> CountedFile:
     """Condition and count a window by the rules for a file."""
     file = InputFile(InputRef(Path(window.name)), context.read_options, row_word="point")
     reader, spans = GaugeReader(file, context.known), {}
+    by_gauge = window.samples.load()
     for gauge in context.settings.gauges:
-        if (samples := window.samples.get(gauge.id)) is None:
+        if (samples := by_gauge.get(gauge.id)) is None:
             continue
         samples = _without_stray_dates(file, samples)
         times, sampling = samples.times, Sampling.from_times(samples.times)

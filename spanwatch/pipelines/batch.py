@@ -11,6 +11,7 @@ from spanwatch.connectors.sources.influx_source import InfluxSource
 from spanwatch.errors import InputError
 from spanwatch.ingest.batches import CycleCounts, InputBatch
 from spanwatch.ingest.sharding import is_worth_sharing
+from spanwatch.ingest.windows import Window
 from spanwatch.pipelines.executor import Executor, connect_to_runner
 from spanwatch.progress import Meter, Progress
 from spanwatch.readers.files.finder import InputRef, locate
@@ -29,6 +30,11 @@ def run_pipeline(
 ) -> Commit:
     """Take one batch of files through the pipeline, and return its commit."""
     with executor.spooling(batch) as batch:
+        inputs = {
+            number: source.spooled_in(batch.spool) if isinstance(source, Window) else source
+            for number, source in batch.inputs.items()
+        }
+        batch = replace(batch, inputs=inputs)
         executor.read_ahead(batch)
         from spanwatch.transforms import WriteToLedger  # imports Beam, which takes a second
         from spanwatch.transforms.files import ReadBatch

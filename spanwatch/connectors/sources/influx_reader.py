@@ -22,6 +22,7 @@ from spanwatch.connectors.sources.influx_source import InfluxSource
 from spanwatch.errors import InputError, printable
 from spanwatch.ingest.batches import KnownSegments
 from spanwatch.ingest.gauges import gauge_samples
+from spanwatch.ingest.spool import Held
 from spanwatch.ingest.windows import Window
 from spanwatch.models.arrays import Floats, Ints
 from spanwatch.models.conditioning.cells import Samples
@@ -90,8 +91,9 @@ class InfluxReader:
                 yield from self._read([_Cursor(one.gauge, one.tags, span) for one in gauges])
             first_ns = 0
             for window in self._read(cursors):
-                first_ns = first_ns or min(int(one.times[0]) for one in window.samples.values())
-                done_ns = max(int(one.times[-1]) for one in window.samples.values()) - first_ns
+                parts = window.samples.load().values()
+                first_ns = first_ns or min(int(one.times[0]) for one in parts)
+                done_ns = max(int(one.times[-1]) for one in parts) - first_ns
                 yield window
                 if progress:
                     progress(_TASK, done_ns // HOUR, (self._until_ns - first_ns) // HOUR + 1)
@@ -161,12 +163,12 @@ class InfluxReader:
         while cursors := [cursor for cursor in cursors if self._fill(cursor, size)]:
             ends = (int(cursor.times[-1]) + 1 for cursor in cursors if cursor.has_more)
             end_ns = min(ends, default=self._until_ns)
-            samples = {}
+            samples: dict[str, Samples] = {}
             for cursor in cursors:
                 if taken := self._take(cursor, end_ns):
                     samples[cursor.gauge.id] = taken
             if samples:
-                yield Window(self._source.name, _FORMAT, samples)
+                yield Window(self._source.name, _FORMAT, Held(samples))
 
     def _fill(self, cursor: _Cursor, size: int) -> bool:
         """Fetch until a cursor holds `size` points, or all. Return whether it holds any."""

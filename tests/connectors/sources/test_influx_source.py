@@ -69,7 +69,7 @@ def test_a_window_is_bounded_and_ends_at_one_time_for_all_gauges(site, source, m
     write(source, "strain", SECONDS[::7], S2=SIGNAL[::7])
     bridge = load_bridge(site.file(STRAIN_BRIDGE + SECOND_GAUGE))
     reader = influx_reader.InfluxReader(source, bridge.settings.gauges, ReadOptions())
-    windows = [window.samples for window in reader.windows({})]
+    windows = [window.samples.load() for window in reader.windows({})]
     times = [np.sort(np.concatenate([part.times for part in one.values()])) for one in windows]
     assert max(map(len, times)) <= 200
     assert (np.diff(np.concatenate(times)) >= 0).all()
