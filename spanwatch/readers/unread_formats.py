@@ -45,8 +45,11 @@ def refuse_if_known(file: InputFile) -> None:
     for start, cause in _MEASUREMENTS.items():
         if re.match(start, file.head):
             raise file.error(cause)
-    if PurePath(file.location.file_name).suffix.casefold() in DEWESOFT_SUFFIXES:
+    suffix = PurePath(file.location.file_name).suffix.casefold()
+    if suffix in DEWESOFT_SUFFIXES:
         raise file.error(DEWESOFT)
+    if suffix == ".mat" and file.head.count(0, 0, 4) >= 2:  # it begins with a small number
+        raise file.error("is a MATLAB file of version 4; save it with -v7")
     for start, kind in _OTHERS.items():
         if re.match(start, file.head, re.DOTALL):
             raise file.foreign_error(f"is {kind}")

@@ -290,6 +290,17 @@ def test_a_scale_of_no_convention_is_not_passed_over_in_silence(site):
     assert warnings == ["'S1' is read as stored, without its attribute 'gain'"]
 
 
+def test_data_in_another_file_is_not_followed(site):
+    import h5py
+
+    other, path = site.file(sample("HDF5")), site.file(sample("HDF5"))
+    with h5py.File(path, "a") as root:
+        root["S2"] = h5py.ExternalLink(str(other), "S1")
+        root.create_group("deck")["top"] = root
+    channels, warnings = read(path)
+    assert (list(channels), warnings) == (["S1"], ["'S2' lies in another file, and is left out"])
+
+
 def unwritten_hdf5(size):
     import h5py
 
@@ -344,6 +355,13 @@ def test_a_known_format_is_named_and_one_with_measurements_is_never_skipped(site
         assert name in file.skipped
     assert "Dewesoft" in binary.error
     assert "Dewesoft" in packed.error
+
+
+def test_version_4_of_matlab_is_named(site):
+    from scipy.io import savemat
+
+    savemat(path := site.folder / "a.mat", ARRAYS, format="4")
+    assert "MATLAB file of version 4" in spanwatch.inspect(path)[0].error
 
 
 def test_a_warning_of_nptdms_reaches_the_user(site):

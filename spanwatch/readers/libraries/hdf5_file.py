@@ -28,7 +28,7 @@ class Hdf5File:
         """By the path of an array: its dataset, and its field if that is a table."""
         self._arrays: list[Array] = []
         self._notes: list[str] = []
-        self._seen: set[object] = set()
+        self._seen: set[object] = {self._root["/"].id}
 
     def contents(self) -> tuple[list[Array], list[str]]:
         """Return the arrays, and a warning for each thing that is left out."""

@@ -37,7 +37,7 @@ class Reply:
 
 def serve() -> None:
     """Read one file after another, until standard input is closed."""
-    requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    requests, replies = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what compiled code prints must not get among the replies
     while requests.peek(1):
         module, name, seconds = pickle.load(requests)

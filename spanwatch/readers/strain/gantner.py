@@ -43,7 +43,7 @@ class Udbf(RecordTable):
         self._read_text()  # data about the modules
         day_factor, time_type, self._tick_s, start, self._rate_hz, count = header.fields("dHdddH")
         file.check_channels(count)
-        self._start_days = start * day_factor - _DAYS_TO_1970
+        self._start_days: float = start * day_factor - _DAYS_TO_1970
         if time_type not in _NUMBERS or not self._tick_s < 1e6 or not abs(self._start_days) < 8e4:
             raise header.damaged("it has no valid clock")
         self._time_type = order + _NUMBERS[time_type] if self._tick_s > 0 else None
