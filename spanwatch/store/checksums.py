@@ -37,7 +37,7 @@ Sums = dict[tuple[bytes, int], tuple[int, int]]
 """By owner and week, the number of rows and the sum of their checksums."""
 
 
-def row_checksum(*values: object) -> int:
+def row_checksum(*values: int | float | bytes | None) -> int:
     """Return the CRC-32 of a row's values, each with its type, in version 2 of `marshal`.
 
     That is much the quickest encoding at hand. A test spells it out, as it must never change.
