@@ -28,6 +28,7 @@ from spanwatch.readers.wim.vehicle_batch import WimReader, read_vehicles
 from spanwatch.results.status import FileReport
 
 _NOT_DATA = ".cfg .doc .docx .html .ini .json .log .md .pdf .py .toml"
+_WORKBOOKS = ".xls .xlsm .xlsx"  # in a logger's folder, more often notes or reports than data
 
 
 @dataclass(frozen=True)
@@ -78,9 +79,11 @@ def may_be_skipped(location: InputRef, error: InputError) -> bool:
     """
     if not location.found or isinstance(error, PluginError):
         return False
+    suffix = PurePath(location.file_name).suffix.casefold()
+    if suffix in _WORKBOOKS.split():
+        return True
     if is_named_like_data(location.file_name):
         return False
-    suffix = PurePath(location.file_name).suffix.casefold()
     return isinstance(error, ForeignFileError) or suffix in _NOT_DATA.split()
 
 

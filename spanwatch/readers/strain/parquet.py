@@ -14,6 +14,7 @@ from spanwatch.readers.files.input_file import InputFile
 from spanwatch.readers.files.unpacking import LARGEST_UNPACKED
 from spanwatch.readers.strain import channel_arrays
 from spanwatch.readers.strain.channels import Channel, ChannelBlock
+from spanwatch.readers.strain.column_roles import holds_labels, is_sensor_name, is_status_name
 from spanwatch.readers.text import cells
 from spanwatch.readers.timestamps.parsing import (
     TimeParser,
@@ -22,6 +23,8 @@ from spanwatch.readers.timestamps.parsing import (
     ticks_to_ns,
 )
 from spanwatch.readers.timestamps.rows import TimestampedRows, drop_undated, in_utc
+
+_MOST_SENSORS = 256  # with more values, whole numbers are taken for a signal
 
 
 class Parquet:
@@ -41,17 +44,60 @@ class Parquet:
         if 8 * self._parquet.metadata.num_rows * len(names) > LARGEST_UNPACKED:
             raise file.error(f"unpacks to more than {LARGEST_UNPACKED >> 30} GB; split it")
         stamps = [n for n, field in enumerate(self._fields) if pa.types.is_timestamp(field.type)]
-        named = [n for n, name in enumerate(names) if cells.is_time_name(name)]
-        self._time_column = next(iter([n for n in stamps if n in named] + stamps + named), None)
+        self._ignored = self._find(file.read_options.settings.ignore_columns)
+        self._time_column = self._find_time(stamps)
+        self._refuse_long_table()
         groups = self._parquet.num_row_groups
         self.divisible = groups > 1 and (self._time_column is None or self._time_column in stamps)
         self.channels: Sequence[Channel] = [
             Channel(field.name, _unit(field), column)
             for column, field in enumerate(self._fields)
-            if column != self._time_column
+            if column not in (self._time_column, *self._ignored)
             and _is_number(field.type)
             and "__index_level" not in field.name
         ]
+
+    def _find(self, names: Sequence[str]) -> list[int]:
+        wanted = set(map(cells.fold_name, names))
+        return [n for n, field in enumerate(self._fields) if cells.fold_name(field.name) in wanted]
+
+    def _find_time(self, stamps: Sequence[int]) -> int | None:
+        """Return the column of the time, if there is one. Raises `InputError` if two could be."""
+        named = [n for n, field in enumerate(self._fields) if cells.is_time_name(field.name)]
+        given = self._find(self._file.read_options.settings.time_column)
+        for columns in (given, [n for n in stamps if n in named], stamps, named):
+            candidates = [n for n in columns if n not in self._ignored]
+            if len(candidates) > 1:
+                choice = " or ".join(repr(self._fields[n].name) for n in candidates[:5])
+                raise self._file.error(f"the time can be {choice}; set time_column under [input]")
+            if candidates:
+                return candidates[0]
+        return None
+
+    def _refuse_long_table(self) -> None:
+        """Raise `InputError` at a column that may tell the rows of several sensors apart."""
+        named = self._find(self._file.read_options.settings.sensor_column)
+        for column, field in enumerate(self._fields):
+            kind = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
+            is_text = pa.types.is_string(kind) or pa.types.is_large_string(kind)
+            is_id = pa.types.is_integer(kind) and (column in named or is_sensor_name(field.name))
+            is_known = column in (self._time_column, *self._ignored) or is_status_name(field.name)
+            if is_known or not (is_text or is_id):
+                continue
+            labels: set[str] = set()
+            with self._as_file_errors():
+                for batch in self._parquet.iter_batches(columns=[field.name]):
+                    labels.update(map(str, pc.unique(batch.column(0)).drop_null().to_pylist()))
+                    if len(labels) > _MOST_SENSORS:
+                        break
+            rows = self._parquet.metadata.num_rows
+            are_ids = is_id and len(labels) <= min(_MOST_SENSORS, rows / 2)
+            if len(labels) > 1 and (are_ids or holds_labels(sorted(labels))):
+                raise self._file.error(
+                    f"{field.name!r} holds labels ({', '.join(sorted(labels)[:3]):.60}), so the "
+                    "rows may be from several sensors. If they are, save the table as CSV, or with "
+                    "a column for each sensor. Else name it in ignore_columns under [input]"
+                )
 
     @contextmanager
     def _as_file_errors(self) -> Iterator[None]:
