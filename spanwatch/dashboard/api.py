@@ -200,7 +200,8 @@ def api_router(store: Path, recipients: Sequence[Recipient]) -> APIRouter:
         """Record an inspection and reassess the bridge. Its forecast is renewed soon after."""
         with open_bridges(store, body.bridge) as (view,):
             view.section(body.section)
-        findings = body.model_dump() | {"by": user.author(body.by)}
+        findings = body.model_dump()
+        findings["by"] = user.author(body.by)
         event = record_event("inspection", store=store, renew=False, **findings).event
         tasks.add_task(renew_and_notify, store, body.bridge, recipients)
         return event

@@ -145,6 +145,17 @@ def test_the_worst_vehicles_of_the_prestressed_example_come_in_its_worst_hours(s
     assert loading.hours[0].start in theirs
 
 
+def test_lorries_that_meet_are_named_with_their_hour(site):
+    alone = [(second, 1, 72, [150], []) for second in (100, 3000, 4000)]
+    site.run(
+        WIM_BRIDGE, vehicles_text([*alone, (1234, 1, 72, [120], []), (1234, 2, 72, [110], [])])
+    )
+    with open_bridges(site.store) as (view,):
+        first, second = bar_loading(view.section(), view.section().bar(), view.record()).hours
+    assert (first.largest_moment.gross_kn, second.largest_moment.gross_kn) == ((120, 110), (150,))
+    assert (first.largest_moment.time - EIGHT).total_seconds() == pytest.approx(1234, abs=1)
+
+
 def test_the_page_the_chart_and_the_export_have_the_same_gap(site):
     signal, seconds = traffic(7200, 5), np.arange(5 * 7200) / 5
     signal[5 * 600 : 5 * 2400] = 77.0

@@ -237,6 +237,25 @@ def worst_vehicles(section: SectionView, loading: Loading) -> Table:
     )
 
 
+def peak_vehicles(loading: Loading) -> Table:
+    """List the vehicles behind the largest moment of each hour that did the most."""
+    return Table(
+        "Vehicles in the worst hours",
+        ("Largest moment at", "#Damage of the hour", "~On the bridge then, gross kN"),
+        [
+            [
+                cell.timestamp(peak.time, seconds=True),
+                cell.figure(hour.damage),
+                cell.text(" + ".join(f"{weight:,.0f}" for weight in peak.gross_kn)),
+            ]
+            for hour in loading.hours
+            if (peak := hour.largest_moment)
+        ],
+        "Vehicles that meet can do far more than any does alone.",
+        "No vehicle with a time and a speed is on record for those hours.",
+    )
+
+
 def traffic(classes: Sequence[VehicleClass], overweight_kn: float) -> Table:
     """List the weighed vehicles by their number of axles."""
     total = sum(group.vehicles for group in classes)

@@ -1,6 +1,6 @@
 """What caused a bar's damage in a period: the stress ranges, the hours and the vehicles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -13,7 +13,7 @@ from spanwatch.store.damage_series import hour_columns
 from spanwatch.views.queries.bridge_view import SectionView
 from spanwatch.views.queries.daily_rollup import DailyRollup, load_rollup
 from spanwatch.views.queries.period import DateRange
-from spanwatch.views.queries.vehicles import Crossing, worst_crossings
+from spanwatch.views.queries.vehicles import Crossing, Peak, largest_moment_in, worst_crossings
 
 _LISTED = 10
 _HOURS_SEARCHED = 20
@@ -38,6 +38,8 @@ class Hour:
     damage: float
     largest_range_mpa: float
     peak_stress_mpa: float
+    largest_moment: Peak | None = None
+    """`None` where no vehicle was weighed and timed."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +66,10 @@ def bar_loading(section: SectionView, bar: BarStatus, period: DateRange) -> Load
     return Loading(
         largest_range_mpa=float(rollup.largest_range_mpa.max()),
         spectrum=_spectrum(rollup),
-        hours=tuple(by_damage[:_LISTED]),
+        hours=tuple(
+            replace(hour, largest_moment=largest_moment_in(section, hour.start))
+            for hour in by_damage[:_LISTED]
+        ),
         vehicles=tuple(worst_crossings(section, column, period, searched, _LISTED)),
     )
 

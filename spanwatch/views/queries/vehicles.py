@@ -48,6 +48,15 @@ class Crossing:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Peak:
+    """The vehicles that were on the bridge together when they caused an hour's largest moment."""
+
+    time: datetime
+    gross_kn: tuple[float, ...]
+    """The heaviest first."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class VehicleClass:
     """The vehicles that have the same number of axles."""
 
@@ -119,6 +128,36 @@ def worst_crossings(
     damage, ranges = _effect_on_bar(section, column, vehicles, alone, restraint[shortlist])
     worst = (n for n in np.argsort(-damage, kind="stable")[:count] if damage[n])
     return [_crossing(vehicles[np.array([n])], float(ranges[n]), float(damage[n])) for n in worst]
+
+
+def largest_moment_in(section: SectionView, start: datetime) -> Peak | None:
+    """Find when an hour's weighed vehicles caused the largest moment, and which were there.
+
+    Vehicles that meet can do far more than any does alone. `None` if their times are not known.
+    """
+    if (load_model := section.bridge_view.bridge.load_models.get(section.status.id)) is None:
+        return None
+    hour = to_ns(start) // HOUR
+    log = VehicleLog(section.bridge_view.db, section.bridge_view.status.id)
+    vehicles = log.in_hours(hour - 1, hour)
+    if not len(vehicles) or not (vehicles.speeds_m_s > 0).all():
+        return None
+    gone_ns = vehicles.times_ns + load_model.crossing_ns(vehicles)
+
+    def present(span: tuple[int, int]) -> Vehicles:
+        return vehicles[np.flatnonzero((vehicles.times_ns < span[1]) & (gone_ns > span[0]))]
+
+    def largest(span: tuple[int, int]) -> float:
+        if not len(some := present(span)):
+            return 0.0
+        return float(np.abs(moment_history(load_model, some, *span)).max())
+
+    first_ns, end_ns = hour * HOUR, (hour + 1) * HOUR
+    while end_ns - first_ns > SECOND // 4:
+        middle_ns = (first_ns + end_ns) // 2
+        first_ns, end_ns = max((first_ns, middle_ns), (middle_ns, end_ns), key=largest)
+    weights = sorted(present((first_ns, end_ns)).gross_kn.round(9).tolist(), reverse=True)
+    return Peak(time=to_datetime(first_ns), gross_kn=tuple(weights)) if weights else None
 
 
 def _gradients(section: SectionView) -> Gradients:

@@ -204,3 +204,4 @@ def _loading_blocks(history: DamageHistory, bar: BarStatus, period: DateRange) -
         yield Pair(measured, Listing(damage_tables.worst_hours(loading), place))
     if section.bridge_view.status.vehicles:
         yield Listing(damage_tables.worst_vehicles(section, loading), place)
+        yield Listing(damage_tables.peak_vehicles(loading), place)
