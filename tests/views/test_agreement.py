@@ -71,7 +71,7 @@ def figures(bar):
 
 def test_the_commands(low, bar, caveat):
     text = low.command("status", "--store", low.store).stdout
-    row = re.search(r"Total if.*\n.*confirmed.*\n─+\nlower-1 to 7 +(\S+) +(\S+)", text)
+    row = re.search(r"Total by the.*\n.*confirmed.*\n─+\nlower-1 to 7 +(\S+) +(\S+)", text)
     assert list(map(float, row.groups())) == close_to(
         [bar["damage"], bar["unconfirmed_damage"]], 5e-3
     )
