@@ -7,6 +7,7 @@ import typer
 from typer import Option
 
 from spanwatch._version import __version__
+from spanwatch.cli.account_commands import account
 from spanwatch.cli.check_commands import check, miner
 from spanwatch.cli.command_classes import Command, Group, WithBeamOptions
 from spanwatch.cli.event_commands import changes, event
@@ -15,6 +16,8 @@ from spanwatch.cli.forecast_commands import forecast, what_if
 from spanwatch.cli.live_commands import replay, watch
 from spanwatch.cli.simulate_command import simulate
 from spanwatch.cli.store_commands import alerts, backup, demo, export, run, status
+from spanwatch.cli.trial_alert_command import test_alert
+from spanwatch.cli.verify_command import verify
 from spanwatch.cli.view_commands import grafana, report, serve
 
 app = typer.Typer(
@@ -39,7 +42,7 @@ def _spanwatch(
 
 _GROUPS: dict[str, Sequence[Callable[..., None]]] = {
     "Begin": (demo, init, inspect, replay),
-    "Monitor": (run, watch, status, alerts, export, backup),
+    "Monitor": (run, watch, status, alerts, test_alert, export, backup, verify),
     "Show": (serve, report, grafana),
     "Remaining life": (forecast, what_if, changes),
     "Calculate": (check, count, miner, simulate),
@@ -48,4 +51,5 @@ for panel, commands in _GROUPS.items():
     for command in commands:
         command_class = WithBeamOptions if command is run else Command
         app.command(cls=command_class, rich_help_panel=panel)(command)
+app.add_typer(account, name="account", rich_help_panel="Show")
 app.add_typer(event, name="event", rich_help_panel="Remaining life")
