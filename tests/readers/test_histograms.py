@@ -231,3 +231,22 @@ def test_a_garbled_or_cut_file_gives_records_or_a_clear_error(site, text, keys):
             assert one.start_ns < one.end_ns
             assert ((one.counts > 0) & (one.ranges > 0) & (one.ranges < 1e6)).all()
     assert outcomes == {"records", "error"}
+
+
+def hourly(counts):
+    return table(*((n, n + 1, size, count) for n, count in enumerate(counts) for size in (40, 60)))
+
+
+@pytest.mark.parametrize("counts", [range(1, 13), [*range(1, 25)] * 3])
+def test_a_table_of_cumulative_counts_is_refused(counts, site):
+    with pytest.raises(InputError, match=r"cumulative counts.*Export what each record adds"):
+        read(site.file(hourly(counts)), gauge(**BINS))
+
+
+@pytest.mark.parametrize(
+    ("counts", "is_stuck"),
+    [([9, *[5] * 12, 7], True), ([0] * 24, False), ([*range(12), *range(12, 0, -1)], False)],
+)
+def test_only_many_identical_records_with_cycles_get_a_warning(counts, is_stuck, site):
+    _, file = read(site.file(hourly(counts)), gauge(**BINS))
+    assert any("may be stuck" in warning for warning in file.warnings) == is_stuck

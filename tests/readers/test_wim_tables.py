@@ -291,3 +291,50 @@ def test_a_draft_marks_its_guesses_and_what_it_cannot_find(site):
 def test_no_map_is_drafted_for_other_files(site):
     others = CLEAN, siwim(), nswd(), tmg_with_bars([([9000, 9000], [150])]), b"\0\1\2" * 9, ""
     assert [drafted(site, content) for content in others] == [None] * 6
+
+
+def two_sides(left, right, gross=False):
+    """Return twelve lorries of two and three axles, with 4 t on each left wheel and 4.5 t right."""
+    wheels = [side.format(axle) for axle in (1, 2, 3) for side in (left, right) if side]
+    lines = [["Time", "Lane", "Speed [km/h]", "Axles", *wheels, "Spacing1 [m]", "Spacing2 [m]"]]
+    lines[0] += ["GVW"] * gross
+    for n in range(12):
+        axles, axle = 2 + n % 2, [4000, 4500] if right else [4000]
+        loads = [*axle * axles, *[0] * len(axle) * (3 - axles)]
+        lines.append([f"2026-03-02 08:{n:02}:07", 1, 80, axles, *loads, 4, 3 * (axles - 2)])
+        lines[-1] += [8500 * axles] * gross
+    return "".join(",".join(map(str, line)) + "\n" for line in lines)
+
+
+@pytest.mark.parametrize(
+    ("left", "right"),
+    [
+        ("Left{}", "Right{}"),
+        ("Left{} [kg]", "Right{} [kg]"),
+        ("Axle{}_L", "Axle{}_R"),
+        ("Load{}_L", "Load{}_R"),
+        ("WL{}", "WR{}"),
+    ],
+)
+def test_a_draft_adds_up_left_and_right_and_a_map_of_one_side_is_refused(left, right, site):
+    text = two_sides(left, right)
+    site.run(f"{WIM_BRIDGE}\n{drafted(site, text)}", site.file(text))
+    assert site.table("vehicles").load_kn.sum() == close_to(30 * 8500 * KN_IN_KG)
+    for side in (left, right):
+        pattern = side.format("*").removesuffix(" [kg]")
+        assert "set wheels" in error_of(site, text, f'loads = "{pattern}"')
+
+
+@pytest.mark.parametrize("first", ["Near{}", "Load{}"])
+def test_a_draft_does_not_run_while_a_series_like_the_loads_is_unread(first, site):
+    text = two_sides(first, "Far{}")
+    draft = drafted(site, text)
+    assert f'# wheels = ["{first.format("*")}", "Far*"]' in draft
+    assert "loads" in error_of(site, text, draft.removeprefix("[input.wim]"))
+
+
+def test_axles_of_half_the_gross_weight_are_blamed_on_wheels(site):
+    keys = 'loads = "P*"\ngross = "GVW"\nload_unit = "kg"'
+    error = error_of(site, two_sides("P{}", "", gross=True), keys)
+    assert "half of the gross weight" in error
+    assert "set wheels" in error

@@ -68,6 +68,14 @@ class Channel:
         """Whether Apprise understands the URL."""
         return bool(self._services)
 
+    @property
+    def invalid_cause(self) -> str:
+        """What to say if the URL is not valid, without quoting it."""
+        cause = "has no valid Apprise URL"
+        if self._url.lower().startswith(("http://", "https://")):
+            return f"{cause}: for a webhook, write json:// for http://, or jsons:// for https://"
+        return cause
+
     def fits(self, title: str, body: str) -> bool:
         """Tell whether the service takes a message of this length."""
         return all(_fits(service, title, body) for service in self._services)

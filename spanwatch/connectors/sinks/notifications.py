@@ -72,7 +72,7 @@ def notify_one(
     """Tell one recipient. Without `retries`, alerts that have failed before go on waiting."""
     channel = Channel(recipient)
     if not channel.is_valid:
-        error = f"{label} has no valid Apprise URL"
+        error = f"{label} {channel.invalid_cause}"
         return Round(Notification(recipient=label, alerts=0, error=error), is_refused=True)
     target = recipient.name_for(bridge)
     with process_lock(db, target):  # so that a second process cannot send the same

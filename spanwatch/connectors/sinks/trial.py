@@ -21,7 +21,7 @@ def send_trials(recipients: Sequence[Recipient]) -> list[Notification]:
 def _send_trial(recipient: Recipient, label: str) -> Notification:
     channel = Channel(recipient)
     if not channel.is_valid:
-        return Notification(recipient=label, alerts=0, error=f"{label} has no valid Apprise URL")
+        return Notification(recipient=label, alerts=0, error=f"{label} {channel.invalid_cause}")
     outcome = channel.send(compose_trial(datetime.now(UTC)))
     if not outcome.is_delivered:
         return Notification(recipient=label, alerts=0, error=f"{label} {outcome.cause}")

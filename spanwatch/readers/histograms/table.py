@@ -14,7 +14,7 @@ from spanwatch.config.schema.bridge_file import GaugeSettings
 from spanwatch.config.schema.histograms import HistogramSettings
 from spanwatch.models.arrays import Flags, Floats, Ints
 from spanwatch.models.rainflow.histograms import Histogram
-from spanwatch.models.time import SECOND, to_datetime
+from spanwatch.models.time import SECOND, format_time, to_datetime
 from spanwatch.readers.files.input_file import InputFile
 from spanwatch.readers.histograms.reader import (
     INTERVAL_ADVICE,
@@ -24,6 +24,7 @@ from spanwatch.readers.histograms.reader import (
     by_range,
     read_rows,
 )
+from spanwatch.readers.histograms.succession import MANY_RECORDS, are_cumulative, longest_repetition
 from spanwatch.readers.strain.channels import Channel, find_channel
 from spanwatch.readers.text import cells
 from spanwatch.readers.text.layout import Layout
@@ -233,7 +234,24 @@ class HistogramTable(HistogramReader):
                     largest_range=to_range * (keys.largest_range or np.inf),
                 )
             )
+        self._check_succession(gauge, histograms)
         return histograms
+
+    def _check_succession(self, gauge: GaugeSettings, records: Sequence[Histogram]) -> None:
+        """Refuse counts that accumulate, and warn of a logger that repeats itself."""
+        if are_cumulative(records):
+            raise self.file.error(
+                f'has cumulative counts for gauge "{gauge.id}": over {len(records):,} records the '
+                "totals keep rising and the bins do not fall, so each cycle would count many "
+                "times. Export what each record adds to the one before, or have the logger reset "
+                "its histogram after each record"
+            )
+        if len(same := longest_repetition(records)) >= MANY_RECORDS:
+            self.file.warnings.append(
+                f'has the very same cycles for gauge "{gauge.id}" in {len(same):,} records in a '
+                f"row, from {format_time(same[0].start_ns)}. They are counted, but the logger may "
+                "be stuck"
+            )
 
     def _missing(self, keys: HistogramSettings) -> dict[str, str]:
         """Return the keys that this table needs and the gauge lacks, each with advice."""

@@ -26,9 +26,12 @@ from spanwatch.readers.wim.roles import (
 from spanwatch.readers.wim.siwim import hex_flags
 from spanwatch.readers.wim.table_units import TableUnits
 from spanwatch.readers.wim.vehicle_batch import BLOCK_BYTES, MOST_AXLES, sharing_a_time
+from spanwatch.readers.wim.wheel_sides import unread_lookalike, unread_side
 
 _MOST_COLUMNS = {"loads": MOST_AXLES, "spacings": MOST_AXLES, "time": 2}
 _ROWS_OF_A_LANE = 3  # a name that is rarer may be a garbled cell
+_ABOUT_HALF = (0.4, 0.6)
+_WHEELS_ADVICE = 'set wheels under [input.wim] in place of loads, like ["Left*", "Right*"]'
 
 
 def is_vehicles_text(layout: Layout, settings: WimColumns) -> bool:
@@ -51,6 +54,7 @@ class VehiclesText:
         self.divisible = text.is_plain
         self.has_flags = bool(self._roles.columns["flags"])
         self._check_columns()
+        self._check_sides()
         self._check_unused_columns()
 
     def _only_time(self) -> list[int]:
@@ -94,6 +98,40 @@ class VehiclesText:
         if twice := [n for n in used if used.count(n) > 1]:
             raise file.error(f"{self._quoted(twice[:1])} matches two keys under [input.wim]")
 
+    def _check_sides(self) -> None:
+        """Refuse the file if the wheels of one side would pass for whole axles."""
+        layout, roles = self._layout, self._roles
+        first = self._quoted(roles.columns["loads"][:1])
+        if other := unread_side(layout, roles):
+            raise self._file.error(
+                f"{self._quoted(other[:1])} is not read, but is the other wheel of {first}; "
+                f"{_WHEELS_ADVICE}"
+            )
+        if not roles.is_mapped and (other := unread_lookalike(layout, roles)):
+            raise self._file.error(
+                f"{self._quoted(other[:1])} is not read, but looks like {first}. If they are "
+                f"wheels, {_WHEELS_ADVICE}; else name the axles' columns as loads"
+            )
+
+    def _check_gross(self, factors: dict[int, float]) -> None:
+        """Refuse the file if nearly all first vehicles have axles of half their gross weight."""
+        roles, layout = self._roles, self._layout
+        if roles.sides[1:] or not roles.columns["gross"]:
+            return
+
+        def weight(row: Sequence[str], role: str) -> float:
+            filled = (n for n in roles.columns[role] if is_filled(row, n))
+            return sum((cells.to_number(row[n], layout.decimal) or 0) * factors[n] for n in filled)
+
+        weights = ((weight(row, "loads"), weight(row, "gross")) for row in layout.first_rows)
+        low, high = _ABOUT_HALF
+        is_half = [low < axles / gross < high for axles, gross in weights if gross > 0]
+        if sum(is_half) > max(2, 0.9 * len(is_half)):
+            raise self._file.error(
+                f"its axles add up to about half of the gross weight. If the loads are those of "
+                f"one side, {_WHEELS_ADVICE}; else check load_unit and gross_unit"
+            )
+
     def _check_unused_columns(self) -> None:
         """Refuse a map that leaves out the last axles, and warn of a lane that it leaves out."""
         layout, roles = self._layout, self._roles
@@ -122,6 +160,7 @@ class VehiclesText:
         if not layout.first_rows:
             return
         factors = TableUnits(self._file, layout, roles).factors()
+        self._check_gross(factors)
         lane_column = roles.columns["lane"] if self._has_lane_names() else []
         words = [*lane_column, *roles.columns["flags"]]
         numbers = [column for column in roles.used if column not in words]

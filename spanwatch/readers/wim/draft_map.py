@@ -22,6 +22,7 @@ from spanwatch.readers.wim.table_units import (
     stated_unit,
     typical_value,
 )
+from spanwatch.readers.wim.wheel_sides import left_and_right, unread_lookalike
 
 _COMMENT_AT = 33
 _MOST_LISTED = 20
@@ -67,6 +68,11 @@ def _with_guesses(layout: Layout, known: Roles) -> Roles:
     if counted := by_name.counted_axles(layout):
         columns["axles"] = columns["axles"] or unused(counted[:1])
         columns["loads"] = columns["loads"] or unused(counted[1])
+    for left, right in [] if sides[1:] else left_and_right(layout):
+        both = [*left, *right]
+        if set(columns["loads"]) <= set(both) and (columns["loads"] or unused(both) == both):
+            sides, columns["loads"] = [left, right], left
+            break
     if columns["loads"] and not columns["spacings"]:
         others = map(unused, by_name.series(layout))
         columns["spacings"] = next((n for n in others if len(n) == len(columns["loads"]) - 1), [])
@@ -88,9 +94,11 @@ def _column_lines(layout: Layout, roles: Roles, known: Roles) -> Iterator[str]:
     for role in ROLES:
         columns = roles.columns[role]
         remark = "" if columns == known.columns[role] else "a guess"
-        if role == "loads" and roles.sides[1:]:
-            patterns = (_quoted(_pattern(layout, side) or "") for side in roles.sides)
-            yield _line("wheels", f"[{', '.join(patterns)}]", remark)
+        if role == "loads" and (other := unread_lookalike(layout, roles)):
+            remark = "needed: this, if each is a side's wheels; else name the axles' as loads"
+            yield _line("# wheels", _patterns(layout, [*roles.sides, other]), remark)
+        elif role == "loads" and roles.sides[1:]:
+            yield _line("wheels", _patterns(layout, roles.sides), remark)
         elif len(columns) > 1 and (pattern := _pattern(layout, columns)):
             yield _line(role, _quoted(pattern), remark)
         elif columns:
@@ -141,6 +149,11 @@ def _pattern(layout: Layout, columns: list[int]) -> str | None:
     name = cells.split_unit(layout.names[columns[0]])[0]
     patterns = (re.sub(r"\d+", number, name) for number in ("*", "[0-9]*"))
     return next((text for text in patterns if by_name.matching(layout, [text]) == columns), None)
+
+
+def _patterns(layout: Layout, sides: Sequence[list[int]]) -> str:
+    patterns = (_quoted(_pattern(layout, side) or "") for side in sides)
+    return f"[{', '.join(patterns)}]"
 
 
 def _names(layout: Layout, columns: Sequence[int]) -> str:

@@ -14,6 +14,7 @@ from spanwatch import Recipient, SpanwatchError, send_test_alert
 from spanwatch.api import forecasts
 from spanwatch.cli.commands import app
 from spanwatch.connectors.sinks import channel, dispatcher
+from spanwatch.connectors.sinks.channel import Channel
 from spanwatch.connectors.sinks.message_text import compose_parts
 from spanwatch.connectors.sinks.notifications import notify
 from spanwatch.connectors.telemetry import Telemetry
@@ -240,3 +241,10 @@ def test_the_trial_command_reports_each_outcome_and_exits_with_3_on_a_failure(ch
 def test_a_trial_with_no_recipient_is_an_error():
     with pytest.raises(SpanwatchError, match="SPANWATCH_NOTIFY_WARNING"):
         send_test_alert()
+
+
+@pytest.mark.parametrize("scheme", ["http", "https"])
+def test_a_plain_web_address_gets_the_hint_to_use_json(scheme):
+    cause = Channel(Recipient(f"{scheme}://127.0.0.1/secret")).invalid_cause
+    assert "json:// for http://, or jsons:// for https://" in cause
+    assert "secret" not in cause
