@@ -15,6 +15,11 @@ from spanwatch.errors import InputError, SpanwatchError
 from spanwatch.progress import Meter, Progress
 from spanwatch.results.status import FileCount, FileInfo
 
+_HOW_TO_SET_A_KEY = (
+    "To get a bridge file for that, run `spanwatch init` with no file of data. Set the key there, "
+    "and `spanwatch inspect FILE --bridge-file bridge.toml` lists the channels for its gauges"
+)
+
 
 def init(
     output: PathLike = "bridge.toml",
@@ -53,7 +58,8 @@ def init(
         found = inspect(gauges_from, decimal=decimal, progress=progress)
         found = [file for file in found if file.path not in wim_maps]
         if not wim_maps and all(file.error for file in found):
-            raise InputError(found[0].error if found else f"{gauges_from}: holds no file to read")
+            cause = (found and found[0].error) or f"{gauges_from}: holds no file to read"
+            raise InputError(f"{cause}. {_HOW_TO_SET_A_KEY}" if "[input]" in cause else cause)
         by_name = {channel.name: channel for file in found for channel in file.channels}
         channels = list(by_name.values())
     try:

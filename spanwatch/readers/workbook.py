@@ -71,11 +71,18 @@ def _choose_sheet(file: InputFile, book: LibraryFile) -> str:
     if not with_data:
         raise file.foreign_error("is a workbook with no table of numbers")
     if len(with_data) > 1:
+        largest = max(with_data, key=lambda sheet: _cells_in_first_page(book, sheet))
         raise file.error(
             f"has {len(with_data)} sheets that can be the data: {_listed(with_data)}. "
-            f'Name one, like sheet = "{with_data[0]}" under [input]'
+            f'Name one, like sheet = "{largest}" under [input]'
         )
     return with_data[0]
+
+
+def _cells_in_first_page(book: LibraryFile, sheet: str) -> int:
+    """Return the size of a sheet, as far as one page shows it. To read it all can take minutes."""
+    book.call("select", sheet)
+    return sum(map(len, book.call("page")))
 
 
 def _listed(sheets: Sequence[str]) -> str:

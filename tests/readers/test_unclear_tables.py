@@ -147,3 +147,48 @@ def test_init_drafts_a_map_and_no_gauge_for_vehicles(site):
     bridge = drafted(site, file)
     assert ("gauges" in bridge, bridge["input"]["wim"]["speed"]) == (False, "v")
     assert site.run(site.folder / "draft.toml", file).files[0].vehicles == 12
+
+
+@pytest.mark.parametrize("setting", ["", 'ignore_columns = "unit"'])
+@pytest.mark.parametrize("sensor", [{}, {"sensor": ["S1"] * 2400}])
+@pytest.mark.parametrize("before", [6, 1200])
+def test_a_unit_that_changes_is_refused_even_if_ignored(setting, sensor, before, site):
+    units = ["µm/m"] * before + ["mm/m"] * (2400 - before)
+    text = table(time=MANY, **sensor, value=np.tile(A, 200), unit=units)
+    error = inspected(site, text, f"{STRAIN_BRIDGE}\n[input]\n{setting}").error
+    assert "changes from 'µm/m' to 'mm/m'. Split the file" in error
+
+
+@pytest.mark.parametrize(("name", "column"), [("value", "S1"), ("eps", "S1/eps")])
+def test_a_counter_in_a_long_table_has_no_unit_and_is_no_gauge(name, column, site):
+    text = table(time=STAMPS, sensor=["S1"] * 12, **{name: A}, id=range(12), unit=["µm/m"] * 12)
+    assert [each.unit for each in inspected(site, text).channels] == ["µm/m", ""]
+    assert [gauge["column"] for gauge in drafted(site, text)["gauges"]] == [column]
+
+
+@pytest.mark.parametrize("sensor", [{}, {"sensor": ["S1"] * 2400}])
+@pytest.mark.parametrize("bad", [range(0), range(5, 6), range(1200, 1800)])
+def test_rows_flagged_as_bad_count_with_a_warning(sensor, bad, site):
+    flags = ["BAD" if row in bad else "GOOD" for row in range(2400)]
+    info = inspected(site, table(time=MANY, **sensor, value=np.tile(A, 200), quality=flags))
+    assert info.channels[0].samples == 2400
+    assert sum("'BAD' under 'quality'" in each for each in info.warnings) == bool(bad)
+
+
+def test_milliseconds_may_have_a_column_of_their_own(site):
+    text = table(Timestamp=at(np.arange(12) // 10), ms=np.arange(12) % 10 * 100, S1=A)
+    setting = 'time_column = ["Timestamp", "ms"]'
+    result = site.run(f"{STRAIN_BRIDGE}\n[input]\n{setting}", text)
+    assert has_the_damage_of_a(result)
+    assert "time_column" in inspected(site, text).error
+
+
+def test_seconds_from_the_start_are_no_fractions(site):
+    text = table(Timestamp=at(np.arange(12) // 2), **{"Time [s]": np.arange(12) / 2}, S1=A)
+    bridge = STRAIN_BRIDGE + '\n[input]\ntime_column = ["Timestamp", "Time"]'
+    assert "name it alone as time_column" in inspected(site, text, bridge).error
+
+
+def test_init_says_how_to_set_a_key_with_no_bridge_file_yet(site):
+    with pytest.raises(spanwatch.InputError, match=r"time_column.*`spanwatch init` with no file"):
+        drafted(site, UNCLEAR["two dates"][0])

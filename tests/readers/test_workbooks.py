@@ -53,7 +53,7 @@ def test_two_sheets_of_data_are_a_question(writer, site):
     path = site.file(writer({"Monday": ROWS[:9], "Tuesday": ROWS}))
     error = site.run(STRAIN_BRIDGE, path).files[0].error
     assert "'Monday', 'Tuesday'" in error
-    assert 'sheet = "Monday" under [input]' in error
+    assert 'sheet = "Tuesday" under [input]' in error
     assert_is_the_signal(read(path, {"sheet": "Tuesday"})[0]["S1"])
     with pytest.raises(spanwatch.InputError, match="has no sheet 'Friday'"):
         read(path, {"sheet": "Friday"})

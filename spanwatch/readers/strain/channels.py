@@ -162,7 +162,9 @@ def _sort_and_deduplicate(file: InputFile, block: TimestampedRows) -> tuple[Time
             raise file.error(
                 f"{cause}, one of {len(clashes):,}. Either the times have lost their fractions "
                 "of a second, or the clock was set back and timezone does not say so, or the rows "
-                "are from several sensors and sensor_column under [input] does not say so",
+                "are from several sensors and sensor_column under [input] does not say so. If "
+                'another column has the fractions, set time_column = ["Timestamp", "ms"] with your '
+                "columns' names. If one counts the seconds from the start, name it alone",
                 line,
             )
         file.bad_rows.add(line, cause, len(clashes))

@@ -23,6 +23,9 @@ from spanwatch.readers.timestamps.rows import TimestampedRows
 
 _SENSOR_NAME = re.compile(r"(sensor|gauge|gage|channel|kanal|messstelle)_?(id|name|no|nr|number)?")
 _ID_NAME = re.compile(r"(.*_)?(id|no|nr|node|device|address|port|point|ch|chan|sensor|series)")
+_COUNTER_NAME = re.compile(
+    r"(.*_)?id|no|nr|n|index|row|sample|scan|seq(uence)?|count(er)?|rec(ord)?(_?(no|nr|id))?"
+)
 _WHOLE_NUMBER = re.compile(r"\d{1,18}(\.0+)?", re.ASCII)
 _STATUS_NAME = re.compile(
     r"(.*_)?(status|state|flags?|quality|qc|valid|error|alarm|diag|comments?|notes?|remarks?"
@@ -59,6 +62,20 @@ def is_sensor_name(name: str) -> bool:
 def is_status_name(name: str) -> bool:
     """Return whether a name is a usual one for a column of flags or remarks."""
     return _STATUS_NAME.fullmatch(cells.normalised_name(name)) is not None
+
+
+def is_counter_name(name: str) -> bool:
+    """Return whether a name is a usual one for a column that numbers the rows."""
+    return _COUNTER_NAME.fullmatch(cells.normalised_name(name)) is not None
+
+
+def unit_columns(layout: Layout) -> list[int]:
+    """Return the columns that give each row's unit. One of whole numbers names devices."""
+    return [
+        column
+        for column, name in enumerate(layout.names)
+        if name.casefold() in ("unit", "units", "einheit") and not _holds_ids(layout.column(column))
+    ]
 
 
 def labels_error(file: InputFile, name: str, finding: str, line: int | None = None) -> InputError:
@@ -155,6 +172,8 @@ def column_roles(file: InputFile, layout: Layout) -> ColumnRoles:
         is_named_id = may_be_id and _ID_NAME.fullmatch(cells.normalised_name(name)) is not None
         if (is_label or may_be_id) and len(set(found)) == 1:
             constant.append(column)
+        elif column in unit_columns(layout):
+            continue  # `RemarkCheck` refuses a unit that changes
         elif is_label or (is_named_id and 2 * len(set(found)) <= len(found)):
             shown = ", ".join(list(dict.fromkeys(found))[:3])
             raise labels_error(file, name, f"holds labels ({shown:.60})")
@@ -235,6 +254,15 @@ def _period_of_ids(layout: Layout, column: int, others: Sequence[int]) -> int | 
     return None
 
 
+def probed_lines(block: Block) -> Iterator[tuple[int, int]]:
+    """Yield the start and the end of one line in every few kilobytes."""
+    for place in range(0, len(block), _PROBE_BYTES):
+        start = block.find(b"\n", place) + 1
+        end = block.find(b"\n", start)
+        if 0 < start < end:
+            yield start, end
+
+
 class LabelCheck:
     """Refuses a table in which a label changes below the first rows.
 
@@ -252,10 +280,8 @@ class LabelCheck:
         for column, label in self._labels.items():
             cell = re.escape(label.encode(encoding, "replace"))
             usual = re.compile(rb"(?<![\w.-])%b(?![\w.-])" % cell)
-            for place in range(0, len(block), _PROBE_BYTES):
-                start = block.find(b"\n", place) + 1
-                end = block.find(b"\n", start)
-                if not 0 < start < end or usual.search(block, start, end):
+            for start, end in probed_lines(block):
+                if usual.search(block, start, end):
                     continue
                 row = split(block[start:end].decode(encoding, "replace"), layout.separator)
                 other = "".join(row[column : column + 1])

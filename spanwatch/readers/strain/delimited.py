@@ -1,7 +1,7 @@
 """Reading strain from delimited text and TOA5, with a column for each channel."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +9,11 @@ import numpy as np
 from spanwatch.models.arrays import Floats
 from spanwatch.readers.strain.channels import Channel, ChannelBlock, without_code
 from spanwatch.readers.strain.column_roles import ColumnRoles, LabelCheck, with_one_sensor
+from spanwatch.readers.strain.row_remarks import RemarkCheck
 from spanwatch.readers.text import cells
 from spanwatch.readers.text.layout import Layout, detect_decimal, split, trimmed
 from spanwatch.readers.text.table import TableReader
-from spanwatch.readers.text.text_file import TextFile
+from spanwatch.readers.text.text_file import Block, TextFile
 from spanwatch.readers.timestamps.columns import read_timestamped, time_columns
 from spanwatch.readers.timestamps.rows import TimestampedRows, in_utc
 
@@ -52,15 +53,23 @@ class StrainText:
 
         They are read as channels only if a gauge names them.
         """
-        self._labels = [column for column in roles.constant if column in with_text]
-        if self._labels:
-            text.check_block = LabelCheck(text, layout, self._labels)
+        self._checks: list[Callable[[Block], None]] = []
+        if remarks := RemarkCheck.of_wide_table(text, layout, roles.ignored):
+            self._checks.append(remarks)
+        if labels := [column for column in roles.constant if column in with_text]:
+            self._checks.append(LabelCheck(text, layout, labels))
+        if self._checks:
+            text.check_block = self._check_block
+
+    def _check_block(self, block: Block) -> None:
+        for check in self._checks:
+            check(block)
 
     @property
     def signature(self) -> tuple[int, object]:
         """The lines above the data, and all else that was detected, to compare two files by."""
         layout = self._layout
-        if self._labels:  # a few rows do not show whether they change
+        if self._checks:  # a few rows do not show whether labels change
             return layout.lines_above, object()
         first = [
             re.sub(r"\d+", "0", cell) for n in self._time_columns for cell in layout.column(n)[:1]

@@ -18,9 +18,12 @@ from spanwatch.readers.strain.channels import Channel, ChannelBlock, gathered
 from spanwatch.readers.strain.column_roles import (
     ColumnRoles,
     holds_labels,
+    is_counter_name,
     is_status_name,
     labels_error,
+    unit_columns,
 )
+from spanwatch.readers.strain.row_remarks import RemarkCheck, check_same_unit, flag_columns
 from spanwatch.readers.text import cells
 from spanwatch.readers.text.layout import Layout
 from spanwatch.readers.text.table import ParsedRows, TableReader
@@ -58,9 +61,20 @@ class LongLayout:
 
     def unit(self, labels: Mapping[int, str], column: int) -> str:
         """Return the unit of a column of values, in a row with these labels."""
-        names = self.layout.names
-        stated = (text for n, text in labels.items() if names[n].casefold() in ("unit", "einheit"))
+        stated = (labels[n] for n in self.units if n in self.labels and column in self.readings)
         return self.layout.units[column] or next(stated, "")
+
+    @cached_property
+    def units(self) -> list[int]:
+        """The columns that give each row's unit, even if they are ignored."""
+        return [n for n in unit_columns(self.layout) if n not in self.values]
+
+    @cached_property
+    def readings(self) -> list[int]:
+        """The columns to which a row's unit belongs: those named like `value`, or no counters."""
+        names = {n: cells.split_unit(self.layout.names[n])[0] for n in self.values}
+        named = [n for n in names if _READING.fullmatch(cells.normalised_name(names[n]))]
+        return named or [n for n in names if not is_counter_name(names[n])]
 
 
 class LongReader:
@@ -84,17 +98,25 @@ class LongReader:
     def _by_series(self) -> dict[_Series, Channel]:
         text = self._text.for_extra_pass()
         units, known = dict[_Series, str](), dict[_Series, dict[str, str]]()
+        first_units = dict[tuple[_Series, str], str]()
         for table, lines in self._tables(text):
-            for rows in _parse(TableReader(text, table.layout, [], table.labels), lines):
-                for labels, members in _groups(text, table, rows):
-                    named = {table.layout.names[n]: label for n, label in labels.items()}
+            with_units = replace(table, labels=list(dict.fromkeys([*table.labels, *table.units])))
+            for rows in _parse(TableReader(text, table.layout, [], with_units.labels), lines):
+                for labels, members in _groups(text, with_units, rows):
+                    named = {table.layout.names[n]: labels[n] for n in table.labels}
+                    line = int(rows.lines[members[0]])
                     for column in table.values:
                         series = table.series(labels, column)
+                        sensor = series[0] or series[1]
+                        for n in filter(labels.get, table.units):
+                            unit = first_units.setdefault(
+                                (series, table.layout.names[n]), labels[n]
+                            )
+                            check_same_unit(text.file, unit, labels[n], sensor, line)
                         units.setdefault(series, table.unit(labels, column))
                         first = known.setdefault(series, named)
                         if differing := sorted(first.items() ^ named.items()):
-                            finding = f"is not the same in all rows of {series[0] or series[1]!r}"
-                            line = int(rows.lines[members[0]])
+                            finding = f"is not the same in all rows of {sensor!r}"
                             raise labels_error(text.file, differing[0][0], finding, line)
                     text.file.check_channels(len(units))
         names = _channel_names(list(units))
@@ -217,6 +239,8 @@ class LongTable(LongReader):
         if not values:
             raise text.file.error("has no column of numbers beside the time and the sensor")
         self._table = LongLayout(layout, roles.time, values, roles.sensor, labels)
+        if flags := flag_columns(layout, [*roles.sensor, *roles.ignored]):
+            text.check_block = RemarkCheck(text, layout, flags)
 
     def _tables(self, text: TextFile) -> Iterator[tuple[LongLayout, None]]:
         yield self._table, None

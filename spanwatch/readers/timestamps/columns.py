@@ -25,6 +25,11 @@ from spanwatch.readers.timestamps.rows import NO_TIME, TimestampedRows, drop_und
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T][\d:.]+(Z|[-+][\d:]+)?")
 _COMPACT_DATE = r"(19|20|21)\d\d[01]\d[0-3]\d"
+_FRACTION_NAMES = {
+    r"ms|msecs?|millis(ec(ond)?s?)?": 1e-3,
+    r"[uμ]s|usecs?|micros(ec(ond)?s?)?": 1e-6,
+}
+"""Names of a column with fractions of a second, and the seconds in their unit."""
 _ALSO_TEMPERATURES = ("t", "ts")
 
 
@@ -145,7 +150,11 @@ class RowTimer:
             raise file.undated_error(
                 f"{name!r} holds times of day, like {first_rows[0]}, but no column has a date"
             )
-        if len(time_indices) == 2 and _mostly_match(r"[\d.,]+", layout.column(time_indices[1])):
+        if len(time_indices) == 2 and _mostly_match(cells.DATE_AND_CLOCK, first_rows):
+            self.text_columns, self.number_columns = time_indices[:1], time_indices[1:]
+            self._fraction_s = _fraction_unit_s(file, layout, time_indices[1])
+            self._parser, self._is_utc = TimeParser(file), cells.is_utc_name(name)
+        elif len(time_indices) == 2 and _mostly_match(r"[\d.,]+", layout.column(time_indices[1])):
             self.number_columns = time_indices
         elif len(time_indices) == 1 and 2 * sum(map(cells.is_number, first_rows)) > len(first_rows):
             self.number_columns, unit = time_indices, layout.units[time_indices[0]]
@@ -165,6 +174,8 @@ class RowTimer:
             if len(self.text_columns) == 2:
                 texts = pc.binary_join_element_wise(rows.texts[-2], texts, " ")
             times, local = self._parser.parse(texts)
+            if self.number_columns:
+                times = _with_fractions(times, rows.numbers[-1] * self._fraction_s)
             return drop_undated(
                 file, lines, times, False if self._is_utc else local, columns, texts
             )
@@ -175,6 +186,27 @@ class RowTimer:
         indices = np.arange(self._rows_done, self._rows_done + len(lines))
         self._rows_done += len(lines)
         return drop_undated(file, lines, self._from_index(indices), False, columns)
+
+
+def _fraction_unit_s(file: InputFile, layout: Layout, column: int) -> float:
+    """Return the seconds in the unit of a column that holds the timestamps' fractions."""
+    name = layout.names[column]
+    by_name = (size for key, size in _FRACTION_NAMES.items() if re.fullmatch(key, name.casefold()))
+    seconds = unit_size(layout.units[column], SECONDS_IN) or next(by_name, None)
+    numbers = [cells.to_number(cell, None) or 0 for cell in layout.column(column)]
+    if seconds is None or sum(number * seconds >= 1 for number in numbers) > 2:
+        raise file.error(
+            f"{name!r} must hold fractions of a second, under a name like 'ms' or with a unit. "
+            "If it counts from the file's start, name it alone as time_column under [input]"
+        )
+    return seconds
+
+
+def _with_fractions(times: Ints, fractions_s: Floats) -> Ints:
+    """Return the times' whole seconds plus the fractions, or `NO_TIME` where one is no fraction."""
+    valid = (times != NO_TIME) & (fractions_s >= 0) & (fractions_s < 1)
+    within = (np.where(valid, fractions_s, 0) * SECOND).round().astype(np.int64)
+    return np.where(valid, times - times % SECOND + within, NO_TIME)
 
 
 def _from_digits(date: Floats, clock: Floats) -> Ints:
