@@ -167,7 +167,7 @@ def test_a_counter_in_a_long_table_has_no_unit_and_is_no_gauge(name, column, sit
 
 
 @pytest.mark.parametrize("sensor", [{}, {"sensor": ["S1"] * 2400}])
-@pytest.mark.parametrize("bad", [range(0), range(5, 6), range(1200, 1800)])
+@pytest.mark.parametrize("bad", [range(0), range(5, 6), range(1200, 1201)])
 def test_rows_flagged_as_bad_count_with_a_warning(sensor, bad, site):
     flags = ["BAD" if row in bad else "GOOD" for row in range(2400)]
     info = inspected(site, table(time=MANY, **sensor, value=np.tile(A, 200), quality=flags))

@@ -1,7 +1,7 @@
 """Heeding what a table's rows say about their readings: their unit, and flags like `BAD`."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from spanwatch.config.schema.units import microstrain_in
 from spanwatch.readers.files.input_file import InputFile
@@ -14,6 +14,7 @@ _SOUND = re.compile(r"(?i)ok|good|valid")
 _UNSOUND = re.compile(
     r"(?i)(bad|invalid|fault|fail|err|suspect|uncertain|(over|under)(flow|load|range))\w*|over"
 )
+_SOUGHT = (b"BAD", b"Bad", b"bad", b"INVALID", b"Invalid", b"invalid")
 
 
 def check_same_unit(
@@ -40,10 +41,19 @@ def flag_columns(layout: Layout, ignored: Sequence[int]) -> list[int]:
     ]
 
 
+def _lines_with_sought_words(block: Block) -> Iterator[tuple[int, int]]:
+    """Yield the start and the end of the first line with each of the commonest flags."""
+    for word in _SOUGHT:
+        initial = block.find(word[:1])  # far quicker than the word, and most blocks have none
+        if initial >= 0 and (place := block.find(word, initial)) >= 0:
+            end = block.find(b"\n", place)
+            yield block.rfind(b"\n", 0, place) + 1, end if end >= 0 else len(block)
+
+
 class RemarkCheck:
     """Warns of rows that are flagged as bad, and refuses a unit that changes.
 
-    It looks at the first rows, and then at one row in every few kilobytes.
+    It looks at the first rows, at one row in every few kilobytes, and at rows that say `BAD`.
     """
 
     def __init__(
@@ -65,7 +75,10 @@ class RemarkCheck:
 
     def __call__(self, block: Block) -> None:
         """Look at a few rows of a block."""
-        for start, end in probed_lines(block) if self._flags or self._units else ():
+        lines = list(probed_lines(block)) if self._flags or self._units else []
+        if self._flags:
+            lines += _lines_with_sought_words(block)
+        for start, end in lines:
             line = block[start:end].decode(self._text.block_encoding, "replace")
             self._check(split(line, self._layout.separator))
 
