@@ -13,6 +13,8 @@ from tests.support.reference import close_to, damage_of_strain, damage_of_vehicl
 from tests.support.signals import bump, daily_swing, recorded, traffic
 from tests.support.site import GAUGE, STRAIN_BRIDGE, WIM_BRIDGE, edited, measured, vehicles_text
 
+pytestmark = pytest.mark.ordeal
+
 SWITCH = "conditioning = false"
 BRIDGE = edited(STRAIN_BRIDGE, SWITCH, "")
 SECOND_GAUGE = edited(GAUGE, SWITCH, "").replace("S1", "S2").replace("lower-1", "lower-2")

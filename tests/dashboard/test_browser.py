@@ -26,6 +26,8 @@ from tests.support.fleet import (
 )
 from tests.support.servers import free_port
 
+pytestmark = pytest.mark.ordeal
+
 BRIDGE_PAGE = f"bridge?{urlencode({'bridge': ODD_ID})}"
 BAR_PAGE = f"bar?{urlencode({'bridge': ODD_ID, 'section': ODD_SECTION, 'bar': ODD_BAR})}"
 NOTE = '<img src=x onerror="alert(2)"> Spur für LKW "gesperrt"'

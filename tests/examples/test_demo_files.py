@@ -3,9 +3,12 @@
 from datetime import UTC, datetime, timedelta
 
 import pandas as pd
+import pytest
 
 import spanwatch
 from spanwatch.examples.demo_files import write_demo_files
+
+pytestmark = pytest.mark.ordeal
 
 SUNDAY_NIGHT = datetime(2026, 3, 15, 0, 20, tzinfo=UTC)
 

@@ -31,6 +31,8 @@ from tests.support.site import (
     vehicles_text,
 )
 
+pytestmark = pytest.mark.ordeal
+
 CLEAN = traffic(3 * 3600, 10).round(1)
 SIGNAL = (CLEAN + daily_swing(len(CLEAN), 10)).round(1)
 CONDITIONED = edited(STRAIN_BRIDGE, "conditioning = false", "")

@@ -14,6 +14,8 @@ from tests.support.live import Watch, WatchInThread, block, eventually, publishe
 from tests.support.reference import close_to, sia_life
 from tests.support.site import STRAIN_BRIDGE, edited, measured, peak, strain_text
 
+pytestmark = pytest.mark.ordeal
+
 CYCLE = 1 / sia_life(164)
 WEAKER = edited(STRAIN_BRIDGE, "partial_factor = 1.0", "partial_factor = 1.2")
 

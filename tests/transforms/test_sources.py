@@ -3,6 +3,7 @@
 from contextlib import closing
 
 import numpy as np
+import pytest
 
 from spanwatch.connectors.sources.live_reader import LiveReader, LiveSettings
 from spanwatch.connectors.telemetry import Telemetry
@@ -12,6 +13,8 @@ from tests.support.kafka import Topics
 from tests.support.live import block
 from tests.support.reference import close_to, damage_of_strain
 from tests.support.site import STRAIN_BRIDGE, strain_text
+
+pytestmark = pytest.mark.ordeal
 
 SIGNAL = np.random.default_rng(3).integers(0, 9, 600) * 100.0
 

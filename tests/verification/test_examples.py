@@ -3,9 +3,12 @@
 import math
 
 import pandas as pd
+import pytest
 
 import spanwatch
 from tests.support.reference import close_to
+
+pytestmark = pytest.mark.ordeal
 
 
 def example(site, name):

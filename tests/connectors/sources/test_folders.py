@@ -21,6 +21,8 @@ from tests.support.site import (
     vehicles_text,
 )
 
+pytestmark = pytest.mark.ordeal
+
 SIGNAL = traffic(300, 10).round(1)
 HEAD, *ROWS = strain_text(np.arange(len(SIGNAL)) / 10, S1=SIGNAL).splitlines(True)
 WHOLE = close_to(damage_of_strain(SIGNAL), 0.005)

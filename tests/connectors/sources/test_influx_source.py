@@ -21,6 +21,8 @@ from tests.support.reference import close_to, damage_of_strain
 from tests.support.signals import traffic
 from tests.support.site import GAUGE, STRAIN_BRIDGE, at, edited, measured, strain_text
 
+pytestmark = pytest.mark.ordeal
+
 SIGNAL = traffic(300, 10).round(1)
 SECONDS = np.arange(len(SIGNAL)) / 10
 CONDITIONED = edited(STRAIN_BRIDGE, "conditioning = false", "")

@@ -15,6 +15,8 @@ from tests.support.reference import close_to, damage_of_strain, damage_of_vehicl
 from tests.support.signals import traffic
 from tests.support.site import GAUGE, STRAIN_BRIDGE, WIM_BRIDGE, edited
 
+pytestmark = pytest.mark.ordeal
+
 SIGNAL = traffic(300, 10).round(1)
 BLOCKS = [block(10 * n, 10, S1=SIGNAL[100 * n :][:100]) for n in range(30)]
 LORRY = (7200, 1, 72, [150, 100], [3])

@@ -22,6 +22,8 @@ from tests.support.live import WatchInThread, eventually, publisher
 from tests.support.mqtt_broker import NOT_AUTHORIZED, limited_broker
 from tests.support.site import STRAIN_BRIDGE, edited
 
+pytestmark = pytest.mark.ordeal
+
 
 @pytest.fixture(autouse=True)
 def short_waits(monkeypatch):
