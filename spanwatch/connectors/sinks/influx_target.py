@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 from typing import Literal
-from urllib.parse import urlsplit
 
+from spanwatch.connectors.influx_url import check_influx_url
 from spanwatch.errors import SpanwatchError
 
 TOKEN_VARIABLE = "SPANWATCH_INFLUX_TOKEN"
@@ -35,17 +35,7 @@ class Influx:
     republish: bool = False
 
     def __post_init__(self) -> None:
-        if "@" in self.url or "?" in self.url:
-            raise SpanwatchError(
-                f"the InfluxDB URL holds a login or a query; put the secret in {TOKEN_VARIABLE}"
-            )
-        try:
-            parts = urlsplit(self.url)
-            is_valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        except ValueError:
-            is_valid = False
-        if not is_valid:
-            raise SpanwatchError(f"{self.url!r} is no InfluxDB URL like http://localhost:8086")
+        check_influx_url(self.url, "the InfluxDB URL", TOKEN_VARIABLE)
         if self.api not in ("auto", "v1", "v2"):
             raise SpanwatchError(f"the InfluxDB API {self.api!r} is none of auto, v1 and v2")
         if not self.bucket or not self.bucket.isprintable():

@@ -3,8 +3,8 @@
 import dataclasses
 from collections.abc import Mapping
 from datetime import datetime
-from urllib.parse import urlsplit
 
+from spanwatch.connectors.influx_url import check_influx_url
 from spanwatch.errors import SpanwatchError
 
 TOKEN_VARIABLE = "SPANWATCH_SOURCE_TOKEN"
@@ -44,17 +44,7 @@ class InfluxSource:
     until: datetime | None = None
 
     def __post_init__(self) -> None:
-        if "@" in self.url or "?" in self.url:
-            raise SpanwatchError(
-                f"the source's URL holds a login or a query; put the secret in {TOKEN_VARIABLE}"
-            )
-        try:
-            parts = urlsplit(self.url)
-            is_valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        except ValueError:
-            is_valid = False
-        if not is_valid:
-            raise SpanwatchError(f"{self.url!r} is no InfluxDB URL like http://localhost:8086")
+        check_influx_url(self.url, "the source's URL", TOKEN_VARIABLE)
         names = [("bucket", self.bucket), ("measurement", self.measurement)]
         names += [("tag", tag) for tag in (self.tag, *self.where) if tag is not None]
         names += [("field", self.field)] if self.field is not None else []
